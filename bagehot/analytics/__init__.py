@@ -1,0 +1,1 @@
+"""The mathematics: arrays in, typed results out. Row owes column."""

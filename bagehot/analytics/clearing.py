@@ -1,0 +1,112 @@
+"""The greatest clearing vector (Eisenberg and Noe 2001), with default costs (Rogers and Veraart 2013)."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bagehot.analytics import cascade, linear
+from bagehot.analytics.network import Floats, Indices, Mask, Network
+from bagehot.analytics.progress import checkpoint
+from bagehot.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Clearing:
+    """What every bank pays and receives. Arrays follow the network's banks, `payment` its debts."""
+
+    network: Network
+    alpha: float
+    beta: float
+    recovery_rate: Floats
+    received: Floats
+    defaulted: Mask
+
+    @cached_property
+    def paid(self) -> Floats:
+        return self.recovery_rate * self.network.owed
+
+    @cached_property
+    def assets(self) -> Floats:
+        """External assets plus payments received, before any default cost."""
+        return self.network.external_assets + self.received
+
+    @property
+    def equity(self) -> Floats:
+        """Assets less debts at face value: negative just when the bank defaults."""
+        net = self.assets - self.network.owed
+        return np.where(self.defaulted, net, np.maximum(net, 0.0))
+
+    @property
+    def payment(self) -> Floats:
+        return self.network.amount * self.recovery_rate[self.network.borrower]
+
+    @property
+    def loss(self) -> Floats:
+        """What each bank is owed and does not receive."""
+        return np.maximum(self.network.claims - self.received, 0.0)
+
+    @cached_property
+    def liquidity(self) -> float:
+        return float(self.paid.sum())
+
+    @property
+    def interbank_payments(self) -> float:
+        return float(self.received.sum())
+
+    @property
+    def unpaid(self) -> float:
+        return float((self.network.owed - self.paid).sum())
+
+    @property
+    def defaults(self) -> int:
+        return int(self.defaulted.sum())
+
+    @cached_property
+    def wave(self) -> Indices:
+        """0 if solvent; 1 if the bank fails by itself; k + 1 if it fails once waves up to k are cleared."""
+        wave = _settle(self.network, self.alpha, self.beta, by_wave=True)[2]
+        # The two runs round differently, which can matter to a bank on the very edge of the tolerance.
+        return np.where(self.defaulted, np.where(wave > 0, wave, wave.max(initial=0) + 1), 0)
+
+
+def debts_of(network: Network) -> tuple:
+    """The network as the compiled loops take it."""
+    return network.first_debt, network.lender, network.amount, network.owed, network.external_liabilities
+
+
+def _settle(network: Network, alpha: float, beta: float, by_wave: bool, rest: float = cascade.SETTLED) -> tuple:
+    debts, assets = debts_of(network), network.external_assets
+    state = rate, _, wave = np.ones(network.size), network.exact_claims.copy(), np.zeros(network.size, np.int32)
+    solved = False
+    while not cascade.settle(debts, assets, alpha, beta, state, by_wave, solved, rest):
+        checkpoint()
+        banks = np.flatnonzero(wave)
+        from_solvent = network.matrix.T @ (wave == 0).astype(np.float64)
+        inflow = (alpha * assets + beta * from_solvent)[banks]
+        paid = linear.solve(linear.default_system(network, banks, beta).T.tocsr(), inflow)
+        cascade.set_rates(debts, state, banks, np.clip(paid / network.owed[banks], 0.0, rate[banks]))
+        solved = True
+    return state
+
+
+def sure_defaults(network: Network, alpha: float, beta: float) -> Mask:
+    """Most of the defaulting banks and no solvent one, for a fraction of the work of clearing."""
+    return _settle(network, alpha, beta, by_wave=False, rest=3e-3)[2] > 0
+
+
+def clear(network: Network, alpha: float = 1.0, beta: float = 1.0) -> Clearing:
+    """Find the greatest payments p that clear the network, in which row owes column.
+
+    A bank with external assets e, receipts y and debts L pays L if e + y >= L, and otherwise
+    alpha * e + beta * y, pro rata.
+
+    >>> clear(Network.from_matrix([[0, 4], [0, 0]], [3, 0]), alpha=0.5).recovery_rate.tolist()
+    [0.375, 1.0]
+    """
+    for name, share in (("alpha", alpha), ("beta", beta)):
+        if not 0 <= share <= 1:
+            raise InputError(f"{name} must be between 0 and 1, but is {share}.")
+    alpha, beta = float(alpha), float(beta)
+    rate, received, wave = _settle(network, alpha, beta, by_wave=False)
+    return Clearing(network, alpha, beta, rate, np.maximum(received[:, 0] + received[:, 1], 0.0), wave > 0)

@@ -1,0 +1,184 @@
+"""The greedy bailout: algorithm 1 of Kanellopoulos, Kyropoulou and Zhou (arXiv 2202.10986)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from bagehot.analytics import linear
+from bagehot.analytics.cascade import PATIENCE, SOLVENCY_TOLERANCE, Array, compiled
+from bagehot.analytics.clearing import Clearing, clear, sure_defaults
+from bagehot.analytics.network import Floats, Indices, Network
+from bagehot.analytics.plans import Intervention, check_amount
+from bagehot.analytics.progress import checkpoint
+from bagehot.analytics.structure import restrict
+from bagehot.analytics.threat import threat_of
+
+TIE = 1e-11  # threat indices this close, as a share, are equal
+BLOCK = 256  # the highest threat is tracked by blocks of this many banks
+
+
+@dataclass(frozen=True)
+class GreedyStep:
+    bank: str
+    amount: float
+    threat_index: float
+    made_solvent: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class GreedyBailout(Intervention):
+    injection: Floats
+    steps: tuple[GreedyStep, ...]
+
+
+@compiled
+def _spread(links: tuple, active: Array, source: int, size: float, floor: Array, scratch: tuple) -> tuple:
+    """What each `active` bank gets in all when `source` sends `size` along weighted `links`.
+
+    Each passes on what it gets, until that is below its `floor`. Returns the banks reached, what
+    they got, and whether the ripple died down. `scratch` is all zero before and after.
+    """
+    first, target, weight = links
+    pending, total, queue, reached = scratch
+    pending[source], queue[0] = size, source
+    head, tail, count, pushes = 0, 1, 0, 0
+    while head != tail and pushes <= PATIENCE * (count + 1):
+        i = queue[head]
+        head = (head + 1) % len(queue)
+        sent, pending[i] = pending[i], 0.0
+        pushes += 1
+        for k in range(first[i], first[i + 1]):
+            j, share = target[k], sent * weight[k]
+            if active[j] and share > 0.0:
+                if total[j] == 0.0:
+                    reached[count] = j
+                    count += 1
+                if pending[j] <= floor[j] < pending[j] + share:
+                    queue[tail] = j
+                    tail = (tail + 1) % len(queue)
+                total[j] += share
+                pending[j] += share
+    banks = reached[:count].copy()
+    got = total[banks]
+    total[banks], pending[banks] = 0.0, 0.0
+    return banks, got, head == tail
+
+
+class _Rescue:
+    """Gaps and threat indices of the defaulting banks, updated only where a step's effects reach."""
+
+    def __init__(self, network: Network, alpha: float, beta: float, eligible: Array) -> None:
+        self.network, self.alpha, self.beta, self.eligible = network, alpha, beta, eligible
+        size = network.size
+        self.shares = (sparse.diags_array(1 / np.maximum(network.owed, 1e-300)) @ network.matrix).tocsr()
+        self.down, self.up = (
+            (links.indptr, links.indices, beta * links.data) for links in (self.shares, self.shares.T.tocsr())
+        )
+        self.money_floor, self.threat_floor = 1e-16 * network.owed, np.full(size, 1e-15)
+        self.scratch = np.zeros(size), np.zeros(size), np.zeros(size + 1, np.int64), np.zeros(size, np.int64)
+        self.cash = np.zeros(size)
+        self.priority = np.full((size // BLOCK + 1, BLOCK), -1.0)
+        self.reset(clear(network, alpha, beta))
+
+    def reset(self, clearing: Clearing) -> None:
+        self.defaulted = clearing.defaulted.copy()
+        self.gap = self.network.owed - clearing.assets
+        self.unpaid = self.network.owed - clearing.paid
+        self.threat = threat_of(clearing)
+        self.block_best = np.empty(len(self.priority))
+        self._rank(np.arange(self.network.size))
+
+    def _rank(self, banks: Indices) -> None:
+        open_to_cash = self.defaulted[banks] & self.eligible[banks]
+        self.priority.reshape(-1)[banks] = np.where(open_to_cash, self.threat[banks], -1.0)
+        blocks = np.unique(banks // BLOCK)
+        self.block_best[blocks] = self.priority[blocks].max(axis=1)
+
+    def most_threatening(self) -> int | None:
+        highest = self.block_best.max() * (1 - TIE)
+        if highest < 0:
+            return None
+        block = int(np.argmax(self.block_best >= highest))
+        return block * BLOCK + int(np.argmax(self.priority[block] >= highest))
+
+    def ripple(self, bank: int, payment: float) -> tuple[Indices, Floats]:
+        """The defaulting banks that receive more when `bank` pays `payment` more, and how much."""
+        if self.beta == 0:
+            row = self.shares[[bank]]
+            hit = self.defaulted[row.indices]
+            return row.indices[hit], payment * row.data[hit]
+        banks, got, ended = _spread(self.down, self.defaulted, bank, payment, self.money_floor, self.scratch)
+        if ended:
+            return banks, got / self.beta
+        banks = np.flatnonzero(self.defaulted)
+        first_round = self.beta * payment * self.shares[[bank]].toarray()[0, banks]
+        got = linear.solve(linear.default_system(self.network, banks, self.beta).T.tocsr(), first_round)
+        return banks[got > 0], got[got > 0] / self.beta
+
+    def _receive(self, banks: Indices, more: Floats) -> list[int]:
+        """Book further receipts, and return the banks that they make solvent."""
+        self.gap[banks] -= more
+        self.unpaid[banks] -= self.beta * more
+        return banks[self.gap[banks] <= SOLVENCY_TOLERANCE / 2 * self.network.owed[banks]].tolist()
+
+    def step(self, bank: int, budget: float) -> tuple[float, list[int]]:
+        """Give `bank` the least cash that makes some bank solvent, or else all of `budget`."""
+        probe = self.gap[bank]
+        banks, more = self.ripple(bank, self.alpha * probe)
+        own = probe + more[banks == bank].sum()
+        needed = probe * min(probe / own, (self.gap[banks] / more).min(initial=1.0))
+        amount = min(needed, budget)
+        self.cash[bank] += amount
+        self.gap[bank] -= amount
+        self.unpaid[bank] -= self.alpha * amount
+        rising = self._receive(banks, more * (amount / probe)) + self._receive(np.array([bank]), np.zeros(1))
+        solvent, stale = [], False
+        while rising:
+            if not self.defaulted[saved := rising.pop()]:
+                continue
+            solvent.append(saved)
+            self.defaulted[saved] = False
+            borrowers, less, ended = _spread(
+                self.up, self.defaulted, saved, self.threat[saved], self.threat_floor, self.scratch
+            )
+            self.threat[borrowers] -= less
+            self._rank(np.append(borrowers, saved))
+            stale |= not ended
+            if self.unpaid[saved] > SOLVENCY_TOLERANCE * self.network.owed[saved]:  # it is spared its costs
+                rising += self._receive(*self.ripple(saved, self.unpaid[saved]))
+        if stale or min(self.alpha, self.beta) < 1:
+            # With costs, a cycle of banks can become solvent together though none could alone.
+            funded = self.network.injected(self.cash)
+            if stale or (sure_defaults(funded, self.alpha, self.beta) != self.defaulted).any():
+                clearing = clear(funded, self.alpha, self.beta)
+                solvent += np.flatnonzero(self.defaulted & ~clearing.defaulted).tolist()
+                self.reset(clearing)
+        return amount, sorted(solvent)
+
+
+def greedy_bailout(
+    network: Network, budget: float, alpha: float = 1.0, beta: float = 1.0, *, eligible: list[str] | None = None
+) -> GreedyBailout:
+    """Again and again, give the bank with the highest threat index just enough to end a default.
+
+    Ties go to the earlier bank, and each step is sized with the defaulting banks held fixed.
+
+    >>> greedy_bailout(Network.from_matrix([[0, 4], [0, 0]], [3, 0]), budget=5).injection.tolist()
+    [1.0, 0.0]
+    """
+    left = check_amount(budget, "budget")
+    before = clear(network, alpha, beta)
+    part, _ = restrict(network, before.defaulted)
+    allowed = np.append(network.bank_mask(eligible)[before.defaulted], False)
+    rescue = _Rescue(part, before.alpha, before.beta, allowed)
+    steps: list[GreedyStep] = []
+    while left > 1e-14 * budget and (bank := rescue.most_threatening()) is not None:
+        checkpoint(f"greedy: {1 - left / budget:.0%} of the budget placed" if len(steps) % 100 == 99 else None)
+        threat = float(rescue.threat[bank])
+        amount, solvent = rescue.step(bank, left)
+        left -= amount
+        steps.append(GreedyStep(part.names[bank], float(amount), threat, tuple(part.names[i] for i in solvent)))
+    injection = np.zeros(network.size)
+    injection[before.defaulted] = rescue.cash[:-1]
+    return GreedyBailout(before, clear(network.injected(injection), alpha, beta), injection, tuple(steps))

@@ -1,0 +1,233 @@
+"""A network of banks and the debts between them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+
+from bagehot.analytics import cascade
+from bagehot.errors import InputError
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.integer[Any]]
+Mask = NDArray[np.bool_]
+
+LARGEST_AMOUNT = 1e100  # sums and products of amounts stay far from overflow
+
+
+def _amounts(values: ArrayLike, argument: str, size: int) -> Floats:
+    try:
+        array = np.array(values, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{argument} must hold numbers: {error}.") from None
+    if array.shape != (size,):
+        raise InputError(f"{argument} must hold {size} numbers, but has shape {array.shape}.")
+    valid = (array >= 0) & (array <= LARGEST_AMOUNT)
+    if not valid.all():
+        raise InputError(f"{argument} must be finite and not negative, but holds {array[~valid][0]}.")
+    return array
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Network:
+    """Debt k says that bank `borrower[k]` owes bank `lender[k]` the sum `amount[k]`.
+
+    Debts are sorted by borrower, then lender, with one debt a pair. Build a network with one of
+    the `from_` methods, which check their input, and treat its arrays as read-only.
+
+    >>> Network.from_matrix([[0, 5], [0, 0]], [3, 0], names=["a", "b"]).owed.tolist()
+    [5.0, 0.0]
+    """
+
+    names: Sequence[str]
+    external_assets: Floats
+    external_liabilities: Floats
+    borrower: Indices
+    lender: Indices
+    amount: Floats
+    properties: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+    reconstructed: bool = False
+
+    @classmethod
+    def from_debts(
+        cls,
+        borrower: ArrayLike,
+        lender: ArrayLike,
+        amount: ArrayLike,
+        external_assets: ArrayLike,
+        external_liabilities: ArrayLike | None = None,
+        names: Iterable[object] | None = None,
+    ) -> Network:
+        """Build from banks' positions. Repeated pairs are summed, and debts of zero left out."""
+        size = np.size(external_assets)
+        assets = _amounts(external_assets, "external_assets", size)
+        outside = np.zeros(size) if external_liabilities is None else external_liabilities
+        ids = list(map(str, range(size) if names is None else names))
+        if len(ids) != size or len(set(ids)) != size:
+            raise InputError(f"names must hold {size} different names, one a bank.")
+        amounts = _amounts(amount, "liabilities", np.size(borrower))
+        try:
+            matrix = sparse.csr_array((amounts, (borrower, lender)), shape=(size, size))
+        except (TypeError, ValueError) as error:
+            raise InputError(f"borrower and lender must be positions below {size}: {error}.") from None
+        matrix.eliminate_zeros()
+        rows = np.repeat(np.arange(size, dtype=np.int32), np.diff(matrix.indptr))
+        if (loops := rows[rows == matrix.indices]).size:
+            raise InputError(f"Bank {ids[loops[0]]!r} owes itself. Set that debt to 0.")
+        liabilities = _amounts(outside, "external_liabilities", size)
+        return cls(ids, assets, liabilities, rows, matrix.indices.astype(np.int32, copy=False), matrix.data)
+
+    @classmethod
+    def from_matrix(
+        cls,
+        liabilities: Any,
+        external_assets: ArrayLike,
+        external_liabilities: ArrayLike | None = None,
+        names: Iterable[object] | None = None,
+    ) -> Network:
+        """Build from a dense or sparse square matrix in which **row owes column**."""
+        try:
+            dense = not sparse.issparse(liabilities)
+            matrix = sparse.coo_array(np.asarray(liabilities, dtype=np.float64) if dense else liabilities)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"liabilities must be a square matrix of numbers: {error}.") from None
+        size = np.size(external_assets)
+        if matrix.shape != (size, size):
+            raise InputError(
+                f"liabilities has shape {matrix.shape}, but external_assets has {size} banks. "
+                "Give a square matrix with one row a bank."
+            )
+        return cls.from_debts(matrix.row, matrix.col, matrix.data, external_assets, external_liabilities, names)
+
+    @classmethod
+    def from_networkx(cls, graph: Any, amount: str = "amount") -> Network:
+        """Build from a directed graph whose edges run **from borrower to lender**.
+
+        Nodes need `external_assets`, and may have `external_liabilities` and other attributes.
+        """
+        if not graph.is_directed():
+            raise InputError("The graph is undirected. Give a DiGraph with edges from borrower to lender.")
+        position = {node: row for row, node in enumerate(graph)}
+        debts = list(graph.edges(data=amount))
+        for borrower, lender, value in debts:
+            if value is None:
+                raise InputError(f"Edge {borrower!r} -> {lender!r} has no {amount!r}. Name it with amount=.")
+        nodes = [attributes for _, attributes in graph.nodes(data=True)]
+        for node, attributes in zip(position, nodes, strict=True):
+            if "external_assets" not in attributes:
+                raise InputError(f"Node {node!r} has no 'external_assets'. Set it, to 0 if it has none.")
+        network = cls.from_debts(
+            [position[debt[0]] for debt in debts],
+            [position[debt[1]] for debt in debts],
+            [debt[2] for debt in debts],
+            [node["external_assets"] for node in nodes],
+            [node.get("external_liabilities", 0.0) for node in nodes],
+            position,
+        )
+        keys = sorted({key for node in nodes for key in node} - {"external_assets", "external_liabilities"})
+        return replace(network, properties={key: [node.get(key) for node in nodes] for key in keys})
+
+    def to_networkx(self) -> Any:
+        """A DiGraph with edges from borrower to lender, which `from_networkx` reads back."""
+        import networkx
+
+        columns = {
+            "external_assets": self.external_assets.tolist(),
+            "external_liabilities": self.external_liabilities.tolist(),
+            **self.properties,
+        }
+        graph = networkx.DiGraph()
+        for row, name in enumerate(self.names):
+            graph.add_node(name)
+            graph.nodes[name].update({key: of[row] for key, of in columns.items() if of[row] is not None})
+        for borrower, lender, amount in zip(self.borrower, self.lender, self.amount.tolist(), strict=True):
+            graph.add_edge(self.names[borrower], self.names[lender], amount=amount)
+        return graph
+
+    def __repr__(self) -> str:
+        return f"Network({self.size:,} banks, {len(self.amount):,} debts)"
+
+    @property
+    def size(self) -> int:
+        return len(self.external_assets)
+
+    @cached_property
+    def first_debt(self) -> Indices:
+        """Bank i's debts are those from `first_debt[i]` up to `first_debt[i + 1]`."""
+        return np.concatenate([[0], np.cumsum(np.bincount(self.borrower, minlength=self.size))])
+
+    @cached_property
+    def owed(self) -> Floats:
+        """All that each bank owes, to outside creditors too."""
+        return cascade.totals(self.borrower, self.amount, self.size).sum(axis=1) + self.external_liabilities
+
+    @cached_property
+    def exact_claims(self) -> Floats:
+        """Each bank's claims at face value, as the two-part sums of `cascade.totals`."""
+        return cascade.totals(self.lender, self.amount, self.size)
+
+    @cached_property
+    def claims(self) -> Floats:
+        return self.exact_claims.sum(axis=1)
+
+    @cached_property
+    def shortfall(self) -> Floats:
+        """The cash that each bank lacks even if all its borrowers pay in full."""
+        assets = self.external_assets + self.claims
+        return np.where(cascade.falls_short(assets, self.owed), self.owed - assets, 0.0)
+
+    @cached_property
+    def matrix(self) -> sparse.csr_array:
+        return sparse.csr_array((self.amount, self.lender, self.first_debt), shape=(self.size, self.size))
+
+    @cached_property
+    def _positions(self) -> dict[str, int]:
+        return {name: row for row, name in enumerate(self.names)}
+
+    def position(self, bank: str) -> int:
+        if bank not in self._positions:
+            raise InputError(f"There is no bank {bank!r} in the network. Ids look like {self.names[0]!r}.")
+        return self._positions[bank]
+
+    def bank_mask(self, banks: Iterable[str] | None) -> Mask:
+        """True for the named banks, or for every bank if `banks` is None."""
+        mask = np.full(self.size, banks is None)
+        named = [banks] if isinstance(banks, str) else [] if banks is None else banks
+        mask[[self.position(bank) for bank in named]] = True
+        return mask
+
+    def debt_mask(self, debts: Iterable[Sequence[str]]) -> Mask:
+        """True for the debts named as (borrower, lender)."""
+        mask = np.zeros(len(self.amount), dtype=bool)
+        for borrower, lender in debts:
+            row = self.position(borrower)
+            own = slice(self.first_debt[row], self.first_debt[row + 1])
+            match = self.lender[own] == self.position(lender)
+            if not match.any():
+                raise InputError(
+                    f"There is no debt that {borrower!r} owes {lender!r}. Name debts as borrower, lender."
+                )
+            mask[own] |= match
+        return mask
+
+    def with_assets(self, external_assets: Floats) -> Network:
+        """The same debts with other external assets. Shares the sums that depend on debts alone."""
+        changed = replace(self, external_assets=external_assets)
+        for name in ("first_debt", "owed", "exact_claims", "claims"):
+            changed.__dict__[name] = getattr(self, name)
+        return changed
+
+    def injected(self, cash: Floats) -> Network:
+        return self.with_assets(self.external_assets + cash)
+
+    def forgiving(self, debts: Mask) -> Network:
+        """The network with these debts set to zero; every debt keeps its position."""
+        changed = replace(self, amount=np.where(debts, 0.0, self.amount))
+        changed.__dict__["first_debt"] = self.first_debt
+        return changed

@@ -1,0 +1,70 @@
+"""How long computations report progress, notice cancellation and keep to a time limit."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+
+from bagehot.errors import InputError
+
+
+class Interrupted(Exception):
+    """The watcher asked the computation to stop."""
+
+
+@dataclass(frozen=True)
+class Watcher:
+    report: Callable[[str], None] = lambda text: None
+    stopped: Callable[[], bool] = lambda: False
+
+
+_watcher: ContextVar[Watcher] = ContextVar("watcher")
+_NOBODY = Watcher()
+
+
+def watcher() -> Watcher:
+    return _watcher.get(_NOBODY)
+
+
+@contextmanager
+def watching(new: Watcher) -> Iterator[None]:
+    token = _watcher.set(new)
+    try:
+        yield
+    finally:
+        _watcher.reset(token)
+
+
+def silence() -> Watcher:
+    """The current watcher without its reports, for searches inside a search."""
+    return Watcher(stopped=watcher().stopped)
+
+
+def checkpoint(progress: str | None = None) -> None:
+    """Report progress, if there is any, and stop here if asked to."""
+    current = watcher()
+    if progress:
+        current.report(progress)
+    if current.stopped():
+        raise Interrupted
+
+
+class Deadline:
+    def __init__(self, seconds: float) -> None:
+        if not seconds >= 0:
+            raise InputError(f"time_limit must be 0 or more seconds, but is {seconds}.")
+        self._end = time.monotonic() + seconds
+
+    @property
+    def left(self) -> float:
+        checkpoint()
+        return max(self._end - time.monotonic(), 0.0)
+
+    @property
+    def passed(self) -> bool:
+        return self.left == 0
+
+    def share(self, fraction: float) -> "Deadline":
+        """An earlier deadline, after this fraction of the time that is left."""
+        return Deadline(self.left * fraction)

@@ -1,0 +1,21 @@
+"""The errors that Bagehot raises on purpose. Each message names the cause and the fix."""
+
+
+class BagehotError(Exception):
+    """Something went wrong that the message explains. Commands exit with 1."""
+
+
+class InputError(BagehotError, ValueError):
+    """The data or the options are at fault. Commands exit with 2."""
+
+
+class Unavailable(BagehotError):
+    """Neo4j, the broker or a worker cannot be reached."""
+
+
+class NotConverged(BagehotError, ArithmeticError):
+    """A numerical method could not vouch for its answer, so it gives none."""
+
+
+class JobFailed(BagehotError):
+    """A job ended as failed or cancelled."""
