@@ -1,0 +1,169 @@
+"""How an analysis is declared. Its options, task, write-back and export all follow from this."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Annotated, Any, Generic, Literal, TypeVar
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+
+from bagehot.analytics.clearing import Clearing
+from bagehot.analytics.network import Network
+from bagehot.analytics.plans import Intervention, Searched
+from bagehot.errors import InputError
+
+Share = Annotated[float, Field(ge=0, le=1)]
+Amount = Annotated[float, Field(ge=0)]
+Banks = Annotated[list[str], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
+Policy = Literal["optimal", "greedy"]
+Part = dict[str, np.ndarray]
+
+QUICK_SECONDS = 10  # a search with a longer time limit runs in the workers' long lane
+BANK_COLUMNS = ("owed", "paid", "assets", "equity", "recovery_rate", "defaulted", "cause", "wave", "loss")
+CHANGE_COLUMNS = ("defaulted_before", "assets_change", "equity_change")
+
+
+def from_file(kind: str, description: str, default: Any) -> Any:
+    """A parameter that users may give as a file, which `bagehot.ingest.option_files` reads."""
+    return Field(default, description=description, json_schema_extra={"file": kind})
+
+
+class Parameters(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True)
+
+    alpha: Share = Field(1.0, description="share of its external assets that a defaulting bank pays out")
+    beta: Share = Field(1.0, description="share of its receipts that a defaulting bank pays out")
+    shock: Share = Field(0.0, description="share of external assets lost first: 0.1 for all, or BANK=0.5")
+    bank_shocks: dict[str, Share] = Field({}, description="the shocks given as BANK=SHARE")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _split_shocks(cls, values: dict[str, Any]) -> dict[str, Any]:
+        given = values.get("shock", [])
+        if isinstance(given, Mapping):
+            given = [f"{bank}={share}" for bank, share in given.items()]
+        shares: dict[str | None, Any] = {}
+        for entry in given if isinstance(given, list | tuple) else [given]:
+            bank, named, share = entry.rpartition("=") if isinstance(entry, str) else ("", "", entry)
+            if shares.setdefault(bank if named else None, share) != share:
+                raise ValueError(f"--shock gives two shares for {bank or 'all banks'}. Give one")
+        return values | {"shock": shares.pop(None, 0.0), "bank_shocks": {**values.get("bank_shocks", {}), **shares}}
+
+    @property
+    def costs(self) -> tuple[float, float]:
+        return self.alpha, self.beta
+
+    @property
+    def long(self) -> bool:
+        """Whether the job may hold a worker for long."""
+        return False
+
+    @property
+    def needs_network(self) -> bool:
+        """Whether `check` has anything to look at."""
+        return bool(self.named_banks() or self.named_debts())
+
+    def named_banks(self) -> list[str]:
+        return list(self.bank_shocks)
+
+    def named_debts(self) -> list[tuple[str, str]]:
+        return []
+
+    def check(self, network: Network) -> None:
+        """Refuse options that do not fit this network."""
+        network.bank_mask(self.named_banks())
+        network.debt_mask(self.named_debts())
+
+    def shocked(self, network: Network) -> Network:
+        lost = np.full(network.size, self.shock)
+        lost[[network.position(bank) for bank in self.bank_shocks]] = list(self.bank_shocks.values())
+        return network.with_assets(network.external_assets * (1 - lost))
+
+
+class SearchParameters(Parameters):
+    time_limit: Amount = Field(60.0, description="seconds to search before giving the best plan found")
+
+    @property
+    def long(self) -> bool:
+        return self.time_limit > QUICK_SECONDS
+
+
+@dataclass(frozen=True)
+class Findings:
+    """A cleared state, and what the analysis adds to the summary and columns of any clearing."""
+
+    state: Clearing
+    summary: dict[str, Any] = field(default_factory=dict)
+    banks: dict[str, Any] = field(default_factory=dict)
+    exposures: dict[str, Any] = field(default_factory=dict)
+    warnings: Sequence[str] = ()
+
+
+def plan_findings(
+    plan: Intervention, summary: dict[str, Any], *, warnings: Iterable[str] = (), **columns: dict[str, Any]
+) -> Findings:
+    """The state after a plan, beside the state before it, with the proof if it was searched for."""
+    before, after, notes = plan.before, plan.after, list(warnings)
+    summary = {"liquidity_before": before.liquidity, "defaults_before": before.defaults, **summary}
+    if isinstance(plan, Searched):
+        summary |= {"status": plan.status.value, "bound": plan.bound, "gap": plan.gap}
+        if plan.status in _STATUS_WARNINGS:
+            notes.append(_STATUS_WARNINGS[plan.status])
+    changes = before.defaulted, after.assets - before.assets, after.equity - before.equity
+    banks = dict(zip(CHANGE_COLUMNS, changes, strict=True)) | columns.get("banks", {})
+    return Findings(after, summary, banks, columns.get("exposures", {}), notes)
+
+
+_STATUS_WARNINGS = {
+    "feasible": "The plan is valid but not proven best: see bound and gap. A longer --time-limit may close it.",
+    "infeasible": "No plan meets the conditions, so the figures are those without any plan.",
+    "unknown": "Time ran out before any plan met the conditions, so the figures are those without any plan. "
+    "Raise --time-limit.",
+}
+
+P = TypeVar("P", bound=Parameters)
+
+
+@dataclass(frozen=True)
+class Split(Generic[P]):
+    """Work in independent chunks, whose number depends only on the parameters and the count of banks."""
+
+    count: Callable[[P, int], int]
+    chunk: Callable[[Network, P, int, int], Part]  # network, parameters, this chunk's number, of how many
+
+
+@dataclass(frozen=True)
+class Analysis(Generic[P]):
+    """`function` gets the shocked network and the parameters; with a `split`, also all chunks in order."""
+
+    name: str
+    question: str
+    parameters: type[P]
+    function: Callable[..., Findings]
+    bank_columns: tuple[str, ...] = ()
+    debt_columns: tuple[str, ...] = ()
+    split: Split[P] | None = None
+
+    @property
+    def all_bank_columns(self) -> tuple[str, ...]:
+        return (*BANK_COLUMNS, *self.bank_columns)
+
+    @property
+    def all_debt_columns(self) -> tuple[str, ...]:
+        return ("payment", *self.debt_columns)
+
+    def validate(self, options: Mapping[str, Any]) -> P:
+        try:
+            return self.parameters.model_validate({key: value for key, value in options.items() if value is not None})
+        except ValidationError as error:
+            raise InputError(" ".join(self._explain(problem) for problem in error.errors())) from None
+
+    def _explain(self, problem: Any) -> str:
+        if not problem["loc"]:
+            return problem["msg"].removeprefix("Value error, ") + "."
+        option = "--" + str(problem["loc"][0]).replace("bank_shocks", "shock").replace("_", "-")
+        if problem["type"] == "missing":
+            return f"{self.name} needs {option}."
+        if problem["type"] == "extra_forbidden":
+            return f"{self.name} has no option {option}. See: bagehot run {self.name} --help."
+        return f"{option} {problem['msg'].removeprefix('Input ')}, but is {problem['input']!r}."

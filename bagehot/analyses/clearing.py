@@ -1,0 +1,19 @@
+"""Who fails, and where a unit of cash goes furthest."""
+
+from bagehot.analyses.base import Analysis, Findings, Parameters
+from bagehot.analytics.clearing import clear
+from bagehot.analytics.network import Network
+from bagehot.analytics.threat import threat_of
+
+
+def _clearing(network: Network, parameters: Parameters) -> Findings:
+    return Findings(clear(network, *parameters.costs))
+
+
+def _threat(network: Network, parameters: Parameters) -> Findings:
+    state = clear(network, *parameters.costs)
+    return Findings(state, banks={"threat_index": threat_of(state)})
+
+
+CLEARING = Analysis("clearing", "who fails, by itself or through contagion", Parameters, _clearing)
+THREAT = Analysis("threat", "the liquidity gained per unit of cash, by bank", Parameters, _threat, ("threat_index",))
