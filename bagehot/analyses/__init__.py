@@ -30,7 +30,11 @@ def find(name: str) -> Analysis:
 
 
 def execute(
-    analysis: Analysis, network: Network, parameters: Parameters, warnings: Sequence[str] = (), chunks: list[Part] | None = None
+    analysis: Analysis,
+    network: Network,
+    parameters: Parameters,
+    warnings: Sequence[str] = (),
+    chunks: list[Part] | None = None,
 ) -> Result:
     """Run an analysis to its result. `chunks` are those of a split analysis, if they ran elsewhere."""
     started = time.perf_counter()
@@ -54,7 +58,9 @@ def execute(
         **findings.summary,
     }
     notes, timings = [*warnings, *findings.warnings], {"analysis": time.perf_counter() - started}
-    return Result(analysis.name, parameters.model_dump(mode="json"), notes, summary, banks, exposures, timings)
+    return Result(
+        analysis.name, parameters.model_dump(mode="json"), notes, summary, banks, exposures, timings
+    )
 
 
 def _tables(analysis: Analysis, network: Network, findings: Findings) -> tuple[pl.DataFrame, pl.DataFrame]:
@@ -65,7 +71,10 @@ def _tables(analysis: Analysis, network: Network, findings: Findings) -> tuple[p
         "owed": state.network.owed,
         "cause": pl.Series([None, "fundamental", "contagion"]).gather(np.minimum(state.wave, 2)),
         "wave": waves.gather(state.wave),
-        **{key: getattr(state, key) for key in ("paid", "assets", "equity", "recovery_rate", "defaulted", "loss")},
+        **{
+            key: getattr(state, key)
+            for key in ("paid", "assets", "equity", "recovery_rate", "defaulted", "loss")
+        },
         **findings.banks,
     }
     exposures = {

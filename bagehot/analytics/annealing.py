@@ -95,7 +95,9 @@ def _close(book: Array, log: tuple, undo: bool) -> None:
 
 
 @compiled
-def _sweep_props(debts: tuple, kept: Array, book: Array, log: tuple, costs: tuple, banks: Array, luck: Array, terms: tuple) -> None:
+def _sweep_props(
+    debts: tuple, kept: Array, book: Array, log: tuple, costs: tuple, banks: Array, luck: Array, terms: tuple
+) -> None:
     liquidity, price, room, excess, rest = terms
     for a in range(len(banks)):
         i = banks[a]
@@ -117,7 +119,16 @@ def _sweep_props(debts: tuple, kept: Array, book: Array, log: tuple, costs: tupl
 
 @compiled
 def _sweep_debts(
-    debts: tuple, kept: Array, book: Array, log: tuple, costs: tuple, outside: Array, free: Array, tries: Array, dice: Array, terms: tuple
+    debts: tuple,
+    kept: Array,
+    book: Array,
+    log: tuple,
+    costs: tuple,
+    outside: Array,
+    free: Array,
+    tries: Array,
+    dice: Array,
+    terms: tuple,
 ) -> None:
     first, borrower, _, amount = debts
     liquidity, penalty, price, room, heat, rest = terms
@@ -171,8 +182,17 @@ class Walk:
         self.debts = network.first_debt, network.borrower, network.lender, network.amount
         size = network.size
         self.book = np.zeros((size, 8))
-        self.book[:, ASSETS], self.book[:, WEIGHT] = network.external_assets, 0.0 if weight is None else weight
-        self.log = np.empty((size, 8)), np.empty(size, int), np.full(size, -1), np.zeros(size, bool), np.zeros(1, int)
+        self.book[:, ASSETS], self.book[:, WEIGHT] = (
+            network.external_assets,
+            0.0 if weight is None else weight,
+        )
+        self.log = (
+            np.empty((size, 8)),
+            np.empty(size, int),
+            np.full(size, -1),
+            np.zeros(size, bool),
+            np.zeros(1, int),
+        )
 
     def reset(self, forgiven: Mask, propped: Mask) -> None:
         """Start from this plan, cleared exactly."""
@@ -193,7 +213,14 @@ class Walk:
         return self.book[:, LACK]
 
     def sweep_props(
-        self, banks: Indices, *, liquidity: float, price: float, heat: float = 0.0, room: float = np.inf, excess: float = np.inf
+        self,
+        banks: Indices,
+        *,
+        liquidity: float,
+        price: float,
+        heat: float = 0.0,
+        room: float = np.inf,
+        excess: float = np.inf,
     ) -> None:
         """Try propping up, or letting go, each of `banks`.
 
@@ -201,10 +228,28 @@ class Walk:
         """
         luck = heat * self.random.exponential(size=len(banks))
         terms = liquidity, price, room, excess, 1e-3
-        _sweep_props(self.debts, self.kept, self.book, self.log, self.costs, self.random.permutation(banks), luck, terms)
+        _sweep_props(
+            self.debts,
+            self.kept,
+            self.book,
+            self.log,
+            self.costs,
+            self.random.permutation(banks),
+            luck,
+            terms,
+        )
 
     def sweep_debts(
-        self, free: Mask, tries: Indices, *, liquidity: float, penalty: float, price: float, room: float, heat: float, singly: bool = False
+        self,
+        free: Mask,
+        tries: Indices,
+        *,
+        liquidity: float,
+        penalty: float,
+        price: float,
+        room: float,
+        heat: float,
+        singly: bool = False,
     ) -> None:
         """Try a change around each debt in `tries`; with `singly`, to that debt alone.
 
@@ -215,4 +260,6 @@ class Walk:
             dice[:, 0] = 0.0
         terms = liquidity, penalty, price, room, heat, max(heat * 3e-3, 1e-13 if singly else 1e-7)
         outside = self.network.external_liabilities
-        _sweep_debts(self.debts, self.kept, self.book, self.log, self.costs, outside, free, tries, dice, terms)
+        _sweep_debts(
+            self.debts, self.kept, self.book, self.log, self.costs, outside, free, tries, dice, terms
+        )

@@ -52,7 +52,9 @@ def totals(bank: Array, amount: Array, size: int) -> Array:
 
 
 @compiled
-def _solve_densely(debts: tuple, assets: Array, alpha: float, beta: float, state: tuple, banks: Array) -> Array:
+def _solve_densely(
+    debts: tuple, assets: Array, alpha: float, beta: float, state: tuple, banks: Array
+) -> Array:
     """Rates of the few defaulting `banks`, given that all others pay in full.
 
     Gaussian elimination after Grassmann, Taksar and Heyman: each pivot is a sum of what leaks
@@ -114,7 +116,16 @@ def set_rates(debts: tuple, state: tuple, banks: Array, rates: Array) -> None:
 
 
 @compiled
-def settle(debts: tuple, assets: Array, alpha: float, beta: float, state: tuple, by_wave: bool, solved: bool, rest: float) -> bool:
+def settle(
+    debts: tuple,
+    assets: Array,
+    alpha: float,
+    beta: float,
+    state: tuple,
+    by_wave: bool,
+    solved: bool,
+    rest: float,
+) -> bool:
     """Lower the rates in `state` to the greatest clearing vector below them.
 
     `debts` is (first_debt, lender, amount, owed, external_liabilities), and `state` is (rate,

@@ -19,7 +19,9 @@ LARGEST_WHOLE = 1e6  # finer whole payments are relaxed to fractions, which stil
 
 
 class CashModel:
-    def __init__(self, before: Clearing, budget: float, eligible: Mask, parts: Floats | None, most: float) -> None:
+    def __init__(
+        self, before: Clearing, budget: float, eligible: Mask, parts: Floats | None, most: float
+    ) -> None:
         """`parts` are the instalments of whole payments; no bank's payment can rise by over `most`."""
         self.before, self.program = before, Program()
         network, program = before.network, self.program
@@ -29,7 +31,9 @@ class CashModel:
         self.linear = before.alpha == before.beta == 1 and parts is None
         whole = np.zeros(size, bool) if parts is None else (parts <= LARGEST_WHOLE) & before.defaulted
         self.unit = unit = np.ones(size) if parts is None else np.where(whole, network.owed / parts, 1.0)
-        self.rise = rise = program.variables(np.where(whole, np.round(unpaid / unit), np.minimum(unpaid, most)), whole=whole)
+        self.rise = rise = program.variables(
+            np.where(whole, np.round(unpaid / unit), np.minimum(unpaid, most)), whole=whole
+        )
         program.objective[rise] = unit
         live = before.defaulted[network.borrower]
         borrower, lender = network.borrower[live], network.lender[live]
@@ -45,13 +49,18 @@ class CashModel:
             idle = nothing if parts is None else np.maximum(means - before.paid, 0.0) * before.defaulted
             self.solvent = solvent = program.variables(before.defaulted, whole=True)
             self.prop = prop = program.variables(np.minimum(gap, budget) * eligible)
-            self.saving, self.passing = saving, passing = program.variables(self.needed), program.variables(self.needed)
+            self.saving, self.passing = saving, passing = (
+                program.variables(self.needed),
+                program.variables(self.needed),
+            )
             program.rows(nothing, (saving, 1.0), (passing, 1.0), less_receipts)
             program.rows(nothing, (saving, 1.0), (solvent, -self.needed))
             program.rows(nothing, (solvent, gap), (prop, -1.0), (saving, -1.0))
             program.rows(gap, (solvent, gap), (spare, 1.0), (passing, 1.0))
             program.rows(self.needed, (solvent, self.needed), (passing, 1.0))
-            program.rows(idle, (rise, unit), (solvent, idle - unpaid), (spare, -before.alpha), (passing, -before.beta))
+            program.rows(
+                idle, (rise, unit), (solvent, idle - unpaid), (spare, -before.alpha), (passing, -before.beta)
+            )
             self.cash.append(prop)
         program.rows(budget, (0, np.concatenate(self.cash), 1.0))
 

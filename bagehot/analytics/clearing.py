@@ -75,9 +75,15 @@ def debts_of(network: Network) -> tuple:
     return network.first_debt, network.lender, network.amount, network.owed, network.external_liabilities
 
 
-def _settle(network: Network, alpha: float, beta: float, by_wave: bool, rest: float = cascade.SETTLED) -> tuple:
+def _settle(
+    network: Network, alpha: float, beta: float, by_wave: bool, rest: float = cascade.SETTLED
+) -> tuple:
     debts, assets = debts_of(network), network.external_assets
-    state = rate, _, wave = np.ones(network.size), network.exact_claims.copy(), np.zeros(network.size, np.int32)
+    state = rate, _, wave = (
+        np.ones(network.size),
+        network.exact_claims.copy(),
+        np.zeros(network.size, np.int32),
+    )
     solved = False
     while not cascade.settle(debts, assets, alpha, beta, state, by_wave, solved, rest):
         checkpoint()

@@ -61,11 +61,15 @@ class ForgivenessModel:
             program.lower[solvent[sure]] = 1.0
             program.rows(np.zeros(size), (solvent, 1.0), (rate, -1.0))
             # A solvent bank is spared its costs: never more than if it were paid in full, or than it owes.
-            spared = (1 - alpha) * assets + (1 - beta) * np.minimum(network.claims, np.maximum(network.owed - assets, 0))
+            spared = (1 - alpha) * assets + (1 - beta) * np.minimum(
+                network.claims, np.maximum(network.owed - assets, 0)
+            )
             spared = np.minimum(spared, np.maximum(network.owed - alpha * assets, 0.0))
             program.rows(alpha * assets, *pays, (lender, served, -beta * amount), (solvent, -spared))
             # If it is solvent, or fails, it pays at most this much: tighter than the rows above for fractions.
-            program.rows(alpha * assets, *pays, (lender, served, -amount), (banks, solvent, (alpha - 1) * assets))
+            program.rows(
+                alpha * assets, *pays, (lender, served, -amount), (banks, solvent, (alpha - 1) * assets)
+            )
         if goal.cap < amount[free].sum():
             program.rows(goal.cap - amount[free].sum(), (0, keep, -amount[free]))
 
@@ -75,13 +79,17 @@ class ForgivenessModel:
         program.objective[rate] += goal.liquidity * outside
         program.objective[keep] += goal.price * amount[free]
         program.objective[self.one] = -(
-            goal.liquidity * before.liquidity + goal.receipts @ before.received + goal.price * amount[free].sum()
+            goal.liquidity * before.liquidity
+            + goal.receipts @ before.received
+            + goal.price * amount[free].sum()
         )
 
     def encode(self, after: Clearing, forgiven: Mask) -> Floats:
         values = np.ones(len(self.program.upper))
         values[self.rate], values[self.keep] = after.recovery_rate, ~forgiven[self.free]
-        values[self.served[self.unsure]] = (after.recovery_rate[after.network.borrower] * ~forgiven)[self.unsure]
+        values[self.served[self.unsure]] = (after.recovery_rate[after.network.borrower] * ~forgiven)[
+            self.unsure
+        ]
         if self.solvent is not None:
             values[self.solvent] = ~after.defaulted
         return values

@@ -103,7 +103,9 @@ class Network:
                 f"liabilities has shape {matrix.shape}, but external_assets has {size} banks. "
                 "Give a square matrix with one row a bank."
             )
-        return cls.from_debts(matrix.row, matrix.col, matrix.data, external_assets, external_liabilities, names)
+        return cls.from_debts(
+            matrix.row, matrix.col, matrix.data, external_assets, external_liabilities, names
+        )
 
     @classmethod
     def from_networkx(cls, graph: Any, amount: str = "amount") -> Network:

@@ -38,7 +38,9 @@ class Program:
         tops = np.asarray(upper, dtype=np.float64)
         columns = len(self.upper) + np.arange(len(tops))
         self.upper = np.concatenate([self.upper, tops])
-        self.lower, self.objective = (np.append(part, np.zeros(len(tops))) for part in (self.lower, self.objective))
+        self.lower, self.objective = (
+            np.append(part, np.zeros(len(tops))) for part in (self.lower, self.objective)
+        )
         self.whole = np.concatenate([self.whole, np.broadcast_to(whole, tops.shape)])
         return columns
 
@@ -49,8 +51,12 @@ class Program:
         """
         bounds = np.atleast_1d(np.asarray(limits, dtype=np.float64))
         for term in terms:
-            rows, columns, factors = np.broadcast_arrays(*(term if len(term) == 3 else (range(len(bounds)), *term)))
-            self._terms.append((rows.astype(np.int64) + len(self.limits), columns, factors.astype(np.float64)))
+            rows, columns, factors = np.broadcast_arrays(
+                *(term if len(term) == 3 else (range(len(bounds)), *term))
+            )
+            self._terms.append(
+                (rows.astype(np.int64) + len(self.limits), columns, factors.astype(np.float64))
+            )
         self.limits = np.concatenate([self.limits, bounds])
 
     def _scaled(self) -> tuple[sparse.csr_array, Floats, Floats]:
@@ -72,7 +78,9 @@ class Program:
         matrix = sparse.csr_array((factors[~small], (terms.row[~small], terms.col[~small])), shape=shape)
         return matrix, self.limits / largest + slack, unit
 
-    def solve(self, seconds: float, *, start: Floats | None = None, fix: Indices | None = None, **options: Any) -> Solution:
+    def solve(
+        self, seconds: float, *, start: Floats | None = None, fix: Indices | None = None, **options: Any
+    ) -> Solution:
         """Run HiGHS from `start`, holding the columns `fix` at their values there."""
         matrix, limits, unit = self._scaled()
         divisor = np.where(unit > 0, unit, 1.0)

@@ -24,7 +24,11 @@ def _star(hub: int, lends: Floats, borrows: Floats) -> Links:
     """The only matrix there is when one bank is a party to everything."""
     others = np.delete(np.arange(len(lends)), hub)
     hubs = np.full(len(others), hub)
-    return np.concatenate([others, hubs]), np.concatenate([hubs, others]), np.concatenate([borrows[others], lends[others]])
+    return (
+        np.concatenate([others, hubs]),
+        np.concatenate([hubs, others]),
+        np.concatenate([borrows[others], lends[others]]),
+    )
 
 
 def max_entropy(lends: Floats, borrows: Floats) -> Links:
@@ -50,7 +54,9 @@ def max_entropy(lends: Floats, borrows: Floats) -> Links:
             borrower, lender = borrower[borrower != lender], lender[borrower != lender]
             return borrower, lender, x[borrower] * y[lender]
         y = lends / others(x)
-    raise NotConverged("Maximum entropy did not converge: one bank is a party to nearly everything. Try min-density.")
+    raise NotConverged(
+        "Maximum entropy did not converge: one bank is a party to nearly everything. Try min-density."
+    )
 
 
 def min_density(lends: Floats, borrows: Floats) -> Links:
@@ -108,7 +114,9 @@ def min_density(lends: Floats, borrows: Floats) -> Links:
         if most < min(debt, sides[1][lender]) * (1 - ROUNDING) and hub >= 0:
             if most > 0:
                 link(borrower, lender, most)
-            links += zip(*(part.tolist() for part in _star(hub, np.array(sides[1]), np.array(sides[0]))), strict=True)
+            links += zip(
+                *(part.tolist() for part in _star(hub, np.array(sides[1]), np.array(sides[0]))), strict=True
+            )
             break
         link(borrower, lender, min(debt, sides[1][lender]))
     table = np.array(links, dtype=np.float64).reshape(-1, 3)

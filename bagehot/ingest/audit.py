@@ -39,15 +39,21 @@ class Audit:
     facts: dict[str, Any] = field(default_factory=dict)
     filters_used: set[str] = field(default_factory=set)
 
-    def refuse(self, file: str, problem: str, fix: str, rows: Sequence[Any], describe: Callable[[Any], str]) -> None:
+    def refuse(
+        self, file: str, problem: str, fix: str, rows: Sequence[Any], describe: Callable[[Any], str]
+    ) -> None:
         if len(rows):
-            self.skipped.append(Problem(file, problem, fix, len(rows), [describe(row) for row in rows[:LISTED]]))
+            self.skipped.append(
+                Problem(file, problem, fix, len(rows), [describe(row) for row in rows[:LISTED]])
+            )
 
     def settle(self, skip_invalid: bool) -> None:
         """Raise one error with every problem, unless the user has chosen to leave those rows out."""
         if self.skipped and not skip_invalid:
             listed = "\n".join(f"  {problem}" for problem in self.skipped)
-            raise InputError(f"The input was refused:\n{listed}\nCorrect these rows, or leave them out with --skip-invalid.")
+            raise InputError(
+                f"The input was refused:\n{listed}\nCorrect these rows, or leave them out with --skip-invalid."
+            )
         self.warnings += [f"Left out of {problem}" for problem in self.skipped]
 
     def to_dict(self) -> dict[str, Any]:

@@ -62,8 +62,12 @@ def _decimal_mark(grid: Grid, text: pl.Series) -> str:
     for_point, for_comma = (point & ~comma).arg_true(), (comma & ~point).arg_true()
     unclear = (point & comma & text.str.contains("[.,]" if grid.delimiter == ";" else ",")).arg_true()
     if len(for_point) and len(for_comma):
-        shown = " and ".join(f"{text[at]!r} ({grid.place(at % len(grid))})" for at in (for_point[0], for_comma[0]))
-        raise InputError(f"{grid.name} mixes decimal marks: {shown}. Use one, or name it with --decimal point or comma.")
+        shown = " and ".join(
+            f"{text[at]!r} ({grid.place(at % len(grid))})" for at in (for_point[0], for_comma[0])
+        )
+        raise InputError(
+            f"{grid.name} mixes decimal marks: {shown}. Use one, or name it with --decimal point or comma."
+        )
     if len(unclear) and not len(for_point) and not len(for_comma):
         raise InputError(
             f"{grid.name}, {grid.place(unclear[0] % len(grid))}: {text[unclear[0]]!r} may hold a decimal mark or a "
@@ -81,12 +85,20 @@ def as_numbers(grid: Grid, columns: list[int], decimal: str | None, audit: Audit
     in_doubt = grid.delimiter == ";" and decimal is None or decimal == "comma" and grid.delimiter
     if written and (in_doubt or np.isnan(values[written]).any()):
         text = trimmed(pl.concat([series[at] for at in written]))
-        currencies = {_SYMBOLS.get(sign, sign) for sign in text.str.extract(f"({_CURRENCY})").drop_nulls().unique()}
+        currencies = {
+            _SYMBOLS.get(sign, sign) for sign in text.str.extract(f"({_CURRENCY})").drop_nulls().unique()
+        }
         if len(currencies) > 1:
-            raise InputError(f"{grid.name} mixes currencies: {', '.join(sorted(currencies))}. Convert all amounts to one.")
+            raise InputError(
+                f"{grid.name} mixes currencies: {', '.join(sorted(currencies))}. Convert all amounts to one."
+            )
         text = _bare(text)
         # A workbook's numeric cells arrive with a decimal point, whatever its text cells use.
-        plain = text.cast(pl.Float64, strict=False) if not grid.delimiter else pl.Series([None] * len(text), dtype=pl.Float64)
+        plain = (
+            text.cast(pl.Float64, strict=False)
+            if not grid.delimiter
+            else pl.Series([None] * len(text), dtype=pl.Float64)
+        )
         mark = decimal or _decimal_mark(grid, text if grid.delimiter else text.set(plain.is_not_null(), None))
         if mark == "comma":
             audit.notes.append(f"{grid.name}: amounts were read with a decimal comma.")
@@ -101,13 +113,22 @@ def is_missing(column: pl.Series) -> np.ndarray:
     return trimmed(column).str.contains(MISSING).fill_null(True).to_numpy()
 
 
-def refuse_bad_amounts(grid: Grid, column: int, values: Floats, what: str, audit: Audit, signed: bool = False) -> np.ndarray:
+def refuse_bad_amounts(
+    grid: Grid, column: int, values: Floats, what: str, audit: Audit, signed: bool = False
+) -> np.ndarray:
     """Record the cells that are missing, not numbers or negative, and return the rows that are fine."""
     unread, negative = np.isnan(values), (values < 0) & (not signed)
     if unread.any():
         missing = is_missing(grid.cells.to_series(column))
-        for problem, rows in ((f"missing {what}", unread & missing), (f"{what} is not a number", unread & ~missing)):
-            audit.refuse(grid.name, problem, "Enter a number like 1234.5, or 0.", np.flatnonzero(rows), grid.quote)
-    fix = "Swap borrower and lender if the debt runs the other way." if what == "amount" else "Enter 0 or more."
+        for problem, rows in (
+            (f"missing {what}", unread & missing),
+            (f"{what} is not a number", unread & ~missing),
+        ):
+            audit.refuse(
+                grid.name, problem, "Enter a number like 1234.5, or 0.", np.flatnonzero(rows), grid.quote
+            )
+    fix = (
+        "Swap borrower and lender if the debt runs the other way." if what == "amount" else "Enter 0 or more."
+    )
     audit.refuse(grid.name, f"negative {what}", fix, np.flatnonzero(negative), grid.quote)
     return ~(unread | negative)

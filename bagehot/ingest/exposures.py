@@ -10,7 +10,15 @@ from bagehot.analytics.network import Floats, Indices
 from bagehot.errors import InputError
 from bagehot.ingest import layout
 from bagehot.ingest.audit import Audit, some
-from bagehot.ingest.cells import MISSING, as_ids, as_numbers, is_missing, looks_numeric, refuse_bad_amounts, trimmed
+from bagehot.ingest.cells import (
+    MISSING,
+    as_ids,
+    as_numbers,
+    is_missing,
+    looks_numeric,
+    refuse_bad_amounts,
+    trimmed,
+)
 from bagehot.ingest.grid import Grid
 from bagehot.ingest.options import EXPOSURE_ROLES, InputOptions
 
@@ -35,7 +43,9 @@ class Debts:
     def take(self, keep: np.ndarray) -> "Debts":
         if keep.all():
             return self
-        return replace(self, **{key: getattr(self, key)[keep] for key in ("borrower", "lender", "amount", "rows")})
+        return replace(
+            self, **{key: getattr(self, key)[keep] for key in ("borrower", "lender", "amount", "rows")}
+        )
 
 
 def _roles(grid: Grid, roles: layout.Roles) -> layout.Roles:
@@ -59,7 +69,9 @@ def _roles(grid: Grid, roles: layout.Roles) -> layout.Roles:
         )
     if "amount" not in roles:
         if len(unused()) != 1 or not header[unused()[0]].startswith("column "):
-            raise InputError(f"{grid.name} has no amount column. {layout.columns_of(grid)} Add --column amount=HEADER.")
+            raise InputError(
+                f"{grid.name} has no amount column. {layout.columns_of(grid)} Add --column amount=HEADER."
+            )
         roles["amount"] = unused()[0]
     return roles
 
@@ -76,7 +88,9 @@ def _encode(grid: Grid, columns: list[int], audit: Audit) -> tuple[pl.Series, li
         first[code.to_physical().to_numpy()[::-1]] = np.arange(len(code))[::-1]
         first = first[: np.flatnonzero(first >= 0).max(initial=-1) + 1]
         ids = as_ids(coded.gather(np.maximum(first, 0)), grid.name, audit)
-        cleaned.append(pl.DataFrame({"id": ids, "seen": np.where(first < 0, 2 * len(code), first) * 2 + len(codes)}))
+        cleaned.append(
+            pl.DataFrame({"id": ids, "seen": np.where(first < 0, 2 * len(code), first) * 2 + len(codes)})
+        )
         codes.append(code.to_physical().to_numpy())
     names = pl.concat(cleaned).sort("seen")["id"].drop_nulls().unique(maintain_order=True)
     return names, [positions(part["id"], names)[code] for part, code in zip(cleaned, codes, strict=True)]
@@ -84,13 +98,20 @@ def _encode(grid: Grid, columns: list[int], audit: Audit) -> tuple[pl.Series, li
 
 def positions(ids: pl.Series, names: pl.Series) -> Indices:
     """Where each id stands in `names`, or -1."""
-    return ids.replace_strict(names, np.arange(len(names)), default=-1, return_dtype=pl.Int32).fill_null(-1).to_numpy()
+    return (
+        ids.replace_strict(names, np.arange(len(names)), default=-1, return_dtype=pl.Int32)
+        .fill_null(-1)
+        .to_numpy()
+    )
 
 
 def _without_totals(grid: Grid, roles: layout.Roles, options: InputOptions, audit: Audit) -> Grid:
     """Without the rows that name no pair of banks, and either say Total or hold the sum of the rest."""
     ends = [grid.cells.to_series(roles[role]) for role in ("borrower", "lender")]
-    suspects = {*range(max(len(grid) - 3, 0), len(grid)), *(row for end in ends for row in end.is_null().arg_true()[:5000])}
+    suspects = {
+        *range(max(len(grid) - 3, 0), len(grid)),
+        *(row for end in ends for row in end.is_null().arg_true()[:5000]),
+    }
     totals = []
     for row in sorted(suspects):
         cells = grid.row(row)
@@ -115,13 +136,19 @@ def read_list(grid: Grid, options: InputOptions, audit: Audit) -> Debts:
     roles = _roles(grid, roles)
     grid = _without_totals(layout.filtered(grid, options.filters, audit), roles, options, audit)
     header = grid.header or []
-    audit.notes.append(f"{grid.name}: '{header[roles['borrower']]}' owes '{header[roles['lender']]}' the '{header[roles['amount']]}'.")
+    audit.notes.append(
+        f"{grid.name}: '{header[roles['borrower']]}' owes '{header[roles['lender']]}' the '{header[roles['amount']]}'."
+    )
     amount = as_numbers(grid, [roles["amount"]], options.decimal, audit)[0]
     fine = refuse_bad_amounts(grid, roles["amount"], amount, "amount", audit)
     names, (borrower, lender) = _encode(grid, [roles["borrower"], roles["lender"]], audit)
     unnamed = (borrower < 0) | (lender < 0)
-    audit.refuse(grid.name, "missing borrower or lender", "Enter both banks.", np.flatnonzero(unnamed), grid.quote)
-    return _without_loops(Debts(grid, names, borrower, lender, amount, np.arange(len(grid))).take(fine & ~unnamed), audit)
+    audit.refuse(
+        grid.name, "missing borrower or lender", "Enter both banks.", np.flatnonzero(unnamed), grid.quote
+    )
+    return _without_loops(
+        Debts(grid, names, borrower, lender, amount, np.arange(len(grid))).take(fine & ~unnamed), audit
+    )
 
 
 def _without_loops(debts: Debts, audit: Audit) -> Debts:
@@ -136,7 +163,12 @@ def _matrix_labels(grid: Grid, audit: Audit) -> tuple[Grid, bool]:
     if grid.header is not None:
         return grid, grid.cells.width > len(grid) or grid.cells.dtypes[0] == pl.String
     at = 0
-    while at < len(grid) - 1 and grid.cells.width > 2 and not any(grid.row(at)[1:]) and len(grid) - at > grid.cells.width:
+    while (
+        at < len(grid) - 1
+        and grid.cells.width > 2
+        and not any(grid.row(at)[1:])
+        and len(grid) - at > grid.cells.width
+    ):
         at += 1
     top, height, width = grid.row(at), len(grid) - at, grid.cells.width
 
@@ -151,7 +183,9 @@ def _matrix_labels(grid: Grid, audit: Audit) -> tuple[Grid, bool]:
         top, same_ids = ["", *top[:-1]], True
     headed = same_ids or any(map(is_label, top[1:6])) or height == width + 1
     labelled = same_ids or any(map(is_label, side[:5])) or (width == height + 1 and not headed)
-    return replace(layout.below_header(grid, at, top, headed, audit), header=top if headed else None), labelled
+    return replace(
+        layout.below_header(grid, at, top, headed, audit), header=top if headed else None
+    ), labelled
 
 
 def read_matrix(grid: Grid, options: InputOptions, audit: Audit) -> Debts:
@@ -177,8 +211,12 @@ def read_matrix(grid: Grid, options: InputOptions, audit: Audit) -> Debts:
     names = down if down is not None else pl.Series(np.arange(1, len(grid) + 1)).cast(pl.String)
     across = names if across is None else across
     if names.has_nulls() or names.is_duplicated().any() or set(across) != set(names):
-        odd = sorted(map(repr, set(across) ^ set(names) or set(names.filter(names.is_duplicated() | names.is_null()))))
-        raise InputError(f"The rows and columns of {grid.name} must name the same banks, once each. Check {some(odd)}.")
+        odd = sorted(
+            map(repr, set(across) ^ set(names) or set(names.filter(names.is_duplicated() | names.is_null())))
+        )
+        raise InputError(
+            f"The rows and columns of {grid.name} must name the same banks, once each. Check {some(odd)}."
+        )
 
     values = as_numbers(grid, columns, options.decimal, audit).T
     other = positions(across, names)
@@ -189,14 +227,21 @@ def read_matrix(grid: Grid, options: InputOptions, audit: Audit) -> Debts:
             values[row, column] = 0.0
             audit.facts["blank_cells"] = audit.facts.get("blank_cells", 0) + 1
     if "blank_cells" in audit.facts:
-        audit.notes.append(f"{grid.name}: {audit.facts.pop('blank_cells'):,} blank cells were read as no debt.")
+        audit.notes.append(
+            f"{grid.name}: {audit.facts.pop('blank_cells'):,} blank cells were read as no debt."
+        )
 
     def describe(cell: np.ndarray) -> str:
         return f"{grid.place(cell[0])}, column {across[int(cell[1])]}: {grid.cells[int(cell[0]), columns[cell[1]]]}"
 
-    for problem, bad in (("amount is missing or not a number", np.isnan(values)), ("negative amount", values < 0)):
+    for problem, bad in (
+        ("amount is missing or not a number", np.isnan(values)),
+        ("negative amount", values < 0),
+    ):
         audit.refuse(grid.name, problem, "Enter a number of 0 or more.", np.argwhere(bad), describe)
     rows, at = np.nonzero(values > 0)
-    audit.notes.append(f"{grid.name}: a matrix in which each row {options.rows}s{' to' * (options.rows == 'lend')} each column.")
+    audit.notes.append(
+        f"{grid.name}: a matrix in which each row {options.rows}s{' to' * (options.rows == 'lend')} each column."
+    )
     borrower, lender = (rows, other[at]) if options.rows == "owe" else (other[at], rows)
     return _without_loops(Debts(grid, names, borrower, lender, values[rows, at], rows, down is None), audit)

@@ -1,0 +1,3 @@
+from bagehot.cli import main
+
+main()

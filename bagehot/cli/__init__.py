@@ -1,0 +1,79 @@
+"""The `bagehot` command. Only the chosen command's module is imported, which keeps --help quick."""
+
+import argparse
+import os
+import sys
+from importlib import import_module
+from typing import NoReturn
+
+from bagehot.errors import BagehotError, InputError
+
+# command: (module, summary). The module's function of that name reads the arguments and does the work.
+COMMANDS = {
+    "run": ("files", "run an analysis on files in this process, with no services"),
+    "check": ("files", "read files and give the reconciliation report, storing nothing"),
+    "generate": ("files", "write a seeded core-periphery network"),
+    "up": ("services", "start a local Neo4j, broker and worker, or whichever has died"),
+    "down": ("services", "stop what up started; the data stays"),
+    "status": ("services", "say which services are running"),
+    "worker": ("services", "run a worker in the foreground"),
+    "ingest": ("graph", "load a network into Neo4j"),
+    "networks": ("graph", "list the stored networks and their labels"),
+    "delete": ("graph", "delete a network, or one of its labels"),
+    "export": ("graph", "write a stored network to files"),
+    "query": ("graph", "run a named query, or read-only Cypher"),
+    "submit": ("jobs", "queue an analysis of a stored network"),
+    "jobs": ("jobs", "list jobs, or show one"),
+    "wait": ("jobs", "wait until a job has ended"),
+    "cancel": ("jobs", "cancel a job"),
+    "result": ("jobs", "show or export a job's result"),
+    "prune": ("jobs", "remove ended jobs"),
+    "report": ("html", "write an HTML report, for a stored network or from files"),
+}
+
+
+class Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message[0].upper()}{message[1:]}. See `{self.prog} --help`.")
+
+
+def _dispatch(words: list[str]) -> None:
+    if words[:1] == ["--json"]:
+        words = [*words[1:], "--json"]
+    if words[:1] == ["--version"]:
+        print(import_module("bagehot").__version__)
+    elif not words or words[0] in ("-h", "--help"):
+        print(
+            "usage: bagehot COMMAND [options]\n\nWho fails, who drags others down, and what to do about it.\n"
+        )
+        print("\n".join(f"  {name:<10}{summary}" for name, (_, summary) in COMMANDS.items()))
+        print("\nEvery command takes --help and --json.")
+    elif words[0] not in COMMANDS:
+        raise InputError(f"There is no command {words[0]!r}. Choose from: {', '.join(COMMANDS)}.")
+    else:
+        module, summary = COMMANDS[words[0]]
+        parser = Parser(prog=f"bagehot {words[0]}", description=summary, allow_abbrev=False)
+        parser.add_argument("--json", action="store_true", help="print JSON alone on standard output")
+        getattr(import_module(f"bagehot.cli.{module}"), words[0])(parser, words[1:])
+    sys.stdout.flush()
+
+
+def main() -> None:
+    try:
+        _dispatch(sys.argv[1:])
+    except BrokenPipeError:  # the reader, such as head, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+    except KeyboardInterrupt:
+        sys.exit("Interrupted.")
+    except Exception as error:
+        if os.environ.get("BAGEHOT_DEBUG"):
+            raise
+        message = str(error)
+        if not isinstance(error, BagehotError):
+            message = import_module("bagehot.settings").redacted(f"{type(error).__name__}: {error}")
+            message += " (set BAGEHOT_DEBUG=1 for a traceback)"
+        print(
+            "Error: " + "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in message),
+            file=sys.stderr,
+        )
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,66 @@
+"""The commands that work on files alone: run, check and generate."""
+
+from argparse import ArgumentParser
+
+from bagehot import analyses, ingest
+from bagehot.analytics import generate as generator
+from bagehot.cli import options, output
+from bagehot.client import direct
+from bagehot.report.export import check_format, export
+
+
+def run(parser: ArgumentParser, words: list[str]) -> None:
+    options.add_analysis(parser, words)
+    options.add_input(parser)
+    options.add_output(parser)
+    arguments = parser.parse_args(words)
+    check_format(arguments.output or "")
+    given = options.parameters(analyses.find(arguments.analysis), arguments)
+    with output.showing_progress():
+        result = direct.run(
+            arguments.analysis,
+            arguments.exposures,
+            arguments.banks,
+            reading=options.input_options(arguments),
+            **given,
+        )
+    output.show_result(arguments, result)
+
+
+def check(parser: ArgumentParser, words: list[str]) -> None:
+    options.add_input(parser)
+    options.add_output(parser)
+    arguments = parser.parse_args(words)
+    loaded = ingest.load(arguments.exposures, arguments.banks, options.input_options(arguments))
+    output.show_reconciliation(arguments, loaded.report)
+    if arguments.output:
+        output.say("Wrote " + " and ".join(map(str, export(loaded.network, arguments.output))))
+
+
+def generate(parser: ArgumentParser, words: list[str]) -> None:
+    parser.add_argument(
+        "output", metavar="PATH", help="a folder for exposures.csv and banks.csv, or a file to export to"
+    )
+    parser.add_argument("--banks", type=int, default=300, metavar="N", help="how many banks (default: 300)")
+    parser.add_argument(
+        "--debts-per-bank", type=float, default=10, metavar="K", help="on average (default: 10)"
+    )
+    parser.add_argument(
+        "--stressed", type=float, default=0.14, metavar="SHARE", help="banks with a loss (default: 0.14)"
+    )
+    parser.add_argument(
+        "--seed", type=int, default=0, help="the same seed gives the same network (default: 0)"
+    )
+    given = parser.parse_args(words)
+    network = generator.generate(
+        given.banks, debts_per_bank=given.debts_per_bank, stressed=given.stressed, seed=given.seed
+    )
+    files = list(map(str, export(network, given.output)))
+    written = {"banks": network.size, "exposures": len(network.amount), "files": files}
+    output.answer(
+        given,
+        written,
+        lambda: print(
+            f"Wrote {network.size:,} banks and {len(network.amount):,} debts to {' and '.join(files)}"
+        ),
+    )

@@ -1,0 +1,118 @@
+"""The commands that store, list, export and query networks."""
+
+import json
+from argparse import ArgumentParser
+from typing import Any
+
+from rich.console import Console
+from rich.progress import Progress
+
+from bagehot.cli import options, output
+from bagehot.client.service import Client
+from bagehot.errors import InputError
+from bagehot.report import tables
+
+
+def ingest(parser: ArgumentParser, words: list[str]) -> None:
+    parser.add_argument("name", metavar="NAME", help="the name to store the network under")
+    options.add_input(parser)
+    parser.add_argument(
+        "--replace", action="store_true", help="replace a stored network of this name, and its labels"
+    )
+    arguments = parser.parse_args(words)
+    with Client() as client, Progress(console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("Loading", total=None)
+        report = client.ingest(
+            arguments.name,
+            arguments.exposures,
+            arguments.banks,
+            replace=arguments.replace,
+            reading=options.input_options(arguments),
+            progress=lambda done, total: bar.update(task, completed=done, total=total),
+        )
+    output.show_reconciliation(arguments, report)
+
+
+def networks(parser: ArgumentParser, words: list[str]) -> None:
+    arguments = parser.parse_args(words)
+    with Client() as client:
+        stored = client.networks()
+    rows = [
+        {key: network[key] for key in ("name", "banks", "exposures")}
+        | {"loaded": network["loaded"][:19]}
+        | {
+            "labels": [
+                label["name"] + " (incomplete)" * (label["state"] != "complete")
+                for label in network["labels"]
+            ]
+        }
+        for network in stored
+    ]
+    output.answer(arguments, stored, lambda: tables.print_rows(rows))
+
+
+def delete(parser: ArgumentParser, words: list[str]) -> None:
+    parser.add_argument("name", metavar="NAME")
+    parser.add_argument("--label", help="remove only this label's properties")
+    arguments = parser.parse_args(words)
+    with Client() as client:
+        client.delete(arguments.name, label=arguments.label)
+    what = f"label {arguments.label} of " * (arguments.label is not None) + f"network {arguments.name}"
+    output.answer(
+        arguments, {"deleted": arguments.name, "label": arguments.label}, lambda: print(f"Deleted {what}.")
+    )
+
+
+def export(parser: ArgumentParser, words: list[str]) -> None:
+    parser.add_argument("name", metavar="NAME")
+    parser.add_argument("output", metavar="FILE", help=".csv, .xlsx, .parquet, .graphml or a folder")
+    arguments = parser.parse_args(words)
+    with Client() as client:
+        files = list(map(str, client.export(arguments.name, arguments.output)))
+    output.answer(arguments, {"files": files}, lambda: print("Wrote " + " and ".join(files)))
+
+
+def _query_parameters(entries: list[str] | None) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for key, value in options.pairs(entries, "--param").items():
+        try:
+            found[key.removesuffix(":")] = json.loads(value) if key.endswith(":") else value
+        except ValueError:
+            raise InputError(
+                f"--param {key}= takes JSON, but got {value!r}. For text, leave out the colon."
+            ) from None
+    return found
+
+
+def query(parser: ArgumentParser, words: list[str]) -> None:
+    what = parser.add_mutually_exclusive_group(required=True)
+    what.add_argument("name", metavar="QUERY", nargs="?", help="a named query")
+    what.add_argument("--cypher", metavar="TEXT", help="read-only Cypher")
+    what.add_argument("--list", action="store_true", help="list the named queries")
+    what.add_argument("--show", metavar="QUERY", help="print a named query's Cypher")
+    parser.add_argument("--network", metavar="NAME", help="the network; in Cypher, $network")
+    parser.add_argument(
+        "--param", action="append", metavar="K=V", help="a parameter, as text; K:=V gives JSON"
+    )
+    parser.add_argument("--timeout", type=float, default=30, metavar="SECONDS", help="(default: 30)")
+    parser.add_argument("--csv", action="store_true", help="print CSV")
+    arguments = parser.parse_args(words)
+    given = ({} if arguments.network is None else {"network": arguments.network}) | _query_parameters(
+        arguments.param
+    )
+    with Client() as client:
+        if arguments.show:
+            text = client.queries(arguments.show)[0]
+            output.answer(arguments, text, lambda: print(text["cypher"], end=""))
+            return
+        if arguments.list:
+            rows = [{key: value for key, value in one.items() if key != "cypher"} for one in client.queries()]
+        elif arguments.cypher is not None:
+            rows = client.cypher(arguments.cypher, given, timeout=arguments.timeout)
+        else:
+            rows = client.query(arguments.name, **given | {"timeout": arguments.timeout})
+    output.answer(
+        arguments,
+        rows,
+        lambda: print(tables.as_csv(rows), end="") if arguments.csv else tables.print_rows(rows),
+    )

@@ -1,0 +1,79 @@
+"""Answers go to standard output; progress and warnings to standard error."""
+
+import argparse
+import json
+import os
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from rich.console import Console
+from rich.text import Text
+
+from bagehot.analyses.result import Result
+from bagehot.analytics.progress import Watcher, watching
+from bagehot.report import tables
+from bagehot.report.export import export
+
+
+def say(text: str) -> None:
+    print("\n".join(map(tables.readable, text.split("\n"))), file=sys.stderr)
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        say(f"Warning: {warning}")
+
+
+def answer(arguments: argparse.Namespace, value: Any, for_people: Callable[[], object]) -> None:
+    if arguments.json:
+        print(json.dumps(value, allow_nan=False))
+    else:
+        for_people()
+
+
+def show_result(arguments: argparse.Namespace, result: Result) -> None:
+    warn(result.warnings)
+    if arguments.json:
+        print(result.to_json())
+    else:
+        tables.print_result(result)
+    if arguments.output:
+        say("Wrote " + " and ".join(map(str, export(result, arguments.output))))
+
+
+def show_reconciliation(arguments: argparse.Namespace, report: dict[str, Any]) -> None:
+    def for_people() -> None:
+        tables.print_facts(
+            {key: report.get(key) for key in ("network", "banks", "exposures", "interbank_total")}
+        )
+        print(*(f"Note: {tables.readable(note)}" for note in report["notes"]), sep="\n")
+
+    warn(report["warnings"])
+    answer(arguments, report, for_people)
+
+
+@contextmanager
+def showing_progress() -> Iterator[None]:
+    """A spinner on a terminal, or else a line every few seconds. Keeps C code off standard output."""
+    console, printed = Console(stderr=True), time.monotonic() - 3
+
+    def report(text: str) -> None:
+        nonlocal printed
+        if console.is_terminal:
+            spinner.update(Text(tables.readable(text)))
+        elif time.monotonic() - printed > 5:
+            printed = time.monotonic()
+            say(text)
+
+    sys.stdout.flush()
+    standard_output = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with console.status("working") as spinner, watching(Watcher(report)):
+            yield
+    finally:
+        os.dup2(standard_output, 1)
+        os.close(standard_output)

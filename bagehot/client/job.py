@@ -1,0 +1,77 @@
+"""A handle on a submitted job."""
+
+import time
+from typing import TYPE_CHECKING, Any
+
+from bagehot.analyses.result import Result
+from bagehot.analytics.progress import checkpoint
+from bagehot.errors import BagehotError, JobFailed, Unavailable
+from bagehot.queries import jobs
+from bagehot.settings import HOW_TO_START
+
+if TYPE_CHECKING:
+    from bagehot.client.service import Client
+
+FIRST_PATIENCE = 8  # seconds to wait for a worker that has not been seen yet
+PATIENCE = 45  # and for a service that was there to come back
+
+
+class Job:
+    def __init__(self, client: "Client", id: str) -> None:
+        self._client, self.id = client, id
+
+    def __repr__(self) -> str:
+        return f"Job({self.id!r})"
+
+    def status(self) -> dict[str, Any]:
+        """The job's record: state, parameters, progress, timings, summary and error."""
+        return jobs.get(self._client.database, self.id)
+
+    def cancel(self) -> dict[str, Any]:
+        """Cancel the job, unless it has ended."""
+        jobs.cancel(self._client.database, self.id)
+        return self.status()
+
+    def check_worker(self, lane: str) -> None:
+        if not self._client.broker.workers(lane):
+            raise Unavailable(f"No worker is running. {HOW_TO_START}, or a worker with `bagehot worker`.")
+
+    def wait(self, timeout: float | None = None) -> dict[str, Any]:
+        """The record once the job has ended, in whatever state. Rides out a restart of any service."""
+        record = self.status()
+        started = checked = time.monotonic()
+        give_up = started + FIRST_PATIENCE
+        while record["state"] in jobs.ACTIVE:
+            checkpoint(f"job {self.id}: {record['progress'] or record['state']}")
+            if timeout is not None and time.monotonic() - started >= timeout:
+                raise BagehotError(
+                    f"Job {self.id} is still {record['state']} after {timeout:g} s. Wait again, or cancel it."
+                )
+            time.sleep(min(0.01 + (time.monotonic() - started) / 10, 0.25))
+            try:
+                record = self.status()
+                if record["state"] in jobs.ACTIVE and time.monotonic() - checked > 1:
+                    checked = time.monotonic()
+                    self.check_worker(record["lane"])
+                    give_up = checked + PATIENCE
+            except Unavailable as error:
+                if time.monotonic() > give_up:
+                    raise Unavailable(f"{error} Job {self.id} is kept, and goes on then.") from None
+        return record
+
+    def result(self, wait: bool = True) -> Result:
+        """The job's own result, even if its label or network has since been replaced."""
+        record = self.wait() if wait else self.status()
+        if record["state"] in jobs.ACTIVE:
+            raise BagehotError(
+                f"Job {self.id} is still {record['state']}. Wait for it with `bagehot wait {self.id}`."
+            )
+        require_success(record)
+        return Result.unpack(jobs.packed_result(self._client.database, self.id), record["timings"])
+
+
+def require_success(record: dict[str, Any]) -> None:
+    if record["state"] != "succeeded":
+        raise JobFailed(
+            f"Job {record['id']} " + (f"failed: {record['error']}" if record["error"] else "was cancelled.")
+        )

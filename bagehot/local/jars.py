@@ -1,0 +1,61 @@
+"""Neo4j's jars: downloaded on first use, checked against pinned hashes, and shared by all homes."""
+
+import hashlib
+import json
+import logging
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from importlib import resources
+from pathlib import Path
+
+from filelock import FileLock
+
+from bagehot.analytics.progress import checkpoint
+from bagehot.errors import BagehotError
+from bagehot.settings import Settings, redacted
+
+
+def jar_folder(settings: Settings, kind: str) -> Path:
+    """The folder of the `server` or `browser` jars. It appears whole or not at all."""
+    pins = json.loads((resources.files(__package__) / "jars.json").read_text())[kind]
+    cache = settings.cache.expanduser().resolve()
+    folder = cache / f"neo4j-{kind}-{hashlib.sha256(json.dumps(pins).encode()).hexdigest()[:12]}"
+    cache.mkdir(parents=True, exist_ok=True)
+    with FileLock(cache / "download.lock"):
+        if not folder.exists():
+            with tempfile.TemporaryDirectory(dir=cache) as scratch:
+                _download(pins, Path(scratch), settings.maven_url).rename(folder)
+    return folder
+
+
+def _download(pins: dict[str, str], scratch: Path, mirror: str | None) -> Path:
+    from jgo.maven import MavenContext
+
+    logging.getLogger("jgo").setLevel(logging.ERROR)
+    (jars := scratch / "jars").mkdir()
+    remote = {"mirror": mirror} if mirror else None
+
+    def fetch(coordinates: str) -> None:
+        group, name, classifier, version = coordinates.split(":")
+        for attempt in range(3):
+            maven = MavenContext(repo_cache=scratch / f"try-{attempt}", remote_repos=remote, timeout=60)
+            try:
+                path = Path(
+                    maven.project(group, name).at_version(version).artifact(classifier=classifier).resolve()
+                )
+            except (OSError, RuntimeError) as error:
+                cause = redacted(str(error))
+                continue
+            if hashlib.sha256(path.read_bytes()).hexdigest() == pins[coordinates]:
+                path.rename(jars / f"{group}.{path.name}")
+                return
+            cause = "its SHA-256 is not the pinned one"
+        raise BagehotError(
+            f"Neo4j's {name} {version} could not be downloaded: {cause}. Check the network, or point "
+            "BAGEHOT_MAVEN_URL at a Maven mirror, and run `bagehot up` again."
+        )
+
+    with ThreadPoolExecutor(4) as pool:
+        for done, _ in enumerate(pool.map(fetch, pins), 1):
+            checkpoint(f"downloading Neo4j, once: {done} of {len(pins)} files")
+    return jars

@@ -1,0 +1,1 @@
+"""All Cypher. Transactions take their locks in one order: Network, Load, Job, Step."""

@@ -1,0 +1,102 @@
+"""The named queries in `named/`.
+
+A file's first line describes it. Each line `// $name = JSON` gives a parameter and its default, and
+`// $name` one that is required. `$label + '_column'` marks a result column that the query needs.
+"""
+
+import json
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from importlib import resources
+from typing import Any
+
+from bagehot.errors import BagehotError, InputError
+from bagehot.queries import labels, networks
+from bagehot.queries.database import Database, Row
+from bagehot.queries.read_only import read
+
+
+@dataclass(frozen=True)
+class NamedQuery:
+    name: str
+    description: str
+    parameters: dict[str, Any]
+    cypher: str
+
+
+def named_queries() -> dict[str, NamedQuery]:
+    found = {}
+    for file in sorted((resources.files(__package__) / "named").iterdir(), key=lambda file: file.name):
+        text, name = file.read_text(), file.name.removesuffix(".cypher")
+        declared = re.findall(r"(?m)^// \$(\w+)(?: = (.*))?$", text)
+        parameters = {key: json.loads(default or "null") for key, default in declared}
+        found[name] = NamedQuery(name, text.splitlines()[0].removeprefix("// "), parameters, text)
+    return found
+
+
+def find(name: str) -> NamedQuery:
+    queries = named_queries()
+    if (query := queries.get(name.replace("_", "-"))) is None:
+        raise InputError(f"There is no query {name!r}. Choose from: {', '.join(queries)}.")
+    return query
+
+
+def _bind(query: NamedQuery, given: Mapping[str, Any]) -> Row:
+    if unknown := set(given) - set(query.parameters):
+        raise InputError(
+            f"{query.name} has no parameter {unknown.pop()!r}. It has: {', '.join(query.parameters)}."
+        )
+    bound = query.parameters | dict(given)
+    for name, value in bound.items():
+        if value is None:
+            raise InputError(
+                f"{query.name} needs "
+                + ("--network NAME." if name == "network" else f"--param {name}=VALUE.")
+            )
+        whole = isinstance(query.parameters[name], int)
+        if whole and not str(value).isdecimal():
+            raise InputError(f"--param {name} must be a whole number of 0 or more, but is {value!r}.")
+        bound[name] = (
+            int(value) if whole else labels.checked(str(value)) if name in ("label", "other") else str(value)
+        )
+    return bound
+
+
+def _writers(database: Database, query: NamedQuery, bound: Row) -> set[str]:
+    """The load and the jobs whose results the query reads; an error unless those are whole."""
+    load = networks.describe(database, bound["network"])["load"]
+    present, writers = database.transact(lambda run: labels.of_load(run, load)), {load}
+    for parameter, column in re.findall(r"\$(label|other) \+ '_(\w+)'", query.cypher):
+        name = bound[parameter]
+        if name in present and present[name]["state"] != "complete":
+            raise BagehotError(
+                f"Label {name!r} is incomplete: job {present[name]['job']} has not finished writing it. "
+                "Wait for that job, or submit the analysis again."
+            )
+        having = [
+            key
+            for key, label in present.items()
+            if labels.key(key, column) in label["bank_keys"] + label["debt_keys"]
+        ]
+        if name not in having:
+            raise InputError(
+                f"Network {bound['network']!r} has no {column} under label {name!r}. Submit that analysis first, or "
+                f"add --param {parameter}=LABEL (labels that have it: {', '.join(having) or 'none'})."
+            )
+        writers.add(present[name]["job"])
+    return writers
+
+
+def run_named(database: Database, name: str, given: Mapping[str, Any], timeout: float) -> list[Row]:
+    query = find(name)
+    bound = _bind(query, given)
+    writers = _writers(database, query, bound)
+    if "bank" in bound and not database.run(
+        "MATCH (b:Bank {network: $network, id: $bank}) RETURN 1", **bound
+    ):
+        raise InputError(f"Network {bound['network']!r} has no bank {bound['bank']!r}. Check --param bank.")
+    rows = read(database, query.cypher, bound, timeout)
+    if _writers(database, query, bound) != writers:
+        raise BagehotError("The results were rewritten while the query ran. Run it again.")
+    return rows

@@ -1,0 +1,142 @@
+"""The connection to Neo4j, its schema, and its errors in plain words."""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+import neo4j
+from neo4j import exceptions
+
+from bagehot.errors import BagehotError, InputError, Unavailable
+from bagehot.settings import HOW_TO_START, Settings, redacted
+
+FORMAT_VERSION = 1
+_UNIQUE = {
+    "Bagehot": "n.name",
+    "Bank": "(n.network, n.id)",
+    "Network": "n.name",
+    "Load": "n.id",
+    "Label": "(n.load, n.name)",
+    "Job": "n.id",
+    "Step": "n.id",
+}
+_INDEXED = (("Bank", "network"), ("Step", "job"), ("Blob", "job"), ("Label", "load"))
+
+Row = dict[str, Any]
+Outcome = TypeVar("Outcome")
+
+logging.getLogger("neo4j").setLevel(logging.ERROR)  # it logs every retry, which a caller reports once
+
+
+class Transaction:
+    def __init__(self, inner: neo4j.ManagedTransaction) -> None:
+        self._inner = inner
+
+    def __call__(self, cypher: str, /, **parameters: Any) -> list[Row]:
+        try:
+            return [dict(record.items()) for record in self._inner.run(cypher, parameters)]
+        except exceptions.TransientError as error:
+            if "OutOfMemory" in (error.code or "") or "MemoryLimit" in (
+                error.code or ""
+            ):  # a retry would be in vain
+                raise BagehotError(
+                    "Neo4j ran out of memory. Give it a larger heap (BAGEHOT_NEO4J_HEAP)."
+                ) from None
+            raise
+
+
+class Database:
+    """`patience` is how many seconds a transaction is tried again for, through deadlocks and outages."""
+
+    def __init__(self, settings: Settings, patience: float = 3.0) -> None:
+        uri, auth = settings.neo4j()
+        self._name, self.address, self._prepared = settings.neo4j_database, redacted(uri), False
+        try:
+            self._driver = neo4j.GraphDatabase.driver(
+                uri,
+                auth=auth,
+                connection_timeout=5,
+                connection_acquisition_timeout=8,
+                max_transaction_retry_time=patience,
+                initial_retry_delay=0.2,
+                retry_delay_multiplier=1.3,
+                notifications_min_severity="OFF",
+                telemetry_disabled=True,
+            )
+        except (exceptions.ConfigurationError, ValueError):
+            raise InputError(
+                f"BAGEHOT_NEO4J_URI is {self.address}, but must look like bolt://host:7687 or neo4j+s://host:7687, "
+                "with the password in BAGEHOT_NEO4J_PASSWORD."
+            ) from None
+
+    def close(self) -> None:
+        self._driver.close()
+
+    @contextmanager
+    def session(self, mode: str = neo4j.WRITE_ACCESS) -> Iterator[neo4j.Session]:
+        # The driver's own bookmarks let a read on a cluster see this client's earlier writes.
+        bookmarks = self._driver.execute_query_bookmark_manager
+        try:
+            with self._driver.session(
+                database=self._name, default_access_mode=mode, bookmark_manager=bookmarks
+            ) as session:
+                yield session
+        except exceptions.AuthError:
+            raise BagehotError(
+                f"Neo4j at {self.address} refused the password. Check BAGEHOT_NEO4J_USER and BAGEHOT_NEO4J_PASSWORD."
+            ) from None
+        except (exceptions.DriverError, exceptions.TransientError, OSError) as error:
+            cause = " (its TLS certificate or scheme does not fit)" if "SSL" in repr(error) else ""
+            raise Unavailable(
+                f"Neo4j at {self.address} cannot be reached{cause}. {HOW_TO_START}, or check BAGEHOT_NEO4J_URI."
+            ) from error
+        except exceptions.Neo4jError as error:
+            raise BagehotError(f"Neo4j refused a request: {error.message}") from error
+
+    def ping(self) -> None:
+        with self.session() as session:
+            session.run("RETURN 1").consume()
+
+    def prepare(self) -> None:
+        """Create the schema in a new database, and refuse one written by a later release."""
+        if self._prepared:
+            return
+        with self.session() as session:
+
+            def run(cypher: str) -> list[Row]:
+                try:
+                    return session.execute_write(lambda inner: Transaction(inner)(cypher))
+                except exceptions.ClientError as error:
+                    if "AlreadyExists" in (error.code or ""):  # another process is preparing it too
+                        return []
+                    raise
+
+            if not (found := run("MATCH (m:Bagehot) RETURN m.format_version AS version")):
+                for label, key in _UNIQUE.items():
+                    run(
+                        f"CREATE CONSTRAINT bagehot_{label.lower()} IF NOT EXISTS FOR (n:{label}) REQUIRE {key} IS UNIQUE"
+                    )
+                for label, key in _INDEXED:
+                    run(
+                        f"CREATE INDEX bagehot_{label.lower()}_{key} IF NOT EXISTS FOR (n:{label}) ON (n.{key})"
+                    )
+                run("CALL db.awaitIndexes(300)")
+                run(
+                    f"MERGE (m:Bagehot {{name: 'bagehot'}}) ON CREATE SET m.format_version = {FORMAT_VERSION}, m.jobs = 0"
+                )
+            elif found[0]["version"] > FORMAT_VERSION:
+                raise BagehotError(
+                    f"This database has format {found[0]['version']}, and this release reads up to {FORMAT_VERSION}. "
+                    "Upgrade Bagehot."
+                )
+        self._prepared = True
+
+    def transact(self, work: Callable[[Transaction], Outcome]) -> Outcome:
+        """Run `work` in one transaction, again after a passing fault."""
+        self.prepare()
+        with self.session() as session:
+            return session.execute_write(lambda inner: work(Transaction(inner)))
+
+    def run(self, cypher: str, /, **parameters: Any) -> list[Row]:
+        return self.transact(lambda run: run(cypher, **parameters))

@@ -1,0 +1,266 @@
+"""Job records: the truth about what is queued, running and done.
+
+A job has steps: step 0 finishes it, and waits for its chunks, steps 1 and up, if it has any. A
+worker claims a step with a fresh token and keeps a lease on it. Every change locks the Job node and
+checks that token, so a repeated message has one effect and a worker that lost its lease has none.
+Steps are deleted when their job ends.
+"""
+
+import json
+import uuid
+from dataclasses import dataclass
+
+from bagehot.errors import InputError
+from bagehot.queries.database import Database, Row, Transaction
+from bagehot.queries.networks import batches
+
+ACTIVE = ("queued", "running")
+MAX_ATTEMPTS = 4
+BLOB_BYTES = 4 * 2**20
+_JSON_FIELDS = ("parameters", "selection", "summary", "timings")
+_OPTIONAL = ("summary", "error", "started", "finished", "worker")
+
+
+class LeaseLost(Exception):
+    """The step was cancelled, or given to another worker."""
+
+
+@dataclass(frozen=True)
+class Claim:
+    job: Row
+    number: int
+    token: str
+
+    @property
+    def step(self) -> str:
+        return f"{self.job['id']}/{self.number}"
+
+
+def _record(node: Row) -> Row:
+    record = dict.fromkeys(_OPTIONAL) | {key: value for key, value in node.items() if key != "touched"}
+    record |= {key: json.loads(record[key]) for key in _JSON_FIELDS if record[key]}
+    return record | {
+        key: record[key].iso_format() for key in ("submitted", "started", "finished") if record[key]
+    }
+
+
+def _lock(run: Transaction, job: str) -> Row | None:
+    found = run("MATCH (j:Job {id: $job}) SET j.touched = timestamp() RETURN properties(j) AS job", job=job)
+    return _record(found[0]["job"]) if found else None
+
+
+def create(database: Database, fields: Row, chunks: int) -> Row:
+    fields = fields | {"id": uuid.uuid4().hex[:16], "state": "queued", "timings": {}, "chunks": chunks}
+    created = database.run(
+        """MATCH (m:Bagehot {name: 'bagehot'}) SET m.jobs = m.jobs + 1
+        CREATE (j:Job) SET j = $fields, j.number = m.jobs, j.submitted = datetime(), j.attempts = 0, j.chunks_done = 0,
+            j.chunks_started = 0, j.pulls = 0
+        FOREACH (n IN range(0, j.chunks) | CREATE (:Step {
+            id: j.id + '/' + toString(n), job: j.id, number: n, lane: j.lane, attempts: 0, sent: timestamp(),
+            state: CASE WHEN n = 0 AND j.chunks > 0 THEN 'waiting' ELSE 'queued' END}))
+        RETURN properties(j) AS job""",
+        fields={key: json.dumps(value) if key in _JSON_FIELDS else value for key, value in fields.items()},
+    )
+    return _record(created[0]["job"])
+
+
+def _unknown(job: str) -> InputError:
+    return InputError(f"There is no job {job!r}. List the jobs with `bagehot jobs`.")
+
+
+def get(database: Database, job: str) -> Row:
+    """The job's record, with what its running step last reported as `progress`."""
+    found = database.run(
+        """MATCH (j:Job {id: $job}) RETURN properties(j) AS job,
+        COLLECT { MATCH (s:Step {id: $job + '/0'}) RETURN s.progress }[0] AS progress""",
+        job=job,
+    )
+    if not found:
+        raise _unknown(job)
+    record = _record(found[0]["job"])
+    by_chunk = record["state"] == "running" and record["chunks_done"] < record["chunks"]
+    progress = (
+        f"{record['chunks_done']} of {record['chunks']} chunks done" if by_chunk else found[0]["progress"]
+    )
+    return record | {"progress": progress}
+
+
+def listed(database: Database, network: str | None = None) -> list[Row]:
+    cypher = "MATCH (j:Job) WHERE $network IS NULL OR j.network = $network RETURN properties(j) AS job ORDER BY j.number"
+    return [_record(row["job"]) for row in database.run(cypher, network=network)]
+
+
+def end(run: Transaction, job: str, state: str, **fields: str) -> None:
+    run(
+        "MATCH (j:Job {id: $job}) SET j += $fields, j.state = $state, j.finished = datetime()",
+        job=job,
+        state=state,
+        fields=fields,
+    )
+    run("MATCH (s:Step {job: $job}) DELETE s", job=job)
+    if state != "succeeded":
+        drop_blobs(run, job)
+
+
+def drop_blobs(run: Transaction, job: str) -> None:
+    run("MATCH (b:Blob {job: $job}) DELETE b", job=job)
+
+
+def cancel(database: Database, job: str) -> None:
+    def work(run: Transaction) -> None:
+        if (record := _lock(run, job)) is None:
+            raise _unknown(job)
+        if record["state"] in ACTIVE:
+            end(run, job, "cancelled")
+
+    database.transact(work)
+
+
+def remove(database: Database, job: str) -> None:
+    def work(run: Transaction) -> None:
+        if (record := _lock(run, job)) is None:
+            raise _unknown(job)
+        if record["state"] in ACTIVE:
+            raise InputError(f"Job {job} is {record['state']}. Cancel it first, with `bagehot cancel {job}`.")
+        drop_blobs(run, job)
+        run("MATCH (j:Job {id: $job}) DELETE j", job=job)
+
+    database.transact(work)
+
+
+def older_than(database: Database, days: float) -> list[str]:
+    cypher = "MATCH (j:Job) WHERE j.finished.epochMillis <= timestamp() - $age RETURN j.id AS id"
+    return [row["id"] for row in database.run(cypher, age=days * 86_400_000)]
+
+
+def claim(database: Database, job: str, number: int, worker: str, lease_seconds: float) -> Claim | None:
+    """Take a queued step; None if it is taken, done or gone."""
+    token = uuid.uuid4().hex
+
+    def work(run: Transaction) -> Claim | None:
+        record = _lock(run, job)
+        taken = record and run(
+            """MATCH (s:Step {id: $step, state: 'queued'}), (j:Job {id: $job})
+            SET s.state = 'running', s.token = $token, s.attempts = s.attempts + 1, s.lease = timestamp() + $lease
+            SET j.state = 'running', j.started = coalesce(j.started, datetime()), j.worker = $worker,
+                j.attempts = CASE WHEN s.attempts > j.attempts THEN s.attempts ELSE j.attempts END,
+                j.chunks_started = j.chunks_started + sign(s.number)
+            RETURN 1""",
+            step=f"{job}/{number}",
+            job=job,
+            token=token,
+            worker=worker,
+            lease=int(1000 * lease_seconds),
+        )
+        return Claim(record, number, token) if record and taken else None
+
+    return database.transact(work)
+
+
+def renew(database: Database, claim: Claim, lease_seconds: float, progress: str) -> bool:
+    cypher = "MATCH (s:Step {id: $step, token: $token}) SET s.lease = timestamp() + $lease, s.progress = $progress RETURN 1"
+    return bool(
+        database.run(
+            cypher, step=claim.step, token=claim.token, lease=int(1000 * lease_seconds), progress=progress
+        )
+    )
+
+
+def fence(run: Transaction, claim: Claim) -> Row:
+    """Lock the job and return its record, or raise LeaseLost."""
+    record = _lock(run, claim.job["id"])
+    if not record or not run(
+        "MATCH (s:Step {id: $step, token: $token}) RETURN 1", step=claim.step, token=claim.token
+    ):
+        raise LeaseLost
+    return record
+
+
+def add_timings(record: Row, timings: dict[str, float]) -> str:
+    return json.dumps(
+        record["timings"] | {phase: record["timings"].get(phase, 0) + took for phase, took in timings.items()}
+    )
+
+
+def fail(database: Database, claim: Claim, reason: str) -> None:
+    database.transact(lambda run: fence(run, claim) and end(run, claim.job["id"], "failed", error=reason))
+
+
+def finish_chunk(database: Database, claim: Claim, output: bytes, timings: dict[str, float]) -> bool:
+    """Keep a chunk's output. True if it was the last, so that step 0 is now queued."""
+
+    def work(run: Transaction) -> bool:
+        record = fence(run, claim)
+        run(
+            """MATCH (s:Step {id: $step}), (j:Job {id: s.job})
+            SET s.state = 'done', s.token = null, s.output = $output,
+                j.chunks_done = j.chunks_done + 1, j.timings = $timings, j.pulls = j.pulls + $pulls""",
+            step=claim.step,
+            output=output,
+            timings=add_timings(record, timings),
+            pulls=int("pull" in timings),
+        )
+        if last := record["chunks_done"] + 1 == record["chunks"]:
+            run(
+                "MATCH (s:Step {id: $job + '/0'}) SET s.state = 'queued', s.sent = timestamp()",
+                job=record["id"],
+            )
+        return last
+
+    return database.transact(work)
+
+
+def chunk_outputs(database: Database, job: str) -> list[bytes]:
+    cypher = "MATCH (s:Step {job: $job, state: 'done'}) WITH s ORDER BY s.number RETURN s.output AS output"
+    return [row["output"] for row in database.run(cypher, job=job)]
+
+
+def requeue_expired(database: Database) -> None:
+    """Queue again each step whose worker has gone quiet, or fail its job after MAX_ATTEMPTS."""
+    expired = "MATCH (s:Step {state: 'running'}) WHERE s.lease < timestamp()"
+    for step in database.run(expired + " RETURN s.id AS id, s.job AS job"):
+
+        def work(run: Transaction, step: Row = step) -> None:
+            _lock(run, step["job"])
+            reset = " AND s.id = $id SET s.state = 'queued', s.token = null, s.sent = 0 RETURN s.attempts AS attempts"
+            if (found := run(expired + reset, id=step["id"])) and found[0]["attempts"] >= MAX_ATTEMPTS:
+                reason = (
+                    f"Its worker died or fell silent in each of {MAX_ATTEMPTS} attempts, perhaps for lack of memory. "
+                    "See the worker's log, and give it more memory or the job a smaller network."
+                )
+                end(run, step["job"], "failed", error=reason)
+
+        database.transact(work)
+
+
+def overdue(database: Database, seconds: float) -> list[Row]:
+    """The steps that are still queued this long after their message was sent, oldest job first."""
+    return database.run(
+        """MATCH (s:Step {state: 'queued'}) WHERE s.sent < timestamp() - $age MATCH (j:Job {id: s.job})
+        RETURN s.id AS id, s.job AS job, s.number AS number, s.lane AS lane ORDER BY j.number, s.number""",
+        age=int(1000 * seconds),
+    )
+
+
+def mark_sent(database: Database, step: str) -> None:
+    database.run("MATCH (s:Step {id: $step}) SET s.sent = timestamp()", step=step)
+
+
+def blob_pieces(packed: dict[str, bytes]) -> list[Row]:
+    return [
+        {"part": part, "start": piece.start, "bytes": content[piece]}
+        for part, content in packed.items()
+        for piece in batches(len(content), BLOB_BYTES)
+    ]
+
+
+def packed_result(database: Database, job: str) -> dict[str, bytes]:
+    pieces = database.run(
+        "MATCH (b:Blob {job: $job}) WITH b ORDER BY b.start RETURN b.part AS part, b.bytes AS bytes", job=job
+    )
+    if not pieces:
+        raise _unknown(job)
+    return {
+        part: b"".join(piece["bytes"] for piece in pieces if piece["part"] == part)
+        for part in {p["part"] for p in pieces}
+    }

@@ -1,0 +1,120 @@
+"""Labels: which job's results the properties `<label>_<column>` hold, and whether they are whole.
+
+A label is `incomplete` from a job's first write until its last. Of two jobs on one label, the one
+submitted later has it, and the other stops writing.
+"""
+
+import re
+import uuid
+from collections.abc import Iterator, Sequence
+
+from bagehot.errors import InputError
+from bagehot.queries.database import Database, Row, Transaction
+from bagehot.queries.jobs import ACTIVE
+from bagehot.queries.networks import BANKS_OF, BATCH, BY_ELEMENT, NetworkChanged, batches, lock_load
+
+Statement = tuple[str, Row]
+_INPUTS = ("external_assets", "external_liabilities")
+
+
+def checked(label: str) -> str:
+    """The label as properties spell it."""
+    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_-]{0,63}", label):
+        raise InputError(f"{label!r} cannot be a label. Use a letter, then up to 63 letters, digits, - or _.")
+    return label.replace("-", "_")
+
+
+def key(label: str, column: str) -> str:
+    return column if (label, column) == ("threat", "threat_index") else f"{label}_{column}"
+
+
+def of_load(run: Transaction, load: str) -> dict[str, Row]:
+    found = run(
+        """MATCH (l:Label {load: $load})
+        RETURN l {.*, active: EXISTS { MATCH (j:Job {id: l.job}) WHERE j.state IN $active }} AS label""",
+        load=load,
+        active=list(ACTIVE),
+    )
+    return {row["label"]["name"]: row["label"] for row in found}
+
+
+def check_free(label: str, keys: Sequence[str], stored: Row, others: dict[str, Row]) -> None:
+    """Refuse a label whose properties would overwrite the input, or another label's."""
+    owners = dict.fromkeys((*_INPUTS, *stored["properties"]), "the network's own data")
+    owners |= {
+        taken: f"label {name!r}"
+        for name, other in others.items()
+        if name != label
+        for taken in other["bank_keys"]
+    }
+    for wanted in keys:
+        if wanted in owners:
+            raise InputError(
+                f"Label {label!r} would overwrite the property {wanted} of {owners[wanted]}. Choose another --label."
+            )
+
+
+def lock_live(run: Transaction, load: str) -> None:
+    if lock_load(run, load) != "live":
+        raise NetworkChanged
+
+
+def owner(run: Transaction, load: str, label: str) -> str | None:
+    found = run("MATCH (l:Label {load: $load, name: $name}) RETURN l.job AS job", load=load, name=label)
+    return found[0]["job"] if found else None
+
+
+def mark(run: Transaction, load: str, label: str, **fields: object) -> None:
+    run("MERGE (l:Label {load: $load, name: $name}) SET l += $fields", load=load, name=label, fields=fields)
+
+
+def wipe(
+    database: Database, stored: Row, bank_keys: Sequence[str], debt_keys: Sequence[str]
+) -> Iterator[Statement]:
+    """Statements that remove these properties from a whole network."""
+    if not bank_keys and not debt_keys:
+        return
+    elements = database.run(BANKS_OF + " RETURN collect(elementId(b)) AS elements", network=stored["name"])[
+        0
+    ]["elements"]
+    cypher = (
+        BY_ELEMENT
+        + " SET b += $bank"
+        + (" WITH b MATCH (b)-[r:OWES]->() SET r += $debt" if debt_keys else "")
+    )
+    for part in batches(
+        len(elements), max(BATCH * stored["banks"] // (stored["exposures"] + 5 * stored["banks"]), 1)
+    ):
+        yield (
+            cypher,
+            {"elements": elements[part], "bank": dict.fromkeys(bank_keys), "debt": dict.fromkeys(debt_keys)},
+        )
+
+
+def remove(database: Database, stored: Row, label: str) -> None:
+    """Remove a label and its properties. A job that takes the label meanwhile keeps it."""
+    load, token = stored["load"], f"removal-{uuid.uuid4().hex}"
+
+    def take(run: Transaction) -> Row:
+        lock_live(run, load)
+        if label not in (labels := of_load(run, load)):
+            raise InputError(
+                f"Network {stored['name']!r} has no label {label!r}. It has: {', '.join(labels) or 'none'}."
+            )
+        if labels[label]["active"]:
+            raise InputError(
+                f"Job {labels[label]['job']} is writing label {label!r}. Wait for it, or cancel it."
+            )
+        mark(run, load, label, state="incomplete", job=token)
+        return labels[label]
+
+    old = database.transact(take)
+    drop: Statement = "MATCH (l:Label {load: $load, name: $name}) DELETE l", {"load": load, "name": label}
+    for statement in (*wipe(database, stored, old["bank_keys"], old["debt_keys"]), drop):
+
+        def work(run: Transaction, statement: Statement = statement) -> None:
+            lock_live(run, load)
+            if owner(run, load, label) == token:
+                run(statement[0], **statement[1])
+
+        database.transact(work)

@@ -1,0 +1,238 @@
+"""Storing, listing and deleting networks.
+
+A load is staged under a hidden name and swapped in by one transaction. Its `Load` node goes from
+`loading` to `live` to `discarded`, and whatever writes on its banks locks and checks that node first.
+"""
+
+import json
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from typing import Any
+
+from bagehot.analytics.network import Network
+from bagehot.errors import BagehotError, InputError
+from bagehot.queries.database import Database, Row, Transaction
+
+BATCH = 50_000  # values of one column in a transaction
+ABANDONED_LEASES = 4  # a load that has written nothing for this many leases is taken to be dead
+
+BANKS_OF = "MATCH (b:Bank {network: $network}) USING INDEX b:Bank(network)"
+BY_ELEMENT = "UNWIND range(0, size($elements) - 1) AS i MATCH (b) WHERE elementId(b) = $elements[i]"
+CREATE_DEBTS = """
+UNWIND range(0, size($amount) - 1) AS i
+MATCH (b) WHERE elementId(b) = $borrower[i]
+MATCH (l) WHERE elementId(l) = $lender[i]
+CREATE (b)-[:OWES {amount: $amount[i], row: $first + i, reconstructed: $reconstructed}]->(l)"""
+
+
+class NetworkChanged(BagehotError):
+    def __init__(self) -> None:
+        super().__init__("The network was replaced or deleted meanwhile. Run this again on the present one.")
+
+
+def batches(count: int, size: int) -> Iterator[slice]:
+    return (slice(start, min(start + size, count)) for start in range(0, count, size))
+
+
+def lock_load(run: Transaction, load: str) -> str | None:
+    """Lock a load until the transaction ends, and return its state."""
+    found = run("MATCH (l:Load {id: $load}) SET l.touched = timestamp() RETURN l.state AS state", load=load)
+    return found[0]["state"] if found else None
+
+
+def _described(row: Row) -> Row:
+    return row["network"] | {"report": json.loads(row["network"]["report"]), "labels": row["labels"]}
+
+
+_DESCRIBE = """
+RETURN n {.*, loaded: toString(n.loaded)} AS network,
+       COLLECT { MATCH (l:Label {load: n.load}) RETURN l {.name, .state, .job, .analysis} ORDER BY l.name } AS labels
+ORDER BY n.name"""
+
+
+def listed(database: Database) -> list[Row]:
+    return [_described(row) for row in database.run("MATCH (n:Network)" + _DESCRIBE)]
+
+
+def describe(database: Database, name: str) -> Row:
+    if found := database.run("MATCH (n:Network {name: $name})" + _DESCRIBE, name=name):
+        return _described(found[0])
+    known = ", ".join(network["name"] for network in listed(database)[:20]) or "none"
+    raise InputError(f"There is no network {name!r} (stored: {known}). Load it with `bagehot ingest`.")
+
+
+def _taken(name: str) -> InputError:
+    return InputError(f"A network {name!r} is already stored. Choose another name, or add --replace.")
+
+
+def check_name(database: Database, name: str, replace: bool) -> None:
+    if not name.strip() or name.startswith("~") or len(name) > 200 or not name.isprintable():
+        raise InputError(
+            f"{name!r} cannot name a network. Use 1 to 200 printable characters, not starting with ~."
+        )
+    if not replace and database.run("MATCH (n:Network {name: $name}) RETURN 1", name=name):
+        raise _taken(name)
+
+
+def _storable(value: Any) -> Any:
+    plain = (
+        isinstance(value, str | bool | float)
+        or value is None
+        or (isinstance(value, int) and abs(value) < 2**63)
+    )
+    return value if plain else value.item() if hasattr(value, "item") else str(value)
+
+
+def _stage(database: Database, load: str, network: Network, progress: Callable[[int, int], None]) -> None:
+    def write(cypher: str, **parameters: Any) -> list[Row]:
+        def work(run: Transaction) -> list[Row]:
+            if lock_load(run, load) != "loading":
+                raise BagehotError("This load stalled for so long that it was cleaned up. Run it again.")
+            return run(cypher, **parameters)
+
+        return database.transact(work)
+
+    total, elements = network.size + len(network.amount), []
+    for part in batches(network.size, max(2 * BATCH // (5 + len(network.properties)), 1)):
+        further = {key: map(_storable, values[part]) for key, values in network.properties.items()}
+        created = write(
+            """UNWIND range(0, size($ids) - 1) AS i
+            CREATE (b:Bank) SET b += coalesce($further[i], {}), b.network = $network, b.id = $ids[i],
+                b.row = $first + i, b.external_assets = $assets[i], b.external_liabilities = $liabilities[i]
+            WITH i, elementId(b) AS element ORDER BY i RETURN collect(element) AS elements""",
+            network=f"~{load}",
+            first=part.start,
+            ids=list(network.names[part]),
+            assets=network.external_assets[part].tolist(),
+            liabilities=network.external_liabilities[part].tolist(),
+            further=[dict(zip(further, row, strict=True)) for row in zip(*further.values(), strict=True)],
+        )
+        elements += created[0]["elements"]
+        progress(part.stop, total)
+    for part in batches(len(network.amount), BATCH):
+        ends = {
+            end: [elements[bank] for bank in getattr(network, end)[part].tolist()]
+            for end in ("borrower", "lender")
+        }
+        marked = network.reconstructed or None
+        write(
+            CREATE_DEBTS, amount=network.amount[part].tolist(), first=part.start, reconstructed=marked, **ends
+        )
+        progress(network.size + part.stop, total)
+
+
+def _retire(run: Transaction, name: str, load: str) -> None:
+    """Hide a live load's banks, and drop its labels."""
+    run("MATCH (l:Load {id: $load}) SET l.state = 'discarded'", load=load)
+    run(BANKS_OF + " SET b.network = $hidden", network=name, hidden=f"~{load}")
+    run("MATCH (l:Label {load: $load}) DELETE l", load=load)
+
+
+def store(
+    database: Database,
+    name: str,
+    network: Network,
+    report: Row,
+    replace: bool,
+    progress: Callable[[int, int], None],
+) -> None:
+    """Store a network, all or nothing. `progress` is told how many banks and debts are written, of how many."""
+    if (longest := max(map(len, network.names))) > 1000:
+        raise InputError(f"A bank id has {longest:,} characters, over the limit of 1,000. Shorten it.")
+    if clash := {"id", "network", "row", "external_assets", "external_liabilities"} & set(network.properties):
+        raise InputError(f"The bank property {clash.pop()!r} is one that Bagehot sets itself. Rename it.")
+    load = uuid.uuid4().hex
+    record = {
+        "load": load,
+        "banks": network.size,
+        "exposures": len(network.amount),
+        "reconstructed": network.reconstructed,
+        "properties": list(network.properties),
+        "report": json.dumps(report),
+    }
+
+    def swap(run: Transaction) -> str | None:
+        old = run(
+            "MERGE (n:Network {name: $name}) SET n.loaded = datetime() RETURN n.load AS load", name=name
+        )[0]["load"]
+        if old and not replace:
+            raise _taken(name)
+        if lock_load(run, load) != "loading":
+            raise NetworkChanged
+        if old:
+            _retire(run, name, old)
+        run(BANKS_OF + " SET b.network = $name", network=f"~{load}", name=name)
+        run("MATCH (l:Load {id: $load}) SET l.state = 'live'", load=load)
+        run("MATCH (n:Network {name: $name}) SET n += $record", name=name, record=record)
+        return old
+
+    database.run("CREATE (:Load {id: $load, state: 'loading', touched: timestamp()})", load=load)
+    try:
+        _stage(database, load, network, progress)
+        old = database.transact(swap)
+    except BaseException:
+        with suppress(BagehotError):  # a worker, or the next load, cleans up what cannot be reached now
+            _abandon(database, load, 0)
+            purge(database, load)
+        raise
+    if old:
+        purge(database, old)
+
+
+def delete(database: Database, name: str) -> None:
+    load = describe(database, name)["load"]
+
+    def retire(run: Transaction) -> None:
+        found = run(
+            "MATCH (n:Network {name: $name}) SET n.loaded = n.loaded RETURN n.load AS load", name=name
+        )
+        if found != [{"load": load}]:
+            raise NetworkChanged
+        _retire(run, name, load)
+        run("MATCH (n:Network {name: $name}) DELETE n", name=name)
+
+    database.transact(retire)
+    purge(database, load)
+
+
+def _abandon(database: Database, load: str, idle_seconds: float) -> None:
+    database.run(
+        """MATCH (l:Load {id: $load}) SET l.id = l.id
+        WITH l WHERE l.state = 'loading' AND l.touched <= timestamp() - $idle SET l.state = 'discarded'""",
+        load=load,
+        idle=int(1000 * idle_seconds),
+    )
+
+
+def purge(database: Database, load: str) -> None:
+    """Delete a discarded load's banks and debts, a batch at a time."""
+
+    def some(run: Transaction) -> bool:
+        if lock_load(run, load) != "discarded":
+            return False
+        where = {"network": f"~{load}", "most": BATCH}
+        page = BANKS_OF + " WITH b LIMIT 5000 "
+        debts = run(
+            page + "MATCH (b)-[r:OWES]-() WITH DISTINCT r LIMIT $most DELETE r RETURN count(*) AS gone",
+            **where,
+        )
+        if (
+            debts[0]["gone"] == BATCH
+            or run(page + "DETACH DELETE b RETURN count(*) AS gone", **where)[0]["gone"]
+        ):
+            return True
+        run("MATCH (l:Load {id: $load}) DELETE l", load=load)
+        return False
+
+    while database.transact(some):
+        pass
+
+
+def clean_up(database: Database, lease_seconds: float) -> None:
+    """Remove what killed loads and interrupted deletions have left."""
+    idle = ABANDONED_LEASES * lease_seconds
+    remains = "MATCH (l:Load) WHERE l.state <> 'live' AND l.touched <= timestamp() - $idle RETURN l.id AS id"
+    for load in database.run(remains, idle=int(1000 * idle)):
+        _abandon(database, load["id"], idle)
+        purge(database, load["id"])

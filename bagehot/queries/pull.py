@@ -1,0 +1,153 @@
+"""Pulling a stored network, or the part of it that a selection names, into arrays."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from bagehot.analytics.network import Indices, Network
+from bagehot.analytics.progress import checkpoint
+from bagehot.errors import BagehotError, InputError
+from bagehot.queries.database import Database, Row
+from bagehot.queries.networks import BANKS_OF, BY_ELEMENT, NetworkChanged, batches
+
+DEBTS_A_PULL = 500_000
+_ONE_BANK = "MATCH (s:Bank {network: $network, id: $bank}) USING INDEX s:Bank(network, id)"
+_DEBTS = """
+UNWIND $elements AS element MATCH (b) WHERE elementId(b) = element
+WITH b, b.row AS borrower MATCH (b)-[r:OWES]->(l) {}
+RETURN count(*) AS count, collect(borrower * $banks + l.row) AS pair, collect(r.amount) AS amount, collect(r.row) AS row"""
+_BOUNDARY = f"""{BY_ELEMENT}
+CALL (b) {{ MATCH (b)-[r:OWES]->(l) WHERE NOT l.row IN $rows RETURN sum(r.amount) AS debts }}
+CALL (b) {{ MATCH (b)<-[r:OWES]-(l) WHERE NOT l.row IN $rows RETURN sum(r.amount) AS claims }}
+WITH i, debts, claims ORDER BY i RETURN collect(debts) AS debts, collect(claims) AS claims"""
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Banks with these properties, within `hops` debts of a bank, or upstream of one. All given must hold."""
+
+    where: Mapping[str, Any] = field(default_factory=dict)
+    around: str | None = None
+    hops: int | None = None
+    upstream: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.hops is not None and (self.around is None or not isinstance(self.hops, int) or self.hops < 0):
+            raise InputError("--hops must be a whole number of 0 or more, and goes with --around BANK.")
+        if self.around is not None and self.upstream is not None:
+            raise InputError("Give --around or --upstream, not both.")
+
+    def __bool__(self) -> bool:
+        return bool(self.where) or self.around is not None or self.upstream is not None
+
+    def cypher(self) -> tuple[str, Row]:
+        """Clauses that bind each selected bank to `b` once, and their parameters."""
+        clauses, conditions = BANKS_OF, []
+        if self.around is not None:
+            clauses = f"{_ONE_BANK} MATCH (s)-[:OWES*0..{1 if self.hops is None else int(self.hops)}]-(b) WITH DISTINCT b"
+        elif self.upstream is not None:
+            clauses = f"{_ONE_BANK} MATCH (s)<-[:OWES*0..]-(b) WITH DISTINCT b"
+        for key, value in self.where.items():
+            readings = [value, {"true": True, "false": False}.get(str(value), value)]
+            with suppress(ValueError):
+                readings.append(float(value))
+            conditions.append({"key": key, "readings": readings})
+        if conditions:
+            clauses += " WITH b WHERE all(c IN $conditions WHERE b[c.key] IN c.readings)"
+        return clauses, {
+            "bank": self.upstream if self.around is None else self.around,
+            "conditions": conditions,
+        }
+
+
+@dataclass(frozen=True)
+class Pulled:
+    """A network with what a write-back needs: each bank's element id, and each debt's stored row."""
+
+    network: Network
+    elements: list[str]
+    debt_rows: Indices
+    warnings: list[str]
+    whole: bool
+
+
+def _edited(name: str) -> BagehotError:
+    return BagehotError(
+        f"Network {name!r} was edited in Neo4j and is no longer whole. Load it again with --replace."
+    )
+
+
+def pull(
+    database: Database, stored: Row, selection: Selection | None = None, with_properties: bool = False
+) -> Pulled:
+    """`stored` is the network's record. Raises NetworkChanged unless that load stayed live throughout."""
+    try:
+        return _pull(database, stored, selection or Selection(), with_properties)
+    finally:  # reads are not snapshots, so whatever was seen, or went wrong, counts only if this holds
+        if not database.run("MATCH (l:Load {id: $load, state: 'live'}) RETURN 1", load=stored["load"]):
+            raise NetworkChanged
+
+
+def _pull(database: Database, stored: Row, selection: Selection, with_properties: bool) -> Pulled:
+    name, (clauses, parameters) = stored["name"], selection.cypher()
+    keys = stored["properties"] if with_properties else []
+    banks = database.run(
+        f"""{clauses} RETURN collect(elementId(b)) AS elements, collect(b.id) AS ids, collect(b.row) AS rows,
+        collect(b.external_assets) AS assets, collect(b.external_liabilities) AS liabilities
+        {", collect([key IN $keys | b[key]]) AS further" if keys else ""}""",
+        network=name,
+        keys=keys,
+        **parameters,
+    )[0]
+    size = len(banks["elements"])
+    if selection and not size:
+        known = ", ".join(stored["properties"][:12]) or "none"
+        raise InputError(
+            f"No bank of {name!r} matches the selection. Check ids and values (properties: {known})."
+        )
+    if any(len(column) != size for column in banks.values()) or (not selection and size != stored["banks"]):
+        raise _edited(name)  # collect() drops nulls, which would shift one column against the others
+    order = np.argsort(banks["rows"]).tolist()
+    banks = {key: [column[at] for at in order] for key, column in banks.items()}
+
+    pages, inside = [], {"rows": banks["rows"]} if selection else {}
+    cypher = _DEBTS.format("WHERE l.row IN $rows" if selection else "")
+    for part in batches(
+        size, max(DEBTS_A_PULL * stored["banks"] // (stored["exposures"] + stored["banks"]), 1)
+    ):
+        checkpoint()
+        page = database.run(cypher, elements=banks["elements"][part], banks=stored["banks"], **inside)[0]
+        if any(len(page[key]) != page["count"] for key in ("pair", "amount", "row")):
+            raise _edited(name)
+        pages.append(
+            (
+                np.array(page["pair"], np.int64),
+                np.array(page["amount"], float),
+                np.array(page["row"], np.int64),
+            )
+        )
+    pair, amount, debt_rows = (np.concatenate(column) for column in zip(*pages, strict=True))
+    borrower, lender = np.divmod(pair, stored["banks"])
+    assets, liabilities, warnings = (
+        np.array(banks["assets"], float),
+        np.array(banks["liabilities"], float),
+        [],
+    )
+    if selection:
+        borrower, lender = np.searchsorted(banks["rows"], borrower), np.searchsorted(banks["rows"], lender)
+        across = database.run(_BOUNDARY, elements=banks["elements"], **inside)[0]
+        assets, liabilities = assets + across["claims"], liabilities + across["debts"]
+        warnings.append(
+            f"This is a subgraph: {size:,} of {stored['banks']:,} banks. Their debts to the others "
+            f"({sum(across['debts']):,.6g}) count as external liabilities, and their claims on the others "
+            f"({sum(across['claims']):,.6g}) as external assets at face value, before any shock."
+        )
+    network = Network.from_debts(borrower, lender, amount, assets, liabilities, banks["ids"])
+    if len(network.amount) != len(amount) or (not selection and len(amount) != stored["exposures"]):
+        raise _edited(name)
+    properties = {key: [row[at] for row in banks["further"]] for at, key in enumerate(keys)}
+    network = replace(network, properties=properties, reconstructed=stored["reconstructed"])
+    return Pulled(network, banks["elements"], np.sort(debt_rows), warnings, whole=size == stored["banks"])

@@ -1,0 +1,145 @@
+"""Networks and results as CSV, xlsx, Parquet and GraphML. An exported network loads back the same."""
+
+import os
+import re
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from bagehot.analyses.result import Result
+from bagehot.analytics.network import Network
+from bagehot.errors import InputError
+
+FORMATS = (".csv", ".xlsx", ".parquet", ".graphml")
+SHEET_ROWS = 1_048_575
+
+Tables = dict[str, pl.DataFrame]
+
+
+def network_tables(network: Network) -> Tables:
+    names = pl.Series(network.names, dtype=pl.String)
+    exposures = {
+        "borrower": names.gather(network.borrower),
+        "lender": names.gather(network.lender),
+        "amount": network.amount,
+    }
+    banks = {
+        "bank": names,
+        "external_assets": network.external_assets,
+        "external_liabilities": network.external_liabilities,
+    }
+    marks = {"reconstructed": pl.lit(True)} if network.reconstructed else {}
+    return {
+        "exposures": pl.DataFrame(exposures).with_columns(**marks),
+        "banks": pl.DataFrame(
+            banks | {key: list(values) for key, values in network.properties.items()}, strict=False
+        ),
+    }
+
+
+def spreadsheet_safe(table: pl.DataFrame) -> pl.DataFrame:
+    """With an apostrophe before text that a spreadsheet would run. Reading takes it off again."""
+    risky = r"^([=+\-@'\t\r])"
+    guarded = [column.str.replace(risky, "'$1") if column.dtype == pl.String else column for column in table]
+    return pl.DataFrame(guarded).rename(lambda name: re.sub(risky, r"'\1", name))
+
+
+def _write_workbook(tables: Tables, path: Path) -> None:
+    import xlsxwriter
+
+    literal = {"strings_to_formulas": False, "strings_to_urls": False, "constant_memory": True}
+    with path.open("wb") as file, xlsxwriter.Workbook(file, literal) as book:
+        for name, table in tables.items():
+            sheet = book.add_worksheet(name)
+            sheet.add_write_handler(
+                str, lambda sheet, *cell: sheet.write_string(*cell)
+            )  # {=1+1} too stays text
+            sheet.freeze_panes(1, 0)
+            sheet.set_column(0, table.width - 1, 18)
+            sheet.write_row(0, 0, table.columns, book.add_format({"bold": True}))
+            for number, row in enumerate(table.iter_rows(), 1):
+                sheet.write_row(number, 0, row)
+
+
+def _write_graphml(tables: Tables, path: Path) -> None:
+    import networkx
+
+    def stated(row: dict[str, Any]) -> dict[str, Any]:
+        return {key: value for key, value in row.items() if value is not None}
+
+    graph = networkx.DiGraph()
+    graph.add_nodes_from((row.pop("bank"), stated(row)) for row in tables["banks"].iter_rows(named=True))
+    # Each edge names its borrower and lender, since source and target do not say who owes whom.
+    graph.add_edges_from(
+        (row["borrower"], row["lender"], stated(row)) for row in tables["exposures"].iter_rows(named=True)
+    )
+    networkx.write_graphml(graph, path)
+
+
+def write_whole(path: Path, write: Callable[[Path], object]) -> Path:
+    """Write a file so that a failure leaves any earlier one as it was."""
+    draft = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write(draft)
+        draft.replace(path)
+    except OSError as error:
+        raise InputError(
+            f"{path} cannot be written: {error.strerror or error}. Choose another path."
+        ) from None
+    finally:
+        if draft.exists():
+            draft.unlink()
+    return path
+
+
+def check_format(path: str | os.PathLike) -> Path:
+    if (path := Path(path)).suffix.lower() not in FORMATS and path.suffix and not path.is_dir():
+        raise InputError(
+            f"{path} has no known format. End it with one of {', '.join(FORMATS)}, or name a folder."
+        )
+    return path
+
+
+def export(content: Network | Result, path: str | os.PathLike) -> list[Path]:
+    """Write to the format that `path` ends in, and return the files.
+
+    CSV and Parquet hold one table, so `x.csv` has the exposures and `x.banks.csv` the banks. A folder
+    gets `exposures.csv` and `banks.csv`.
+    """
+    path = check_format(path)
+    suffix = "" if path.is_dir() else path.suffix.lower()
+    tables = (
+        network_tables(content)
+        if isinstance(content, Network)
+        else {"exposures": content.exposures, "banks": content.banks}
+    )
+    if suffix == ".graphml":
+        return [write_whole(path, partial(_write_graphml, tables))]
+    if suffix == ".xlsx":
+        if (height := max(table.height for table in tables.values())) > SHEET_ROWS:
+            raise InputError(
+                f"{height:,} rows do not fit a sheet, which holds {SHEET_ROWS:,}. Export to CSV or Parquet."
+            )
+        if isinstance(content, Result):
+            facts = [
+                *content.summary.items(),
+                *content.parameters.items(),
+                *(("warning", text) for text in content.warnings),
+            ]
+            scalars = [(key, value) for key, value in facts if not isinstance(value, list | dict)]
+            values = pl.Series("value", [value for _, value in scalars], dtype=pl.Object)
+            tables["summary"] = pl.DataFrame([pl.Series("name", [key for key, _ in scalars]), values])
+        return [write_whole(path, partial(_write_workbook, tables))]
+    files = (
+        (path, path.with_suffix(f".banks{path.suffix}"))
+        if suffix
+        else (path / "exposures.csv", path / "banks.csv")
+    )
+    return [
+        write_whole(file, table.write_parquet if suffix == ".parquet" else spreadsheet_safe(table).write_csv)
+        for file, table in zip(files, tables.values(), strict=True)
+    ]

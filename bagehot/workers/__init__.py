@@ -1,0 +1,1 @@
+"""The Celery app and its task: pull, analyse, write back."""

@@ -1,0 +1,121 @@
+"""Redis, which carries only wake-up calls: a job id and a step number."""
+
+import json
+import socket
+import uuid
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+import psutil
+import redis
+from celery import Celery
+from kombu.exceptions import OperationalError
+
+from bagehot.errors import InputError, Unavailable
+from bagehot.settings import HOW_TO_START, Settings, redacted
+
+TASK = "bagehot.run_job"
+LANES = ("quick", "long")
+PRESENCE_SECONDS = 5
+
+
+def queue_name(lane: str) -> str:
+    return f"bagehot.{lane}"
+
+
+def celery_app(url: str) -> Celery:
+    app = Celery("bagehot", set_as_current=False)
+    app.conf.update(
+        broker_url=url,
+        broker_connection_max_retries=None,
+        broker_connection_retry_on_startup=True,
+        broker_transport_options={"socket_connect_timeout": 3, "socket_timeout": 10},
+        task_ignore_result=True,
+        # Messages are acknowledged on receipt: the lease in the job record covers a lost worker.
+        worker_prefetch_multiplier=1,
+        worker_disable_prefetch=True,
+        worker_enable_prefetch_count_reduction=False,
+        worker_enable_remote_control=False,
+        worker_cancel_long_running_tasks_on_connection_loss=False,
+        worker_proc_alive_timeout=30,
+    )
+    return app
+
+
+def process_name(pid: int) -> str:
+    return f"{socket.gethostname()}:{pid}"
+
+
+def _has_died_here(name: str) -> bool:
+    """A process of this machine need not be believed alive until its announcement runs out."""
+    pid = int(name.rpartition(":")[2])
+    try:
+        return name == process_name(pid) and psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+class Broker:
+    def __init__(self, settings: Settings) -> None:
+        url = settings.broker()
+        self.address, self._app = redacted(url), celery_app(url)
+        try:
+            self._redis = redis.Redis.from_url(url, socket_connect_timeout=3, socket_timeout=5, retry=None)
+        except ValueError:
+            raise InputError(
+                "BAGEHOT_REDIS_URL must look like redis://:PASSWORD@host:6379/0, or rediss://."
+            ) from None
+
+    def close(self) -> None:
+        self._redis.close()
+        self._app.close()
+
+    @contextmanager
+    def _reaching(self) -> Iterator[None]:
+        try:
+            yield
+        except redis.AuthenticationError:
+            raise Unavailable(
+                f"The broker at {self.address} refused the password. Check BAGEHOT_REDIS_URL."
+            ) from None
+        except (redis.RedisError, OperationalError, OSError):
+            raise Unavailable(
+                f"The broker at {self.address} cannot be reached. {HOW_TO_START}, or check BAGEHOT_REDIS_URL."
+            ) from None
+
+    def ping(self) -> None:
+        with self._reaching():
+            self._redis.ping()
+
+    def send(self, lane: str, job: str, steps: Iterable[int]) -> None:
+        self.ping()  # Celery would wait for an absent broker without end
+        with self._reaching():
+            for number in steps:
+                identity = f"{job}/{number}/{uuid.uuid4().hex[:8]}"
+                self._app.send_task(
+                    TASK, (job, number), queue=queue_name(lane), task_id=identity, retry=False
+                )
+
+    def waiting_steps(self) -> set[str]:
+        """The ids of the steps whose messages Redis still holds."""
+        with self._reaching():
+            messages = [message for lane in LANES for message in self._redis.lrange(queue_name(lane), 0, -1)]
+        return {json.loads(message)["headers"]["id"].rpartition("/")[0] for message in messages}
+
+    def announce(self, lane: str, worker: str) -> None:
+        with self._reaching():
+            self._redis.set(f"bagehot.worker.{lane}.{worker}", 1, ex=PRESENCE_SECONDS)
+
+    def workers(self, lane: str) -> list[str]:
+        """The worker processes, as host:pid, that have lately announced themselves."""
+        prefix = f"bagehot.worker.{lane}."
+        with self._reaching():
+            names = [
+                key.decode().removeprefix(prefix) for key in self._redis.scan_iter(prefix + "*", count=1000)
+            ]
+        return [name for name in names if not _has_died_here(name)]
+
+    def take_turn(self, chore: str, seconds: int) -> bool:
+        """True for one caller in each period."""
+        with self._reaching():
+            return bool(self._redis.set(f"bagehot.turn.{chore}", 1, nx=True, ex=seconds))

@@ -1,0 +1,103 @@
+"""One step of a job, from claim to write-back."""
+
+import io
+import logging
+import os
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+import numpy as np
+
+from bagehot import analyses
+from bagehot.analytics.progress import Interrupted, watching
+from bagehot.errors import BagehotError, InputError, Unavailable
+from bagehot.queries import jobs, networks
+from bagehot.queries.database import Database, Row
+from bagehot.queries.pull import Pulled, Selection, pull
+from bagehot.queries.write_back import write_back
+from bagehot.settings import Settings, redacted
+from bagehot.workers.broker import Broker, process_name
+from bagehot.workers.lease import Lease
+
+OUTAGE_SECONDS = 300  # how long finished work waits for Neo4j to come back
+
+log = logging.getLogger(__name__)
+
+
+class Runner:
+    """A worker process' connections, and the network of the split job that it last worked on."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings, self.name = settings, process_name(os.getpid())
+        self.database, self.broker = Database(settings, patience=OUTAGE_SECONDS), Broker(settings)
+        self.brisk_database = Database(settings, patience=0.5)
+        self._held: dict[str, tuple[Row, Pulled]] = {}
+
+    def run(self, job: str, number: int) -> None:
+        claim = jobs.claim(self.database, job, number, self.name, self.settings.lease_seconds)
+        if claim is None:
+            return
+        lease = Lease(self.brisk_database, claim, self.settings.lease_seconds)
+        try:
+            with watching(lease.watcher):
+                self._work(claim, lease)
+        except (Interrupted, jobs.LeaseLost):
+            log.info("Step %s was cancelled or given away.", claim.step)
+        except Unavailable as error:  # the lease runs out, and the step is queued again
+            log.warning("Step %s is put down: %s", claim.step, error)
+        except Exception as error:
+            expected = isinstance(error, BagehotError)
+            log.error("Step %s failed: %s", claim.step, error, exc_info=not expected)
+            with suppress(jobs.LeaseLost):
+                jobs.fail(
+                    self.database,
+                    claim,
+                    redacted(str(error) if expected else f"{type(error).__name__}: {error}"),
+                )
+        finally:
+            lease.release()
+            if number == 0:
+                self._held.pop(job, None)
+
+    def _pull(self, job: Row) -> tuple[Row, Pulled]:
+        try:
+            stored = networks.describe(self.database, job["network"])
+        except InputError:
+            raise networks.NetworkChanged from None
+        return stored, pull(self.database, stored | {"load": job["load"]}, Selection(**job["selection"]))
+
+    def _work(self, claim: jobs.Claim, lease: Lease) -> None:
+        job, timings = claim.job, {}
+
+        @contextmanager
+        def phase(name: str) -> Iterator[None]:
+            lease.enter(name)
+            started = time.perf_counter()
+            yield
+            timings[name] = time.perf_counter() - started
+
+        analysis = analyses.find(job["analysis"])
+        parameters = analysis.validate(job["parameters"])
+        if (held := self._held.get(job["id"])) is None:
+            with phase("pull"):
+                held = self._pull(job)
+            if job["chunks"]:
+                self._held = {job["id"]: held}
+        stored, pulled = held
+        if analysis.split and claim.number:
+            with phase("analysis"):
+                part = analysis.split.chunk(
+                    parameters.shocked(pulled.network), parameters, claim.number - 1, job["chunks"]
+                )
+                np.savez(output := io.BytesIO(), allow_pickle=False, **part)
+            if jobs.finish_chunk(self.database, claim, output.getvalue(), timings):
+                self.broker.send(job["lane"], job["id"], [0])
+            return
+        with phase("analysis"):
+            outputs = jobs.chunk_outputs(self.database, job["id"]) if analysis.split else []
+            chunks = [dict(np.load(io.BytesIO(output))) for output in outputs]
+            warnings = [*stored["report"]["warnings"], *pulled.warnings]
+            result = analyses.execute(analysis, pulled.network, parameters, warnings, chunks)
+        lease.enter("write_back")
+        write_back(self.database, claim, stored, pulled, result, timings)
