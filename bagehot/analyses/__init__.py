@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from bagehot.analyses import clearing, interventions
+from bagehot.analyses import clearing, frontier, games, interventions, stress
 from bagehot.analyses.base import Analysis, Findings, Parameters, Part
 from bagehot.analyses.result import Result
 from bagehot.analytics.network import Network
@@ -19,6 +19,12 @@ _REGISTERED: list[Analysis] = [
     interventions.BAILOUT,
     interventions.RESCUE,
     interventions.FORGIVENESS,
+    games.BEST_RESPONSE,
+    games.VERIFY,
+    games.DYNAMICS,
+    games.EQUILIBRIA,
+    stress.STRESS,
+    frontier.FRONTIER,
 ]
 ANALYSES = {analysis.name: analysis for analysis in _REGISTERED}
 

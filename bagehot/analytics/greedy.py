@@ -104,13 +104,13 @@ class _Rescue:
 
     def ripple(self, bank: int, payment: float) -> tuple[Indices, Floats]:
         """The defaulting banks that receive more when `bank` pays `payment` more, and how much."""
-        if self.beta == 0:
+        if self.beta == 0 and payment > 0:
             row = self.shares[[bank]]
             hit = self.defaulted[row.indices]
             return row.indices[hit], payment * row.data[hit]
         banks, got, ended = _spread(self.down, self.defaulted, bank, payment, self.money_floor, self.scratch)
         if ended:
-            return banks, got / self.beta
+            return banks, got / (self.beta or 1.0)
         banks = np.flatnonzero(self.defaulted)
         first_round = self.beta * payment * self.shares[[bank]].toarray()[0, banks]
         got = linear.solve(linear.default_system(self.network, banks, self.beta).T.tocsr(), first_round)
