@@ -23,11 +23,11 @@ def _check_size(raw: bytes, name: str) -> None:
         for part in archive.namelist():
             if "worksheets/" in part and part.endswith(".xml"):
                 sheet = archive.read(part)
-                letters = set(re.findall(rb' r="([A-Z]{2,})\d+"[^>]*[^/]>', sheet)) or {b"Z"}
+                letters = set(re.findall(rb' r="([A-Z]{2,})\d+"[^>]*(?<!/)>', sheet)) or {b"Z"}
                 width = max(
                     sum((code - 64) * 26**at for at, code in enumerate(column[::-1])) for column in letters
                 )
-                height = max(map(int, re.findall(rb'row r="(\d+)"[^>]*[^/]>', sheet)), default=0)
+                height = max(map(int, re.findall(rb'row r="(\d+)"[^>]*(?<!/)>', sheet)), default=0)
                 if width * height > MAX_SHEET_CELLS:
                     raise InputError(
                         f"{name} has a sheet of {height:,} rows by {width:,} columns, over the limit of "

@@ -15,7 +15,7 @@ from bagehot.queries.networks import BANKS_OF, BY_ELEMENT, NetworkChanged, batch
 
 DEBTS_A_PULL = 500_000
 _ONE_BANK = "MATCH (s:Bank {network: $network, id: $bank}) USING INDEX s:Bank(network, id)"
-_DEBTS = """
+DEBTS = """
 UNWIND $elements AS element MATCH (b) WHERE elementId(b) = element
 WITH b, b.row AS borrower MATCH (b)-[r:OWES]->(l) {}
 RETURN count(*) AS count, collect(borrower * $banks + l.row) AS pair, collect(r.amount) AS amount, collect(r.row) AS row"""
@@ -114,7 +114,7 @@ def _pull(database: Database, stored: Row, selection: Selection, with_properties
     banks = {key: [column[at] for at in order] for key, column in banks.items()}
 
     pages, inside = [], {"rows": banks["rows"]} if selection else {}
-    cypher = _DEBTS.format("WHERE l.row IN $rows" if selection else "")
+    cypher = DEBTS.format("WHERE l.row IN $rows" if selection else "")
     for part in batches(
         size, max(DEBTS_A_PULL * stored["banks"] // (stored["exposures"] + stored["banks"]), 1)
     ):

@@ -1,0 +1,162 @@
+"""A real Neo4j, broker and worker: in containers where a Docker engine answers, else the local stack."""
+
+import json
+import os
+import secrets
+import signal
+import subprocess
+import sys
+import time
+import uuid
+from contextlib import ExitStack
+
+import docker
+import pytest
+
+import bagehot
+from bagehot.local import processes
+
+LEASE_SECONDS = 3
+
+
+def eventually(condition, seconds=90, pause=0.02):
+    limit = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < limit, "the condition never came true"
+        time.sleep(pause)
+    return value
+
+
+def docker_answers():
+    try:
+        return docker.from_env(timeout=3).ping()
+    except (docker.errors.DockerException, OSError):
+        return False
+
+
+class Stack:
+    """Only ever a stack that the tests started themselves, whatever BAGEHOT_* variables are set."""
+
+    def __init__(self, home, containers, **settings):
+        self.client = bagehot.Client(home=home, lease_seconds=LEASE_SECONDS, **settings)
+        self.containers = containers
+        self.environment = os.environ | self.client.settings.environment()
+
+    def command(self, *words, code=0, **variables):
+        done = subprocess.run(
+            [sys.executable, "-m", "bagehot", *map(str, words)],
+            env=self.environment | variables,
+            capture_output=True,
+            text=True,
+            timeout=180,
+        )
+        assert done.returncode == code, done.stderr
+        assert "Traceback" not in done.stderr
+        return done
+
+    def json(self, *words):
+        return json.loads(self.command(*words, "--json").stdout)
+
+    def kill(self, service):
+        if service in self.containers:
+            self.containers[service].kill()
+            return
+        record = self.client.settings.stack()[service]
+        os.kill(record["pid"], signal.SIGKILL)
+        eventually(lambda: not processes.is_running(record))
+
+    def revive(self):
+        for container in self.containers.values():
+            container.start()
+        eventually(lambda: all(self.client.status()[service]["running"] for service in self.containers))
+        self.client.up()
+
+
+def start_containers(cleanup):
+    from testcontainers.community.neo4j import Neo4jContainer
+    from testcontainers.community.redis import RedisContainer
+
+    password, bolt, port = secrets.token_hex(16), processes.free_port(None), processes.free_port(None)
+    # Fixed host ports, so that a killed container comes back at the same address.
+    neo4j = Neo4jContainer("neo4j:5.26.30-community", password=password).with_bind_ports(7687, bolt)
+    redis = RedisContainer("redis:7.4.2", password=password).with_bind_ports(6379, port)
+    containers = {
+        name: cleanup.enter_context(one).get_wrapped_container()
+        for name, one in (("neo4j", neo4j), ("broker", redis))
+    }
+    host = redis.get_container_host_ip()
+    return containers, {
+        "neo4j_uri": f"bolt://{host}:{bolt}",
+        "neo4j_password": password,
+        "redis_url": f"redis://:{password}@{host}:{port}/0",
+    }
+
+
+@pytest.fixture(scope="session")
+def running_stack(tmp_path_factory):
+    with ExitStack() as cleanup, pytest.MonkeyPatch.context() as patch:
+        for name in [name for name in os.environ if name.startswith("BAGEHOT_")]:
+            if name not in ("BAGEHOT_CACHE", "BAGEHOT_MAVEN_URL"):
+                patch.delenv(name)
+        containers, settings = start_containers(cleanup) if docker_answers() else ({}, {})
+        stack = Stack(tmp_path_factory.mktemp("home with space"), containers, **settings)
+        cleanup.callback(stack.client.down)
+        stack.client.up()
+        yield stack
+
+
+@pytest.fixture
+def stack(running_stack):
+    yield running_stack
+    if not all(service["running"] for service in running_stack.client.status().values()):
+        running_stack.revive()
+    for job in running_stack.client.jobs():
+        if not job["finished"]:
+            running_stack.client.cancel(job["id"])
+
+
+@pytest.fixture
+def client(stack):
+    return stack.client
+
+
+@pytest.fixture
+def stored(client):
+    """Store a network under a new name, and return the name."""
+
+    def store(network):
+        return client.ingest(f"net-{uuid.uuid4().hex[:8]}", network)["network"]
+
+    return store
+
+
+def graph_columns(client, name, label):
+    """A label's properties as the graph holds them: by bank id, and by (borrower, lender)."""
+
+    def own(properties):
+        found = {
+            key.removeprefix(f"{label}_"): value
+            for key, value in properties.items()
+            if key.startswith(f"{label}_")
+        }
+        return {"threat_index" if key == "index" else key: value for key, value in found.items()}
+
+    banks = client.cypher("MATCH (b:Bank {network: $name}) RETURN b", {"name": name})
+    debts = client.cypher(
+        "MATCH (b:Bank {network: $name})-[r]->(l) RETURN b.id AS b, l.id AS l, r", {"name": name}
+    )
+    found = {row["b"]["id"]: own(row["b"]) for row in banks} | {
+        (row["b"], row["l"]): own(row["r"]) for row in debts
+    }
+    return {key: columns for key, columns in found.items() if columns}
+
+
+def result_columns(result):
+    banks = {row.pop("bank"): row for row in result.banks.to_dicts()}
+    debts = {
+        (row.pop("borrower"), row.pop("lender")): row for row in result.exposures.drop("amount").to_dicts()
+    }
+    return {
+        key: {name: value for name, value in row.items() if value is not None}
+        for key, row in (banks | debts).items()
+    }

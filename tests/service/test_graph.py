@@ -1,0 +1,272 @@
+"""Loading, jobs, write-back and queries."""
+
+import csv
+import io
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import bagehot
+from bagehot import BagehotError, InputError, Network
+from bagehot.analyses import ANALYSES
+from bagehot.queries import networks, pull
+from bagehot.queries.database import Database
+from tests.service.conftest import graph_columns, result_columns
+
+# The paper's figure 1, under ids that must stay text.
+NAMES = ["007", "NA", "x'}) DETACH DELETE b //", "=1+1", "[bold]é"]
+EXAMPLE = Network.from_debts([1, 2, 3, 3], [0, 1, 2, 4], [6, 4, 2, 2], [0, 1.2, 2.2, 2, 0], names=NAMES)
+GAME = Network.from_debts(
+    [3, 3, 3, 3, 4, 2], [0, 1, 2, 4, 0, 1], [1, 1, 4, 4, 8 / 9, 4], [0, 0, 0, 8, 0], names=NAMES
+)
+OPTIONS = {
+    "bailout": {"budget": 0.5},
+    "rescue": {"solvent": NAMES[2]},
+    "best-response": {"bank": "007"},
+    "verify": {"removed": [(NAMES[3], "007")]},
+    "stress": {"scenarios": 40, "seed": 3},
+    "frontier": {"budget": 2, "steps": 3},
+}
+
+
+@pytest.mark.parametrize("analysis", ANALYSES)
+def test_a_job_gives_what_run_gives_and_writes_every_column(client, stored, analysis):
+    name, options = stored(GAME), {"alpha": 0.25, "beta": 0.25, "shock": "NA=0.1"} | OPTIONS.get(analysis, {})
+    job = client.submit(analysis, name, **options)
+    result, record = job.result(), job.status()
+    assert result.to_json() == bagehot.run(analysis, GAME, **options).to_json()
+    assert graph_columns(client, name, analysis.replace("-", "_")) == result_columns(result)
+    assert set(record["timings"]) == {"pull", "analysis", "write_back"}
+    assert record["summary"]["liquidity"] == result.summary["liquidity"]
+
+
+def test_named_queries(client, stored):
+    name = stored(EXAMPLE)
+    for analysis, options in (
+        ("clearing", {}),
+        ("threat", {}),
+        ("bailout", {"budget": 1.6}),
+        ("forgiveness", {}),
+        ("rescue", {}),
+    ):
+        client.submit(analysis, name, **options).result()
+
+    def ask(query, *columns, **parameters):
+        return [tuple(row[column] for column in columns) for row in client.query(query, name, **parameters)]
+
+    _, v2, v3, v4, v5 = NAMES
+    assert ask("defaults", "bank", "wave", "cause") == [
+        (v4, 1, "fundamental"),
+        (v2, 1, "fundamental"),
+        (v3, 2, "contagion"),
+    ]
+    assert ask("top-threats", "bank", "threat_index", limit="2") == [(v3, 2), (v4, 2)]
+    assert ask("bailout-plan", "bank", "injection") == [(v4, approx(1.6))]
+    assert ask("rescue-plan", "bank", "injection") == [(v4, 2), (v2, approx(0.8)), (v3, 0)]
+    assert ask("largest-losses", "borrower", "loss", limit=1) == [(v2, approx(1.6))]
+    assert ask("counterparties", "role", "bank", "amount", bank=v3) == [
+        ("creditor", v2, 4),
+        ("debtor", v4, 2),
+    ]
+    assert ask("contagion-paths", "path", "losses", bank=v3) == [([v4, v3], [1])]
+    assert ask("contagion-paths", "path", bank=v2) == [([v4, v3, v2],)]
+    assert sum(change for (change,) in ask("compare", "difference")) == approx(3.2)
+    assert ask("forgiven-debts", "borrower", "lender") == [(v4, v5)]
+    assert ask("winners-and-losers", "bank", "equity_change")[-1] == (v5, -1)
+    assert [[bank["id"] for bank in path] for (path,) in ask("cascade", "path")] == [[v4, v3]]
+    with pytest.raises(InputError, match="labels that have it: threat"):
+        client.query("top-threats", name, label="clearing")
+    with pytest.raises(InputError, match="no bank '7'"):
+        client.query("counterparties", name, bank="7")
+
+
+def test_named_queries_on_games_and_stress(client, stored):
+    name, costs = stored(GAME), {"alpha": 0.25, "beta": 0.25}
+    client.submit("best-response", name, bank="007", **costs).result()
+    (row,) = client.query("write-offs", name, label="best-response")
+    assert (row["lender"], row["borrowers"], row["gain"]) == ("007", ["=1+1"], approx(8 / 9 - 2 / 5))
+    client.submit("stress", name, each_bank=True).result()
+    assert client.query("systemic-banks", name)[0]["loss_caused"] == approx(8 + 3.2 + 8 / 9)
+    client.submit("stress", name, shock_file={"none": {"all": 0}}).result()
+    assert {row["bank"]: row["contagion_probability"] for row in client.query("riskiest-banks", name)} == {
+        "=1+1": 0,
+        NAMES[2]: 1,
+    }
+
+
+def test_the_commands_from_files_to_cypher(stack, tmp_path):
+    bagehot.export(EXAMPLE, tmp_path)
+    assert (
+        stack.json("ingest", "cli", tmp_path / "exposures.csv", "--banks", tmp_path / "banks.csv")["banks"]
+        == 5
+    )
+    job = stack.command("submit", "bailout", "cli", "--budget", 1.6, "--label", "plan-a").stdout.strip()
+    assert stack.json("wait", job)["state"] == "succeeded"
+    assert stack.json("result", job)["summary"]["liquidity"] == approx(12.8)
+    cypher = "MATCH (b:Bank {network: $network, id: $bank}) RETURN b.id AS id, b.plan_a_injection AS cash"
+    words = "query", "--cypher", cypher, "--network", "cli", "--param", "bank==1+1"
+    assert stack.json(*words) == [{"id": "=1+1", "cash": approx(1.6)}]
+    assert list(csv.reader(io.StringIO(stack.command(*words, "--csv").stdout)))[1][0] == "'=1+1"
+    assert (
+        "[bold]é"
+        in stack.command("query", "counterparties", "--network", "cli", "--param", "bank==1+1").stdout
+    )
+    assert "--budget" in stack.command("submit", "bailout", "cli", "--budget", -1, code=2).stderr
+
+
+def test_a_later_job_replaces_all_of_a_label_and_the_earlier_result_remains(client, stored):
+    name = stored(EXAMPLE)
+    first = client.submit("forgiveness", name, label="x")
+    before = first.result()
+    second = client.submit("threat", name, label="x", around="007").result()
+    assert graph_columns(client, name, "x") == result_columns(second)
+    client.delete(name, label="x")
+    assert graph_columns(client, name, "x") == {}
+    client.delete(name)
+    assert first.result().to_json() == before.to_json()
+    assert client.prune([first.id]) == [first.id]
+    assert not client.cypher("MATCH (n) WHERE n.job = $id OR n.id = $id RETURN n", {"id": first.id})
+
+
+def test_bad_jobs_are_refused_before_anything_is_queued(client, stored):
+    name = stored(replace(GAME, properties={"book_equity": [1] * 5}))
+    for analysis, options, message in (
+        ("rescue", {"solvent": "nobody"}, "no bank 'nobody'"),
+        ("bailout", {"budget": 1, "whole_payments": True}, "whole numbers"),
+        ("verify", {"removed": [("007", "NA")]}, "no debt"),
+        ("clearing", {"label": "external"}, "would overwrite the property external_assets"),
+        ("clearing", {"label": "book"}, "would overwrite the property book_equity"),
+        ("clearing", {"label": "a`b"}, "cannot be a label"),
+        ("clearing", {"where": {"country": "XX"}}, "matches the selection"),
+    ):
+        with pytest.raises(InputError, match=message):
+            client.submit(analysis, name, **options)
+    assert client.jobs(name) == []
+
+
+def test_a_load_is_all_or_nothing(client, stored):
+    name, other, large = stored(EXAMPLE), stored(GAME), bagehot.generate(200)
+
+    def ids():
+        return [
+            row["id"]
+            for row in client.cypher(
+                "MATCH (b:Bank {network: $n}) RETURN b.id AS id ORDER BY b.row", {"n": name}
+            )
+        ]
+
+    def interrupt(done, total):
+        assert ids() == NAMES
+        if done == total:
+            raise KeyboardInterrupt
+
+    with pytest.raises(InputError, match="--replace"):
+        client.ingest(name, large)
+    with pytest.raises(KeyboardInterrupt):
+        client.ingest(name, large, replace=True, progress=interrupt)
+    assert ids() == NAMES
+    client.submit("clearing", name).result()
+    client.ingest(name, large, replace=True)
+    back = client.network(name)
+    assert (ids(), back.properties, (back.matrix != large.matrix).nnz) == (large.names, large.properties, 0)
+    assert next(one for one in client.networks() if one["name"] == name)["labels"] == []
+    assert not client.cypher("MATCH (b:Bank) WHERE b.network STARTS WITH '~' RETURN b")
+    assert (client.network(other).amount == GAME.amount).all()
+
+
+def test_reconstructed_debts_are_marked(client):
+    totals = [{"bank": bank, "interbank_assets": 2, "interbank_liabilities": 2} for bank in "abc"]
+    client.ingest("totals", totals, reading=bagehot.InputOptions(reconstruct="max-entropy"))
+    rows = client.cypher(
+        "MATCH (:Bank {network: 'totals'})-[r]->() RETURN r.reconstructed AS marked, r.amount AS amount"
+    )
+    assert rows == [{"marked": True, "amount": approx(1)}] * 6
+    assert any(
+        "reconstructed" in warning for warning in client.submit("clearing", "totals").result().warnings
+    )
+
+
+def test_subgraphs(client, stored):
+    network, costs = (
+        bagehot.generate(300, debts_per_bank=1.6, stressed=0.4),
+        {"alpha": 0.7, "beta": 0.4, "shock": 0.02},
+    )
+    name, whole = stored(network), bagehot.run("clearing", network, **costs).banks
+    for bank in whole.sort("wave", descending=True, nulls_last=True)["bank"][:3]:
+        part = client.submit("clearing", name, upstream=bank, **costs).result()
+        assert 2 < part.banks.height < 300
+        expected = whole.filter(whole["bank"].is_in(part.banks["bank"].to_list()))
+        assert part.banks["paid"].to_numpy() == approx(expected["paid"].to_numpy(), rel=1e-12)
+        assert part.banks["wave"].equals(expected["wave"])
+        assert graph_columns(client, name, "clearing") == result_columns(part)
+
+    german, links = np.array(network.properties["country"]) == "DE", network.matrix.toarray()
+    part = client.network(name, where={"country": "DE"})
+    assert part.matrix.toarray() == approx(links[german][:, german])
+    assert part.external_assets == approx((network.external_assets + links[~german].sum(axis=0))[german])
+    assert part.external_liabilities == approx(
+        (network.external_liabilities + links[:, ~german].sum(axis=1))[german]
+    )
+    assert "face value" in client.submit("clearing", name, where={"country": "DE"}).result().warnings[-1]
+    near = np.linalg.matrix_power(links + links.T + np.eye(300), 2)[0] > 0
+    assert client.network(name, around="B001", hops=2).names == list(np.array(network.names)[near])
+
+
+@pytest.mark.parametrize(
+    "cypher",
+    [
+        "MATCH (b:Bank) SET b.id = 'x'",
+        "CREATE INDEX FOR (b:Bank) ON (b.x)",
+        "LOAD CSV FROM 'file:///none.csv' AS row RETURN row",
+        "SHOW USERS",
+        "TERMINATE TRANSACTIONS 'neo4j-transaction-0'",
+        "CALL dbms.killConnections(['none'])",
+        "CALL db.clearQueryCaches()",
+        "RETURN nonsense(",
+    ],
+)
+def test_cypher_can_only_read(client, cypher):
+    with pytest.raises(InputError, match="read-only"):
+        client.cypher(cypher)
+
+
+def test_cypher_times_out_and_gives_strict_json(client):
+    with pytest.raises(BagehotError, match="timed out"):
+        client.cypher(
+            "UNWIND range(1, 100000) AS a UNWIND range(1, 100000) AS b RETURN sum(a * b % 7)", timeout=0.5
+        )
+    rows = client.cypher("RETURN 1.0 / 0 AS big, 0.0 / 0 AS odd, date('2020-01-02') AS day")
+    assert json.dumps(rows, allow_nan=False) == '[{"big": "inf", "odd": null, "day": "2020-01-02"}]'
+
+
+def test_bulk_statements_seek_and_never_scan(client):
+    for cypher, seek in (
+        (networks.CREATE_DEBTS, "NodeByElementIdSeek"),
+        (networks.BY_ELEMENT + " RETURN b", "NodeByElementIdSeek"),
+        (networks.BANKS_OF + " RETURN b", "NodeIndexSeek"),
+        (pull.DEBTS.format(""), "NodeByElementIdSeek"),
+        (pull.Selection(upstream="a").cypher()[0] + " RETURN b", "Pruning"),
+        (pull.Selection(around="a", hops=3).cypher()[0] + " RETURN b", "Pruning"),
+    ):
+        with client.database.session() as session:
+            plan = session.run("EXPLAIN " + cypher).consume().plan["args"]["string-representation"]
+        assert seek in plan and "Scan" not in plan
+
+
+def test_a_network_edited_by_hand_fails_the_job_with_a_reason(client, stored):
+    name = stored(EXAMPLE)
+    client.database.run("MATCH (:Bank {network: $name, id: 'NA'})-[r]->() REMOVE r.amount", name=name)
+    assert "no longer whole" in client.submit("clearing", name).wait()["error"]
+
+
+def test_a_database_from_a_later_release_is_refused(client):
+    assert client.cypher("MATCH (m:Bagehot) RETURN m.format_version AS version") == [{"version": 1}]
+    client.database.run("MATCH (m:Bagehot) SET m.format_version = 99")
+    try:
+        with pytest.raises(BagehotError, match="Upgrade Bagehot"):
+            Database(client.settings).prepare()
+    finally:
+        client.database.run("MATCH (m:Bagehot) SET m.format_version = 1")
