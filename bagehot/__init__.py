@@ -17,7 +17,7 @@ _PUBLIC = {
     "analytics.plans": ("Status",),
     "analytics.rescue": ("least_rescue",),
     "analytics.threat": ("threat_index",),
-    "client.direct": ("run",),
+    "client.direct": ("run", "write_report"),
     "client.job": ("Job",),
     "client.service": ("Client",),
     "errors": ("BagehotError", "InputError", "JobFailed", "NotConverged", "Unavailable"),

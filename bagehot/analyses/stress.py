@@ -56,11 +56,13 @@ def _count(given: StressParameters, banks: int) -> int:
 
 
 def _named(network: Network, scenarios: list[dict[str, float]]) -> Iterator[Floats]:
-    for shocks in scenarios:
-        lost = np.full(network.size, shocks.get("all", 0.0))
-        for bank in shocks.keys() - {"all"}:
-            lost[network.position(bank)] = shocks[bank]
-        yield network.external_assets * (1 - lost)
+    for start in range(0, len(scenarios), size := stress.batch_size(network)):
+        batch = scenarios[start : start + size]
+        lost = np.tile([shocks.get("all", 0.0) for shocks in batch], (network.size, 1))
+        for column, shocks in enumerate(batch):
+            for bank in shocks.keys() - {"all"}:
+                lost[network.position(bank), column] = shocks[bank]
+        yield network.external_assets[:, None] * (1 - lost)
 
 
 def _chunk(network: Network, given: StressParameters, number: int, count: int) -> Part:

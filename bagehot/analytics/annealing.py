@@ -7,8 +7,9 @@ believe a plan.
 
 import numpy as np
 
-from bagehot.analytics.cascade import SOLVENCY_TOLERANCE, Array, compiled
+from bagehot.analytics.cascade import SOLVENCY_TOLERANCE
 from bagehot.analytics.clearing import clear
+from bagehot.analytics.compiler import Array, compiled
 from bagehot.analytics.network import Floats, Indices, Mask, Network
 
 # The columns of a bank's row. RATE is the recovery rate that its lenders have been told.

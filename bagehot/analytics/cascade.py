@@ -8,40 +8,38 @@ What a bank receives is kept as a sum in two parts, value and rounding error. Ot
 of a claim of 1e12 would leave noise larger than a small bank's whole balance sheet.
 """
 
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any
 
-import numba
 import numpy as np
+
+from bagehot.analytics.compiler import Array, compiled_if_busy
 
 SOLVENCY_TOLERANCE = 1e-12
 SETTLED = 4e-15  # a rate that would fall by less than this share of itself is at rest
 PATIENCE = 60  # pushes a defaulting bank, on average, before solving directly
 DENSE_LIMIT = 96  # up to this many defaulting banks are solved for inside the loop
 
-Array = np.ndarray[Any, Any]
-Function = TypeVar("Function", bound=Callable[..., Any])
 
-
-def compiled(function: Function) -> Function:
-    """Compile on first use, keep the result on disk, and let other threads run meanwhile."""
-    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
-
-
-@compiled
+@compiled_if_busy
 def falls_short(assets: Any, owed: Any) -> Any:
     """The one definition of default: assets below debts by more than rounding noise."""
     return assets < owed * (1.0 - SOLVENCY_TOLERANCE)
 
 
-@compiled
+@compiled_if_busy
 def _two_sum(high: float, low: float, value: float) -> tuple[float, float]:
     total = high + value
     part = total - high
     return total, low + ((high - (total - part)) + (value - part))
 
 
-@compiled
+@compiled_if_busy
+def _repay(received: Array, lender: int, old: float, new: float) -> None:
+    high, low = _two_sum(received[lender, 0], received[lender, 1], -old)
+    received[lender, 0], received[lender, 1] = _two_sum(high, low, new)
+
+
+@compiled_if_busy
 def totals(bank: Array, amount: Array, size: int) -> Array:
     """Sum `amount` by bank, in two parts: one row a bank, whose entries add up to the sum."""
     sums = np.zeros((size, 2))
@@ -51,7 +49,7 @@ def totals(bank: Array, amount: Array, size: int) -> Array:
     return sums
 
 
-@compiled
+@compiled_if_busy
 def _solve_densely(
     debts: tuple, assets: Array, alpha: float, beta: float, state: tuple, banks: Array
 ) -> Array:
@@ -101,37 +99,74 @@ def _solve_densely(
     return solved
 
 
-@compiled
+@compiled_if_busy
 def set_rates(debts: tuple, state: tuple, banks: Array, rates: Array) -> None:
     """Give `banks` these recovery rates, and pass the change on to what their lenders receive."""
     first, lender, amount, _, _ = debts
     rate, received, _ = state
     for a in range(len(banks)):
         i = banks[a]
+        if rates[a] == rate[i]:
+            continue
         for k in range(first[i], first[i + 1]):
-            j = lender[k]
-            high, low = _two_sum(received[j, 0], received[j, 1], -amount[k] * rate[i])
-            received[j, 0], received[j, 1] = _two_sum(high, low, amount[k] * rates[a])
+            _repay(received, lender[k], amount[k] * rate[i], amount[k] * rates[a])
         rate[i] = rates[a]
 
 
-@compiled
+@compiled_if_busy
+def sweep(debts: tuple, assets: Array, alpha: float, beta: float, state: tuple, rest: float) -> int:
+    """Go through all banks once, pushing each loss above `rest`, and count the pushes.
+
+    While many banks move, reading in order is quicker than the queue of `settle`.
+    """
+    first, lender, amount, owed, _ = debts
+    rate, received, wave = state
+    pushes = 0
+    for i in range(len(owed)):
+        income = max(received[i, 0] + received[i, 1], 0.0)
+        if falls_short(assets[i] + income, owed[i]):
+            wave[i], old, new = 1, rate[i], (alpha * assets[i] + beta * income) / owed[i]
+            if new < old * (1.0 - rest):
+                rate[i] = new
+                pushes += 1
+                for k in range(first[i], first[i + 1]):
+                    _repay(received, lender[k], amount[k] * old, amount[k] * new)
+    return pushes
+
+
+@compiled_if_busy
+def among(debts: tuple, banks: Array) -> tuple:
+    """The debts that `banks` owe each other, numbered by position in `banks`."""
+    first, lender, amount, owed, _ = debts
+    member, position = np.zeros(len(owed), np.bool_), np.empty(len(owed), np.int32)
+    most = 0
+    for a in range(len(banks)):
+        member[banks[a]], position[banks[a]] = True, a
+        most += first[banks[a] + 1] - first[banks[a]]
+    own_first, inner, outside = (
+        np.zeros(len(banks) + 1, np.int64),
+        np.empty(most + 1, np.int64),
+        debts[4][banks],
+    )
+    count = 0
+    for a in range(len(banks)):
+        for k in range(first[banks[a]], first[banks[a] + 1]):
+            inner[count] = k
+            count += member[lender[k]]
+            outside[a] += amount[k] * (not member[lender[k]])
+        own_first[a + 1] = count
+    return own_first, position[lender[inner[:count]]], amount[inner[:count]], owed[banks], outside
+
+
+@compiled_if_busy
 def settle(
-    debts: tuple,
-    assets: Array,
-    alpha: float,
-    beta: float,
-    state: tuple,
-    by_wave: bool,
-    solved: bool,
-    rest: float,
+    debts: tuple, assets: Array, alpha: float, beta: float, state: tuple, by_wave: bool, solved: bool
 ) -> bool:
     """Lower the rates in `state` to the greatest clearing vector below them.
 
     `debts` is (first_debt, lender, amount, owed, external_liabilities), and `state` is (rate,
     received, wave), with wave 0 for a solvent bank. With `by_wave`, a default is declared only
     once the earlier ones have been cleared, and waves count up; otherwise each wave is 1.
-    With `rest` above SETTLED the rates are only upper bounds, but every default found is real.
 
     Returns False if pushing stalled on too many banks to solve for here. The caller then solves
     for their rates, and calls again with `solved`.
@@ -173,19 +208,18 @@ def settle(
             waiting[i] = False
             old = rate[i]
             new = (alpha * assets[i] + beta * max(received[i, 0] + received[i, 1], 0.0)) / owed[i]
-            if new >= old * (1.0 - rest):
+            if new >= old * (1.0 - SETTLED):
                 continue
             rate[i] = new
             pushes += 1
             for k in range(first[i], first[i + 1]):
+                _repay(received, lender[k], amount[k] * old, amount[k] * new)
+            for k in range(first[i], first[i + 1]):  # apart from the sums, whose reads then overlap
                 j = lender[k]
-                high, low = _two_sum(received[j, 0], received[j, 1], -amount[k] * old)
-                high, low = _two_sum(high, low, amount[k] * new)
-                received[j, 0], received[j, 1] = high, low
                 if waiting[j]:
                     continue
                 if wave[j] == 0:
-                    if not falls_short(assets[j] + max(high + low, 0.0), owed[j]):
+                    if not falls_short(assets[j] + max(received[j, 0] + received[j, 1], 0.0), owed[j]):
                         continue
                     if by_wave:
                         doomed[short], waiting[j] = j, True

@@ -10,6 +10,9 @@ from bagehot.analytics.network import Floats, Indices, Mask, Network
 from bagehot.analytics.progress import checkpoint
 from bagehot.errors import InputError
 
+LARGE = 20_000  # banks
+ROUGH = 3e-3  # a first pass ignores rates that would fall by less than this share
+
 
 @dataclass(frozen=True, eq=False)
 class Clearing:
@@ -70,22 +73,29 @@ class Clearing:
         return np.where(self.defaulted, np.where(wave > 0, wave, wave.max(initial=0) + 1), 0)
 
 
-def debts_of(network: Network) -> tuple:
+def _debts_of(network: Network) -> tuple:
     """The network as the compiled loops take it."""
     return network.first_debt, network.lender, network.amount, network.owed, network.external_liabilities
 
 
-def _settle(
-    network: Network, alpha: float, beta: float, by_wave: bool, rest: float = cascade.SETTLED
-) -> tuple:
-    debts, assets = debts_of(network), network.external_assets
-    state = rate, _, wave = (
-        np.ones(network.size),
-        network.exact_claims.copy(),
-        np.zeros(network.size, np.int32),
-    )
+def _start(network: Network) -> tuple:
+    return np.ones(network.size), network.exact_claims.copy(), np.zeros(network.size, np.int32)
+
+
+def _settle(network: Network, alpha: float, beta: float, by_wave: bool) -> tuple:
+    debts, assets = _debts_of(network), network.external_assets
+    state = rate, received, wave = _start(network)
     solved = False
-    while not cascade.settle(debts, assets, alpha, beta, state, by_wave, solved, rest):
+    if network.size > LARGE and not by_wave:
+        # Find most defaults roughly, then settle them among themselves, within the processor's cache.
+        for _ in range(cascade.PATIENCE):
+            if cascade.sweep(debts, assets, alpha, beta, state, ROUGH) < network.size / 100:
+                break
+        banks = np.flatnonzero(wave)
+        own = rate[banks], received.take(banks, axis=0), wave[banks]
+        solved = cascade.settle(cascade.among(debts, banks), assets[banks], alpha, beta, own, False, False)
+        cascade.set_rates(debts, state, banks, own[0])
+    while not cascade.settle(debts, assets, alpha, beta, state, by_wave, solved):
         checkpoint()
         banks = np.flatnonzero(wave)
         from_solvent = network.matrix.T @ (wave == 0).astype(np.float64)
@@ -96,9 +106,16 @@ def _settle(
     return state
 
 
-def sure_defaults(network: Network, alpha: float, beta: float) -> Mask:
-    """Most of the defaulting banks and no solvent one, for a fraction of the work of clearing."""
-    return _settle(network, alpha, beta, by_wave=False, rest=3e-3)[2] > 0
+def solvent_among(network: Network, alpha: float, beta: float, suspects: Mask) -> Mask:
+    """Which of `suspects` are solvent. Stops as soon as all are seen to default, long before rates settle."""
+    state = _start(network)
+    for _ in range(cascade.PATIENCE):
+        moved = cascade.sweep(
+            _debts_of(network), network.external_assets, alpha, beta, state, cascade.SETTLED
+        )
+        if not (solvent := suspects & (state[2] == 0)).any() or not moved:
+            return solvent
+    return suspects & ~clear(network, alpha, beta).defaulted
 
 
 def clear(network: Network, alpha: float = 1.0, beta: float = 1.0) -> Clearing:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bagehot.analytics.cascade import Array, compiled
+from bagehot.analytics.compiler import Array, compiled
 from bagehot.analytics.network import Floats, Indices, Network
 from bagehot.analytics.progress import checkpoint
 from bagehot.errors import NotConverged

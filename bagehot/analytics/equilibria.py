@@ -7,7 +7,6 @@ from itertools import islice, product
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph
 
 from bagehot.analytics.cascade import falls_short
 from bagehot.analytics.dynamics import Ending, dynamics
@@ -193,7 +192,7 @@ def _parts(game: Game, deadline: Deadline) -> list[tuple[Game, Indices, Indices,
     graph = sparse.csr_array(
         (network.amount[links], (network.borrower[links], network.lender[links])), (network.size,) * 2
     )
-    component = csgraph.connected_components(graph, directed=False)[1]
+    component = sparse.csgraph.connected_components(graph, directed=False)[1]
     parts = []
     for number in np.unique(component[network.borrower[links]]):
         part, debts = restrict(network, component == number)

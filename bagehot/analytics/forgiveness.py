@@ -63,29 +63,37 @@ class ForgivenessSearch(Search[Mask]):
         program.rows(kept.sum() - 1, (0, self.model.keep, np.where(kept, 1.0, -1.0)))
         return True
 
-    def _anneal(self, walk: Walk, sweeps: int, warmth: float, deadline: Deadline) -> None:
-        """Cool from `warmth` over `sweeps`, or faster if the deadline is near."""
+    def _anneal(self, walk: Walk, sweeps: int, hopeful: bool, deadline: Deadline) -> None:
+        """Cool over `sweeps`, or faster if the deadline is near.
+
+        A `hopeful` walk starts with every bank propped up, at a price for what it lacks that rises
+        until the bank is forgiven into solvency or let go. That crosses the cliffs of default costs.
+        """
         goal, amount, free = self.goal, self.network.amount, np.flatnonzero(self.goal.free)
-        walk.reset(self.best, goal.solvent)
+        optional = np.flatnonzero(~goal.solvent)
+        walk.reset(self.best, goal.solvent | hopeful)
         time, rent, done = deadline.left, 0.02, 0.0
         for sweep in range(sweeps):
             if done >= 1:
                 break
             done = max((sweep + 1) / sweeps, 1 - deadline.left / time if time else 1.0)
-            late, spent = done > 0.85, amount[~walk.kept].sum()
+            late, spent, penalty = done > 0.85, amount[~walk.kept].sum(), 1.2 * 12**done
+            if late:
+                walk.reset(~walk.kept, goal.solvent)
+            elif hopeful and done > 0.2:
+                walk.sweep_props(optional, liquidity=1.0, price=penalty)
             if goal.cap < np.inf:  # a rent on the cap rations it, until the last sweeps fill it
                 rent *= 1.15 if spent > 0.97 * goal.cap else 0.9
             walk.sweep_debts(
                 goal.free,
-                walk.random.choice(free, min(10 * len(free), SWEEP)),
+                walk.random.choice(free, min(5 * len(free), SWEEP)),
                 liquidity=goal.liquidity,
-                penalty=1e6 if late else 1.5 * 30**done,
+                penalty=1e6 if late else penalty,
                 price=goal.price + (rent if goal.cap < np.inf and not late else 1e-12),
                 room=goal.cap - spent,
-                heat=0.0 if late else warmth * 0.02**done,
+                heat=0.0 if done > 0.95 else 0.4 * 0.02**done,
             )
-            if late or sweep % 20 == 19:
-                walk.reset(~walk.kept, goal.solvent)
+            if late:
                 self.offer(~walk.kept)
 
     def _restore_idle(self, walk: Walk, deadline: Deadline) -> None:
@@ -127,11 +135,14 @@ class ForgivenessSearch(Search[Mask]):
         )
         if self.value == -np.inf:
             self.offer(self.goal.free)
-        local, sweeps = deadline.share(0.35 if choices < 1500 else 0.6), 10
+        local, sweeps = deadline.share(0.15 if choices < 1500 else 0.7), 8
+        cliffs = self.goal.liquidity > 0 and min(self.before.alpha, self.before.beta) < 1
         while not self.proven:
-            self._anneal(walk, sweeps, 0.3, local)
-            checkpoint(f"local search: {self.best.sum():,} debts forgiven")
-            if local.passed or sweeps > choices:
+            self._anneal(walk, sweeps, False, local.share(0.25 if cliffs else 1.0))
+            if cliffs:
+                self._anneal(walk, sweeps, True, local)
+            checkpoint(f"local search: {self.best.sum():,} debts forgiven, worth {self.value:,.6g}")
+            if local.passed or 3 * sweeps > choices:
                 break
             sweeps *= 4
         self.model = ForgivenessModel(self.before, self.goal)

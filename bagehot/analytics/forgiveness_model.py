@@ -70,6 +70,23 @@ class ForgivenessModel:
             program.rows(
                 alpha * assets, *pays, (lender, served, -amount), (banks, solvent, (alpha - 1) * assets)
             )
+            # A defaulting bank pays less than max(alpha, beta) of each debt; a solvent one covers all it keeps.
+            most = max(alpha, beta)
+            program.rows(
+                np.zeros(len(product)),
+                (product, 1.0),
+                (own_keep, -most),
+                (solvent[borrower[unsure]], most - 1),
+            )
+            program.rows(np.full(size, most), (rate, 1.0), (solvent, most - 1))
+            lacks = np.maximum(network.owed - assets, 0.0)
+            fixed = outside + np.bincount(borrower, amount * ~free, size)
+            program.rows(
+                assets + lacks - fixed,
+                (borrower[free], keep, amount[free]),
+                (lender, served, -amount),
+                (solvent, lacks),
+            )
         if goal.cap < amount[free].sum():
             program.rows(goal.cap - amount[free].sum(), (0, keep, -amount[free]))
 

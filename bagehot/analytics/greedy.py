@@ -6,8 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from bagehot.analytics import linear
-from bagehot.analytics.cascade import PATIENCE, SOLVENCY_TOLERANCE, Array, compiled
-from bagehot.analytics.clearing import Clearing, clear, sure_defaults
+from bagehot.analytics.cascade import PATIENCE, SOLVENCY_TOLERANCE
+from bagehot.analytics.clearing import Clearing, clear, solvent_among
+from bagehot.analytics.compiler import Array, compiled_if_busy
 from bagehot.analytics.network import Floats, Indices, Network
 from bagehot.analytics.plans import Intervention, check_amount
 from bagehot.analytics.progress import checkpoint
@@ -32,7 +33,7 @@ class GreedyBailout(Intervention):
     steps: tuple[GreedyStep, ...]
 
 
-@compiled
+@compiled_if_busy
 def _spread(links: tuple, active: Array, source: int, size: float, floor: Array, scratch: tuple) -> tuple:
     """What each `active` bank gets in all when `source` sends `size` along weighted `links`.
 
@@ -42,10 +43,10 @@ def _spread(links: tuple, active: Array, source: int, size: float, floor: Array,
     first, target, weight = links
     pending, total, queue, reached = scratch
     pending[source], queue[0] = size, source
-    head, tail, count, pushes = 0, 1, 0, 0
-    while head != tail and pushes <= PATIENCE * (count + 1):
+    head, tail, count, pushes, banks = 0, 1, 0, 0, len(floor)
+    while head != tail and pushes <= PATIENCE * (count + 1) and 6 * count <= banks + 600:
         i = queue[head]
-        head = (head + 1) % len(queue)
+        head = head + 1 if head < banks else 0
         sent, pending[i] = pending[i], 0.0
         pushes += 1
         for k in range(first[i], first[i + 1]):
@@ -56,13 +57,32 @@ def _spread(links: tuple, active: Array, source: int, size: float, floor: Array,
                     count += 1
                 if pending[j] <= floor[j] < pending[j] + share:
                     queue[tail] = j
-                    tail = (tail + 1) % len(queue)
+                    tail = tail + 1 if tail < banks else 0
                 total[j] += share
                 pending[j] += share
-    banks = reached[:count].copy()
-    got = total[banks]
-    total[banks], pending[banks] = 0.0, 0.0
-    return banks, got, head == tail
+    moving = head != tail
+    if moving and 6 * count > banks + 600:  # it reaches so many that plain sweeps are quicker than a queue
+        total -= pending
+        for _ in range(PATIENCE):
+            moving = False
+            for i in range(banks):
+                if active[i] and pending[i] > floor[i]:
+                    sent, pending[i], moving = pending[i], 0.0, True
+                    total[i] += sent
+                    for k in range(first[i], first[i + 1]):
+                        pending[target[k]] += sent * weight[k]
+            if not moving:
+                break
+        count = 0
+        for i in range(banks):
+            total[i], pending[i] = (total[i] + pending[i]) * active[i], 0.0
+            if total[i] != 0.0:
+                reached[count] = i
+                count += 1
+    hit = reached[:count].copy()
+    got = total[hit]
+    total[hit], pending[hit] = 0.0, 0.0
+    return hit[got > 0.0], got[got > 0.0], not moving
 
 
 class _Rescue:
@@ -73,9 +93,10 @@ class _Rescue:
         size = network.size
         self.shares = (sparse.diags_array(1 / np.maximum(network.owed, 1e-300)) @ network.matrix).tocsr()
         self.down, self.up = (
-            (links.indptr, links.indices, beta * links.data) for links in (self.shares, self.shares.T.tocsr())
+            (links.indptr.astype(np.uint64), links.indices.astype(np.uint32), beta * links.data)
+            for links in (self.shares, self.shares.T.tocsr())
         )
-        self.money_floor, self.threat_floor = 1e-16 * network.owed, np.full(size, 1e-15)
+        self.money_floor, self.threat_floor = 2e-15 * network.owed, np.full(size, 2e-14)
         self.scratch = np.zeros(size), np.zeros(size), np.zeros(size + 1, np.int64), np.zeros(size, np.int64)
         self.cash = np.zeros(size)
         self.priority = np.full((size // BLOCK + 1, BLOCK), -1.0)
@@ -92,7 +113,7 @@ class _Rescue:
     def _rank(self, banks: Indices) -> None:
         open_to_cash = self.defaulted[banks] & self.eligible[banks]
         self.priority.reshape(-1)[banks] = np.where(open_to_cash, self.threat[banks], -1.0)
-        blocks = np.unique(banks // BLOCK)
+        blocks = np.flatnonzero(np.bincount(banks // BLOCK))
         self.block_best[blocks] = self.priority[blocks].max(axis=1)
 
     def most_threatening(self) -> int | None:
@@ -133,7 +154,21 @@ class _Rescue:
         self.gap[bank] -= amount
         self.unpaid[bank] -= self.alpha * amount
         rising = self._receive(banks, more * (amount / probe)) + self._receive(np.array([bank]), np.zeros(1))
-        solvent, stale = [], False
+        solvent: list[int] = []
+        exact = self._lift(rising, solvent)
+        if exact and min(self.alpha, self.beta) < 1:
+            # With costs, a cycle of banks can become solvent together though none could alone.
+            together = solvent_among(self.network.injected(self.cash), self.alpha, self.beta, self.defaulted)
+            exact = self._lift(np.flatnonzero(together).tolist(), solvent)
+        if not exact:
+            clearing = clear(self.network.injected(self.cash), self.alpha, self.beta)
+            solvent += np.flatnonzero(self.defaulted & ~clearing.defaulted).tolist()
+            self.reset(clearing)
+        return amount, sorted(solvent)
+
+    def _lift(self, rising: list[int], solvent: list[int]) -> bool:
+        """Move `rising`, and all whom they save, to `solvent`. False if the threats must be solved afresh."""
+        exact = True
         while rising:
             if not self.defaulted[saved := rising.pop()]:
                 continue
@@ -144,17 +179,10 @@ class _Rescue:
             )
             self.threat[borrowers] -= less
             self._rank(np.append(borrowers, saved))
-            stale |= not ended
+            exact &= ended
             if self.unpaid[saved] > SOLVENCY_TOLERANCE * self.network.owed[saved]:  # it is spared its costs
                 rising += self._receive(*self.ripple(saved, self.unpaid[saved]))
-        if stale or min(self.alpha, self.beta) < 1:
-            # With costs, a cycle of banks can become solvent together though none could alone.
-            funded = self.network.injected(self.cash)
-            if stale or (sure_defaults(funded, self.alpha, self.beta) != self.defaulted).any():
-                clearing = clear(funded, self.alpha, self.beta)
-                solvent += np.flatnonzero(self.defaulted & ~clearing.defaulted).tolist()
-                self.reset(clearing)
-        return amount, sorted(solvent)
+        return exact
 
 
 def greedy_bailout(

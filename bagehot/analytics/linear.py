@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import linalg
 
 from bagehot.analytics.network import Floats, Indices, Network
 from bagehot.errors import NotConverged
@@ -44,14 +43,14 @@ def solve(system: sparse.csr_array, target: Floats) -> Floats:
 
     def iterate(residual: Floats) -> Floats:
         scale = abs(residual).max() or 1.0
-        return scale * linalg.gmres(plain, residual / scale, rtol=1e-9, restart=25, maxiter=6)[0]
+        return scale * sparse.linalg.gmres(plain, residual / scale, rtol=1e-9, restart=25, maxiter=6)[0]
 
     solution = None
     if size > FACTOR_LIMIT and system.nnz > 2.1 * size:
         solution = _refine(system, target, iterate)
     if solution is None:
         try:
-            solution = _refine(system, target, linalg.splu(plain.tocsc()).solve)
+            solution = _refine(system, target, sparse.linalg.splu(plain.tocsc()).solve)
         except RuntimeError:  # singular to working precision
             solution = None
     if solution is None:

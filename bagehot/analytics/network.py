@@ -165,6 +165,12 @@ class Network:
         return np.concatenate([[0], np.cumsum(np.bincount(self.borrower, minlength=self.size))])
 
     @cached_property
+    def by_lender(self) -> tuple[Indices, Indices]:
+        """(first, debts): bank j's claims are `debts[first[j] : first[j + 1]]`."""
+        first = np.concatenate([[0], np.cumsum(np.bincount(self.lender, minlength=self.size))])
+        return first, np.argsort(self.lender, kind="stable")
+
+    @cached_property
     def owed(self) -> Floats:
         """All that each bank owes, to outside creditors too."""
         return cascade.totals(self.borrower, self.amount, self.size).sum(axis=1) + self.external_liabilities

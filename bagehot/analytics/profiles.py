@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from bagehot.analytics.cascade import SETTLED, SOLVENCY_TOLERANCE, Array, compiled, settle, totals
+from bagehot.analytics.cascade import SETTLED, SOLVENCY_TOLERANCE, settle, totals
 from bagehot.analytics.clearing import clear
+from bagehot.analytics.compiler import Array, compiled
 from bagehot.analytics.network import Floats, Indices, Network
 
 LANES = 64  # profiles iterated side by side, which the processor does in vector instructions
@@ -62,7 +63,7 @@ def _clear_all(
                 own = amount[:, lane].copy()
                 alone = np.ones(size), totals(lender, own, size), np.zeros(size, np.int32)
                 network = first, lender, own, owed[:, lane].copy(), outside
-                if not settle(network, assets, costs[0], costs[1], alone, False, False, SETTLED):
+                if not settle(network, assets, costs[0], costs[1], alone, False, False):
                     liquidity[start + lane] = np.nan
                 for i in range(size):
                     rate[i, lane], received[i, lane] = alone[0][i], max(alone[1][i, 0] + alone[1][i, 1], 0.0)
@@ -88,8 +89,7 @@ def clear_profiles(
     """The total assets of `banks`, one row each, and the liquidity, under the `removal` of each code."""
     bit = np.zeros(len(network.amount), np.int64)
     bit[choices] = 1 << np.arange(len(choices))
-    first_claim = np.concatenate([[0], np.cumsum(np.bincount(network.lender, minlength=network.size))])
-    claims = first_claim, np.argsort(network.lender, kind="stable"), network.borrower
+    claims = *network.by_lender, network.borrower
     debts = network.first_debt, network.lender, network.amount, network.external_liabilities
     utility, liquidity = _clear_all(debts, claims, network.external_assets, (alpha, beta), bit, codes, banks)
     for at in np.flatnonzero(np.isnan(liquidity)):

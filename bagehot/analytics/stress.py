@@ -1,29 +1,41 @@
 """Clearing under many scenarios, and the statistics of the losses."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
+from statistics import NormalDist
 
 import numpy as np
-from scipy import special
 
-from bagehot.analytics.cascade import Array, compiled, falls_short
+from bagehot.analytics.cascade import SETTLED, SOLVENCY_TOLERANCE, falls_short
 from bagehot.analytics.clearing import Clearing, clear
+from bagehot.analytics.compiler import Array, compiled
 from bagehot.analytics.network import Floats, Indices, Network
 from bagehot.analytics.progress import checkpoint
 
+LANES = 32  # scenarios iterated side by side, which the processor does in vector instructions
+SWEEPS = 100
+SIDE_BY_SIDE = 100_000  # banks; on larger networks, following the defaults alone is quicker
+
+
+def batch_size(network: Network) -> int:
+    return LANES if network.size <= SIDE_BY_SIDE else 1
+
 
 @compiled
-def _after_loss(assets: Array, place: Array, common: float, own: Array, weight: float) -> Array:
-    left = np.empty(len(assets))
+def _after_loss(assets: Array, place: Array, common: Array, own: Array, weight: float) -> Array:
+    left = np.empty(own.shape)
     for i in range(len(assets)):
-        left[i] = assets[i] * (1.0 - min(max(common + weight * own[place[i]], 0.0), 1.0))
+        for lane in range(len(common)):
+            left[i, lane] = assets[i] * (
+                1.0 - min(max(common[lane] + weight * own[place[i], lane], 0.0), 1.0)
+            )
     return left
 
 
 def one_factor(
     network: Network, count: int, seed: list[int], volatility: float, correlation: float
 ) -> Iterator[Floats]:
-    """External assets in `count` scenarios. Bank i loses the share
+    """External assets in `count` scenarios, a column each, a batch at a time. Bank i loses the share
 
         clip(volatility * (sqrt(correlation) * Z + sqrt(1 - correlation) * E[i]), 0, 1)
 
@@ -32,43 +44,105 @@ def one_factor(
     random = np.random.Generator(np.random.SFC64(seed))
     place = np.empty(network.size, np.int32)
     place[sorted(range(network.size), key=network.names.__getitem__)] = np.arange(network.size)
-    for _ in range(count):
-        draws = random.standard_normal(network.size + 1)
-        common = volatility * correlation**0.5 * draws[-1]
-        yield _after_loss(
-            network.external_assets, place, common, draws, volatility * (1 - correlation) ** 0.5
-        )
+    # Sorted, so that mild scenarios share a batch and do not wait for a severe one to settle.
+    common = np.sort(random.standard_normal(count)) * volatility * correlation**0.5
+    for batch in np.split(common, range(batch_size(network), count, batch_size(network))):
+        own = random.standard_normal((network.size, len(batch)))
+        yield _after_loss(network.external_assets, place, batch, own, volatility * (1 - correlation) ** 0.5)
 
 
 @compiled
-def _count(books: tuple, state: tuple, by_bank: Array) -> tuple:
-    assets, claims, owed = books
-    rate, received, defaulted = state
-    unpaid, defaults = 0.0, 0
+def _iterate(links: tuple, books: tuple, assets: Array, costs: tuple, rate: Array, received: Array) -> Array:
+    """Lower the rates of LANES scenarios from 1, side by side. Returns which have not come to rest."""
+    first_claim, borrower, amount, first_debt, lender = links
+    claims, owed = books
+    alpha, beta = costs
+    income, moved, moving = np.empty(LANES), np.empty(LANES), np.empty(LANES)
+    hit = np.zeros(len(owed), np.bool_)  # a borrower's rate has fallen since the bank was last looked at
+    rate[:] = 1.0
+    for sweep in range(SWEEPS):
+        moving[:] = 0.0
+        for i in range(len(owed)):
+            if sweep and not hit[i]:
+                continue
+            start = 0.0 if hit[i] else claims[i]
+            for lane in range(LANES):
+                income[lane] = start
+            if hit[i]:
+                for k in range(first_claim[i], first_claim[i + 1]):
+                    size, j = amount[k], borrower[k]
+                    for lane in range(LANES):
+                        income[lane] += size * rate[j, lane]
+            hit[i], limit, scale, falls = False, owed[i] * (1.0 - SOLVENCY_TOLERANCE), 1.0 / owed[i], 0
+            for lane in range(LANES):
+                received[i, lane] = income[lane]
+            for lane in range(LANES):
+                external, old = assets[i, lane], rate[i, lane]
+                new = (
+                    (alpha * external + beta * income[lane]) * scale
+                    if external + income[lane] < limit
+                    else 1.0
+                )
+                moved[lane] = new if new < old * (1.0 - SETTLED) else old
+                falls += new < old * (1.0 - SETTLED)
+            if falls:
+                for lane in range(LANES):
+                    moving[lane] += rate[i, lane] - moved[lane]
+                for lane in range(LANES):
+                    rate[i, lane] = moved[lane]
+                for k in range(first_debt[i], first_debt[i + 1]):
+                    hit[lender[k]] = True
+        if not moving.any():
+            break
+    return moving > 0.0
+
+
+@compiled
+def _count(
+    claims: Array, owed: Array, assets: Array, rate: Array, received: Array, used: int, by_bank: Array
+) -> Array:
+    by_scenario = np.zeros((2, used))
     for i in range(len(owed)):
-        by_bank[2, i] += max(claims[i] - received[i], 0.0)
-        if defaulted[i]:
-            by_bank[0 if falls_short(assets[i] + claims[i], owed[i]) else 1, i] += 1.0
-            unpaid += (1.0 - rate[i]) * owed[i]
-            defaults += 1
-    return unpaid, defaults
+        for lane in range(used):
+            lost = claims[i] - received[i, lane]
+            by_bank[2, i] += lost if lost > 1e-14 * claims[i] else 0.0
+            if rate[i, lane] < 1.0:
+                by_bank[0 if falls_short(assets[i, lane] + claims[i], owed[i]) else 1, i] += 1.0
+                by_scenario[0, lane] += (1.0 - rate[i, lane]) * owed[i]
+                by_scenario[1, lane] += 1.0
+    return by_scenario
 
 
 def run_scenarios(
-    network: Network, alpha: float, beta: float, scenarios: Iterable[Floats]
+    network: Network, alpha: float, beta: float, scenarios: Iterator[Floats]
 ) -> tuple[Floats, Floats]:
-    """Clear with each scenario's external assets.
+    """Clear with each scenario's external assets, given as columns in batches of `batch_size`.
 
     Returns, summed by bank, the rows: defaults by itself, defaults by contagion, loss on its claims.
     And by scenario, the rows: debts unpaid, defaults.
     """
+    first, debts = network.by_lender
+    links = (
+        first,
+        network.borrower[debts].astype(np.uint32),
+        network.amount[debts],
+        network.first_debt,
+        network.lender,
+    )
+    books = network.claims, network.owed
+    lanes = batch_size(network)
+    rate, received = np.empty((2, network.size, lanes))
     by_bank, by_scenario = np.zeros((3, network.size)), []
-    for assets in scenarios:
+    for batch in scenarios:
         checkpoint()
-        state = clear(network.with_assets(assets), alpha, beta)
-        books = assets, network.claims, network.owed
-        by_scenario.append(_count(books, (state.recovery_rate, state.received, state.defaulted), by_bank))
-    return by_bank, np.array(by_scenario).reshape(-1, 2).T
+        used = batch.shape[1]
+        assets = batch if used == lanes else np.pad(batch, ((0, 0), (0, lanes - used)), "edge")
+        unsettled = _iterate(links, books, assets, (alpha, beta), rate, received) if lanes > 1 else np.ones(1)
+        for lane in np.flatnonzero(unsettled[:used]):
+            state = clear(network.with_assets(assets[:, lane].copy()), alpha, beta)
+            rate[:, lane], received[:, lane] = state.recovery_rate, state.received
+        by_scenario.append(_count(*books, assets, rate, received, used, by_bank))
+    return by_bank, np.concatenate(by_scenario, axis=1)
 
 
 def fail_each(before: Clearing, banks: Indices) -> tuple[Floats, Floats]:
@@ -114,9 +188,9 @@ def tail(losses: Floats, level: float) -> Tail:
     rank = max(int(np.ceil(level * count - 1e-9)) - 1, 0)
     excess = np.maximum(ordered - ordered[rank], 0.0) / (1 - level)
     shortfall = float(ordered[rank] + excess.mean())
-    deviations = special.ndtri(0.975)
+    deviations = NormalDist().inv_cdf(0.975)
     reach = int(np.ceil(deviations * np.sqrt(count * level * (1 - level))))
     if rank - reach < 0 or rank + reach >= count:
         return Tail(float(ordered[rank]), None, shortfall, None)
-    spread = float(ordered[rank + reach] - ordered[rank - reach]) / (2 * deviations)
+    spread = float((ordered[rank + reach] - ordered[rank - reach]) / (2 * deviations))
     return Tail(float(ordered[rank]), spread, shortfall, float(excess.std(ddof=1) / np.sqrt(count)))

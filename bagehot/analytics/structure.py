@@ -2,7 +2,6 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph
 
 from bagehot.analytics.network import Indices, Mask, Network
 
@@ -13,7 +12,7 @@ def reach(tails: Indices, heads: Indices, start: Mask) -> Mask:
     ends = np.concatenate([tails, np.full(len(roots), size)]), np.concatenate([heads, roots])
     links = sparse.csr_array((np.ones(len(ends[0])), ends), shape=(size + 1, size + 1))
     found = np.zeros(size + 1, dtype=bool)
-    found[csgraph.breadth_first_order(links, size, return_predecessors=False)] = True
+    found[sparse.csgraph.breadth_first_order(links, size, return_predecessors=False)] = True
     return found[:size]
 
 

@@ -76,13 +76,15 @@ def add_analysis(parser: argparse.ArgumentParser, words: list[str]) -> None:
         add_parameters(parser, analyses.find(name))
 
 
-def add_parameters(
-    parser: argparse.ArgumentParser, analysis: Analysis, only: Iterable[str] | None = None
-) -> None:
-    add = parser.add_argument_group(f"{analysis.name}: {analysis.question}").add_argument
-    for name, field in analysis.parameters.model_fields.items():
-        if name == "bank_shocks" or (only is not None and name not in only):
-            continue
+def add_parameters(parser: argparse.ArgumentParser, *declared: Analysis) -> None:
+    add = parser.add_argument_group("analysis").add_argument
+    fields = {
+        name: (analysis, field)
+        for analysis in declared[::-1]
+        for name, field in analysis.parameters.model_fields.items()
+    }
+    del fields["bank_shocks"]
+    for name, (analysis, field) in fields.items():
         how: dict[str, Any] = {}
         if field.annotation is bool:
             how = {"action": "store_const", "const": True}

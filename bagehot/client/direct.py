@@ -1,9 +1,16 @@
 """Analyses in this process, with no services."""
 
+import hashlib
+import os
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 from bagehot import analyses, ingest
 from bagehot.analyses.result import Result
+from bagehot.analytics.progress import checkpoint
+from bagehot.errors import InputError
 from bagehot.ingest.option_files import read_parameters
 from bagehot.ingest.options import InputOptions
 
@@ -21,3 +28,54 @@ def run(
     parameters = read_parameters(declared, options)
     loaded = ingest.load(exposures, banks, reading)
     return analyses.execute(declared, loaded.network, parameters, loaded.report["warnings"])
+
+
+def _fingerprint(source: Any) -> str:
+    if not isinstance(source, str | os.PathLike):
+        return f"a {type(source).__name__}"
+    with open(source, "rb") as file:
+        return f"{source} (SHA-256 {hashlib.file_digest(file, 'sha256').hexdigest()})"
+
+
+def write_report(
+    exposures: Any,
+    banks: Any = None,
+    *,
+    path: str | os.PathLike = "report.html",
+    also: Sequence[str] = (),
+    reading: InputOptions | None = None,
+    **options: Any,
+) -> Path:
+    """Write the HTML report from files.
+
+    Runs clearing and threat, bailout and frontier if there is a `budget`, stress if its options are
+    given, and the analyses in `also`. Each takes those of `options` that it knows.
+    """
+    from bagehot.report import html
+
+    names = ["clearing", "threat", *["bailout", "frontier"] * ("budget" in options), *also]
+    names += ["stress"] * any(key in options for key in ("scenarios", "each_bank", "shock_file"))
+    known = {name: analyses.find(name).parameters.model_fields.keys() for name in names}
+    if unused := set(options).difference(*known.values()):
+        option = unused.pop().replace("_", "-")
+        raise InputError(
+            f"None of {', '.join(known)} takes --{option}. Add the analysis that does, with --analysis."
+        )
+    parameters = {
+        name: read_parameters(analyses.find(name), {key: options[key] for key in keys & set(options)})
+        for name, keys in known.items()
+    }
+    loaded, results = ingest.load(exposures, banks, reading), {}
+    for name, given in parameters.items():
+        checkpoint(name)
+        results[name] = analyses.execute(
+            analyses.find(name), loaded.network, given, loaded.report["warnings"]
+        )
+    inputs = {
+        name: _fingerprint(source)
+        for name, source in (("exposures", exposures), ("banks", banks))
+        if source is not None
+    }
+    inputs |= {name: value for name, value in asdict(reading or InputOptions()).items() if value}
+    title = Path(exposures).name if isinstance(exposures, str | os.PathLike) else "Interbank network"
+    return html.write_report(path, title, results, inputs, loaded.report)

@@ -8,20 +8,19 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
-from bagehot.errors import InputError, Unavailable
-from bagehot.settings import Settings
-
+from bagehot import analyses, ingest
 from bagehot.analyses.result import Result
 from bagehot.analytics.network import Network
-from bagehot.ingest.options import InputOptions
-from bagehot import analyses, ingest
 from bagehot.client.job import Job
+from bagehot.errors import InputError, Unavailable
 from bagehot.ingest.option_files import read_parameters
+from bagehot.ingest.options import InputOptions
 from bagehot.local import stack
 from bagehot.queries import catalog, jobs, labels, networks, read_only
 from bagehot.queries.database import Database, Row
 from bagehot.queries.pull import Selection, pull
 from bagehot.report import export
+from bagehot.settings import Settings
 from bagehot.workers.broker import Broker
 
 
@@ -98,6 +97,35 @@ class Client:
 
     def export(self, name: str, path: str | os.PathLike) -> list[Path]:
         return export.export(self.network(name), export.check_format(path))
+
+    def report(
+        self, name: str, path: str | os.PathLike = "report.html", *, labels: Sequence[str] | None = None
+    ) -> Path:
+        """Write the HTML report of the jobs whose results are on a network, or of those with these labels."""
+        from bagehot.report import html
+
+        stored = networks.describe(self.database, name)
+        kept = {job["id"]: job for job in self.jobs(name)}
+        held = {
+            label["name"]: kept.get(label["job"])
+            for label in stored["labels"]
+            if label["state"] == "complete"
+        }
+        usable = {label: job for label, job in held.items() if job}
+        wanted = [label.replace("-", "_") for label in labels or usable]
+        if not wanted or set(wanted) - set(usable):
+            raise InputError(
+                f"Network {name!r} has complete results under these labels: {', '.join(usable) or 'none'}. "
+                "Submit the analyses to report on first."
+            )
+        inputs = {"network": f"{name}, loaded {stored['loaded'][:19]}"}
+        for label in wanted:
+            part = {
+                key: value for key, value in usable[label]["selection"].items() if value not in (None, {})
+            }
+            inputs[f"{label} job"] = usable[label]["id"] + f", on {part}" * bool(part)
+        results = {label: self.result(usable[label]["id"]) for label in wanted}
+        return html.write_report(path, name, results, inputs, stored["report"])
 
     def submit(
         self,

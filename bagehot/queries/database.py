@@ -1,6 +1,7 @@
 """The connection to Neo4j, its schema, and its errors in plain words."""
 
 import logging
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
@@ -26,7 +27,7 @@ _INDEXED = (("Bank", "network"), ("Step", "job"), ("Blob", "job"), ("Label", "lo
 Row = dict[str, Any]
 Outcome = TypeVar("Outcome")
 
-logging.getLogger("neo4j").setLevel(logging.ERROR)  # it logs every retry, which a caller reports once
+logging.getLogger("neo4j").setLevel(logging.CRITICAL)  # it logs every retry, which a caller reports once
 
 
 class Transaction:
@@ -47,10 +48,13 @@ class Transaction:
 
 
 class Database:
-    """`patience` is how many seconds a transaction is tried again for, through deadlocks and outages."""
+    """`patience` is how many seconds a transaction is tried again for, through deadlocks and outages.
 
-    def __init__(self, settings: Settings, patience: float = 3.0) -> None:
-        uri, auth = settings.neo4j()
+    After `timeout` seconds the server ends a transaction, which frees the locks of a client that froze.
+    """
+
+    def __init__(self, settings: Settings, patience: float = 3.0, timeout: float | None = None) -> None:
+        (uri, auth), self._timeout = settings.neo4j(), timeout
         self._name, self.address, self._prepared = settings.neo4j_database, redacted(uri), False
         try:
             self._driver = neo4j.GraphDatabase.driver(
@@ -92,6 +96,8 @@ class Database:
                 f"Neo4j at {self.address} cannot be reached{cause}. {HOW_TO_START}, or check BAGEHOT_NEO4J_URI."
             ) from error
         except exceptions.Neo4jError as error:
+            if re.search("TimedOut|Terminated|LockClientStopped", error.code or ""):
+                raise Unavailable(f"Neo4j ended a transaction early: {error.message}") from error
             raise BagehotError(f"Neo4j refused a request: {error.message}") from error
 
     def ping(self) -> None:
@@ -136,7 +142,9 @@ class Database:
         """Run `work` in one transaction, again after a passing fault."""
         self.prepare()
         with self.session() as session:
-            return session.execute_write(lambda inner: work(Transaction(inner)))
+            return session.execute_write(
+                neo4j.unit_of_work(timeout=self._timeout)(lambda inner: work(Transaction(inner)))
+            )
 
     def run(self, cypher: str, /, **parameters: Any) -> list[Row]:
         return self.transact(lambda run: run(cypher, **parameters))

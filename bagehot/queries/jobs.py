@@ -141,7 +141,8 @@ def claim(database: Database, job: str, number: int, worker: str, lease_seconds:
         record = _lock(run, job)
         taken = record and run(
             """MATCH (s:Step {id: $step, state: 'queued'}), (j:Job {id: $job})
-            SET s.state = 'running', s.token = $token, s.attempts = s.attempts + 1, s.lease = timestamp() + $lease
+            SET s.state = 'running', s.token = $token, s.attempts = s.attempts + 1, s.progress = 'pull',
+                s.lease = timestamp() + $lease
             SET j.state = 'running', j.started = coalesce(j.started, datetime()), j.worker = $worker,
                 j.attempts = CASE WHEN s.attempts > j.attempts THEN s.attempts ELSE j.attempts END,
                 j.chunks_started = j.chunks_started + sign(s.number)

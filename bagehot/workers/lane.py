@@ -26,7 +26,7 @@ def serve(lane: str, processes: str) -> None:
     threading.Thread(target=_end_with_supervisor, daemon=True).start()
     settings = Settings.read()
     app, runners = celery_app(settings.broker()), []
-    clear(generate(10))  # load the compiled code once, before the fork
+    clear(generate(1000))  # load the compiled code once, before the fork
 
     @signals.worker_process_init.connect(weak=False)
     def connect(**_: Any) -> None:  # a driver must not cross a fork

@@ -21,6 +21,7 @@ from bagehot.workers.broker import Broker, process_name
 from bagehot.workers.lease import Lease
 
 OUTAGE_SECONDS = 300  # how long finished work waits for Neo4j to come back
+TRANSACTION_SECONDS = 120
 
 log = logging.getLogger(__name__)
 
@@ -30,8 +31,8 @@ class Runner:
 
     def __init__(self, settings: Settings) -> None:
         self.settings, self.name = settings, process_name(os.getpid())
-        self.database, self.broker = Database(settings, patience=OUTAGE_SECONDS), Broker(settings)
-        self.brisk_database = Database(settings, patience=0.5)
+        self.database, self.broker = Database(settings, OUTAGE_SECONDS, TRANSACTION_SECONDS), Broker(settings)
+        self.brisk_database = Database(settings, 0.5, TRANSACTION_SECONDS)
         self._held: dict[str, tuple[Row, Pulled]] = {}
 
     def run(self, job: str, number: int) -> None:

@@ -37,7 +37,7 @@ def test_stated_errors_match_the_spread_over_many_samples():
 
 def test_banks_lose_together_as_the_correlation_says():
     network = Network.from_matrix(np.zeros((2, 2)), [1, 1])
-    lost = np.array(list(one_factor(network, 20_000, [0], 0.05, 0.5))) < 1
+    lost = np.hstack(list(one_factor(network, 20_000, [0], 0.05, 0.5))).T < 1
     assert lost.all(axis=1).mean() == approx(1 / 4 + np.arcsin(0.5) / (2 * np.pi), abs=0.01)
 
 

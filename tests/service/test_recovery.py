@@ -22,7 +22,7 @@ HOURS = {"alpha": 0.9, "beta": 0.9, "time_limit": 3600}
 
 @pytest.fixture(scope="module")
 def large(running_stack):
-    network = bagehot.generate(12_000)
+    network = bagehot.generate(4000)
     running_stack.client.ingest("large", network)
     return network
 
@@ -50,7 +50,8 @@ def label_state(client, name, label):
 
 def assert_on_graph(client, label, expected):
     sums = client.cypher(
-        "MATCH (b:Bank {network: 'large'}) RETURN sum(b[$paid]) AS paid, sum(COLLECT { MATCH (b)-[r]->() RETURN sum(r[$payment]) }[0]) AS payments",
+        "MATCH (b:Bank {network: 'large'}) CALL (b) { MATCH (b)-[r]->() RETURN sum(r[$payment]) AS own } "
+        "RETURN sum(b[$paid]) AS paid, sum(own) AS payments",
         {"paid": f"{label}_paid", "payment": f"{label}_payment"},
     )
     assert list(sums[0].values()) == pytest.approx(
@@ -64,7 +65,7 @@ def test_kill_9_in_each_phase(stack, client, large, service):
     """Three jobs are frozen, one in each phase, so that one kill finds them all there."""
     wanted = {
         "write_back": ("clearing", {"shock": 0.01}),
-        "analysis": ("bailout", {"budget": 6000, "policy": "greedy", "alpha": 0.8, "beta": 0.8}),
+        "analysis": ("bailout", {"budget": 3000, "policy": "greedy", "alpha": 0.6, "beta": 0.6}),
         "pull": ("bailout", {"budget": 1e9, "alpha": 0.9}),
     }
     submitted, frozen = {}, []

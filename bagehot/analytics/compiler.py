@@ -1,0 +1,62 @@
+"""Loops that numba compiles on first need, and keeps on disk.
+
+Starting numba takes over a second, and compiling far longer. So a loop marked `compiled_if_busy`
+runs as plain Python, with the same arithmetic, until the process has real work for it.
+"""
+
+import time
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, TypeVar, cast
+
+import numpy as np
+
+SMALL = 4_000  # array entries
+
+Array = np.ndarray[Any, Any]
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def _size(value: Any) -> int:
+    return max(map(_size, value)) if isinstance(value, tuple) else getattr(value, "size", 0)
+
+
+class _Loop:
+    plain_seconds = 0.25  # left to spend on plain Python in this process
+    nested = False
+
+    def __init__(self, function: Callable[..., Any], may_wait: bool) -> None:
+        self._function, self._may_wait, self.__doc__ = function, may_wait, function.__doc__
+
+    @cached_property
+    def _machine_code(self) -> Any:
+        import numba
+
+        return numba.njit(cache=True, nogil=True, error_model="numpy")(self._function)
+
+    @property
+    def _numba_type_(self) -> Any:
+        """Lets one compiled loop call another."""
+        return self._machine_code._numba_type_
+
+    def __call__(self, *arguments: Any) -> Any:
+        if _Loop.nested and self._may_wait:
+            return self._function(*arguments)
+        if not self._may_wait or _Loop.plain_seconds <= 0 or _size(arguments) > SMALL:
+            _Loop.plain_seconds = 0.0
+            return self._machine_code(*arguments)
+        started, _Loop.nested = time.perf_counter(), True
+        try:
+            with np.errstate(all="ignore"):
+                return self._function(*arguments)
+        finally:
+            _Loop.nested = False
+            _Loop.plain_seconds -= time.perf_counter() - started
+
+
+def compiled(function: Function) -> Function:
+    return cast(Function, _Loop(function, may_wait=False))
+
+
+def compiled_if_busy(function: Function) -> Function:
+    return cast(Function, _Loop(function, may_wait=True))

@@ -1,0 +1,60 @@
+"""The report command."""
+
+from argparse import ArgumentParser
+from pathlib import Path
+
+from bagehot import analyses
+from bagehot.cli import options, output
+from bagehot.client import direct
+from bagehot.client.service import Client
+from bagehot.errors import InputError
+from bagehot.ingest.options import InputOptions
+
+
+def report(parser: ArgumentParser, words: list[str]) -> None:
+    source = parser.add_mutually_exclusive_group(required=True)
+    source.add_argument(
+        "source", metavar="NAME|EXPOSURES", nargs="?", help="a stored network, or a file of debts"
+    )
+    source.add_argument("--network", metavar="NAME", help="a stored network, even if a file has that name")
+    parser.add_argument(
+        "--output", "-o", default="report.html", metavar="FILE", help="(default: report.html)"
+    )
+    parser.add_argument("--label", action="append", help="stored: only this label's job; repeatable")
+    parser.add_argument(
+        "--analysis",
+        action="append",
+        choices=analyses.ANALYSES,
+        metavar="NAME",
+        help="files: also run this; repeatable",
+    )
+    options.add_input(parser, optional=True)
+    options.add_parameters(parser, *analyses.ANALYSES.values())
+    arguments = parser.parse_args(words)
+    given = {
+        key: value
+        for one in analyses.ANALYSES.values()
+        for key, value in options.parameters(one, arguments).items()
+    }
+    reading = options.input_options(arguments)
+    for_files = given or arguments.banks or arguments.analysis or reading != InputOptions()
+    with output.showing_progress():
+        if arguments.source and not arguments.label and (for_files or Path(arguments.source).is_file()):
+            path = direct.write_report(
+                arguments.source,
+                arguments.banks,
+                path=arguments.output,
+                also=arguments.analysis or (),
+                reading=reading,
+                **given,
+            )
+        elif for_files:
+            raise InputError(
+                "A stored network's report shows the jobs that have run. Leave out the options, and submit jobs first."
+            )
+        else:
+            with Client() as client:
+                path = client.report(
+                    arguments.network or arguments.source, arguments.output, labels=arguments.label
+                )
+    output.answer(arguments, {"report": str(path)}, lambda: print(f"Wrote {path}"))

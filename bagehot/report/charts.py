@@ -1,0 +1,226 @@
+"""The report's charts, as inline SVG. Colours are Okabe and Ito's, and never the only cue."""
+
+import io
+import warnings
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, Concatenate, ParamSpec
+
+import matplotlib
+import numpy as np
+import polars as pl
+from markupsafe import Markup
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import EngFormatter, MaxNLocator
+
+from bagehot.analyses.result import Result
+from bagehot.report.tables import readable
+
+RED, ORANGE, BLUE, GREEN, GREY = "#D55E00", "#E69F00", "#0072B2", "#009E73", "#8c8c8c"
+DRAWN_BANKS, DRAWN_DEBTS, DRAWN_WAVES = 14, 90, 4  # banks a column; debts in all; columns of defaults
+_STYLE: dict[Any, Any] = {
+    "svg.fonttype": "none",
+    "text.parse_math": False,
+    "font.size": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+}
+Arguments = ParamSpec("Arguments")
+
+
+def _chart(draw: Callable[Concatenate[Axes, Arguments], None]) -> Callable[Arguments, Markup]:
+    @wraps(draw)
+    def render(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Markup:
+        with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph")  # the browser's fonts draw the text
+            figure = Figure((9, 2.7), layout="constrained")
+            draw(figure.add_subplot(), *arguments, **keywords)
+            figure.savefig(
+                svg := io.StringIO(),
+                format="svg",
+                metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")),
+            )
+        return Markup(svg.getvalue()[svg.getvalue().index("<svg") :])  # matplotlib has escaped all text
+
+    return render
+
+
+def _amounts(axis: Any) -> None:
+    words = {"k": "k", "M": "m", "G": "bn", "T": "tn"}
+    axis.set_major_formatter(
+        lambda value, _: (
+            f"{value:.3g}"
+            if abs(value) < 1000
+            else "".join(words.get(sign, sign) for sign in EngFormatter(sep="")(value))
+        )
+    )
+
+
+def _short(bank: str) -> str:
+    return readable(bank if len(bank) <= 18 else bank[:17] + "…")
+
+
+def _drawn(base: Result, cash: dict[str, float], forgiven: set[tuple[str, str]]) -> pl.DataFrame:
+    """The banks that matter most in each wave and among the solvent, each with its place."""
+    last = min(base.summary["waves"], DRAWN_WAVES)
+    planned = pl.col("bank").is_in([*cash, *(borrower for borrower, _ in forgiven)])
+    weight = pl.when("defaulted").then(pl.col("owed") - pl.col("paid")).otherwise("loss")
+    banks = base.banks.with_columns(
+        x=pl.col("wave").clip(upper_bound=last).fill_null(last + 1), weight=weight
+    )
+    banks = banks.with_columns(count=pl.len().over("x")).sort(
+        "weight", "owed", descending=True, maintain_order=True
+    )
+    rank = pl.int_range(pl.len())
+    half = DRAWN_BANKS // 2
+    # Up to half of a column is kept for the plan's largest banks.
+    banks = banks.with_columns(kept=planned & (rank.over("x", planned) < half)).sort(
+        "kept", descending=True, maintain_order=True
+    )
+    banks = banks.filter(rank.over("x") < DRAWN_BANKS).sort("weight", descending=True, maintain_order=True)
+    return banks.with_columns(y=-(rank.over("x") + 0.5) / pl.len().over("x"))
+
+
+@_chart
+def network(axes: Axes, base: Result, cash: dict[str, float], forgiven: set[tuple[str, str]]) -> None:
+    banks = _drawn(base, cash, forgiven)
+    place = {bank: (x, y) for bank, x, y in banks.select("bank", "x", "y").rows()}
+    axes.figure.set_size_inches(9, 2.2 + 0.26 * banks["x"].value_counts()["count"].to_numpy().max())  # type: ignore[union-attr]
+    debts = base.exposures.filter(pl.col("borrower").is_in(list(place)), pl.col("lender").is_in(list(place)))
+    debts = debts.with_columns(loss=pl.col("amount") - pl.col("payment")).sort(
+        "loss", "amount", descending=True
+    )
+    worst = debts["loss"].to_numpy().max(initial=0.0) or 1.0
+    for rank, (borrower, lender, loss) in enumerate(debts.select("borrower", "lender", "loss").rows()):
+        waived = (borrower, lender) in forgiven
+        if (rank < DRAWN_DEBTS and (loss > 0 or debts.height < 30)) or (waived and rank < 3 * DRAWN_DEBTS):
+            style = {
+                "arrowstyle": "-|>",
+                "color": GREEN if waived else GREY,
+                "alpha": 0.9 if waived else 0.45,
+                "linestyle": "--" if waived else "-",
+                "linewidth": 0.5 + 2.5 * (loss / worst) ** 0.5,
+                "connectionstyle": f"arc3,rad={0.25 if place[borrower][0] == place[lender][0] else 0.06}",
+                "shrinkA": 7,
+                "shrinkB": 8,
+            }
+            axes.annotate("", place[lender], place[borrower], arrowprops=style, zorder=1)
+    kinds = {
+        "fundamental": (RED, "s", "fails by itself"),
+        "contagion": (ORANGE, "D", "fails by contagion"),
+        None: (BLUE, "o", "solvent"),
+    }
+    for bank, cause in banks.select("bank", "cause").rows():
+        colour, marker, _ = kinds[cause]
+        axes.plot(*place[bank], marker=marker, color=colour, markersize=8, zorder=3)
+        if bank in cash:
+            axes.plot(
+                *place[bank],
+                marker="o",
+                markersize=16,
+                markerfacecolor="none",
+                color=GREEN,
+                markeredgewidth=2,
+            )
+        box = {"facecolor": "white", "alpha": 0.85, "pad": 1, "linewidth": 0}
+        axes.annotate(
+            _short(bank), place[bank], (11, -3), textcoords="offset points", fontsize=8, bbox=box, zorder=4
+        )
+    for x, count, failed in banks.unique("x").select("x", "count", "defaulted").rows():
+        later = " on" * (x == DRAWN_WAVES < base.summary["waves"])
+        shown = f"{DRAWN_BANKS} of " * (count > DRAWN_BANKS)
+        axes.text(
+            x,
+            0.03,
+            f"{f'Wave {x}{later}' if failed else 'Solvent'} ({shown}{count:,})",
+            ha="center",
+            weight="bold",
+        )
+    keys = [
+        Line2D([], [], color=colour, marker=marker, linestyle="", label=text)
+        for colour, marker, text in kinds.values()
+    ]
+    keys += [
+        Line2D(
+            [],
+            [],
+            color=GREEN,
+            marker="o",
+            markersize=11,
+            markerfacecolor="none",
+            linestyle="",
+            label="gets cash",
+        )
+    ] * bool(cash)
+    keys += [Line2D([], [], color=GREEN, linestyle="--", label="forgiven")] * bool(forgiven)
+    axes.legend(handles=keys, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=len(keys))
+    axes.set(xlim=(0.6, banks["x"].to_numpy().max() + 0.5), ylim=(-1.02, 0.1))
+    axes.axis("off")
+
+
+@_chart
+def cascade(axes: Axes, base: Result) -> None:
+    counts = np.bincount(base.banks["wave"].drop_nulls().clip(upper_bound=25).to_numpy())[1:]
+    bars = axes.bar(np.arange(len(counts)) + 1, counts, 0.6, color=[RED] + [ORANGE] * (len(counts) - 1))
+    axes.bar_label(bars, fmt="{:,.0f}")
+    waves = [f"{wave}{'+' * (wave == 25 < base.summary['waves'])}" for wave in range(1, len(counts) + 1)]
+    axes.set_xticks(np.arange(len(counts)) + 1, waves)
+    axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.set(xlabel="wave (1: by itself)", ylabel="banks that fail", xlim=(0.4, max(len(counts), 5) + 0.6))
+
+
+@_chart
+def ranking(axes: Axes, banks: pl.DataFrame, column: str, meaning: str) -> None:
+    top = (
+        banks.filter(pl.col(column) > 0).sort(column, descending=True, maintain_order=True).head(10).reverse()
+    )
+    axes.figure.set_size_inches(9, 0.8 + 0.22 * top.height)  # type: ignore[union-attr]
+    bars = axes.barh(
+        np.arange(top.height), top[column], 0.65, color=BLUE, tick_label=list(map(_short, top["bank"]))
+    )
+    axes.bar_label(
+        bars, [f"{value:,.0f}" if value >= 1000 else f"{value:.4g}" for value in top[column]], padding=3
+    )
+    _amounts(axes.xaxis)
+    axes.set(xlabel=meaning)
+    axes.margins(x=0.12)
+
+
+@_chart
+def frontier(axes: Axes, result: Result) -> None:
+    points, start = pl.DataFrame(result.summary["frontier"]), result.summary["liquidity_before"]
+    lines = [("optimal_liquidity", BLUE, "o-", "best plan"), ("greedy_liquidity", ORANGE, "s--", "greedy")]
+    for column, colour, style, label in lines + [("bound", GREY, ":", "proven bound")] * bool(
+        points["gap"].sum()
+    ):
+        axes.plot(points["budget"], points[column] - start, style, color=colour, label=label)
+    _amounts(axes.xaxis)
+    _amounts(axes.yaxis)
+    axes.set(xlabel="budget", ylabel="liquidity gained")
+    axes.legend()
+
+
+@_chart
+def losses(axes: Axes, result: Result) -> None:
+    bins = pl.DataFrame(result.summary["loss_distribution"])
+    axes.bar(
+        bins["from"],
+        bins["scenarios"],
+        bins["to"] - bins["from"],
+        align="edge",
+        color=BLUE,
+        edgecolor="white",
+    )
+    for key, colour, style in (
+        ("expected_loss", "black", ":"),
+        ("value_at_risk", ORANGE, "--"),
+        ("expected_shortfall", RED, "-"),
+    ):
+        if key in result.summary:
+            axes.axvline(result.summary[key], color=colour, linestyle=style, label=key.replace("_", " "))
+    _amounts(axes.xaxis)
+    axes.set(xlabel="debts unpaid", ylabel="scenarios")
+    axes.legend()

@@ -1,0 +1,237 @@
+"""The HTML report: one file that makes no network request."""
+
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import polars as pl
+
+from bagehot.analyses.result import Result
+from bagehot.report import charts, story
+from bagehot.report.export import write_whole
+from bagehot.report.story import Results, of_kind
+from bagehot.report.tables import readable
+
+LISTED_BANKS = 20_000
+LISTED_ROWS = 10
+_RISKS = {
+    "default_probability": "probability of default",
+    "loss_caused": "other banks' loss if it fails",
+    "debtrank": "DebtRank",
+}
+
+Rows = list[dict[str, Any]]
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    text: str
+    charts: list[str] = field(default_factory=list)
+    tables: dict[str, Rows] = field(default_factory=dict)
+
+
+def _top(
+    caption: str, table: pl.DataFrame, by: str, *columns: str, descending: bool = True
+) -> dict[str, Rows]:
+    rows = (
+        table.sort(by, descending=descending, maintain_order=True)
+        .select(columns)
+        .head(LISTED_ROWS)
+        .to_dicts()
+    )
+    return {caption + f" ({LISTED_ROWS} of {table.height:,})" * (table.height > LISTED_ROWS): rows}
+
+
+def _picture(results: Results, base: Result) -> Iterator[Section]:
+    plans = {
+        label: one for label, one in of_kind(results, *story.PLANS).items() if story.same_scenario(one, base)
+    }
+    cash, forgiven, marked = dict[str, float](), set[tuple[str, str]](), []
+    for label, plan in plans.items():
+        if plan.summary.get("injected") and not cash:
+            cash = dict(plan.banks.filter(pl.col("injection") > 0).select("bank", "injection").rows())
+            marked.append(f" Rings mark the cash of plan “{label}”.")
+        elif plan.summary.get("forgiven") and not forgiven:
+            forgiven = set(plan.exposures.filter("forgiven").select("borrower", "lender").rows())
+            marked.append(f" Dashes mark the debts that plan “{label}” forgives.")
+    text = "The banks that matter most, before any plan. Arrows run from borrower to lender, thicker for a larger loss."
+    yield Section("The network", text + "".join(marked), [charts.network(base, cash, forgiven)])
+    if base.summary["defaults"]:
+        text = "A bank in wave 1 fails even if all its borrowers pay. Each later wave is brought down by those before it."
+        yield Section("The cascade", text, [charts.cascade(base)])
+
+
+def _plan(result: Result) -> dict[str, Rows]:
+    summary, banks = result.summary, result.banks
+    of_liquidity = result.analysis != "rescue" and result.parameters.get("objective") != "least-forgiven"
+    spent = "forgiven" if result.analysis == "forgiveness" else "injected"
+    bound = summary.get("bound")
+    tables = {
+        "Before and after": [
+            {
+                "": "liquidity",
+                "before": summary["liquidity_before"],
+                "after": summary["liquidity"],
+                "proven bound": bound if of_liquidity else None,
+            },
+            {
+                "": "defaults",
+                "before": summary["defaults_before"],
+                "after": summary["defaults"],
+                "proven bound": None,
+            },
+            {
+                "": spent,
+                "before": 0,
+                "after": summary[spent],
+                "proven bound": None if of_liquidity else bound,
+            },
+        ]
+    }
+    if result.analysis == "forgiveness":
+        tables |= _top(
+            "Debts forgiven", result.exposures.filter("forgiven"), "amount", "borrower", "lender", "amount"
+        )
+    else:
+        tables |= _top(
+            "Cash",
+            banks.filter(pl.col("injection") > 0),
+            "injection",
+            "bank",
+            "injection",
+            "recovery_rate",
+            "defaulted",
+        )
+    change, noise, columns = (
+        pl.col("equity_change"),
+        1e-12 * pl.col("assets"),
+        ("bank", "equity_change", "defaulted_before", "defaulted"),
+    )
+    tables |= _top("Who gains", banks.filter(change > noise), "equity_change", *columns)
+    return tables | _top(
+        "Who loses", banks.filter(change < -noise), "equity_change", *columns, descending=False
+    )
+
+
+def _stress(result: Result) -> tuple[list[str], dict[str, Rows]]:
+    summary, banks = result.summary, result.banks
+    drawn = [charts.losses(result)] if summary["worst_loss"] and "named_scenarios" not in summary else []
+    drawn += [
+        charts.ranking(banks, key, meaning)
+        for key, meaning in _RISKS.items()
+        if key in banks.columns and banks[key].sum()
+    ]
+    measures = [
+        {
+            "measure": key.replace("_", " "),
+            "value": summary[key],
+            "standard error": summary.get(f"{key}_error"),
+        }
+        for key in ("expected_loss", "value_at_risk", "expected_shortfall", "worst_loss", "expected_defaults")
+        if key in summary
+    ]
+    level = f", with the tail at {summary['level']:g}" if "level" in summary else ""
+    return drawn, {f"Debts unpaid{level}": measures, "Scenarios": summary.get("named_scenarios", [])}
+
+
+def _sections(results: Results, base: Result | None) -> Iterator[Section]:
+    if base:
+        yield from _picture(results, base)
+
+    def each(title: str, *analyses: str) -> Iterator[tuple[str, str, Result]]:
+        for label, result in of_kind(results, *analyses).items():
+            yield f"{title}: {label}", f"With {story.scenario(result)}. ", result
+
+    for title, text, result in each("Top threats", "threat"):
+        if result.banks["threat_index"].sum():
+            yield Section(
+                title,
+                text,
+                [charts.ranking(result.banks, "threat_index", "liquidity gained per unit of cash")],
+            )
+    for title, text, result in each("Plan", *story.PLANS):
+        status = f"Status: {result.summary.get('status', 'greedy, with no bound')}."
+        yield Section(title, text + status, tables=_plan(result) if story.has_plan(result) else {})
+    for title, text, result in each("What a budget buys", "frontier"):
+        shown = ("budget", "optimal_defaults", "greedy_defaults", "greedy_ratio", "status", "gap")
+        points = [{key: point[key] for key in shown} for point in result.summary["frontier"]]
+        yield Section(title, text, [charts.frontier(result)], {"By budget": points})
+    for title, text, result in each("Stress test", "stress"):
+        yield Section(
+            title,
+            text + f"{story.counted(result.summary['scenarios'], 'scenario')} on top of that.",
+            *_stress(result),
+        )
+    for title, text, result in each("Lenders acting for themselves", *story.GAMES):
+        moves = result.summary.get("moves") or [move for move in [result.summary.get("deviation")] if move]
+        tables = {"Moves" + f" (first 50 of {len(moves):,})" * (len(moves) > 50): moves[:50]}
+        tables |= _top(
+            "Debts forgiven", result.exposures.filter("forgiven"), "amount", "borrower", "lender", "amount"
+        )
+        yield Section(title, text + story.game_outcome(result), tables=tables)
+
+
+def _bank_table(results: Results, base: Result | None) -> dict[str, Any]:
+    label, first = next(
+        (label, result) for label, result in results.items() if base is None or result is base
+    )
+    table = first.banks.sort(
+        pl.col("owed") - pl.col("paid"), "loss", descending=True, maintain_order=True
+    ).head(LISTED_BANKS)
+    table = table.select("bank", "cause", "wave", "owed", "paid", "recovery_rate", "loss", "equity")
+    for name, result in results.items():
+        for column in (
+            "threat_index",
+            "default_probability",
+            "debtrank",
+            *["injection"] * (result.analysis in story.PLANS),
+        ):
+            if column in result.banks.columns:
+                heading = f"{name}: {column}" if column == "injection" or column in table.columns else column
+                table = table.join(
+                    result.banks.select("bank", pl.col(column).alias(heading)),
+                    "bank",
+                    "left",
+                    maintain_order="left",
+                )
+    return {
+        "label": label,
+        "total": first.banks.height,
+        "columns": [key.replace("_", " ") for key in table.columns],
+        "rows": table.rows(),
+    }
+
+
+def write_report(
+    path: str | os.PathLike, title: str, results: Results, inputs: dict[str, Any], reading: dict[str, Any]
+) -> Path:
+    """`results` are by label; `inputs` say where they came from, and `reading` is the reconciliation report."""
+    unplanned = of_kind(results, "clearing", "threat", "stress")
+    base = next(
+        iter(
+            sorted(unplanned.items(), key=lambda item: (item[0] != "clearing", item[1].analysis == "stress"))
+        ),
+        (None, None),
+    )[1]
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__ or "", "."), autoescape=True, undefined=jinja2.StrictUndefined
+    )
+    environment.filters["readable"] = readable
+    page = environment.get_template("report.html.jinja").render(
+        title=title,
+        made=f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC by Bagehot {version('bagehot')}",
+        answer=story.answer(results, base),
+        sections=list(_sections(results, base)),
+        banks=_bank_table(results, base),
+        inputs=inputs,
+        reading=reading,
+        results=results,
+        warnings=list(dict.fromkeys(warning for result in results.values() for warning in result.warnings)),
+    )
+    return write_whole(Path(path), lambda draft: draft.write_text(page, encoding="utf-8"))
