@@ -40,9 +40,7 @@ class Settings(BaseSettings):
             return cls(**given)
         except ValidationError as error:
             problem = error.errors()[0]
-            raise InputError(
-                f"BAGEHOT_{str(problem['loc'][0]).upper()} is not valid: {problem['msg']}."
-            ) from None
+            raise InputError(f"BAGEHOT_{str(problem['loc'][0]).upper()} is not valid: {problem['msg']}.") from None
 
     @property
     def stack_file(self) -> Path:
@@ -79,8 +77,6 @@ class Settings(BaseSettings):
         """These settings as variables for a child process, which keeps passwords off its command line."""
         values = self.model_dump(exclude_none=True) | {"home": self.stack_file.parent}
         return {
-            f"BAGEHOT_{name.upper()}": value.get_secret_value()
-            if isinstance(value, SecretStr)
-            else str(value)
+            f"BAGEHOT_{name.upper()}": value.get_secret_value() if isinstance(value, SecretStr) else str(value)
             for name, value in values.items()
         }

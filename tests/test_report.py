@@ -10,9 +10,7 @@ from playwright.sync_api import sync_playwright
 import bagehot
 
 NAMES = ["<script>", "</script><script>document.title='run'</script>", "<img src=x>", "$a_b$", "北京"]
-EXAMPLE = bagehot.Network.from_debts(
-    [1, 2, 3, 3], [0, 1, 2, 4], [6, 4, 2, 2], [0, 1.2, 2.2, 2, 0], names=NAMES
-)
+EXAMPLE = bagehot.Network.from_debts([1, 2, 3, 3], [0, 1, 2, 4], [6, 4, 2, 2], [0, 1.2, 2.2, 2, 0], names=NAMES)
 
 
 @pytest.fixture(scope="module")
@@ -42,9 +40,7 @@ def show(browser):
 def test_a_full_report(show, tmp_path):
     also = ["forgiveness", "rescue", "dynamics", "equilibria", "verify", "best-response"]
     page = show(
-        bagehot.write_report(
-            EXAMPLE, path=tmp_path / "r.html", also=also, budget=1.6, scenarios=200, bank="<script>"
-        )
+        bagehot.write_report(EXAMPLE, path=tmp_path / "r.html", also=also, budget=1.6, scenarios=200, bank="<script>")
     )
     answer = page.inner_text("#answer")
     assert "3 of 5 banks fail: 2 on their own and 1 through contagion, in 2 waves" in answer

@@ -64,9 +64,7 @@ def execute(
         **findings.summary,
     }
     notes, timings = [*warnings, *findings.warnings], {"analysis": time.perf_counter() - started}
-    return Result(
-        analysis.name, parameters.model_dump(mode="json"), notes, summary, banks, exposures, timings
-    )
+    return Result(analysis.name, parameters.model_dump(mode="json"), notes, summary, banks, exposures, timings)
 
 
 def _tables(analysis: Analysis, network: Network, findings: Findings) -> tuple[pl.DataFrame, pl.DataFrame]:
@@ -77,10 +75,7 @@ def _tables(analysis: Analysis, network: Network, findings: Findings) -> tuple[p
         "owed": state.network.owed,
         "cause": pl.Series([None, "fundamental", "contagion"]).gather(np.minimum(state.wave, 2)),
         "wave": waves.gather(state.wave),
-        **{
-            key: getattr(state, key)
-            for key in ("paid", "assets", "equity", "recovery_rate", "defaulted", "loss")
-        },
+        **{key: getattr(state, key) for key in ("paid", "assets", "equity", "recovery_rate", "defaulted", "loss")},
         **findings.banks,
     }
     exposures = {

@@ -47,10 +47,7 @@ class Parameters(BaseModel):
             bank, named, share = entry.rpartition("=") if isinstance(entry, str) else ("", "", entry)
             if shares.setdefault(bank if named else None, share) != share:
                 raise ValueError(f"--shock gives two shares for {bank or 'all banks'}. Give one")
-        return values | {
-            "shock": shares.pop(None, 0.0),
-            "bank_shocks": {**values.get("bank_shocks", {}), **shares},
-        }
+        return values | {"shock": shares.pop(None, 0.0), "bank_shocks": {**values.get("bank_shocks", {}), **shares}}
 
     @property
     def costs(self) -> tuple[float, float]:
@@ -157,9 +154,7 @@ class Analysis(Generic[P]):
 
     def validate(self, options: Mapping[str, Any]) -> P:
         try:
-            return self.parameters.model_validate(
-                {key: value for key, value in options.items() if value is not None}
-            )
+            return self.parameters.model_validate({key: value for key, value in options.items() if value is not None})
         except ValidationError as error:
             raise InputError(" ".join(self._explain(problem) for problem in error.errors())) from None
 

@@ -16,6 +16,4 @@ def _threat(network: Network, parameters: Parameters) -> Findings:
 
 
 CLEARING = Analysis("clearing", "who fails, by itself or through contagion", Parameters, _clearing)
-THREAT = Analysis(
-    "threat", "the liquidity gained per unit of cash, by bank", Parameters, _threat, ("threat_index",)
-)
+THREAT = Analysis("threat", "the liquidity gained per unit of cash, by bank", Parameters, _threat, ("threat_index",))

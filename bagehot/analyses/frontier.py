@@ -35,29 +35,16 @@ def _chunk(network: Network, given: FrontierParameters, number: int, count: int)
     budget = given.budget * ((number + 1) / count)
     best = optimal_bailout(network, budget, *given.costs, given.time_limit / count)
     greedy = greedy_bailout(network, budget, *given.costs)
-    return {
-        "optimal": best.injection,
-        "greedy": greedy.injection,
-        "proof": np.array([budget, best.bound, best.gap]),
-    }
+    return {"optimal": best.injection, "greedy": greedy.injection, "proof": np.array([budget, best.bound, best.gap])}
 
 
 def _frontier(network: Network, given: FrontierParameters, chunks: list[Part]) -> Findings:
     before = best = clear(network, *given.costs)
     nothing = cash = np.zeros(network.size)
     points = []
-    for chunk in [
-        {"optimal": nothing, "greedy": nothing, "proof": np.array([0.0, before.liquidity, 0.0])},
-        *chunks,
-    ]:
-        (budget, bound, gap), greedy = (
-            chunk["proof"].tolist(),
-            clear(network.injected(chunk["greedy"]), *given.costs),
-        )
-        for plan in (
-            chunk["optimal"],
-            chunk["greedy"],
-        ):  # a smaller budget's plan stands if time ran out on this one
+    for chunk in [{"optimal": nothing, "greedy": nothing, "proof": np.array([0.0, before.liquidity, 0.0])}, *chunks]:
+        (budget, bound, gap), greedy = (chunk["proof"].tolist(), clear(network.injected(chunk["greedy"]), *given.costs))
+        for plan in (chunk["optimal"], chunk["greedy"]):  # a smaller budget's plan stands if time ran out on this one
             if gain(best, state := clear(network.injected(plan), *given.costs)) > 0:
                 best, cash = state, plan
         bound = max(bound, best.liquidity)

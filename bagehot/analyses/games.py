@@ -53,11 +53,8 @@ def _findings(game: Game, start: Outcome, end: Outcome, summary: dict[str, Any],
         *warnings,
         *[_OUT_OF_TIME.format("the regulator's plan was proven best")] * (not start.exact or not end.exact),
     ]
-    totals = {
-        "forgiven": float(game.network.amount[end.removed].sum()),
-        "injected": float(end.injection.sum()),
-    }
-    columns = {"banks": {"injection": end.injection}, "exposures": {"forgiven": end.removed}}
+    totals = {"forgiven": float(game.network.amount[end.removed].sum()), "injected": float(end.injection.sum())}
+    columns: dict = {"banks": {"injection": end.injection}, "exposures": {"forgiven": end.removed}}
     return plan_findings(Intervention(start.state, end.state), summary | totals, warnings=notes, **columns)
 
 
@@ -65,11 +62,7 @@ def _best_response(network: Network, given: ResponseParameters) -> Findings:
     (game, deadline), bank = given.start(network), network.position(given.bank)
     start = game.outcome(network.debt_mask(given.removed), deadline)
     response = best_response(game, bank, start.removed, deadline)
-    end = (
-        response.outcome
-        if response.proven
-        else max(response.outcome, start, key=lambda one: one.state.assets[bank])
-    )
+    end = response.outcome if response.proven else max(response.outcome, start, key=lambda one: one.state.assets[bank])
     was, now = float(start.state.assets[bank]), float(end.state.assets[bank])
     summary = {
         "bank": given.bank,
@@ -81,11 +74,7 @@ def _best_response(network: Network, given: ResponseParameters) -> Findings:
         "gap": (response.bound - now) / (response.bound - was) if response.bound > now else 0.0,
     }
     return _findings(
-        game,
-        start,
-        end,
-        summary,
-        *[_OUT_OF_TIME.format("this response was proven best")] * (not response.proven),
+        game, start, end, summary, *[_OUT_OF_TIME.format("this response was proven best")] * (not response.proven)
     )
 
 
@@ -109,9 +98,7 @@ def _dynamics(network: Network, given: ProfileParameters) -> Findings:
         "cycle_start": path.cycle_start,
         "moves": [asdict(move) for move in path.moves],
     }
-    unsure = [_OUT_OF_TIME.format("an equilibrium or a cycle was proven")] * (
-        path.ending is Ending.TIME_LIMIT
-    )
+    unsure = [_OUT_OF_TIME.format("an equilibrium or a cycle was proven")] * (path.ending is Ending.TIME_LIMIT)
     return _findings(game, start, path.outcome, summary, *unsure)
 
 
@@ -124,7 +111,7 @@ def _ratio(top: float, equilibrium: Outcome | None) -> float | str | None:
 def _equilibria(network: Network, given: GameParameters) -> Findings:
     game, deadline = given.start(network)
     start, found = game.outcome(game.nothing, deadline), equilibria(game, deadline)
-    bounds = {}
+    bounds: dict[str, str] = {}
     if found.count and (not found.complete or found.optimum_bound > found.optimum):
         bounds |= {"price_of_anarchy": "lower", "price_of_stability": "upper"}
     if found.count and not found.complete:
@@ -149,8 +136,7 @@ def _equilibria(network: Network, given: GameParameters) -> Findings:
         "profiles": [{"removed": pairs(removed)} for removed in found.listed],
     }
     notes = [
-        *["The game is too large to enumerate in the time, so there may be more equilibria."]
-        * (not found.complete),
+        *["The game is too large to enumerate in the time, so there may be more equilibria."] * (not found.complete),
         *[f"These ratios are only bounds: {', '.join(f'{key} ({side})' for key, side in bounds.items())}."]
         * bool(bounds),
         *["With no equilibrium to show, the figures are those with nothing forgiven."] * (not found.count),
@@ -160,15 +146,9 @@ def _equilibria(network: Network, given: GameParameters) -> Findings:
 
 _COLUMNS = (*CHANGE_COLUMNS, "injection"), ("forgiven",)
 BEST_RESPONSE = Analysis(
-    "best-response",
-    "which claims one lender does best to forgive",
-    ResponseParameters,
-    _best_response,
-    *_COLUMNS,
+    "best-response", "which claims one lender does best to forgive", ResponseParameters, _best_response, *_COLUMNS
 )
-VERIFY = Analysis(
-    "verify", "whether any lender would change what it forgives", ProfileParameters, _verify, *_COLUMNS
-)
+VERIFY = Analysis("verify", "whether any lender would change what it forgives", ProfileParameters, _verify, *_COLUMNS)
 DYNAMICS = Analysis("dynamics", "where best responses in turn lead", ProfileParameters, _dynamics, *_COLUMNS)
 EQUILIBRIA = Analysis(
     "equilibria", "every stable outcome, and what selfishness costs", GameParameters, _equilibria, *_COLUMNS

@@ -51,9 +51,7 @@ class BailoutParameters(CashParameters):
     @model_validator(mode="after")
     def _greedy_pays_fractions(self) -> Self:
         if self.whole_payments and self.policy == "greedy":
-            raise ValueError(
-                "--whole-payments needs --policy optimal: greedy is defined for fractional payments"
-            )
+            raise ValueError("--whole-payments needs --policy optimal: greedy is defined for fractional payments")
         return self
 
     @property
@@ -86,18 +84,14 @@ class RescueParameters(CashParameters):
 
 def _rescue(network: Network, given: RescueParameters) -> Findings:
     targets = _all_or(network, given.solvent)
-    return _cash_findings(
-        least_rescue(network, targets, *given.costs, given.time_limit, eligible=given.eligible)
-    )
+    return _cash_findings(least_rescue(network, targets, *given.costs, given.time_limit, eligible=given.eligible))
 
 
 class ForgivenessParameters(SearchParameters):
     objective: Literal["liquidity", "least-forgiven"] = Field("liquidity", description="what to optimise")
     solvent: Banks = Field([], description="a bank that must end solvent, or all")
     max_forgiven: Amount | None = Field(None, description="the most that may be forgiven in all")
-    protected: list[tuple[str, str]] = from_file(
-        "debts", "debts that may not be touched: borrower,lender", []
-    )
+    protected: list[tuple[str, str]] = from_file("debts", "debts that may not be touched: borrower,lender", [])
 
     @model_validator(mode="before")
     @classmethod
@@ -121,25 +115,13 @@ def _forgiveness(network: Network, given: ForgivenessParameters) -> Findings:
         max_forgiven=given.max_forgiven,
         protected=given.protected,
     )
-    summary = {
-        "forgiven": float(network.amount[plan.forgiven].sum()),
-        "debts_forgiven": int(plan.forgiven.sum()),
-    }
+    summary = {"forgiven": float(network.amount[plan.forgiven].sum()), "debts_forgiven": int(plan.forgiven.sum())}
     return plan_findings(plan, summary, exposures={"forgiven": plan.forgiven})
 
 
 _CASH_COLUMNS = (*CHANGE_COLUMNS, "injection")
-BAILOUT = Analysis(
-    "bailout", "where a budget of cash does most good", BailoutParameters, _bailout, _CASH_COLUMNS
-)
-RESCUE = Analysis(
-    "rescue", "the least cash that makes given banks solvent", RescueParameters, _rescue, _CASH_COLUMNS
-)
+BAILOUT = Analysis("bailout", "where a budget of cash does most good", BailoutParameters, _bailout, _CASH_COLUMNS)
+RESCUE = Analysis("rescue", "the least cash that makes given banks solvent", RescueParameters, _rescue, _CASH_COLUMNS)
 FORGIVENESS = Analysis(
-    "forgiveness",
-    "which debts are better forgiven",
-    ForgivenessParameters,
-    _forgiveness,
-    CHANGE_COLUMNS,
-    ("forgiven",),
+    "forgiveness", "which debts are better forgiven", ForgivenessParameters, _forgiveness, CHANGE_COLUMNS, ("forgiven",)
 )

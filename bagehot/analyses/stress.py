@@ -74,9 +74,7 @@ def _chunk(network: Network, given: StressParameters, number: int, count: int) -
     if given.shock_file:
         scenarios = _named(network, list(given.shock_file.values())[start:stop])
     else:
-        scenarios = stress.one_factor(
-            network, stop - start, [given.seed, number], given.volatility, given.correlation
-        )
+        scenarios = stress.one_factor(network, stop - start, [given.seed, number], given.volatility, given.correlation)
     by_bank, by_run = stress.run_scenarios(network, *given.costs, scenarios)
     return {"by_bank": by_bank, "by_run": by_run}
 
@@ -97,9 +95,7 @@ def _stress(network: Network, given: StressParameters, chunks: list[Part]) -> Fi
     runs, warnings = by_run.shape[1], []
     if given.each_bank:
         defaults, losses, lost, ranks = by_run
-        columns = dict(
-            zip(_HARM, (defaults.astype(int), losses, lost, by_bank.astype(int), ranks), strict=True)
-        )
+        columns = dict(zip(_HARM, (defaults.astype(int), losses, lost, by_bank.astype(int), ranks), strict=True))
     else:
         (losses, defaults), (alone, caught, lost) = by_run, by_bank / runs
         columns = dict(zip(_RISK, ((by_bank[0] + by_bank[1]) / runs, alone, caught, lost), strict=True))
@@ -113,9 +109,7 @@ def _stress(network: Network, given: StressParameters, chunks: list[Part]) -> Fi
         summary["expected_loss_error"] = float(losses.std(ddof=1) / runs**0.5) if runs > 1 else None
         summary |= {"level": given.level} | asdict(stress.tail(losses, given.level))
         if summary["value_at_risk_error"] is None:
-            warnings.append(
-                f"{runs:,} scenarios are too few for a tail at level {given.level}. Raise --scenarios."
-            )
+            warnings.append(f"{runs:,} scenarios are too few for a tail at level {given.level}. Raise --scenarios.")
     if given.shock_file:
         summary["named_scenarios"] = [
             {

@@ -183,17 +183,8 @@ class Walk:
         self.debts = network.first_debt, network.borrower, network.lender, network.amount
         size = network.size
         self.book = np.zeros((size, 8))
-        self.book[:, ASSETS], self.book[:, WEIGHT] = (
-            network.external_assets,
-            0.0 if weight is None else weight,
-        )
-        self.log = (
-            np.empty((size, 8)),
-            np.empty(size, int),
-            np.full(size, -1),
-            np.zeros(size, bool),
-            np.zeros(1, int),
-        )
+        self.book[:, ASSETS], self.book[:, WEIGHT] = (network.external_assets, 0.0 if weight is None else weight)
+        self.log = (np.empty((size, 8)), np.empty(size, int), np.full(size, -1), np.zeros(size, bool), np.zeros(1, int))
 
     def reset(self, forgiven: Mask, propped: Mask) -> None:
         """Start from this plan, cleared exactly."""
@@ -230,14 +221,7 @@ class Walk:
         luck = heat * self.random.exponential(size=len(banks))
         terms = liquidity, price, room, excess, 1e-3
         _sweep_props(
-            self.debts,
-            self.kept,
-            self.book,
-            self.log,
-            self.costs,
-            self.random.permutation(banks),
-            luck,
-            terms,
+            self.debts, self.kept, self.book, self.log, self.costs, self.random.permutation(banks), luck, terms
         )
 
     def sweep_debts(
@@ -261,6 +245,4 @@ class Walk:
             dice[:, 0] = 0.0
         terms = liquidity, penalty, price, room, heat, max(heat * 3e-3, 1e-13 if singly else 1e-7)
         outside = self.network.external_liabilities
-        _sweep_debts(
-            self.debts, self.kept, self.book, self.log, self.costs, outside, free, tries, dice, terms
-        )
+        _sweep_debts(self.debts, self.kept, self.book, self.log, self.costs, outside, free, tries, dice, terms)

@@ -16,7 +16,7 @@ from bagehot.analytics.threat import threat_of
 from bagehot.analytics.whole_payments import instalments
 
 
-class _BailoutSearch(CashSearch):
+class BailoutSearch(CashSearch):
     def __init__(self, before: Clearing, budget: float, eligible: Mask, parts: Floats | None) -> None:
         most = before.unpaid
         if before.alpha == before.beta == 1 and parts is None:  # liquidity is concave in cash
@@ -163,7 +163,7 @@ def optimal_bailout(
 
     own_parts = None if parts is None else np.append(parts[banks], 1.0)
     start = clear_with(restrict(network, banks)[0], alpha, beta, own_parts)
-    search = _BailoutSearch(start, budget, np.append(allowed[banks], False), own_parts)
+    search = BailoutSearch(start, budget, np.append(allowed[banks], False), own_parts)
     if search.model.linear:
         search.prove(search.model.program, deadline)
     if not search.proven:

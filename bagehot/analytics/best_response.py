@@ -65,24 +65,18 @@ def _without_cash(game: Game, bank: int, keeping: Clearing, deadline: Deadline) 
     choices = np.flatnonzero(free[debts])
     if len(choices) < 24 and len(part.amount) << len(choices) <= ENUMERATED_WORK:
         codes = np.arange(1 << len(choices))
-        utility = clear_profiles(part, keeping.alpha, keeping.beta, choices, codes, np.flatnonzero(player))[
-            0
-        ][0]
+        utility = clear_profiles(part, keeping.alpha, keeping.beta, choices, codes, np.flatnonzero(player))[0][0]
         best = codes[utility >= utility.max() - game.margin(keeping.assets[bank]) / 10]
         forgiven[debts] = removal(part, choices, best[np.argmin(np.bitwise_count(best))])[: len(debts)]
         return forgiven, 0.0, True
-    goal = Goal(
-        np.isin(np.arange(len(part.amount)), choices), np.zeros(part.size, bool), player.astype(float)
-    )
+    goal = Goal(np.isin(np.arange(len(part.amount)), choices), np.zeros(part.size, bool), player.astype(float))
     search = ForgivenessSearch(clear(part, keeping.alpha, keeping.beta), goal)
     search.run(deadline)
     forgiven[debts] = search.best[: len(debts)]
     return forgiven, search.bound, search.proven
 
 
-def _against_regulator(
-    game: Game, bank: int, keeping: Outcome, removed: Mask, deadline: Deadline
-) -> Response:
+def _against_regulator(game: Game, bank: int, keeping: Outcome, removed: Mask, deadline: Deadline) -> Response:
     """Try every strategy, fewest forgiven claims first: a policy's reaction has no structure to exploit."""
     network, best = game.network, keeping
     claims = np.flatnonzero(network.lender == bank)

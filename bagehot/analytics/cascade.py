@@ -50,9 +50,7 @@ def totals(bank: Array, amount: Array, size: int) -> Array:
 
 
 @compiled_if_busy
-def _solve_densely(
-    debts: tuple, assets: Array, alpha: float, beta: float, state: tuple, banks: Array
-) -> Array:
+def _solve_densely(debts: tuple, assets: Array, alpha: float, beta: float, state: tuple, banks: Array) -> Array:
     """Rates of the few defaulting `banks`, given that all others pay in full.
 
     Gaussian elimination after Grassmann, Taksar and Heyman: each pivot is a sum of what leaks
@@ -143,11 +141,7 @@ def among(debts: tuple, banks: Array) -> tuple:
     for a in range(len(banks)):
         member[banks[a]], position[banks[a]] = True, a
         most += first[banks[a] + 1] - first[banks[a]]
-    own_first, inner, outside = (
-        np.zeros(len(banks) + 1, np.int64),
-        np.empty(most + 1, np.int64),
-        debts[4][banks],
-    )
+    own_first, inner, outside = (np.zeros(len(banks) + 1, np.int64), np.empty(most + 1, np.int64), debts[4][banks])
     count = 0
     for a in range(len(banks)):
         for k in range(first[banks[a]], first[banks[a] + 1]):
@@ -159,9 +153,7 @@ def among(debts: tuple, banks: Array) -> tuple:
 
 
 @compiled_if_busy
-def settle(
-    debts: tuple, assets: Array, alpha: float, beta: float, state: tuple, by_wave: bool, solved: bool
-) -> bool:
+def settle(debts: tuple, assets: Array, alpha: float, beta: float, state: tuple, by_wave: bool, solved: bool) -> bool:
     """Lower the rates in `state` to the greatest clearing vector below them.
 
     `debts` is (first_debt, lender, amount, owed, external_liabilities), and `state` is (rate,
@@ -189,10 +181,9 @@ def settle(
                     if not solved:
                         queue[tail], waiting[i] = i, True
                         tail += 1
-                elif not waiting[i] and falls_short(assets[i] + (received[i, 0] + received[i, 1]), owed[i]):
-                    if owed[i] > 0.0:
-                        doomed[short], waiting[i] = i, True
-                        short += 1
+                elif not waiting[i] and falls_short(assets[i] + max(received[i, 0] + received[i, 1], 0.0), owed[i]):
+                    doomed[short], waiting[i] = i, True
+                    short += 1
             scan = False
         if short == 0 and head == tail:
             return True
@@ -234,7 +225,6 @@ def settle(
                 return False
             banks = np.flatnonzero(wave)
             set_rates(debts, state, banks, _solve_densely(debts, assets, alpha, beta, state, banks))
-            for i in banks:
-                waiting[i] = False
+            waiting[banks] = False
             head = tail = 0
             scan = solved = True

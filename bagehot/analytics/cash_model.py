@@ -19,9 +19,7 @@ LARGEST_WHOLE = 1e6  # finer whole payments are relaxed to fractions, which stil
 
 
 class CashModel:
-    def __init__(
-        self, before: Clearing, budget: float, eligible: Mask, parts: Floats | None, most: float
-    ) -> None:
+    def __init__(self, before: Clearing, budget: float, eligible: Mask, parts: Floats | None, most: float) -> None:
         """`parts` are the instalments of whole payments; no bank's payment can rise by over `most`."""
         self.before, self.program = before, Program()
         network, program = before.network, self.program
@@ -58,9 +56,7 @@ class CashModel:
             program.rows(nothing, (solvent, gap), (prop, -1.0), (saving, -1.0))
             program.rows(gap, (solvent, gap), (spare, 1.0), (passing, 1.0))
             program.rows(self.needed, (solvent, self.needed), (passing, 1.0))
-            program.rows(
-                idle, (rise, unit), (solvent, idle - unpaid), (spare, -before.alpha), (passing, -before.beta)
-            )
+            program.rows(idle, (rise, unit), (solvent, idle - unpaid), (spare, -before.alpha), (passing, -before.beta))
             self.cash.append(prop)
         program.rows(budget, (0, np.concatenate(self.cash), 1.0))
 

@@ -20,9 +20,7 @@ class CashSearch(Search[Floats]):
 
     model: CashModel
 
-    def __init__(
-        self, before: Clearing, eligible: Mask, parts: Floats | None, bound: float, stake: float
-    ) -> None:
+    def __init__(self, before: Clearing, eligible: Mask, parts: Floats | None, bound: float, stake: float) -> None:
         self.before, self.network, self.eligible, self.parts = before, before.network, eligible, parts
         self.nothing = np.zeros(self.network.size)
         super().__init__(self.nothing, bound, stake)

@@ -110,9 +110,7 @@ def solvent_among(network: Network, alpha: float, beta: float, suspects: Mask) -
     """Which of `suspects` are solvent. Stops as soon as all are seen to default, long before rates settle."""
     state = _start(network)
     for _ in range(cascade.PATIENCE):
-        moved = cascade.sweep(
-            _debts_of(network), network.external_assets, alpha, beta, state, cascade.SETTLED
-        )
+        moved = cascade.sweep(_debts_of(network), network.external_assets, alpha, beta, state, cascade.SETTLED)
         if not (solvent := suspects & (state[2] == 0)).any() or not moved:
             return solvent
     return suspects & ~clear(network, alpha, beta).defaulted

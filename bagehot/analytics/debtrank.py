@@ -50,7 +50,5 @@ def debtrank(network: Network, banks: Indices) -> Floats:
         distress[bank] = 0.0
         ranks[at] = (value * distress).sum()
     if np.isnan(ranks).any():
-        raise NotConverged(
-            "DebtRank did not settle: a cycle of banks passes on almost exactly what it receives."
-        )
+        raise NotConverged("DebtRank did not settle: a cycle of banks passes on almost exactly what it receives.")
     return ranks

@@ -72,20 +72,10 @@ def _next_move(
             after = response.outcome
             was, now = float(outcome.state.assets[bank]), float(after.state.assets[bank])
             if now > was + game.margin(was) and after.exact:
-                forgives = [
-                    network.names[at] for at in network.borrower[after.removed & (network.lender == bank)]
-                ]
+                forgives = [network.names[at] for at in network.borrower[after.removed & (network.lender == bank)]]
                 return (
                     bank,
-                    Move(
-                        network.names[bank],
-                        forgives,
-                        was,
-                        now,
-                        now - was,
-                        after.state.liquidity,
-                        response.proven,
-                    ),
+                    Move(network.names[bank], forgives, was, now, now - was, after.state.liquidity, response.proven),
                     after,
                 )
             if not response.proven and response.bound > was + game.margin(was):
@@ -103,12 +93,7 @@ def verify(game: Game, removed: Mask, deadline: Deadline) -> tuple[Outcome, Move
 
 def dynamics(game: Game, removed: Mask, deadline: Deadline) -> Path:
     """Let the banks respond in their order, until none gains or the same move comes round again."""
-    outcome, turn, moves, seen = (
-        game.outcome(removed, deadline),
-        0,
-        list[Move](),
-        dict[tuple[bytes, int], int](),
-    )
+    outcome, turn, moves, seen = (game.outcome(removed, deadline), 0, list[Move](), dict[tuple[bytes, int], int]())
     while not isinstance(found := _next_move(game, outcome, turn, deadline, f"{len(moves)} moves; "), Ending):
         bank, move, after = found
         start = seen.get(key := (np.packbits(outcome.removed).tobytes(), bank))

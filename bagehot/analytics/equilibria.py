@@ -83,9 +83,7 @@ def _always_kept(game: Game, safe: Mask, deadline: Deadline) -> Mask:
         own = lender == bank
         for debt in np.flatnonzero(own & noticed & passing)[:64]:
             links = passing & (np.arange(len(lender)) != debt)
-            kept[debt] = not reach(borrower[links], lender[links], np.arange(network.size) == borrower[debt])[
-                bank
-            ]
+            kept[debt] = not reach(borrower[links], lender[links], np.arange(network.size) == borrower[debt])[bank]
     return kept
 
 
@@ -108,9 +106,7 @@ def _enumerate(game: Game, choices: Indices, tally: _Tally, deadline: Deadline) 
         return
     choices = np.concatenate([choices[:0], *(choices[network.lender[choices] == bank] for bank in banks)])
     offsets = np.cumsum([0, *counts]).tolist()
-    room = (
-        2**8 if game.budget else min(TABLE // max(len(banks), 1), ENUMERABLE_WORK / (len(network.amount) + 1))
-    )
+    room = 2**8 if game.budget else min(TABLE // max(len(banks), 1), ENUMERABLE_WORK / (len(network.amount) + 1))
     inside = max(sum(2**end <= room for end in offsets[1:]), min(len(banks), 1))
     block, blocks = 1 << offsets[inside], 1 << (len(choices) - offsets[inside])
     for number in range(blocks):
@@ -138,12 +134,9 @@ def _enumerate(game: Game, choices: Indices, tally: _Tally, deadline: Deadline) 
             tally.count += len(codes)
             tally.listed += [removal(network, choices, code) for code in codes[: LISTED - len(tally.listed)]]
             ends = [
-                (liquidity[at], removal(network, choices, codes[at]))
-                for at in (liquidity.argmax(), liquidity.argmin())
+                (liquidity[at], removal(network, choices, codes[at])) for at in (liquidity.argmax(), liquidity.argmin())
             ]
-            tally.extremes = [
-                pick(tally.extremes + ends, key=lambda profile: profile[0]) for pick in (max, min)
-            ]
+            tally.extremes = [pick(tally.extremes + ends, key=lambda profile: profile[0]) for pick in (max, min)]
     tally.complete = True
 
 
@@ -197,12 +190,7 @@ def _parts(game: Game, deadline: Deadline) -> list[tuple[Game, Indices, Indices,
     for number in np.unique(component[network.borrower[links]]):
         part, debts = restrict(network, component == number)
         parts.append(
-            (
-                Game(part, game.alpha, game.beta),
-                debts,
-                np.flatnonzero(~kept[debts]),
-                np.flatnonzero(links[debts]),
-            )
+            (Game(part, game.alpha, game.beta), debts, np.flatnonzero(~kept[debts]), np.flatnonzero(links[debts]))
         )
     return sorted(parts, key=lambda part: len(part[2]))
 
@@ -218,15 +206,11 @@ def equilibria(game: Game, deadline: Deadline) -> Equilibria:
         return removed
 
     count = math.prod(tally.count for tally in tallies)
-    complete = all(tally.complete for tally in tallies) or any(
-        tally.complete and not tally.count for tally in tallies
-    )
+    complete = all(tally.complete for tally in tallies) or any(tally.complete and not tally.count for tally in tallies)
     best, worst = (
         game.outcome(joined([tally.extremes[end][1] for tally in tallies]), deadline) if count else None
         for end in (0, 1)
     )
     optimum = game.outcome(joined([tally.optimum[1] for tally in tallies]), deadline).state.liquidity
     listed = [joined(profiles) for profiles in islice(product(*(tally.listed for tally in tallies)), LISTED)]
-    return Equilibria(
-        count, complete, listed, best, worst, optimum, optimum + sum(tally.headroom for tally in tallies)
-    )
+    return Equilibria(count, complete, listed, best, worst, optimum, optimum + sum(tally.headroom for tally in tallies))

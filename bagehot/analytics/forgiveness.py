@@ -28,11 +28,7 @@ class ForgivenessSearch(Search[Mask]):
         ceiling = np.minimum(network.owed, network.external_assets + network.claims)
         most = goal.liquidity * (ceiling - before.paid).sum() + goal.receipts @ before.loss
         least = network.shortfall[goal.solvent].sum()
-        stake = max(
-            most,
-            goal.price * network.amount[goal.free].sum() * 1e-2,
-            1e-3 * goal.liquidity * before.liquidity,
-        )
+        stake = max(most, goal.price * network.amount[goal.free].sum() * 1e-2, 1e-3 * goal.liquidity * before.liquidity)
         super().__init__(np.zeros(len(network.amount), bool), float(most - goal.price * least), stake)
         self.offer(self.best)
         lightest = network.forgiving(goal.free).owed
@@ -107,12 +103,7 @@ class ForgivenessSearch(Search[Mask]):
 
         walk.reset(self.best, goal.solvent)
         for _ in range(3):
-            terms = {
-                "liquidity": goal.liquidity,
-                "penalty": 1e12,
-                "price": goal.price + 1e-10,
-                "room": np.inf,
-            }
+            terms = {"liquidity": goal.liquidity, "penalty": 1e12, "price": goal.price + 1e-10, "room": np.inf}
             walk.sweep_debts(goal.free, np.flatnonzero(~walk.kept), heat=0.0, singly=True, **terms)
         keep_if_no_worse(~walk.kept)
         restored = True
@@ -191,9 +182,7 @@ def optimal_forgiveness(
     deadline, before = Deadline(time_limit), clear(network, alpha, beta)
     targets, least = network.bank_mask(solvent or []), objective == "least-forgiven"
     risky = _at_risk(network, before.defaulted)
-    free = (
-        risky[network.borrower] & ~network.debt_mask(protected or []) & (network.amount <= cap * (1 + 1e-12))
-    )
+    free = risky[network.borrower] & ~network.debt_mask(protected or []) & (network.amount <= cap * (1 + 1e-12))
     free &= network.amount > 0
     # The safe lenders of banks at risk join the search as passive creditors, whose claims are choices.
     banks = risky.copy()
@@ -202,9 +191,7 @@ def optimal_forgiveness(
     part = part.injected(np.append(2 * network.owed[banks] * ~risky[banks], 0.0))
     choices = np.zeros(len(part.amount), bool)
     choices[: len(debts)] = free[debts]
-    goal = Goal(
-        choices, np.append(targets[banks], False), np.zeros(part.size), float(not least), float(least), cap
-    )
+    goal = Goal(choices, np.append(targets[banks], False), np.zeros(part.size), float(not least), float(least), cap)
     search = ForgivenessSearch(clear(part, alpha, beta), goal)
     search.run(deadline)
 

@@ -67,16 +67,11 @@ class ForgivenessModel:
             spared = np.minimum(spared, np.maximum(network.owed - alpha * assets, 0.0))
             program.rows(alpha * assets, *pays, (lender, served, -beta * amount), (solvent, -spared))
             # If it is solvent, or fails, it pays at most this much: tighter than the rows above for fractions.
-            program.rows(
-                alpha * assets, *pays, (lender, served, -amount), (banks, solvent, (alpha - 1) * assets)
-            )
+            program.rows(alpha * assets, *pays, (lender, served, -amount), (banks, solvent, (alpha - 1) * assets))
             # A defaulting bank pays less than max(alpha, beta) of each debt; a solvent one covers all it keeps.
             most = max(alpha, beta)
             program.rows(
-                np.zeros(len(product)),
-                (product, 1.0),
-                (own_keep, -most),
-                (solvent[borrower[unsure]], most - 1),
+                np.zeros(len(product)), (product, 1.0), (own_keep, -most), (solvent[borrower[unsure]], most - 1)
             )
             program.rows(np.full(size, most), (rate, 1.0), (solvent, most - 1))
             lacks = np.maximum(network.owed - assets, 0.0)
@@ -96,17 +91,13 @@ class ForgivenessModel:
         program.objective[rate] += goal.liquidity * outside
         program.objective[keep] += goal.price * amount[free]
         program.objective[self.one] = -(
-            goal.liquidity * before.liquidity
-            + goal.receipts @ before.received
-            + goal.price * amount[free].sum()
+            goal.liquidity * before.liquidity + goal.receipts @ before.received + goal.price * amount[free].sum()
         )
 
     def encode(self, after: Clearing, forgiven: Mask) -> Floats:
         values = np.ones(len(self.program.upper))
         values[self.rate], values[self.keep] = after.recovery_rate, ~forgiven[self.free]
-        values[self.served[self.unsure]] = (after.recovery_rate[after.network.borrower] * ~forgiven)[
-            self.unsure
-        ]
+        values[self.served[self.unsure]] = (after.recovery_rate[after.network.borrower] * ~forgiven)[self.unsure]
         if self.solvent is not None:
             values[self.solvent] = ~after.defaulted
         return values

@@ -81,9 +81,7 @@ class Game:
             raise OutOfTime
         return found
 
-    def payoffs(
-        self, choices: Indices, codes: Indices, banks: Indices, deadline: Deadline
-    ) -> tuple[Floats, Floats]:
+    def payoffs(self, choices: Indices, codes: Indices, banks: Indices, deadline: Deadline) -> tuple[Floats, Floats]:
         """The utilities of `banks`, one row each, and the liquidity, under the `removal` of each code."""
         utility, liquidity = np.empty((len(banks), len(codes))), np.empty(len(codes))
         step = 1 if self.budget else max(BATCH_WORK // (len(self.network.amount) + self.network.size), 64)
@@ -95,7 +93,5 @@ class Game:
                 raise OutOfTime
             else:
                 part, costs = slice(start, start + step), (float(self.alpha), float(self.beta))
-                utility[:, part], liquidity[part] = clear_profiles(
-                    self.network, *costs, choices, codes[part], banks
-                )
+                utility[:, part], liquidity[part] = clear_profiles(self.network, *costs, choices, codes[part], banks)
         return utility, liquidity

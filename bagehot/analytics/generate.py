@@ -31,13 +31,9 @@ def generate(banks: int, *, debts_per_bank: float = 10, stressed: float = 0.14, 
         ends = [random.integers(0, np.where(random.random(count) < 0.45, core, banks)) for _ in range(2)]
         pairs = np.sort(np.concatenate([pairs, (ends[0] * banks + ends[1])[ends[0] != ends[1]]]))
         pairs = pairs[np.diff(pairs, prepend=-1) > 0]
-    borrower, lender = np.divmod(
-        np.delete(pairs, random.choice(len(pairs), len(pairs) - wanted, False)), banks
-    )
+    borrower, lender = np.divmod(np.delete(pairs, random.choice(len(pairs), len(pairs) - wanted, False)), banks)
     weight = random.lognormal(0, 0.4, banks) * np.where(np.arange(banks) < core, 3, 1)
-    amount = (
-        np.round(10 * np.sqrt(weight[borrower] * weight[lender]) * random.lognormal(0, 0.8, wanted), 2) + 0.01
-    )
+    amount = np.round(10 * np.sqrt(weight[borrower] * weight[lender]) * random.lognormal(0, 0.8, wanted), 2) + 0.01
     debts, claims = np.bincount(borrower, amount, banks), np.bincount(lender, amount, banks)
     total = np.maximum(np.maximum(debts, claims), 10) / random.uniform(0.2, 0.4, banks)
     liabilities = total * (1 - random.uniform(0.02, 0.08, banks)) - debts
@@ -46,9 +42,7 @@ def generate(banks: int, *, debts_per_bank: float = 10, stressed: float = 0.14, 
     assets[hit] *= 1 - random.uniform(0.1, 0.4, len(hit))
     digits = len(str(banks))
     names = [f"B{number:0{digits}}" for number in range(1, banks + 1)]
-    network = Network.from_debts(
-        borrower, lender, amount.round(2), assets.round(2), liabilities.round(2), names
-    )
+    network = Network.from_debts(borrower, lender, amount.round(2), assets.round(2), liabilities.round(2), names)
     properties = {
         "country": [COUNTRIES[choice] for choice in random.integers(0, len(COUNTRIES), banks).tolist()],
         "tier": ["core"] * core + ["periphery"] * (banks - core),

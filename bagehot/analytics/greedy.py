@@ -186,12 +186,7 @@ class _Rescue:
 
 
 def greedy_bailout(
-    network: Network,
-    budget: float,
-    alpha: float = 1.0,
-    beta: float = 1.0,
-    *,
-    eligible: list[str] | None = None,
+    network: Network, budget: float, alpha: float = 1.0, beta: float = 1.0, *, eligible: list[str] | None = None
 ) -> GreedyBailout:
     """Again and again, give the bank with the highest threat index just enough to end a default.
 
@@ -207,15 +202,11 @@ def greedy_bailout(
     rescue = _Rescue(part, before.alpha, before.beta, allowed)
     steps: list[GreedyStep] = []
     while left > 1e-14 * budget and (bank := rescue.most_threatening()) is not None:
-        checkpoint(
-            f"greedy: {1 - left / budget:.0%} of the budget placed" if len(steps) % 100 == 99 else None
-        )
+        checkpoint(f"greedy: {1 - left / budget:.0%} of the budget placed" if len(steps) % 100 == 99 else None)
         threat = float(rescue.threat[bank])
         amount, solvent = rescue.step(bank, left)
         left -= amount
-        steps.append(
-            GreedyStep(part.names[bank], float(amount), threat, tuple(part.names[i] for i in solvent))
-        )
+        steps.append(GreedyStep(part.names[bank], float(amount), threat, tuple(part.names[i] for i in solvent)))
     injection = np.zeros(network.size)
     injection[before.defaulted] = rescue.cash[:-1]
     return GreedyBailout(before, clear(network.injected(injection), alpha, beta), injection, tuple(steps))

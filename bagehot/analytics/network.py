@@ -103,9 +103,7 @@ class Network:
                 f"liabilities has shape {matrix.shape}, but external_assets has {size} banks. "
                 "Give a square matrix with one row a bank."
             )
-        return cls.from_debts(
-            matrix.row, matrix.col, matrix.data, external_assets, external_liabilities, names
-        )
+        return cls.from_debts(matrix.row, matrix.col, matrix.data, external_assets, external_liabilities, names)
 
     @classmethod
     def from_networkx(cls, graph: Any, amount: str = "amount") -> Network:
@@ -218,9 +216,7 @@ class Network:
             own = slice(self.first_debt[row], self.first_debt[row + 1])
             match = self.lender[own] == self.position(lender)
             if not match.any():
-                raise InputError(
-                    f"There is no debt that {borrower!r} owes {lender!r}. Name debts as borrower, lender."
-                )
+                raise InputError(f"There is no debt that {borrower!r} owes {lender!r}. Name debts as borrower, lender.")
             mask[own] |= match
         return mask
 

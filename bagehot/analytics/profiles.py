@@ -76,7 +76,7 @@ def _clear_all(
     return utility, liquidity
 
 
-def removal(network: Network, choices: Indices, code: int) -> np.ndarray:
+def removal(network: Network, choices: Indices, code: int | np.integer) -> np.ndarray:
     """The mask of the debts that `code` removes: `choices[k]` if its bit k is set."""
     removed = np.zeros(len(network.amount), bool)
     removed[choices] = [int(code) >> k & 1 for k in range(len(choices))]

@@ -38,9 +38,7 @@ class Program:
         tops = np.asarray(upper, dtype=np.float64)
         columns = len(self.upper) + np.arange(len(tops))
         self.upper = np.concatenate([self.upper, tops])
-        self.lower, self.objective = (
-            np.append(part, np.zeros(len(tops))) for part in (self.lower, self.objective)
-        )
+        self.lower, self.objective = (np.append(part, np.zeros(len(tops))) for part in (self.lower, self.objective))
         self.whole = np.concatenate([self.whole, np.broadcast_to(whole, tops.shape)])
         return columns
 
@@ -51,12 +49,8 @@ class Program:
         """
         bounds = np.atleast_1d(np.asarray(limits, dtype=np.float64))
         for term in terms:
-            rows, columns, factors = np.broadcast_arrays(
-                *(term if len(term) == 3 else (range(len(bounds)), *term))
-            )
-            self._terms.append(
-                (rows.astype(np.int64) + len(self.limits), columns, factors.astype(np.float64))
-            )
+            rows, columns, factors = np.broadcast_arrays(*(term if len(term) == 3 else (range(len(bounds)), *term)))
+            self._terms.append((rows.astype(np.int64) + len(self.limits), columns, factors.astype(np.float64)))
         self.limits = np.concatenate([self.limits, bounds])
 
     def _scaled(self) -> tuple[sparse.csr_array, Floats, Floats]:
@@ -124,7 +118,7 @@ class Program:
 
 def _highs(options: dict[str, Any]) -> highspy.Highs:
     highs = highspy.Highs()
-    tight = {
+    tight: dict[str, Any] = {
         "output_flag": False,
         "mip_rel_gap": 2e-8,
         "mip_abs_gap": 1e-7,

@@ -54,9 +54,7 @@ def max_entropy(lends: Floats, borrows: Floats) -> Links:
             borrower, lender = borrower[borrower != lender], lender[borrower != lender]
             return borrower, lender, x[borrower] * y[lender]
         y = lends / others(x)
-    raise NotConverged(
-        "Maximum entropy did not converge: one bank is a party to nearly everything. Try min-density."
-    )
+    raise NotConverged("Maximum entropy did not converge: one bank is a party to nearly everything. Try min-density.")
 
 
 def min_density(lends: Floats, borrows: Floats) -> Links:
@@ -114,9 +112,7 @@ def min_density(lends: Floats, borrows: Floats) -> Links:
         if most < min(debt, sides[1][lender]) * (1 - ROUNDING) and hub >= 0:
             if most > 0:
                 link(borrower, lender, most)
-            links += zip(
-                *(part.tolist() for part in _star(hub, np.array(sides[1]), np.array(sides[0]))), strict=True
-            )
+            links += zip(*(part.tolist() for part in _star(hub, np.array(sides[1]), np.array(sides[0]))), strict=True)
             break
         link(borrower, lender, min(debt, sides[1][lender]))
     table = np.array(links, dtype=np.float64).reshape(-1, 3)

@@ -26,9 +26,7 @@ def _after_loss(assets: Array, place: Array, common: Array, own: Array, weight: 
     left = np.empty(own.shape)
     for i in range(len(assets)):
         for lane in range(len(common)):
-            left[i, lane] = assets[i] * (
-                1.0 - min(max(common[lane] + weight * own[place[i], lane], 0.0), 1.0)
-            )
+            left[i, lane] = assets[i] * (1.0 - min(max(common[lane] + weight * own[place[i], lane], 0.0), 1.0))
     return left
 
 
@@ -78,11 +76,7 @@ def _iterate(links: tuple, books: tuple, assets: Array, costs: tuple, rate: Arra
                 received[i, lane] = income[lane]
             for lane in range(LANES):
                 external, old = assets[i, lane], rate[i, lane]
-                new = (
-                    (alpha * external + beta * income[lane]) * scale
-                    if external + income[lane] < limit
-                    else 1.0
-                )
+                new = (alpha * external + beta * income[lane]) * scale if external + income[lane] < limit else 1.0
                 moved[lane] = new if new < old * (1.0 - SETTLED) else old
                 falls += new < old * (1.0 - SETTLED)
             if falls:
@@ -98,9 +92,7 @@ def _iterate(links: tuple, books: tuple, assets: Array, costs: tuple, rate: Arra
 
 
 @compiled
-def _count(
-    claims: Array, owed: Array, assets: Array, rate: Array, received: Array, used: int, by_bank: Array
-) -> Array:
+def _count(claims: Array, owed: Array, assets: Array, rate: Array, received: Array, used: int, by_bank: Array) -> Array:
     by_scenario = np.zeros((2, used))
     for i in range(len(owed)):
         for lane in range(used):
@@ -113,9 +105,7 @@ def _count(
     return by_scenario
 
 
-def run_scenarios(
-    network: Network, alpha: float, beta: float, scenarios: Iterator[Floats]
-) -> tuple[Floats, Floats]:
+def run_scenarios(network: Network, alpha: float, beta: float, scenarios: Iterator[Floats]) -> tuple[Floats, Floats]:
     """Clear with each scenario's external assets, given as columns in batches of `batch_size`.
 
     Returns, summed by bank, the rows: defaults by itself, defaults by contagion, loss on its claims.

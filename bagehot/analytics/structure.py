@@ -32,11 +32,7 @@ def restrict(network: Network, banks: Mask) -> tuple[Network, Indices]:
     size = int(banks.sum())
     row = (np.cumsum(banks) - 1).astype(np.int32)
     owes, lends = banks[network.borrower], banks[network.lender]
-    inner, leaving, entering = (
-        np.flatnonzero(owes & lends & (network.amount > 0)),
-        owes & ~lends,
-        lends & ~owes,
-    )
+    inner, leaving, entering = (np.flatnonzero(owes & lends & (network.amount > 0)), owes & ~lends, lends & ~owes)
     outflow = np.bincount(row[network.borrower[leaving]], network.amount[leaving], size)
     inflow = np.bincount(row[network.lender[entering]], network.amount[entering], size)
     fed = np.flatnonzero(inflow).astype(np.int32)

@@ -37,15 +37,13 @@ class Parser(argparse.ArgumentParser):
         raise InputError(f"{message[0].upper()}{message[1:]}. See `{self.prog} --help`.")
 
 
-def _dispatch(words: list[str]) -> None:
+def dispatch(words: list[str]) -> None:
     if words[:1] == ["--json"]:
         words = [*words[1:], "--json"]
     if words[:1] == ["--version"]:
         print(import_module("bagehot").__version__)
     elif not words or words[0] in ("-h", "--help"):
-        print(
-            "usage: bagehot COMMAND [options]\n\nWho fails, who drags others down, and what to do about it.\n"
-        )
+        print("usage: bagehot COMMAND [options]\n\nWho fails, who drags others down, and what to do about it.\n")
         print("\n".join(f"  {name:<10}{summary}" for name, (_, summary) in COMMANDS.items()))
         print("\nEvery command takes --help and --json.")
     elif words[0] not in COMMANDS:
@@ -60,7 +58,7 @@ def _dispatch(words: list[str]) -> None:
 
 def main() -> None:
     try:
-        _dispatch(sys.argv[1:])
+        dispatch(sys.argv[1:])
     except BrokenPipeError:  # the reader, such as head, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
     except KeyboardInterrupt:
@@ -73,7 +71,6 @@ def main() -> None:
             message = import_module("bagehot.settings").redacted(f"{type(error).__name__}: {error}")
             message += " (set BAGEHOT_DEBUG=1 for a traceback)"
         print(
-            "Error: " + "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in message),
-            file=sys.stderr,
+            "Error: " + "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in message), file=sys.stderr
         )
         sys.exit(2 if isinstance(error, InputError) else 1)

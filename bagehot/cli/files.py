@@ -18,11 +18,7 @@ def run(parser: ArgumentParser, words: list[str]) -> None:
     given = options.parameters(analyses.find(arguments.analysis), arguments)
     with output.showing_progress():
         result = direct.run(
-            arguments.analysis,
-            arguments.exposures,
-            arguments.banks,
-            reading=options.input_options(arguments),
-            **given,
+            arguments.analysis, arguments.exposures, arguments.banks, reading=options.input_options(arguments), **given
         )
     output.show_result(arguments, result)
 
@@ -42,15 +38,11 @@ def generate(parser: ArgumentParser, words: list[str]) -> None:
         "output", metavar="PATH", help="a folder for exposures.csv and banks.csv, or a file to export to"
     )
     parser.add_argument("--banks", type=int, default=300, metavar="N", help="how many banks (default: 300)")
-    parser.add_argument(
-        "--debts-per-bank", type=float, default=10, metavar="K", help="on average (default: 10)"
-    )
+    parser.add_argument("--debts-per-bank", type=float, default=10, metavar="K", help="on average (default: 10)")
     parser.add_argument(
         "--stressed", type=float, default=0.14, metavar="SHARE", help="banks with a loss (default: 0.14)"
     )
-    parser.add_argument(
-        "--seed", type=int, default=0, help="the same seed gives the same network (default: 0)"
-    )
+    parser.add_argument("--seed", type=int, default=0, help="the same seed gives the same network (default: 0)")
     given = parser.parse_args(words)
     network = generator.generate(
         given.banks, debts_per_bank=given.debts_per_bank, stressed=given.stressed, seed=given.seed
@@ -60,7 +52,5 @@ def generate(parser: ArgumentParser, words: list[str]) -> None:
     output.answer(
         given,
         written,
-        lambda: print(
-            f"Wrote {network.size:,} banks and {len(network.amount):,} debts to {' and '.join(files)}"
-        ),
+        lambda: print(f"Wrote {network.size:,} banks and {len(network.amount):,} debts to {' and '.join(files)}"),
     )

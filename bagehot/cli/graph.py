@@ -16,9 +16,7 @@ from bagehot.report import tables
 def ingest(parser: ArgumentParser, words: list[str]) -> None:
     parser.add_argument("name", metavar="NAME", help="the name to store the network under")
     options.add_input(parser)
-    parser.add_argument(
-        "--replace", action="store_true", help="replace a stored network of this name, and its labels"
-    )
+    parser.add_argument("--replace", action="store_true", help="replace a stored network of this name, and its labels")
     arguments = parser.parse_args(words)
     with Client() as client, Progress(console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task("Loading", total=None)
@@ -40,12 +38,7 @@ def networks(parser: ArgumentParser, words: list[str]) -> None:
     rows = [
         {key: network[key] for key in ("name", "banks", "exposures")}
         | {"loaded": network["loaded"][:19]}
-        | {
-            "labels": [
-                label["name"] + " (incomplete)" * (label["state"] != "complete")
-                for label in network["labels"]
-            ]
-        }
+        | {"labels": [label["name"] + " (incomplete)" * (label["state"] != "complete") for label in network["labels"]]}
         for network in stored
     ]
     output.answer(arguments, stored, lambda: tables.print_rows(rows))
@@ -58,9 +51,7 @@ def delete(parser: ArgumentParser, words: list[str]) -> None:
     with Client() as client:
         client.delete(arguments.name, label=arguments.label)
     what = f"label {arguments.label} of " * (arguments.label is not None) + f"network {arguments.name}"
-    output.answer(
-        arguments, {"deleted": arguments.name, "label": arguments.label}, lambda: print(f"Deleted {what}.")
-    )
+    output.answer(arguments, {"deleted": arguments.name, "label": arguments.label}, lambda: print(f"Deleted {what}."))
 
 
 def export(parser: ArgumentParser, words: list[str]) -> None:
@@ -78,9 +69,7 @@ def _query_parameters(entries: list[str] | None) -> dict[str, Any]:
         try:
             found[key.removesuffix(":")] = json.loads(value) if key.endswith(":") else value
         except ValueError:
-            raise InputError(
-                f"--param {key}= takes JSON, but got {value!r}. For text, leave out the colon."
-            ) from None
+            raise InputError(f"--param {key}= takes JSON, but got {value!r}. For text, leave out the colon.") from None
     return found
 
 
@@ -91,15 +80,11 @@ def query(parser: ArgumentParser, words: list[str]) -> None:
     what.add_argument("--list", action="store_true", help="list the named queries")
     what.add_argument("--show", metavar="QUERY", help="print a named query's Cypher")
     parser.add_argument("--network", metavar="NAME", help="the network; in Cypher, $network")
-    parser.add_argument(
-        "--param", action="append", metavar="K=V", help="a parameter, as text; K:=V gives JSON"
-    )
+    parser.add_argument("--param", action="append", metavar="K=V", help="a parameter, as text; K:=V gives JSON")
     parser.add_argument("--timeout", type=float, default=30, metavar="SECONDS", help="(default: 30)")
     parser.add_argument("--csv", action="store_true", help="print CSV")
     arguments = parser.parse_args(words)
-    given = ({} if arguments.network is None else {"network": arguments.network}) | _query_parameters(
-        arguments.param
-    )
+    given = ({} if arguments.network is None else {"network": arguments.network}) | _query_parameters(arguments.param)
     with Client() as client:
         if arguments.show:
             text = client.queries(arguments.show)[0]
@@ -112,7 +97,5 @@ def query(parser: ArgumentParser, words: list[str]) -> None:
         else:
             rows = client.query(arguments.name, **given | {"timeout": arguments.timeout})
     output.answer(
-        arguments,
-        rows,
-        lambda: print(tables.as_csv(rows), end="") if arguments.csv else tables.print_rows(rows),
+        arguments, rows, lambda: print(tables.as_csv(rows), end="") if arguments.csv else tables.print_rows(rows)
     )

@@ -13,13 +13,9 @@ from bagehot.ingest.options import InputOptions
 
 def report(parser: ArgumentParser, words: list[str]) -> None:
     source = parser.add_mutually_exclusive_group(required=True)
-    source.add_argument(
-        "source", metavar="NAME|EXPOSURES", nargs="?", help="a stored network, or a file of debts"
-    )
+    source.add_argument("source", metavar="NAME|EXPOSURES", nargs="?", help="a stored network, or a file of debts")
     source.add_argument("--network", metavar="NAME", help="a stored network, even if a file has that name")
-    parser.add_argument(
-        "--output", "-o", default="report.html", metavar="FILE", help="(default: report.html)"
-    )
+    parser.add_argument("--output", "-o", default="report.html", metavar="FILE", help="(default: report.html)")
     parser.add_argument("--label", action="append", help="stored: only this label's job; repeatable")
     parser.add_argument(
         "--analysis",
@@ -32,9 +28,7 @@ def report(parser: ArgumentParser, words: list[str]) -> None:
     options.add_parameters(parser, *analyses.ANALYSES.values())
     arguments = parser.parse_args(words)
     given = {
-        key: value
-        for one in analyses.ANALYSES.values()
-        for key, value in options.parameters(one, arguments).items()
+        key: value for one in analyses.ANALYSES.values() for key, value in options.parameters(one, arguments).items()
     }
     reading = options.input_options(arguments)
     for_files = given or arguments.banks or arguments.analysis or reading != InputOptions()
@@ -54,7 +48,5 @@ def report(parser: ArgumentParser, words: list[str]) -> None:
             )
         else:
             with Client() as client:
-                path = client.report(
-                    arguments.network or arguments.source, arguments.output, labels=arguments.label
-                )
+                path = client.report(arguments.network or arguments.source, arguments.output, labels=arguments.label)
     output.answer(arguments, {"report": str(path)}, lambda: print(f"Wrote {path}"))

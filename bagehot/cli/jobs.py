@@ -36,10 +36,7 @@ def submit(parser: ArgumentParser, words: list[str]) -> None:
     selection |= {"where": options.pairs(given.where, "--where")}
     with Client() as client:
         job = client.submit(
-            given.analysis,
-            given.network,
-            **selection,
-            **options.parameters(analyses.find(given.analysis), given),
+            given.analysis, given.network, **selection, **options.parameters(analyses.find(given.analysis), given)
         )
         if given.wait or given.output:
             output.say(f"Queued job {job.id}")
@@ -69,9 +66,7 @@ def jobs(parser: ArgumentParser, words: list[str]) -> None:
 
 def wait(parser: ArgumentParser, words: list[str]) -> None:
     parser.add_argument("id", metavar="ID")
-    parser.add_argument(
-        "--timeout", type=float, metavar="SECONDS", help="give up after this long; the job goes on"
-    )
+    parser.add_argument("--timeout", type=float, metavar="SECONDS", help="give up after this long; the job goes on")
     arguments = parser.parse_args(words)
     with Client() as client, output.showing_progress():
         job = client.wait(arguments.id, arguments.timeout)

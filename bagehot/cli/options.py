@@ -30,20 +30,14 @@ def add_input(parser: argparse.ArgumentParser, optional: bool = False) -> None:
             "exposures", metavar="EXPOSURES", help="the debts: borrower,lender,amount, or another layout"
         )
     add = parser.add_argument_group("input").add_argument
-    add(
-        "--banks", metavar="FILE", help="balance sheets: bank,external_assets,external_liabilities, or totals"
-    )
+    add("--banks", metavar="FILE", help="balance sheets: bank,external_assets,external_liabilities, or totals")
     add("--column", dest="columns", action="append", metavar="ROLE=HEADER", help="roles: " + ", ".join(ROLES))
     add("--rows", choices=CHOICES["rows"], help="the exposures are a matrix, whose rows owe or lend")
     add("--filter", dest="filters", action="append", metavar="HEADER=VALUE", help="keep only these rows")
     add("--sheet", metavar="NAME", help="the workbook's sheet")
     add("--bank-sheet", metavar="NAME", help="the sheet with the balance sheets")
     add("--skip-invalid", action="store_true", help="leave out the rows that would be refused, and list them")
-    add(
-        "--reconstruct",
-        choices=CHOICES["reconstruct"],
-        help="the one file holds banks' totals: estimate the debts",
-    )
+    add("--reconstruct", choices=CHOICES["reconstruct"], help="the one file holds banks' totals: estimate the debts")
     add("--decimal", choices=CHOICES["decimal"], help="the decimal mark, where the file leaves it unclear")
     add("--encoding", metavar="NAME", help="the code page of a file that is not Unicode, such as cp1250")
 
@@ -51,8 +45,7 @@ def add_input(parser: argparse.ArgumentParser, optional: bool = False) -> None:
 def input_options(arguments: argparse.Namespace) -> InputOptions:
     given = {field.name: getattr(arguments, field.name) for field in dataclasses.fields(InputOptions)}
     return InputOptions(
-        **given
-        | {"columns": pairs(arguments.columns, "--column"), "filters": pairs(arguments.filters, "--filter")}
+        **given | {"columns": pairs(arguments.columns, "--column"), "filters": pairs(arguments.filters, "--filter")}
     )
 
 

@@ -46,9 +46,7 @@ def show_result(arguments: argparse.Namespace, result: Result) -> None:
 
 def show_reconciliation(arguments: argparse.Namespace, report: dict[str, Any]) -> None:
     def for_people() -> None:
-        tables.print_facts(
-            {key: report.get(key) for key in ("network", "banks", "exposures", "interbank_total")}
-        )
+        tables.print_facts({key: report.get(key) for key in ("network", "banks", "exposures", "interbank_total")})
         print(*(f"Note: {tables.readable(note)}" for note in report["notes"]), sep="\n")
 
     warn(report["warnings"])

@@ -58,9 +58,7 @@ def write_report(
     known = {name: analyses.find(name).parameters.model_fields.keys() for name in names}
     if unused := set(options).difference(*known.values()):
         option = unused.pop().replace("_", "-")
-        raise InputError(
-            f"None of {', '.join(known)} takes --{option}. Add the analysis that does, with --analysis."
-        )
+        raise InputError(f"None of {', '.join(known)} takes --{option}. Add the analysis that does, with --analysis.")
     parameters = {
         name: read_parameters(analyses.find(name), {key: options[key] for key in keys & set(options)})
         for name, keys in known.items()
@@ -68,9 +66,7 @@ def write_report(
     loaded, results = ingest.load(exposures, banks, reading), {}
     for name, given in parameters.items():
         checkpoint(name)
-        results[name] = analyses.execute(
-            analyses.find(name), loaded.network, given, loaded.report["warnings"]
-        )
+        results[name] = analyses.execute(analyses.find(name), loaded.network, given, loaded.report["warnings"])
     inputs = {
         name: _fingerprint(source)
         for name, source in (("exposures", exposures), ("banks", banks))

@@ -63,9 +63,7 @@ class Job:
         """The job's own result, even if its label or network has since been replaced."""
         record = self.wait() if wait else self.status()
         if record["state"] in jobs.ACTIVE:
-            raise BagehotError(
-                f"Job {self.id} is still {record['state']}. Wait for it with `bagehot wait {self.id}`."
-            )
+            raise BagehotError(f"Job {self.id} is still {record['state']}. Wait for it with `bagehot wait {self.id}`.")
         require_success(record)
         return Result.unpack(jobs.packed_result(self._client.database, self.id), record["timings"])
 

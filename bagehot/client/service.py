@@ -106,11 +106,7 @@ class Client:
 
         stored = networks.describe(self.database, name)
         kept = {job["id"]: job for job in self.jobs(name)}
-        held = {
-            label["name"]: kept.get(label["job"])
-            for label in stored["labels"]
-            if label["state"] == "complete"
-        }
+        held = {label["name"]: kept.get(label["job"]) for label in stored["labels"] if label["state"] == "complete"}
         usable = {label: job for label, job in held.items() if job}
         wanted = [label.replace("-", "_") for label in labels or usable]
         if not wanted or set(wanted) - set(usable):
@@ -120,9 +116,7 @@ class Client:
             )
         inputs = {"network": f"{name}, loaded {stored['loaded'][:19]}"}
         for label in wanted:
-            part = {
-                key: value for key, value in usable[label]["selection"].items() if value not in (None, {})
-            }
+            part = {key: value for key, value in usable[label]["selection"].items() if value not in (None, {})}
             inputs[f"{label} job"] = usable[label]["id"] + f", on {part}" * bool(part)
         results = {label: self.result(usable[label]["id"]) for label in wanted}
         return html.write_report(path, name, results, inputs, stored["report"])
@@ -141,15 +135,10 @@ class Client:
     ) -> Job:
         """Check a job and queue it. `options` are the command's, with _ for -."""
         declared, selection = analyses.find(analysis), Selection(dict(where or {}), around, hops, upstream)
-        parameters, label = (
-            read_parameters(declared, options),
-            labels.checked(analysis if label is None else label),
-        )
+        parameters, label = (read_parameters(declared, options), labels.checked(analysis if label is None else label))
         stored = networks.describe(self.database, network)
         keys = [labels.key(label, column) for column in declared.all_bank_columns]
-        labels.check_free(
-            label, keys, stored, self.database.transact(lambda run: labels.of_load(run, stored["load"]))
-        )
+        labels.check_free(label, keys, stored, self.database.transact(lambda run: labels.of_load(run, stored["load"])))
         banks = stored["banks"]
         if selection or parameters.needs_network:
             parameters.check(part := pull(self.database, stored, selection).network)
@@ -198,19 +187,13 @@ class Client:
 
     def queries(self, name: str | None = None) -> list[Row]:
         """The named queries, or the one of this name, each with its parameters and Cypher."""
-        return [
-            asdict(query) for query in ([catalog.find(name)] if name else catalog.named_queries().values())
-        ]
+        return [asdict(query) for query in ([catalog.find(name)] if name else catalog.named_queries().values())]
 
-    def query(
-        self, name: str, /, network: str | None = None, *, timeout: float = 30, **parameters: Any
-    ) -> list[Row]:
+    def query(self, name: str, /, network: str | None = None, *, timeout: float = 30, **parameters: Any) -> list[Row]:
         """The rows of a named query."""
         catalog.find(name)
         return catalog.run_named(self.database, name, {"network": network, **parameters}, timeout)
 
-    def cypher(
-        self, text: str, parameters: Mapping[str, Any] | None = None, *, timeout: float = 30
-    ) -> list[Row]:
+    def cypher(self, text: str, parameters: Mapping[str, Any] | None = None, *, timeout: float = 30) -> list[Row]:
         """The rows of read-only Cypher."""
         return read_only.read(self.database, text, dict(parameters or {}), timeout)

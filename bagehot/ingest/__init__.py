@@ -29,9 +29,7 @@ def _choose(grids: dict[str, Grid], kind: str, sheet: str | None, options: Input
     by_name = {name.strip().casefold(): grid for name, grid in grids.items()}
     if sheet is not None and "" not in grids:
         if sheet.strip().casefold() not in by_name:
-            raise InputError(
-                f"There is no sheet {sheet!r} that holds anything. Choose from: {', '.join(grids)}."
-            )
+            raise InputError(f"There is no sheet {sheet!r} that holds anything. Choose from: {', '.join(grids)}.")
         return by_name[sheet.strip().casefold()]
     if len(grids) == 1 or kind in by_name:
         return by_name.get(kind, next(iter(grids.values())))
@@ -39,15 +37,11 @@ def _choose(grids: dict[str, Grid], kind: str, sheet: str | None, options: Input
     fitting = [grid for grid in grids.values() if layout.recognised(grid, roles, options.columns) > 1]
     if len(fitting) != 1:
         option = "--sheet" if kind == "exposures" or options.reconstruct else "--bank-sheet"
-        raise InputError(
-            f"It is unclear which sheet holds the {kind}. Name one with {option}: {', '.join(grids)}."
-        )
+        raise InputError(f"It is unclear which sheet holds the {kind}. Name one with {option}: {', '.join(grids)}.")
     return fitting[0]
 
 
-def _bank_grid(
-    grids: dict[str, Grid], exposures: Any, banks: Any, options: InputOptions, audit: Audit
-) -> Grid | None:
+def _bank_grid(grids: dict[str, Grid], exposures: Any, banks: Any, options: InputOptions, audit: Audit) -> Grid | None:
     if banks is not None:
         own = open_source(banks, options.encoding, audit)
         same_file = banks is exposures or str(banks) == str(exposures)
@@ -56,9 +50,7 @@ def _bank_grid(
     if options.bank_sheet:
         return _choose(grids, "banks", options.bank_sheet, options)
     inside = next((grid for name, grid in grids.items() if name.casefold() == "banks"), None)
-    return (
-        inside if inside is not None and layout.recognised(inside, BANK_ROLES[1:], options.columns) else None
-    )
+    return inside if inside is not None and layout.recognised(inside, BANK_ROLES[1:], options.columns) else None
 
 
 def _join(debts: Debts, banks: Banks, audit: Audit) -> Network:
@@ -80,13 +72,9 @@ def _join(debts: Debts, banks: Banks, audit: Audit) -> Network:
         return f"{debts.grid.quote(debts.rows[debt])} (no usable row for {bank!r})"
 
     fix = "Add it to the bank file, or correct the id."
-    audit.refuse(
-        debts.grid.name, "a bank is missing from the bank file", fix, np.flatnonzero(unknown), describe
-    )
+    audit.refuse(debts.grid.name, "a bank is missing from the bank file", fix, np.flatnonzero(unknown), describe)
     used = ~unknown & (debts.amount > 0)
-    columns = (
-        (borrower, lender, debts.amount) if used.all() else (borrower[used], lender[used], debts.amount[used])
-    )
+    columns = (borrower, lender, debts.amount) if used.all() else (borrower[used], lender[used], debts.amount[used])
     network = Network.from_debts(*columns, np.zeros(len(banks.names)), names=banks.names.to_list())
     if zeros := int((debts.amount == 0).sum()):
         audit.notes.append(f"{debts.grid.name}: {zeros:,} debt(s) of 0 were left out.")
@@ -111,16 +99,12 @@ def load(exposures: Any, banks: Any = None, options: InputOptions | None = None)
     options, audit = options or InputOptions(), Audit()
     if isinstance(exposures, Network):
         if banks is not None or options != InputOptions():
-            raise InputError(
-                "A Network already has its banks and its direction. Leave out banks and input options."
-            )
+            raise InputError("A Network already has its banks and its direction. Leave out banks and input options.")
         return _finish(exposures, audit)
     grids = open_source(exposures, options.encoding, audit)
     if options.reconstruct:
         if banks is not None:
-            raise InputError(
-                "With --reconstruct, the one file given holds the banks' totals. Leave out --banks."
-            )
+            raise InputError("With --reconstruct, the one file given holds the banks' totals. Leave out --banks.")
         table = read_banks(_choose(grids, "banks", options.sheet, options), options, None, False, audit)
     else:
         reader = read_matrix if options.rows else read_list
@@ -141,16 +125,10 @@ def load(exposures: Any, banks: Any = None, options: InputOptions | None = None)
         links, table = reconstruct(table, options.reconstruct, audit)
     if not len(links.amount):
         audit.warnings.append("The input holds no debts between banks.")
-    return _finish(
-        with_balance_sheets(replace(links, properties=table.properties), table.figures, audit), audit
-    )
+    return _finish(with_balance_sheets(replace(links, properties=table.properties), table.figures, audit), audit)
 
 
 def _finish(network: Network, audit: Audit) -> Loaded:
-    size = {
-        "banks": network.size,
-        "exposures": len(network.amount),
-        "interbank_total": float(network.amount.sum()),
-    }
+    size = {"banks": network.size, "exposures": len(network.amount), "interbank_total": float(network.amount.sum())}
     audit.notes[:] = dict.fromkeys(audit.notes)
     return Loaded(network, size | {"reconstructed": network.reconstructed} | audit.to_dict())

@@ -39,13 +39,9 @@ class Audit:
     facts: dict[str, Any] = field(default_factory=dict)
     filters_used: set[str] = field(default_factory=set)
 
-    def refuse(
-        self, file: str, problem: str, fix: str, rows: Sequence[Any], describe: Callable[[Any], str]
-    ) -> None:
+    def refuse(self, file: str, problem: str, fix: str, rows: Any, describe: Callable[[Any], str]) -> None:
         if len(rows):
-            self.skipped.append(
-                Problem(file, problem, fix, len(rows), [describe(row) for row in rows[:LISTED]])
-            )
+            self.skipped.append(Problem(file, problem, fix, len(rows), [describe(row) for row in rows[:LISTED]]))
 
     def settle(self, skip_invalid: bool) -> None:
         """Raise one error with every problem, unless the user has chosen to leave those rows out."""

@@ -26,9 +26,7 @@ def with_balance_sheets(links: Network, figures: dict[str, Floats], audit: Audit
         assets = figures["total_assets"] - claims
         audit.notes.append("External assets are total assets less the claims loaded.")
     else:
-        audit.warnings.append(
-            "No balance sheets were given, so all external assets are 0. Add them with --banks FILE."
-        )
+        audit.warnings.append("No balance sheets were given, so all external assets are 0. Add them with --banks FILE.")
     if "external_liabilities" in figures:
         liabilities = figures["external_liabilities"]
     elif "total_liabilities" in figures:
@@ -54,9 +52,7 @@ def _misfit(links: Floats, stated: Floats) -> float:
     """How differently two sets of totals are shared out among the banks: 0 if alike, 2 at most."""
     known = stated >= 0
     return float(
-        abs(
-            links[known] / max(links[known].sum(), 1e-300) - stated[known] / max(stated[known].sum(), 1e-300)
-        ).sum()
+        abs(links[known] / max(links[known].sum(), 1e-300) - stated[known] / max(stated[known].sum(), 1e-300)).sum()
     )
 
 
@@ -68,14 +64,11 @@ def _reconcile(network: Network, debts: Floats, figures: dict[str, Floats], audi
         coverage[role] = share = float(links[~np.isnan(figures[role])].sum() / np.nansum(figures[role]))
         said = audit.notes if 0.95 <= share <= 1.05 else audit.warnings
         said.append(f"The links cover {share:.1%} of the stated {role.replace('_', ' ')}.")
-    as_read, reversed_ = (
-        sum(_misfit(links[way], figures[role]) for role, links in sides.items()) for way in (0, 1)
-    )
+    as_read, reversed_ = (sum(_misfit(links[way], figures[role]) for role, links in sides.items()) for way in (0, 1))
     if not sides and "total_assets" in figures and "total_liabilities" in figures:
         limits = figures["total_assets"], figures["total_liabilities"]
         as_read, reversed_ = (
-            float(np.nansum(np.maximum(np.array(links) - limits, 0)))
-            for links in ((claims, debts), (debts, claims))
+            float(np.nansum(np.maximum(np.array(links) - limits, 0))) for links in ((claims, debts), (debts, claims))
         )
     if reversed_ < 0.8 * as_read - 1e-9:
         audit.warnings.append(
@@ -92,9 +85,7 @@ def _reconcile(network: Network, debts: Floats, figures: dict[str, Floats], audi
                 "The assets and liabilities were used."
             )
     if (insolvent := network.shortfall > 0).any():
-        audit.warnings.append(
-            f"Insolvent before any shock, even if paid in full, are {_listed(network, insolvent)}."
-        )
+        audit.warnings.append(f"Insolvent before any shock, even if paid in full, are {_listed(network, insolvent)}.")
     audit.facts |= {
         "coverage": coverage,
         "equity_disagrees": _named(network, differs),

@@ -31,9 +31,7 @@ class Banks:
 def _needed(grid: Grid, roles: layout.Roles, reconstruct: bool) -> list[str]:
     """The roles from which the balance sheets will be made."""
     needed = [next((role for role in ("external_assets", "total_assets") if role in roles), "")]
-    needed.append(
-        next((role for role in ("external_liabilities", "total_liabilities", "equity") if role in roles), "")
-    )
+    needed.append(next((role for role in ("external_liabilities", "total_liabilities", "equity") if role in roles), ""))
     if reconstruct:
         for role in ("interbank_assets", "interbank_liabilities"):
             if role not in roles:
@@ -59,9 +57,7 @@ def _needed(grid: Grid, roles: layout.Roles, reconstruct: bool) -> list[str]:
 def _typed(column: pl.Series) -> list[Any]:
     """A property's values: numbers or truth values if all are plainly so, and otherwise text."""
     if column.dtype != pl.String:
-        return (
-            column.set(~column.is_finite().fill_null(True), None) if column.dtype.is_float() else column
-        ).to_list()
+        return (column.set(~column.is_finite().fill_null(True), None) if column.dtype.is_float() else column).to_list()
     text = trimmed(column).replace("", None).str.replace(r"^'([=+\-@'])", "$1")
     stated = text.filter(~is_missing(text))
     if len(stated) and stated.str.contains(r"^-?(0|[1-9]\d{0,14})(\.\d+)?([eE][+-]?\d\d?)?$").all():
@@ -88,9 +84,7 @@ def _impossible(figures: dict[str, Floats], needed: list[str]) -> list[tuple[str
     ]
 
 
-def read_banks(
-    grid: Grid, options: InputOptions, mentioned: pl.Series | None, numbered: bool, audit: Audit
-) -> Banks:
+def read_banks(grid: Grid, options: InputOptions, mentioned: pl.Series | None, numbered: bool, audit: Audit) -> Banks:
     """`mentioned` are the ids in the exposures; `numbered` ones go by position, so need no id column."""
     grid, roles = layout.locate(
         grid, BANK_ROLES, options.columns, lambda row: not any(map(looks_numeric, row[1:] or row)), audit
@@ -100,24 +94,16 @@ def read_banks(
     if "bank" not in roles and not header[0] and 0 not in roles.values():
         roles["bank"] = 0  # the unnamed index that pandas and R write
     if "bank" not in roles and not numbered:
-        raise InputError(
-            f"{grid.name} has no column of bank ids. {layout.columns_of(grid)} Add --column bank=HEADER."
-        )
-    audit.notes.append(
-        f"{grid.name}: " + ", ".join(f"{role} is '{header[at]}'" for role, at in roles.items()) + "."
-    )
+        raise InputError(f"{grid.name} has no column of bank ids. {layout.columns_of(grid)} Add --column bank=HEADER.")
+    audit.notes.append(f"{grid.name}: " + ", ".join(f"{role} is '{header[at]}'" for role, at in roles.items()) + ".")
     if needed == ["external_assets"]:  # a column that nearly names them must not count as zero in silence
-        near = [
-            name for at, name in enumerate(header) if "liab" in name.casefold() and at not in roles.values()
-        ]
+        near = [name for at, name in enumerate(header) if "liab" in name.casefold() and at not in roles.values()]
         hint = f" If '{near[0]}' holds them, add --column external_liabilities=HEADER." if near else ""
         (audit.warnings if near else audit.notes).append(
             f"{grid.name} gives no external liabilities, so they are 0.{hint}"
         )
 
-    figures = dict(
-        zip(needed, as_numbers(grid, [roles[role] for role in needed], options.decimal, audit), strict=True)
-    )
+    figures = dict(zip(needed, as_numbers(grid, [roles[role] for role in needed], options.decimal, audit), strict=True))
     numbers = pl.Series(np.arange(1, len(grid) + 1))
     names = as_ids(grid.cells.to_series(roles["bank"]) if "bank" in roles else numbers, grid.name, audit)
     keep = np.ones(len(grid), bool)
@@ -133,25 +119,15 @@ def read_banks(
             fix = "Remove the row if it is a total, or give the bank another id."
             audit.refuse(grid.name, "a total that is not the sum of the other rows", fix, [row], grid.quote)
             keep[row] = False
-    grid, names, figures = (
-        grid.take(keep),
-        names.filter(keep),
-        {role: of[keep] for role, of in figures.items()},
-    )
+    grid, names, figures = (grid.take(keep), names.filter(keep), {role: of[keep] for role, of in figures.items()})
 
     fine = np.ones(len(grid), bool)
     for role, values in figures.items():
-        fine &= refuse_bad_amounts(
-            grid, roles[role], values, role.replace("_", " "), audit, signed=role == "equity"
-        )
+        fine &= refuse_bad_amounts(grid, roles[role], values, role.replace("_", " "), audit, signed=role == "equity")
     repeated = (~names.is_first_distinct() & names.is_not_null()).to_numpy()
     faults = [
         ("missing bank id", "Enter the id.", names.is_null().to_numpy()),
-        (
-            "a bank is repeated",
-            "Keep one row a bank, or choose one period with --filter HEADER=VALUE.",
-            repeated,
-        ),
+        ("a bank is repeated", "Keep one row a bank, or choose one period with --filter HEADER=VALUE.", repeated),
         *(
             (f"impossible balance sheet: {fault}", "Correct the figures.", rows)
             for fault, rows in _impossible(figures, needed)

@@ -62,9 +62,7 @@ def _decimal_mark(grid: Grid, text: pl.Series) -> str:
     for_point, for_comma = (point & ~comma).arg_true(), (comma & ~point).arg_true()
     unclear = (point & comma & text.str.contains("[.,]" if grid.delimiter == ";" else ",")).arg_true()
     if len(for_point) and len(for_comma):
-        shown = " and ".join(
-            f"{text[at]!r} ({grid.place(at % len(grid))})" for at in (for_point[0], for_comma[0])
-        )
+        shown = " and ".join(f"{text[at]!r} ({grid.place(at % len(grid))})" for at in (for_point[0], for_comma[0]))
         raise InputError(
             f"{grid.name} mixes decimal marks: {shown}. Use one, or name it with --decimal point or comma."
         )
@@ -85,9 +83,7 @@ def as_numbers(grid: Grid, columns: list[int], decimal: str | None, audit: Audit
     in_doubt = grid.delimiter == ";" and decimal is None or decimal == "comma" and grid.delimiter
     if written and (in_doubt or np.isnan(values[written]).any()):
         text = trimmed(pl.concat([series[at] for at in written]))
-        currencies = {
-            _SYMBOLS.get(sign, sign) for sign in text.str.extract(f"({_CURRENCY})").drop_nulls().unique()
-        }
+        currencies = {_SYMBOLS.get(sign, sign) for sign in text.str.extract(f"({_CURRENCY})").drop_nulls().unique()}
         if len(currencies) > 1:
             raise InputError(
                 f"{grid.name} mixes currencies: {', '.join(sorted(currencies))}. Convert all amounts to one."
@@ -120,15 +116,8 @@ def refuse_bad_amounts(
     unread, negative = np.isnan(values), (values < 0) & (not signed)
     if unread.any():
         missing = is_missing(grid.cells.to_series(column))
-        for problem, rows in (
-            (f"missing {what}", unread & missing),
-            (f"{what} is not a number", unread & ~missing),
-        ):
-            audit.refuse(
-                grid.name, problem, "Enter a number like 1234.5, or 0.", np.flatnonzero(rows), grid.quote
-            )
-    fix = (
-        "Swap borrower and lender if the debt runs the other way." if what == "amount" else "Enter 0 or more."
-    )
+        for problem, rows in ((f"missing {what}", unread & missing), (f"{what} is not a number", unread & ~missing)):
+            audit.refuse(grid.name, problem, "Enter a number like 1234.5, or 0.", np.flatnonzero(rows), grid.quote)
+    fix = "Swap borrower and lender if the debt runs the other way." if what == "amount" else "Enter 0 or more."
     audit.refuse(grid.name, f"negative {what}", fix, np.flatnonzero(negative), grid.quote)
     return ~(unread | negative)

@@ -10,15 +10,7 @@ from bagehot.analytics.network import Floats, Indices
 from bagehot.errors import InputError
 from bagehot.ingest import layout
 from bagehot.ingest.audit import Audit, some
-from bagehot.ingest.cells import (
-    MISSING,
-    as_ids,
-    as_numbers,
-    is_missing,
-    looks_numeric,
-    refuse_bad_amounts,
-    trimmed,
-)
+from bagehot.ingest.cells import MISSING, as_ids, as_numbers, is_missing, looks_numeric, refuse_bad_amounts, trimmed
 from bagehot.ingest.grid import Grid
 from bagehot.ingest.options import EXPOSURE_ROLES, InputOptions
 
@@ -43,9 +35,7 @@ class Debts:
     def take(self, keep: np.ndarray) -> "Debts":
         if keep.all():
             return self
-        return replace(
-            self, **{key: getattr(self, key)[keep] for key in ("borrower", "lender", "amount", "rows")}
-        )
+        return replace(self, **{key: getattr(self, key)[keep] for key in ("borrower", "lender", "amount", "rows")})
 
 
 def _roles(grid: Grid, roles: layout.Roles) -> layout.Roles:
@@ -69,16 +59,14 @@ def _roles(grid: Grid, roles: layout.Roles) -> layout.Roles:
         )
     if "amount" not in roles:
         if len(unused()) != 1 or not header[unused()[0]].startswith("column "):
-            raise InputError(
-                f"{grid.name} has no amount column. {layout.columns_of(grid)} Add --column amount=HEADER."
-            )
+            raise InputError(f"{grid.name} has no amount column. {layout.columns_of(grid)} Add --column amount=HEADER.")
         roles["amount"] = unused()[0]
     return roles
 
 
 def _encode(grid: Grid, columns: list[int], audit: Audit) -> tuple[pl.Series, list[Indices]]:
     """The distinct ids, and each cell's position among them, or -1. Only distinct cells are cleaned."""
-    cleaned, codes = [], []
+    cleaned, codes = [], list[Indices]()
     for column in columns:
         cells = grid.cells.to_series(column)
         coded = (cells.fill_nan(None) if cells.dtype.is_float() else cells).cast(pl.String).fill_null("")
@@ -88,9 +76,7 @@ def _encode(grid: Grid, columns: list[int], audit: Audit) -> tuple[pl.Series, li
         first[code.to_physical().to_numpy()[::-1]] = np.arange(len(code))[::-1]
         first = first[: np.flatnonzero(first >= 0).max(initial=-1) + 1]
         ids = as_ids(coded.gather(np.maximum(first, 0)), grid.name, audit)
-        cleaned.append(
-            pl.DataFrame({"id": ids, "seen": np.where(first < 0, 2 * len(code), first) * 2 + len(codes)})
-        )
+        cleaned.append(pl.DataFrame({"id": ids, "seen": np.where(first < 0, 2 * len(code), first) * 2 + len(codes)}))
         codes.append(code.to_physical().to_numpy())
     names = pl.concat(cleaned).sort("seen")["id"].drop_nulls().unique(maintain_order=True)
     return names, [positions(part["id"], names)[code] for part, code in zip(cleaned, codes, strict=True)]
@@ -98,11 +84,7 @@ def _encode(grid: Grid, columns: list[int], audit: Audit) -> tuple[pl.Series, li
 
 def positions(ids: pl.Series, names: pl.Series) -> Indices:
     """Where each id stands in `names`, or -1."""
-    return (
-        ids.replace_strict(names, np.arange(len(names)), default=-1, return_dtype=pl.Int32)
-        .fill_null(-1)
-        .to_numpy()
-    )
+    return ids.replace_strict(names, np.arange(len(names)), default=-1, return_dtype=pl.Int32).fill_null(-1).to_numpy()
 
 
 def _without_totals(grid: Grid, roles: layout.Roles, options: InputOptions, audit: Audit) -> Grid:
@@ -143,9 +125,7 @@ def read_list(grid: Grid, options: InputOptions, audit: Audit) -> Debts:
     fine = refuse_bad_amounts(grid, roles["amount"], amount, "amount", audit)
     names, (borrower, lender) = _encode(grid, [roles["borrower"], roles["lender"]], audit)
     unnamed = (borrower < 0) | (lender < 0)
-    audit.refuse(
-        grid.name, "missing borrower or lender", "Enter both banks.", np.flatnonzero(unnamed), grid.quote
-    )
+    audit.refuse(grid.name, "missing borrower or lender", "Enter both banks.", np.flatnonzero(unnamed), grid.quote)
     return _without_loops(
         Debts(grid, names, borrower, lender, amount, np.arange(len(grid))).take(fine & ~unnamed), audit
     )
@@ -164,10 +144,7 @@ def _matrix_labels(grid: Grid, audit: Audit) -> tuple[Grid, bool]:
         return grid, grid.cells.width > len(grid) or grid.cells.dtypes[0] == pl.String
     at = 0
     while (
-        at < len(grid) - 1
-        and grid.cells.width > 2
-        and not any(grid.row(at)[1:])
-        and len(grid) - at > grid.cells.width
+        at < len(grid) - 1 and grid.cells.width > 2 and not any(grid.row(at)[1:]) and len(grid) - at > grid.cells.width
     ):
         at += 1
     top, height, width = grid.row(at), len(grid) - at, grid.cells.width
@@ -177,15 +154,11 @@ def _matrix_labels(grid: Grid, audit: Audit) -> tuple[Grid, bool]:
 
     side = [cell or "" for cell in trimmed(grid.cells.to_series(0))[at + 1 :]]
     same_ids = set(top[1:]) == set(side) and len(set(side)) == len(side) > 1 and not looks_numeric(top[0])
-    if height == width + 1 and not top[-1]:  # as R writes it, with no corner cell
-        top, same_ids = ["", *top[:-1]], True
-    elif not top[-1] and set(top[:-1]) == set(side):
+    if not top[-1] and (height == width + 1 or set(top[:-1]) == set(side)):  # R writes no corner cell
         top, same_ids = ["", *top[:-1]], True
     headed = same_ids or any(map(is_label, top[1:6])) or height == width + 1
     labelled = same_ids or any(map(is_label, side[:5])) or (width == height + 1 and not headed)
-    return replace(
-        layout.below_header(grid, at, top, headed, audit), header=top if headed else None
-    ), labelled
+    return replace(layout.below_header(grid, at, top, headed, audit), header=top if headed else None), labelled
 
 
 def read_matrix(grid: Grid, options: InputOptions, audit: Audit) -> Debts:
@@ -211,12 +184,8 @@ def read_matrix(grid: Grid, options: InputOptions, audit: Audit) -> Debts:
     names = down if down is not None else pl.Series(np.arange(1, len(grid) + 1)).cast(pl.String)
     across = names if across is None else across
     if names.has_nulls() or names.is_duplicated().any() or set(across) != set(names):
-        odd = sorted(
-            map(repr, set(across) ^ set(names) or set(names.filter(names.is_duplicated() | names.is_null())))
-        )
-        raise InputError(
-            f"The rows and columns of {grid.name} must name the same banks, once each. Check {some(odd)}."
-        )
+        odd = sorted(map(repr, set(across) ^ set(names) or set(names.filter(names.is_duplicated() | names.is_null()))))
+        raise InputError(f"The rows and columns of {grid.name} must name the same banks, once each. Check {some(odd)}.")
 
     values = as_numbers(grid, columns, options.decimal, audit).T
     other = positions(across, names)
@@ -227,17 +196,12 @@ def read_matrix(grid: Grid, options: InputOptions, audit: Audit) -> Debts:
             values[row, column] = 0.0
             audit.facts["blank_cells"] = audit.facts.get("blank_cells", 0) + 1
     if "blank_cells" in audit.facts:
-        audit.notes.append(
-            f"{grid.name}: {audit.facts.pop('blank_cells'):,} blank cells were read as no debt."
-        )
+        audit.notes.append(f"{grid.name}: {audit.facts.pop('blank_cells'):,} blank cells were read as no debt.")
 
     def describe(cell: np.ndarray) -> str:
         return f"{grid.place(cell[0])}, column {across[int(cell[1])]}: {grid.cells[int(cell[0]), columns[cell[1]]]}"
 
-    for problem, bad in (
-        ("amount is missing or not a number", np.isnan(values)),
-        ("negative amount", values < 0),
-    ):
+    for problem, bad in (("amount is missing or not a number", np.isnan(values)), ("negative amount", values < 0)):
         audit.refuse(grid.name, problem, "Enter a number of 0 or more.", np.argwhere(bad), describe)
     rows, at = np.nonzero(values > 0)
     audit.notes.append(

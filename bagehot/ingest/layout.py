@@ -18,10 +18,7 @@ _ID = "(bank)?(id|code|name|lei)?"
 _USUAL = {
     "borrower": ["borrower", f"(borrower|debtor|obligor|borrowing){_ID}"],
     "lender": ["lender", f"(lender|creditor|lending){_ID}"],
-    "amount": [
-        "amount",
-        "(exposure|debt|loan|liability|claim|weight|value|notional|amount)s?(amount|value|owed)?",
-    ],
+    "amount": ["amount", "(exposure|debt|loan|liability|claim|weight|value|notional|amount)s?(amount|value|owed)?"],
     "bank": ["bank", "bank(id|code)", "id|index|lei|code", "bankname", "name|institution|node"],
     "external_assets": ["(external|ext|outside)assets?"],
     "external_liabilities": ["(external|ext|outside)liabilit(y|ies)"],
@@ -52,21 +49,11 @@ def find_column(header: Sequence[str], wanted: str | int) -> int | None:
     if wanted.isdecimal():
         return int(wanted) - 1 if 0 < int(wanted) <= len(header) else None
     loose = [re.sub(r"[\W_]", "", name.casefold()) for name in (wanted, *header)]
-    return (
-        header.index(wanted)
-        if wanted in header
-        else loose.index(loose[0], 1) - 1
-        if loose[0] in loose[1:]
-        else None
-    )
+    return header.index(wanted) if wanted in header else loose.index(loose[0], 1) - 1 if loose[0] in loose[1:] else None
 
 
-def _matches(
-    header: Sequence[str], roles: Sequence[str], given: Mapping[str, str | int]
-) -> dict[str, list[int]]:
-    named = {
-        role: at for role in roles if role in given and (at := find_column(header, given[role])) is not None
-    }
+def _matches(header: Sequence[str], roles: Sequence[str], given: Mapping[str, str | int]) -> dict[str, list[int]]:
+    named = {role: at for role in roles if role in given and (at := find_column(header, given[role])) is not None}
     simple = ["" if at in named.values() else simplify(name) for at, name in enumerate(header)]
     found = {role: [at] for role, at in named.items()}
     for role in roles:
@@ -99,9 +86,7 @@ def without_margins(grid: Grid, audit: Audit) -> Grid:
         raise InputError(f"{grid.name} is empty. It needs a header and at least one row.")
     start, stop = 0, len(grid)
     while (
-        start < stop - 1
-        and (row := grid.row(start))[0].startswith("# ")
-        and not looks_numeric(row[_extent(row) - 1])
+        start < stop - 1 and (row := grid.row(start))[0].startswith("# ") and not looks_numeric(row[_extent(row) - 1])
     ):
         start += 1
     while stop > start + 1 and _extent(row := grid.row(stop - 1)) == 1 and _FOOTNOTE.match(row[0]):
@@ -126,9 +111,7 @@ def below_header(grid: Grid, at: int, header: list[str], headed: bool, audit: Au
     body = replace(grid.rows(at + headed), header=header)
     if headed:
         last = grid.cells.width - 1
-        suspects = (
-            body.cells.to_series(last).eq_missing(grid.cells[at, last]).arg_true() if header[last] else []
-        )
+        suspects = body.cells.to_series(last).eq_missing(grid.cells[at, last]).arg_true() if header[last] else []
         body = body.take(~np.isin(np.arange(len(body)), [row for row in suspects if body.row(row) == header]))
     return body
 
@@ -149,18 +132,12 @@ def locate(
         at = int(np.argmax(scores)) if max(scores) > 1 else first_full_row(grid)
         headed = max(scores) > 1 or is_header(rows[at])
         width = _extent(rows[at]) if headed else Counter(map(_extent, rows[at:])).most_common(1)[0][0]
-        names = (
-            rows[at]
-            if headed
-            else [f"column {at + 1}" if at < width else "" for at in range(grid.cells.width)]
-        )
+        names = rows[at] if headed else [f"column {at + 1}" if at < width else "" for at in range(grid.cells.width)]
         if headed and max(scores) < 2:
             audit.notes.append(f"{grid.name}: took as the header {grid.quote(at)}")
         grid = below_header(grid, at, names, headed, audit)
         beyond = [
-            is_filled(grid, column)
-            for column in range(width, grid.cells.width)
-            if column not in _positions(given)
+            is_filled(grid, column) for column in range(width, grid.cells.width) if column not in _positions(given)
         ]
         overlong = np.any(beyond, axis=0) if beyond else np.zeros(len(grid), bool)
         fix = "Put quotes round a name or amount that holds the separator, or name the extra column."
@@ -170,9 +147,7 @@ def locate(
     found = _matches(header, roles, given)
     for role in roles:
         if role in given and role not in found:
-            raise InputError(
-                f"{grid.name} has no column {given[role]!r} for --column {role}. {columns_of(grid)}"
-            )
+            raise InputError(f"{grid.name} has no column {given[role]!r} for --column {role}. {columns_of(grid)}")
         if len(found.get(role, [])) > 1:
             choices = " or ".join(f"--column {role}={at + 1} ({header[at]})" for at in found[role])
             raise InputError(f"{grid.name} has several columns that could be {role}. Choose with {choices}.")
@@ -198,17 +173,13 @@ def filtered(grid: Grid, filters: Mapping[str, str], audit: Audit) -> Grid:
     """The rows that pass each filter whose column this table has."""
     for name, value in filters.items():
         if (column := find_column(grid.header or [], name)) is not None:
-            cells = trimmed(grid.cells.to_series(column)).str.replace(
-                r"^(\d+)\.0+$|^([\d-]{10}) 00:00:00$", "$1$2"
-            )
+            cells = trimmed(grid.cells.to_series(column)).str.replace(r"^(\d+)\.0+$|^([\d-]{10}) 00:00:00$", "$1$2")
             keep = (cells == re.sub(r"^(\d+)\.0+$", r"\1", str(value).strip())).fill_null(False).to_numpy()
             if not keep.any():
                 seen = some(cells.drop_nulls().unique(maintain_order=True).to_list())
                 raise InputError(f"No row of {grid.name} has {name}={value}. Give --filter one of: {seen}.")
             audit.filters_used.add(name)
-            audit.notes.append(
-                f"{grid.name}: kept the {keep.sum():,} of {len(grid):,} rows with {name}={value}."
-            )
+            audit.notes.append(f"{grid.name}: kept the {keep.sum():,} of {len(grid):,} rows with {name}={value}.")
             grid = grid.take(keep)
     return grid
 
@@ -216,6 +187,4 @@ def filtered(grid: Grid, filters: Mapping[str, str], audit: Audit) -> Grid:
 def adds_up(total: np.ndarray, parts: np.ndarray) -> bool:
     """Whether each stated total is the sum of its row of `parts`, but for rounding."""
     stated = ~np.isnan(total)
-    return bool(
-        stated.any() and np.allclose(total[stated], np.nansum(parts, axis=-1)[stated], rtol=2e-3, atol=0)
-    )
+    return bool(stated.any() and np.allclose(total[stated], np.nansum(parts, axis=-1)[stated], rtol=2e-3, atol=0))

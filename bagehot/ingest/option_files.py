@@ -17,9 +17,7 @@ from bagehot.ingest.sources import open_source
 
 def _table(source: Any, roles: tuple[str, ...], audit: Audit) -> tuple[Grid, layout.Roles]:
     grids = open_source(source, None, audit)
-    grid, found = layout.locate(
-        grids.get("exposures", next(iter(grids.values()))), roles, {}, lambda row: True, audit
-    )
+    grid, found = layout.locate(grids.get("exposures", next(iter(grids.values()))), roles, {}, lambda row: True, audit)
     if len(found) < len(roles):
         raise InputError(f"{grid.name} needs the header {','.join(roles)}. {layout.columns_of(grid)}")
     return grid, found
@@ -35,13 +33,9 @@ def _debts(source: Any) -> list[tuple[str, str]]:
     grid, roles = _table(source, ("borrower", "lender"), audit := Audit())
     if (marked := layout.find_column(grid.header or [], "forgiven")) is not None:
         grid = grid.take(
-            np.array(
-                [grid.row(row)[marked].casefold() not in ("false", "0", "") for row in range(len(grid))], bool
-            )
+            np.array([grid.row(row)[marked].casefold() not in ("false", "0", "") for row in range(len(grid))], bool)
         )
-    borrower, lender = (
-        as_ids(grid.cells.to_series(roles[role]), grid.name, audit) for role in ("borrower", "lender")
-    )
+    borrower, lender = (as_ids(grid.cells.to_series(roles[role]), grid.name, audit) for role in ("borrower", "lender"))
     unnamed = (borrower.is_null() | lender.is_null()).arg_true().to_list()
     audit.refuse(grid.name, "missing borrower or lender", "Enter both banks.", unnamed, grid.quote)
     _raise_problems(audit)
@@ -50,20 +44,12 @@ def _debts(source: Any) -> list[tuple[str, str]]:
 
 def _scenarios(source: Any) -> dict[str, dict[str, float]]:
     grid, roles = _table(source, ("scenario", "bank", "shock"), audit := Audit())
-    names, banks = (
-        as_ids(grid.cells.to_series(roles[role]), grid.name, audit) for role in ("scenario", "bank")
-    )
+    names, banks = (as_ids(grid.cells.to_series(roles[role]), grid.name, audit) for role in ("scenario", "bank"))
     shares = as_numbers(grid, [roles["shock"]], None, audit)[0]
     refuse_bad_amounts(grid, roles["shock"], shares, "shock", audit)
+    audit.refuse(grid.name, "shock above 1", "Give a share: 0.1 for 10%.", np.flatnonzero(shares > 1), grid.quote)
     audit.refuse(
-        grid.name, "shock above 1", "Give a share: 0.1 for 10%.", np.flatnonzero(shares > 1), grid.quote
-    )
-    audit.refuse(
-        grid.name,
-        "missing scenario",
-        "Name it on every row.",
-        names.is_null().arg_true().to_list(),
-        grid.quote,
+        grid.name, "missing scenario", "Name it on every row.", names.is_null().arg_true().to_list(), grid.quote
     )
     scenarios: dict[str, dict[str, float]] = {}
     repeated = []

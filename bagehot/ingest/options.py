@@ -16,11 +16,7 @@ BALANCE_ROLES = (
     "interbank_liabilities",
 )
 ROLES = (*EXPOSURE_ROLES, "bank", *BALANCE_ROLES)
-CHOICES = {
-    "rows": ("owe", "lend"),
-    "reconstruct": ("max-entropy", "min-density"),
-    "decimal": ("point", "comma"),
-}
+CHOICES = {"rows": ("owe", "lend"), "reconstruct": ("max-entropy", "min-density"), "decimal": ("point", "comma")}
 
 MAX_FILE_BYTES = 4 * 2**30
 MAX_DOCUMENT_BYTES = 2**29  # JSON, GraphML and unpacked workbooks, which take far more room once parsed
@@ -49,8 +45,6 @@ class InputOptions:
                 raise InputError(f"--column knows no role {role!r}. Choose from: {', '.join(ROLES)}.")
         for option, choices in CHOICES.items():
             if getattr(self, option) not in (None, *choices):
-                raise InputError(
-                    f"--{option} must be {' or '.join(choices)}, but is {getattr(self, option)!r}."
-                )
+                raise InputError(f"--{option} must be {' or '.join(choices)}, but is {getattr(self, option)!r}.")
         if self.rows and self.reconstruct:
             raise InputError("--rows reads a matrix, and --reconstruct reads totals. Give only one of them.")

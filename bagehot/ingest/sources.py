@@ -33,9 +33,7 @@ def _column(values: list[Any]) -> pl.Series:
 def _records(name: str, records: Iterable[Any]) -> Grid:
     records = list(records)
     if not all(isinstance(record, Mapping) for record in records):
-        raise InputError(
-            f'{name} must be a list of records, like {{"borrower": "A", "lender": "B", "amount": 5}}.'
-        )
+        raise InputError(f'{name} must be a list of records, like {{"borrower": "A", "lender": "B", "amount": 5}}.')
     keys = dict.fromkeys(key for record in records for key in record)
     frame = pl.DataFrame({str(key): _column([record.get(key) for record in records]) for key in keys})
     return Grid.of_frame(name, frame, "record")
@@ -43,9 +41,7 @@ def _records(name: str, records: Iterable[Any]) -> Grid:
 
 def _graph(name: str, nodes: Iterable[Any], edges: Iterable[Any], directed: bool) -> dict[str, Grid]:
     if not directed:
-        raise InputError(
-            f"{name} is an undirected graph, which cannot say who owes whom. Give a directed one."
-        )
+        raise InputError(f"{name} is an undirected graph, which cannot say who owes whom. Give a directed one.")
     grids = {"exposures": _records(f"{name} [edges]", edges), "banks": _records(f"{name} [nodes]", nodes)}
     return grids if grids["banks"].cells.width else {"exposures": grids["exposures"]}
 
@@ -58,10 +54,7 @@ def _networkx(name: str, graph: Any) -> dict[str, Grid]:
         for source, target, attributes in graph.edges(data=True)
     )
     return _graph(
-        name,
-        nodes,
-        ({key: edge[key] for key in ("source", "target", *edge)} for edge in edges),
-        graph.is_directed(),
+        name, nodes, ({key: edge[key] for key in ("source", "target", *edge)} for edge in edges), graph.is_directed()
     )
 
 
@@ -111,9 +104,7 @@ def _parquet(raw: bytes, name: str) -> Grid:
     try:
         scan = pl.scan_parquet(io.BytesIO(raw))
         if scan.select(pl.len()).collect().item() * len(scan.collect_schema()) > limits.MAX_CELLS:
-            raise InputError(
-                f"{name} has over {limits.MAX_CELLS:,} cells. Save only the period and columns needed."
-            )
+            raise InputError(f"{name} has over {limits.MAX_CELLS:,} cells. Save only the period and columns needed.")
         return _frame(name, scan.collect())
     except pl.exceptions.PolarsError as error:
         raise InputError(f"{name} cannot be read as Parquet: {error}. Export it again.") from None
@@ -133,9 +124,7 @@ def _pandas(name: str, frame: Any) -> Grid:
     if frame.index.name is not None or frame.index.dtype.kind != "i":
         frame = frame.reset_index(allow_duplicates=True)
     cells = frame.astype(object).where(frame.notna(), None)
-    return Grid.of_frame(
-        name, pl.DataFrame({str(key): _column(cells[key].tolist()) for key in frame.columns})
-    )
+    return Grid.of_frame(name, pl.DataFrame({str(key): _column(cells[key].tolist()) for key in frame.columns}))
 
 
 def _file(path: Path, encoding: str | None, audit: Audit) -> dict[str, Grid]:

@@ -32,9 +32,7 @@ def to_utf8(raw: bytes, name: str, encoding: str | None, audit: Audit) -> bytes:
     if not marked and b"\0" in raw[:400]:
         even, odd = raw[0:400:2].count(0), raw[1:400:2].count(0)
         if min(even, odd) > max(even, odd) / 8 or max(even, odd) < min(len(raw), 400) / 8:
-            raise InputError(
-                f"{name} is not a kind of file that can be read. Save it as CSV, xlsx or Parquet."
-            )
+            raise InputError(f"{name} is not a kind of file that can be read. Save it as CSV, xlsx or Parquet.")
         marked = "utf-16-be" if even > odd else "utf-16-le"
     if not marked and raw.isascii():
         return raw
@@ -42,9 +40,7 @@ def to_utf8(raw: bytes, name: str, encoding: str | None, audit: Audit) -> bytes:
     try:
         text = raw.decode(codec)
     except LookupError:
-        raise InputError(
-            f"--encoding {encoding} is not a known encoding. Try cp1252, cp1250 or cp1251."
-        ) from None
+        raise InputError(f"--encoding {encoding} is not a known encoding. Try cp1252, cp1250 or cp1251.") from None
     except UnicodeError as error:
         if marked or encoding:
             raise InputError(f"{name} is not valid {codec}: {error}. Save it again as UTF-8.") from None
@@ -92,9 +88,7 @@ def read_text(data: bytes, name: str) -> Grid:
     if data.endswith((b"\x1a", b"\x1a\n")):  # the end-of-file mark of old exporters
         data = data.rstrip(b"\x1a\n")
     sample = data[:300_000].decode(errors="ignore").split("\n", 100)[:100]
-    filled = [line for line in sample if line.strip() and not line.startswith("#")] or [
-        line for line in sample if line
-    ]
+    filled = [line for line in sample if line.strip() and not line.startswith("#")] or [line for line in sample if line]
     if not filled:
         raise InputError(f"{name} is empty. It needs a header and at least one row.")
     try:
@@ -116,9 +110,7 @@ def _read_quickly(data: bytes, name: str, delimiter: str, width: int) -> Grid | 
     """None unless each line is one row of `width` cells at most."""
     schema = {str(column): pl.String for column in range(width)}
     try:
-        cells = pl.read_csv(
-            data, has_header=False, separator=delimiter, schema=schema, missing_columns="insert"
-        )
+        cells = pl.read_csv(data, has_header=False, separator=delimiter, schema=schema, missing_columns="insert")
     except pl.exceptions.PolarsError:
         return None
     lines = np.count_nonzero(np.frombuffer(data, np.uint8) == 10) + (not data.endswith(b"\n"))
@@ -141,8 +133,5 @@ def _read_patiently(text: str, name: str, delimiter: str) -> Grid:
         raise InputError(f"{name} has over {MAX_CELLS:,} cells. Give the exposures as a list of debts.")
     columns = {str(at): [row[at] or None if at < len(row) else None for row in rows] for at in range(width)}
     return Grid(
-        name,
-        pl.DataFrame(columns, schema=dict.fromkeys(columns, pl.String)),
-        np.array(lines),
-        delimiter=delimiter,
+        name, pl.DataFrame(columns, schema=dict.fromkeys(columns, pl.String)), np.array(lines), delimiter=delimiter
     )

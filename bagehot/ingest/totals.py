@@ -49,17 +49,12 @@ def reconstruct(banks: Banks, method: str, audit: Audit) -> tuple[Network, Banks
             f"No matrix can meet these totals: {some(banks.names.filter(impossible).to_list())} lends more than all "
             "other banks borrow, and cannot lend to itself. Correct its totals, or add the missing counterparties."
         )
-    if (
-        method == "max-entropy"
-        and (count := np.count_nonzero(lends) * np.count_nonzero(borrows)) > MAX_DENSE_LINKS
-    ):
+    if method == "max-entropy" and (count := np.count_nonzero(lends) * np.count_nonzero(borrows)) > MAX_DENSE_LINKS:
         raise InputError(
             f"Maximum entropy would make {count:,} debts, over the limit of {MAX_DENSE_LINKS:,}. "
             "Use --reconstruct min-density, or fewer banks."
         )
-    links = (reconstruction.max_entropy if method == "max-entropy" else reconstruction.min_density)(
-        lends, borrows
-    )
+    links = (reconstruction.max_entropy if method == "max-entropy" else reconstruction.min_density)(lends, borrows)
     network = Network.from_debts(*links, np.zeros(len(lends)), names=banks.names.to_list())
     if not np.allclose([network.claims, network.owed], [lends, borrows], rtol=1e-8, atol=1e-11 * lends.sum()):
         raise NotConverged(f"The {method} reconstruction does not meet the totals. Try the other method.")

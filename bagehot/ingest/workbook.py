@@ -24,9 +24,7 @@ def _check_size(raw: bytes, name: str) -> None:
             if "worksheets/" in part and part.endswith(".xml"):
                 sheet = archive.read(part)
                 letters = set(re.findall(rb' r="([A-Z]{2,})\d+"[^>]*(?<!/)>', sheet)) or {b"Z"}
-                width = max(
-                    sum((code - 64) * 26**at for at, code in enumerate(column[::-1])) for column in letters
-                )
+                width = max(sum((code - 64) * 26**at for at, code in enumerate(column[::-1])) for column in letters)
                 height = max(map(int, re.findall(rb'row r="(\d+)"[^>]*(?<!/)>', sheet)), default=0)
                 if width * height > MAX_SHEET_CELLS:
                     raise InputError(
@@ -53,19 +51,14 @@ def read_workbook(raw: bytes, name: str) -> dict[str, Grid]:
                     numbers[column]
                     .cast(pl.String)
                     .zip_with(
-                        (text[column].cast(pl.Float64, strict=False) != numbers[column]).fill_null(False),
-                        text[column],
+                        (text[column].cast(pl.Float64, strict=False) != numbers[column]).fill_null(False), text[column]
                     )
                     for column in text.columns
                 ]
-                grids[sheet] = Grid(
-                    f"{name} [{sheet}]", pl.DataFrame(exact), np.arange(1, text.height + 1), unit="row"
-                )
+                grids[sheet] = Grid(f"{name} [{sheet}]", pl.DataFrame(exact), np.arange(1, text.height + 1), unit="row")
     except (zipfile.BadZipFile, fastexcel.FastExcelError) as error:
         cause = str(error).splitlines()[0]
-        raise InputError(
-            f"{name} cannot be read as a workbook ({cause}). Save it again as xlsx or CSV."
-        ) from None
+        raise InputError(f"{name} cannot be read as a workbook ({cause}). Save it again as xlsx or CSV.") from None
     if not grids:
         raise InputError(f"{name} is empty. It needs a header and at least one row.")
     return grids

@@ -40,9 +40,7 @@ def _download(pins: dict[str, str], scratch: Path, mirror: str | None) -> Path:
         for attempt in range(3):
             maven = MavenContext(repo_cache=scratch / f"try-{attempt}", remote_repos=remote, timeout=60)
             try:
-                path = Path(
-                    maven.project(group, name).at_version(version).artifact(classifier=classifier).resolve()
-                )
+                path = Path(maven.project(group, name).at_version(version).artifact(classifier=classifier).resolve())
             except (OSError, RuntimeError) as error:
                 cause = redacted(str(error))
                 continue

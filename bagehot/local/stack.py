@@ -71,9 +71,7 @@ def up(settings: Settings, browser: bool = False, worker: bool = True) -> None:
             processes.write_private(settings.stack_file, json.dumps(state, indent=1))
 
         if "password" not in neo4j and _is_local(settings, "neo4j") and (home / "neo4j" / "data").exists():
-            raise BagehotError(
-                f"{home} holds a database, but stack.json with its password is gone. Restore that file."
-            )
+            raise BagehotError(f"{home} holds a database, but stack.json with its password is gone. Restore that file.")
         if browser and not neo4j.get("browser"):
             processes.stop(neo4j)
         if not processes.is_running(neo4j) and (browser or neo4j.get("browser")):
@@ -90,9 +88,7 @@ def up(settings: Settings, browser: bool = False, worker: bool = True) -> None:
                 start(service, lambda command=command, record=record: command(settings, record), plain)  # type: ignore[misc]
         if worker and not processes.is_running(own_worker):
             start(
-                "worker",
-                lambda: [sys.executable, "-P", "-m", "bagehot", "worker"],
-                os.environ | settings.environment(),
+                "worker", lambda: [sys.executable, "-P", "-m", "bagehot", "worker"], os.environ | settings.environment()
             )
         for service in ("broker", "neo4j"):
             if service in local:
@@ -135,10 +131,7 @@ def status(settings: Settings) -> dict[str, dict[str, Any]]:
     if report["broker"]["running"]:
         with closing(Broker(settings)) as broker, suppress(Unavailable):
             heard = sum(len(broker.workers(lane)) for lane in LANES)
-    report["worker"] = {
-        "running": heard > 0 or processes.is_running(state.get("worker", {})),
-        "processes": heard,
-    }
+    report["worker"] = {"running": heard > 0 or processes.is_running(state.get("worker", {})), "processes": heard}
     for service in SERVICES:
         if _is_local(settings, service) and processes.is_running(state.get(service, {})):
             report[service]["pid"] = state[service]["pid"]

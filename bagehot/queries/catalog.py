@@ -44,22 +44,17 @@ def find(name: str) -> NamedQuery:
 
 def _bind(query: NamedQuery, given: Mapping[str, Any]) -> Row:
     if unknown := set(given) - set(query.parameters):
-        raise InputError(
-            f"{query.name} has no parameter {unknown.pop()!r}. It has: {', '.join(query.parameters)}."
-        )
+        raise InputError(f"{query.name} has no parameter {unknown.pop()!r}. It has: {', '.join(query.parameters)}.")
     bound = query.parameters | dict(given)
     for name, value in bound.items():
         if value is None:
             raise InputError(
-                f"{query.name} needs "
-                + ("--network NAME." if name == "network" else f"--param {name}=VALUE.")
+                f"{query.name} needs " + ("--network NAME." if name == "network" else f"--param {name}=VALUE.")
             )
         whole = isinstance(query.parameters[name], int)
         if whole and not str(value).isdecimal():
             raise InputError(f"--param {name} must be a whole number of 0 or more, but is {value!r}.")
-        bound[name] = (
-            int(value) if whole else labels.checked(str(value)) if name in ("label", "other") else str(value)
-        )
+        bound[name] = int(value) if whole else labels.checked(str(value)) if name in ("label", "other") else str(value)
     return bound
 
 
@@ -75,9 +70,7 @@ def _writers(database: Database, query: NamedQuery, bound: Row) -> set[str]:
                 "Wait for that job, or submit the analysis again."
             )
         having = [
-            key
-            for key, label in present.items()
-            if labels.key(key, column) in label["bank_keys"] + label["debt_keys"]
+            key for key, label in present.items() if labels.key(key, column) in label["bank_keys"] + label["debt_keys"]
         ]
         if name not in having:
             raise InputError(
@@ -92,9 +85,7 @@ def run_named(database: Database, name: str, given: Mapping[str, Any], timeout: 
     query = find(name)
     bound = _bind(query, given)
     writers = _writers(database, query, bound)
-    if "bank" in bound and not database.run(
-        "MATCH (b:Bank {network: $network, id: $bank}) RETURN 1", **bound
-    ):
+    if "bank" in bound and not database.run("MATCH (b:Bank {network: $network, id: $bank}) RETURN 1", **bound):
         raise InputError(f"Network {bound['network']!r} has no bank {bound['bank']!r}. Check --param bank.")
     rows = read(database, query.cypher, bound, timeout)
     if _writers(database, query, bound) != writers:

@@ -38,12 +38,8 @@ class Transaction:
         try:
             return [dict(record.items()) for record in self._inner.run(cypher, parameters)]
         except exceptions.TransientError as error:
-            if "OutOfMemory" in (error.code or "") or "MemoryLimit" in (
-                error.code or ""
-            ):  # a retry would be in vain
-                raise BagehotError(
-                    "Neo4j ran out of memory. Give it a larger heap (BAGEHOT_NEO4J_HEAP)."
-                ) from None
+            if "OutOfMemory" in (error.code or "") or "MemoryLimit" in (error.code or ""):  # a retry would be in vain
+                raise BagehotError("Neo4j ran out of memory. Give it a larger heap (BAGEHOT_NEO4J_HEAP).") from None
             raise
 
 
@@ -121,15 +117,15 @@ class Database:
             if not (found := run("MATCH (m:Bagehot) RETURN m.format_version AS version")):
                 for label, key in _UNIQUE.items():
                     run(
-                        f"CREATE CONSTRAINT bagehot_{label.lower()} IF NOT EXISTS FOR (n:{label}) REQUIRE {key} IS UNIQUE"
+                        f"CREATE CONSTRAINT bagehot_{label.lower()} IF NOT EXISTS FOR (n:{label}) REQUIRE "
+                        f"{key} IS UNIQUE"
                     )
                 for label, key in _INDEXED:
-                    run(
-                        f"CREATE INDEX bagehot_{label.lower()}_{key} IF NOT EXISTS FOR (n:{label}) ON (n.{key})"
-                    )
+                    run(f"CREATE INDEX bagehot_{label.lower()}_{key} IF NOT EXISTS FOR (n:{label}) ON (n.{key})")
                 run("CALL db.awaitIndexes(300)")
                 run(
-                    f"MERGE (m:Bagehot {{name: 'bagehot'}}) ON CREATE SET m.format_version = {FORMAT_VERSION}, m.jobs = 0"
+                    f"MERGE (m:Bagehot {{name: 'bagehot'}}) ON CREATE SET m.format_version = "
+                    f"{FORMAT_VERSION}, m.jobs = 0"
                 )
             elif found[0]["version"] > FORMAT_VERSION:
                 raise BagehotError(

@@ -37,11 +37,9 @@ class Claim:
 
 
 def _record(node: Row) -> Row:
-    record = dict.fromkeys(_OPTIONAL) | {key: value for key, value in node.items() if key != "touched"}
+    record: Row = dict.fromkeys(_OPTIONAL) | {key: value for key, value in node.items() if key != "touched"}
     record |= {key: json.loads(record[key]) for key in _JSON_FIELDS if record[key]}
-    return record | {
-        key: record[key].iso_format() for key in ("submitted", "started", "finished") if record[key]
-    }
+    return record | {key: record[key].iso_format() for key in ("submitted", "started", "finished") if record[key]}
 
 
 def _lock(run: Transaction, job: str) -> Row | None:
@@ -79,14 +77,14 @@ def get(database: Database, job: str) -> Row:
         raise _unknown(job)
     record = _record(found[0]["job"])
     by_chunk = record["state"] == "running" and record["chunks_done"] < record["chunks"]
-    progress = (
-        f"{record['chunks_done']} of {record['chunks']} chunks done" if by_chunk else found[0]["progress"]
-    )
+    progress = f"{record['chunks_done']} of {record['chunks']} chunks done" if by_chunk else found[0]["progress"]
     return record | {"progress": progress}
 
 
 def listed(database: Database, network: str | None = None) -> list[Row]:
-    cypher = "MATCH (j:Job) WHERE $network IS NULL OR j.network = $network RETURN properties(j) AS job ORDER BY j.number"
+    cypher = (
+        "MATCH (j:Job) WHERE $network IS NULL OR j.network = $network RETURN properties(j) AS job ORDER BY j.number"
+    )
     return [_record(row["job"]) for row in database.run(cypher, network=network)]
 
 
@@ -159,20 +157,18 @@ def claim(database: Database, job: str, number: int, worker: str, lease_seconds:
 
 
 def renew(database: Database, claim: Claim, lease_seconds: float, progress: str) -> bool:
-    cypher = "MATCH (s:Step {id: $step, token: $token}) SET s.lease = timestamp() + $lease, s.progress = $progress RETURN 1"
+    cypher = (
+        "MATCH (s:Step {id: $step, token: $token}) SET s.lease = timestamp() + $lease, s.progress = $progress RETURN 1"
+    )
     return bool(
-        database.run(
-            cypher, step=claim.step, token=claim.token, lease=int(1000 * lease_seconds), progress=progress
-        )
+        database.run(cypher, step=claim.step, token=claim.token, lease=int(1000 * lease_seconds), progress=progress)
     )
 
 
 def fence(run: Transaction, claim: Claim) -> Row:
     """Lock the job and return its record, or raise LeaseLost."""
     record = _lock(run, claim.job["id"])
-    if not record or not run(
-        "MATCH (s:Step {id: $step, token: $token}) RETURN 1", step=claim.step, token=claim.token
-    ):
+    if not record or not run("MATCH (s:Step {id: $step, token: $token}) RETURN 1", step=claim.step, token=claim.token):
         raise LeaseLost
     return record
 
@@ -184,7 +180,11 @@ def add_timings(record: Row, timings: dict[str, float]) -> str:
 
 
 def fail(database: Database, claim: Claim, reason: str) -> None:
-    database.transact(lambda run: fence(run, claim) and end(run, claim.job["id"], "failed", error=reason))
+    def work(run: Transaction) -> None:
+        fence(run, claim)
+        end(run, claim.job["id"], "failed", error=reason)
+
+    database.transact(work)
 
 
 def finish_chunk(database: Database, claim: Claim, output: bytes, timings: dict[str, float]) -> bool:
@@ -202,10 +202,7 @@ def finish_chunk(database: Database, claim: Claim, output: bytes, timings: dict[
             pulls=int("pull" in timings),
         )
         if last := record["chunks_done"] + 1 == record["chunks"]:
-            run(
-                "MATCH (s:Step {id: $job + '/0'}) SET s.state = 'queued', s.sent = timestamp()",
-                job=record["id"],
-            )
+            run("MATCH (s:Step {id: $job + '/0'}) SET s.state = 'queued', s.sent = timestamp()", job=record["id"])
         return last
 
     return database.transact(work)

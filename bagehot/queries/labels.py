@@ -42,10 +42,7 @@ def check_free(label: str, keys: Sequence[str], stored: Row, others: dict[str, R
     """Refuse a label whose properties would overwrite the input, or another label's."""
     owners = dict.fromkeys((*_INPUTS, *stored["properties"]), "the network's own data")
     owners |= {
-        taken: f"label {name!r}"
-        for name, other in others.items()
-        if name != label
-        for taken in other["bank_keys"]
+        taken: f"label {name!r}" for name, other in others.items() if name != label for taken in other["bank_keys"]
     }
     for wanted in keys:
         if wanted in owners:
@@ -68,27 +65,16 @@ def mark(run: Transaction, load: str, label: str, **fields: object) -> None:
     run("MERGE (l:Label {load: $load, name: $name}) SET l += $fields", load=load, name=label, fields=fields)
 
 
-def wipe(
-    database: Database, stored: Row, bank_keys: Sequence[str], debt_keys: Sequence[str]
-) -> Iterator[Statement]:
+def wipe(database: Database, stored: Row, bank_keys: Sequence[str], debt_keys: Sequence[str]) -> Iterator[Statement]:
     """Statements that remove these properties from a whole network."""
     if not bank_keys and not debt_keys:
         return
-    elements = database.run(BANKS_OF + " RETURN collect(elementId(b)) AS elements", network=stored["name"])[
-        0
-    ]["elements"]
-    cypher = (
-        BY_ELEMENT
-        + " SET b += $bank"
-        + (" WITH b MATCH (b)-[r:OWES]->() SET r += $debt" if debt_keys else "")
-    )
-    for part in batches(
-        len(elements), max(BATCH * stored["banks"] // (stored["exposures"] + 5 * stored["banks"]), 1)
-    ):
-        yield (
-            cypher,
-            {"elements": elements[part], "bank": dict.fromkeys(bank_keys), "debt": dict.fromkeys(debt_keys)},
-        )
+    elements = database.run(BANKS_OF + " RETURN collect(elementId(b)) AS elements", network=stored["name"])[0][
+        "elements"
+    ]
+    cypher = BY_ELEMENT + " SET b += $bank" + (" WITH b MATCH (b)-[r:OWES]->() SET r += $debt" if debt_keys else "")
+    for part in batches(len(elements), max(BATCH * stored["banks"] // (stored["exposures"] + 5 * stored["banks"]), 1)):
+        yield (cypher, {"elements": elements[part], "bank": dict.fromkeys(bank_keys), "debt": dict.fromkeys(debt_keys)})
 
 
 def remove(database: Database, stored: Row, label: str) -> None:
@@ -102,9 +88,7 @@ def remove(database: Database, stored: Row, label: str) -> None:
                 f"Network {stored['name']!r} has no label {label!r}. It has: {', '.join(labels) or 'none'}."
             )
         if labels[label]["active"]:
-            raise InputError(
-                f"Job {labels[label]['job']} is writing label {label!r}. Wait for it, or cancel it."
-            )
+            raise InputError(f"Job {labels[label]['job']} is writing label {label!r}. Wait for it, or cancel it.")
         mark(run, load, label, state="incomplete", job=token)
         return labels[label]
 

@@ -68,19 +68,13 @@ def _taken(name: str) -> InputError:
 
 def check_name(database: Database, name: str, replace: bool) -> None:
     if not name.strip() or name.startswith("~") or len(name) > 200 or not name.isprintable():
-        raise InputError(
-            f"{name!r} cannot name a network. Use 1 to 200 printable characters, not starting with ~."
-        )
+        raise InputError(f"{name!r} cannot name a network. Use 1 to 200 printable characters, not starting with ~.")
     if not replace and database.run("MATCH (n:Network {name: $name}) RETURN 1", name=name):
         raise _taken(name)
 
 
 def _storable(value: Any) -> Any:
-    plain = (
-        isinstance(value, str | bool | float)
-        or value is None
-        or (isinstance(value, int) and abs(value) < 2**63)
-    )
+    plain = isinstance(value, str | bool | float) or value is None or (isinstance(value, int) and abs(value) < 2**63)
     return value if plain else value.item() if hasattr(value, "item") else str(value)
 
 
@@ -112,13 +106,10 @@ def _stage(database: Database, load: str, network: Network, progress: Callable[[
         progress(part.stop, total)
     for part in batches(len(network.amount), BATCH):
         ends = {
-            end: [elements[bank] for bank in getattr(network, end)[part].tolist()]
-            for end in ("borrower", "lender")
+            end: [elements[bank] for bank in getattr(network, end)[part].tolist()] for end in ("borrower", "lender")
         }
         marked = network.reconstructed or None
-        write(
-            CREATE_DEBTS, amount=network.amount[part].tolist(), first=part.start, reconstructed=marked, **ends
-        )
+        write(CREATE_DEBTS, amount=network.amount[part].tolist(), first=part.start, reconstructed=marked, **ends)
         progress(network.size + part.stop, total)
 
 
@@ -130,12 +121,7 @@ def _retire(run: Transaction, name: str, load: str) -> None:
 
 
 def store(
-    database: Database,
-    name: str,
-    network: Network,
-    report: Row,
-    replace: bool,
-    progress: Callable[[int, int], None],
+    database: Database, name: str, network: Network, report: Row, replace: bool, progress: Callable[[int, int], None]
 ) -> None:
     """Store a network, all or nothing. `progress` is told how many banks and debts are written, of how many."""
     if (longest := max(map(len, network.names))) > 1000:
@@ -153,9 +139,9 @@ def store(
     }
 
     def swap(run: Transaction) -> str | None:
-        old = run(
-            "MERGE (n:Network {name: $name}) SET n.loaded = datetime() RETURN n.load AS load", name=name
-        )[0]["load"]
+        old = run("MERGE (n:Network {name: $name}) SET n.loaded = datetime() RETURN n.load AS load", name=name)[0][
+            "load"
+        ]
         if old and not replace:
             raise _taken(name)
         if lock_load(run, load) != "loading":
@@ -184,9 +170,7 @@ def delete(database: Database, name: str) -> None:
     load = describe(database, name)["load"]
 
     def retire(run: Transaction) -> None:
-        found = run(
-            "MATCH (n:Network {name: $name}) SET n.loaded = n.loaded RETURN n.load AS load", name=name
-        )
+        found = run("MATCH (n:Network {name: $name}) SET n.loaded = n.loaded RETURN n.load AS load", name=name)
         if found != [{"load": load}]:
             raise NetworkChanged
         _retire(run, name, load)
@@ -214,13 +198,9 @@ def purge(database: Database, load: str) -> None:
         where = {"network": f"~{load}", "most": BATCH}
         page = BANKS_OF + " WITH b LIMIT 5000 "
         debts = run(
-            page + "MATCH (b)-[r:OWES]-() WITH DISTINCT r LIMIT $most DELETE r RETURN count(*) AS gone",
-            **where,
+            page + "MATCH (b)-[r:OWES]-() WITH DISTINCT r LIMIT $most DELETE r RETURN count(*) AS gone", **where
         )
-        if (
-            debts[0]["gone"] == BATCH
-            or run(page + "DETACH DELETE b RETURN count(*) AS gone", **where)[0]["gone"]
-        ):
+        if debts[0]["gone"] == BATCH or run(page + "DETACH DELETE b RETURN count(*) AS gone", **where)[0]["gone"]:
             return True
         run("MATCH (l:Load {id: $load}) DELETE l", load=load)
         return False

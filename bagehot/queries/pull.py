@@ -18,7 +18,8 @@ _ONE_BANK = "MATCH (s:Bank {network: $network, id: $bank}) USING INDEX s:Bank(ne
 DEBTS = """
 UNWIND $elements AS element MATCH (b) WHERE elementId(b) = element
 WITH b, b.row AS borrower MATCH (b)-[r:OWES]->(l) {}
-RETURN count(*) AS count, collect(borrower * $banks + l.row) AS pair, collect(r.amount) AS amount, collect(r.row) AS row"""
+RETURN count(*) AS count, collect(borrower * $banks + l.row) AS pair,
+       collect(r.amount) AS amount, collect(r.row) AS row"""
 _BOUNDARY = f"""{BY_ELEMENT}
 CALL (b) {{ MATCH (b)-[r:OWES]->(l) WHERE NOT l.row IN $rows RETURN sum(r.amount) AS debts }}
 CALL (b) {{ MATCH (b)<-[r:OWES]-(l) WHERE NOT l.row IN $rows RETURN sum(r.amount) AS claims }}
@@ -47,7 +48,9 @@ class Selection:
         """Clauses that bind each selected bank to `b` once, and their parameters."""
         clauses, conditions = BANKS_OF, []
         if self.around is not None:
-            clauses = f"{_ONE_BANK} MATCH (s)-[:OWES*0..{1 if self.hops is None else int(self.hops)}]-(b) WITH DISTINCT b"
+            clauses = (
+                f"{_ONE_BANK} MATCH (s)-[:OWES*0..{1 if self.hops is None else int(self.hops)}]-(b) WITH DISTINCT b"
+            )
         elif self.upstream is not None:
             clauses = f"{_ONE_BANK} MATCH (s)<-[:OWES*0..]-(b) WITH DISTINCT b"
         for key, value in self.where.items():
@@ -57,10 +60,7 @@ class Selection:
             conditions.append({"key": key, "readings": readings})
         if conditions:
             clauses += " WITH b WHERE all(c IN $conditions WHERE b[c.key] IN c.readings)"
-        return clauses, {
-            "bank": self.upstream if self.around is None else self.around,
-            "conditions": conditions,
-        }
+        return clauses, {"bank": self.upstream if self.around is None else self.around, "conditions": conditions}
 
 
 @dataclass(frozen=True)
@@ -75,14 +75,10 @@ class Pulled:
 
 
 def _edited(name: str) -> BagehotError:
-    return BagehotError(
-        f"Network {name!r} was edited in Neo4j and is no longer whole. Load it again with --replace."
-    )
+    return BagehotError(f"Network {name!r} was edited in Neo4j and is no longer whole. Load it again with --replace.")
 
 
-def pull(
-    database: Database, stored: Row, selection: Selection | None = None, with_properties: bool = False
-) -> Pulled:
+def pull(database: Database, stored: Row, selection: Selection | None = None, with_properties: bool = False) -> Pulled:
     """`stored` is the network's record. Raises NetworkChanged unless that load stayed live throughout."""
     try:
         return _pull(database, stored, selection or Selection(), with_properties)
@@ -105,9 +101,7 @@ def _pull(database: Database, stored: Row, selection: Selection, with_properties
     size = len(banks["elements"])
     if selection and not size:
         known = ", ".join(stored["properties"][:12]) or "none"
-        raise InputError(
-            f"No bank of {name!r} matches the selection. Check ids and values (properties: {known})."
-        )
+        raise InputError(f"No bank of {name!r} matches the selection. Check ids and values (properties: {known}).")
     if any(len(column) != size for column in banks.values()) or (not selection and size != stored["banks"]):
         raise _edited(name)  # collect() drops nulls, which would shift one column against the others
     order = np.argsort(banks["rows"]).tolist()
@@ -115,27 +109,17 @@ def _pull(database: Database, stored: Row, selection: Selection, with_properties
 
     pages, inside = [], {"rows": banks["rows"]} if selection else {}
     cypher = DEBTS.format("WHERE l.row IN $rows" if selection else "")
-    for part in batches(
-        size, max(DEBTS_A_PULL * stored["banks"] // (stored["exposures"] + stored["banks"]), 1)
-    ):
+    for part in batches(size, max(DEBTS_A_PULL * stored["banks"] // (stored["exposures"] + stored["banks"]), 1)):
         checkpoint()
         page = database.run(cypher, elements=banks["elements"][part], banks=stored["banks"], **inside)[0]
         if any(len(page[key]) != page["count"] for key in ("pair", "amount", "row")):
             raise _edited(name)
         pages.append(
-            (
-                np.array(page["pair"], np.int64),
-                np.array(page["amount"], float),
-                np.array(page["row"], np.int64),
-            )
+            (np.array(page["pair"], np.int64), np.array(page["amount"], float), np.array(page["row"], np.int64))
         )
     pair, amount, debt_rows = (np.concatenate(column) for column in zip(*pages, strict=True))
     borrower, lender = np.divmod(pair, stored["banks"])
-    assets, liabilities, warnings = (
-        np.array(banks["assets"], float),
-        np.array(banks["liabilities"], float),
-        [],
-    )
+    assets, liabilities, warnings = (np.array(banks["assets"], float), np.array(banks["liabilities"], float), [])
     if selection:
         borrower, lender = np.searchsorted(banks["rows"], borrower), np.searchsorted(banks["rows"], lender)
         across = database.run(_BOUNDARY, elements=banks["elements"], **inside)[0]

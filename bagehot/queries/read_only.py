@@ -13,9 +13,7 @@ from bagehot.queries.database import Database, Row
 
 # READ access mode alone lets these through.
 _FORBIDDEN = re.compile(r"LoadCSV|Terminate|Administration|ShowUsers|ShowSettings")
-_HARMLESS_CALL = re.compile(
-    r"db\.(labels|propertyKeys|relationshipTypes|info|schema\.\w+)\(|dbms\.components\("
-)
+_HARMLESS_CALL = re.compile(r"db\.(labels|propertyKeys|relationshipTypes|info|schema\.\w+)\(|dbms\.components\(")
 
 
 def _operators(plan: dict[str, Any]) -> Iterator[tuple[str, str]]:
@@ -55,26 +53,17 @@ def read(database: Database, cypher: str, parameters: Row, timeout: float) -> li
                     for operator, details in _operators(explained.plan)
                 )
             ):
-                raise InputError(
-                    "Queries are read-only, and may not load files or administer. Use MATCH ... RETURN."
-                )
+                raise InputError("Queries are read-only, and may not load files or administer. Use MATCH ... RETURN.")
             return [
-                _plain(dict(record.items()))
-                for record in session.run(neo4j.Query(cypher, timeout=timeout), parameters)
+                _plain(dict(record.items())) for record in session.run(neo4j.Query(cypher, timeout=timeout), parameters)
             ]
         except exceptions.ClientError as error:
             if "TimedOut" in (error.code or ""):
-                raise BagehotError(
-                    f"The query timed out after {timeout:g} s. Narrow it, or raise --timeout."
-                ) from None
+                raise BagehotError(f"The query timed out after {timeout:g} s. Narrow it, or raise --timeout.") from None
             if isinstance(error, exceptions.AuthError):
                 raise
-            raise InputError(
-                f"Neo4j refused the read-only query: {error.message}".replace("EXPLAIN ", "")
-            ) from None
+            raise InputError(f"Neo4j refused the read-only query: {error.message}".replace("EXPLAIN ", "")) from None
         except exceptions.TransientError as error:
             if "Memory" in (error.code or ""):
-                raise BagehotError(
-                    "The query ran out of memory in Neo4j. Narrow it, or add a LIMIT."
-                ) from None
+                raise BagehotError("The query ran out of memory in Neo4j. Narrow it, or add a LIMIT.") from None
             raise

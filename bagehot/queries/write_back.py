@@ -36,16 +36,12 @@ def debt_statements(pulled: Pulled, table: pl.DataFrame) -> Iterator[Statement]:
     """
     for part in batches(table.height, BATCH):
         rows = pulled.debt_rows[part]
-        borrowers, first, which = np.unique(
-            pulled.network.borrower[part], return_index=True, return_inverse=True
-        )
+        borrowers, first, which = np.unique(pulled.network.borrower[part], return_index=True, return_inverse=True)
         low, high = rows[first], rows[np.append(first[1:], len(rows)) - 1]
         shift = np.cumsum(high - low + 1) - high - 1
         source = np.full((high - low + 1).sum(), -1)
         source[rows + shift[which]] = np.arange(part.start, part.stop)
-        cypher, columns = _assignments(
-            "r", "at", table.select(pl.all().gather(pl.Series(source).replace(-1, None)))
-        )
+        cypher, columns = _assignments("r", "at", table.select(pl.all().gather(pl.Series(source).replace(-1, None))))
         yield (
             f"""{BY_ELEMENT} WITH b, $low[i] AS low, $high[i] AS high, $shift[i] AS shift
             MATCH (b)-[r:OWES]->() WITH r, r.row AS row, low, high, shift WHERE low <= row <= high
@@ -56,12 +52,7 @@ def debt_statements(pulled: Pulled, table: pl.DataFrame) -> Iterator[Statement]:
 
 
 def write_back(
-    database: Database,
-    claim: jobs.Claim,
-    stored: Row,
-    pulled: Pulled,
-    result: Result,
-    timings: dict[str, float],
+    database: Database, claim: jobs.Claim, stored: Row, pulled: Pulled, result: Result, timings: dict[str, float]
 ) -> None:
     """Write the properties and the stored result, then complete the label and the job together."""
     started, job = time.perf_counter(), claim.job
@@ -83,12 +74,7 @@ def write_back(
             return None
         labels.check_free(label, banks.columns, stored, present)
         either = {kind: sorted({*old[kind], *new}) for kind, new in keys.items()}
-        mine = {
-            "job": job["id"],
-            "number": job["number"],
-            "analysis": job["analysis"],
-            "network": job["network"],
-        }
+        mine = {"job": job["id"], "number": job["number"], "analysis": job["analysis"], "network": job["network"]}
         labels.mark(run, load, label, state="incomplete", **mine, **either)
         return old
 
@@ -104,9 +90,7 @@ def write_back(
         return database.transact(work)
 
     def statements(old: Row) -> Iterator[Statement]:
-        stale = (
-            [key for key in old[kind] if not pulled.whole or key not in new] for kind, new in keys.items()
-        )
+        stale = ([key for key in old[kind] if not pulled.whole or key not in new] for kind, new in keys.items())
         yield from labels.wipe(database, stored, *stale)
         yield from bank_statements(pulled, banks)
         yield from debt_statements(pulled, debts)
@@ -116,24 +100,22 @@ def write_back(
         later = f"A later job has label {label!r}, so this result is not on the graph."
         result = replace(result, warnings=[*result.warnings, later])
     pieces = jobs.blob_pieces(result.pack())
-    keep = "UNWIND $pieces AS piece CREATE (b:Blob {job: $job}) SET b += piece"
+
+    def keep_some(run: Transaction) -> Row:
+        record = jobs.fence(run, claim)
+        run("UNWIND $pieces AS piece CREATE (b:Blob {job: $job}) SET b += piece", job=job["id"], pieces=pieces[:3])
+        return record
+
     while len(pieces) > 3:
-        some, pieces = pieces[:3], pieces[3:]
-        database.transact(
-            lambda run, some=some: jobs.fence(run, claim) and run(keep, job=job["id"], pieces=some)
-        )  # type: ignore[misc]
+        database.transact(keep_some)
+        del pieces[:3]
 
     def finish(run: Transaction) -> None:
         labels.lock_live(run, load)
-        record = jobs.fence(run, claim)
-        run(keep, job=job["id"], pieces=pieces)
+        record = keep_some(run)
         if labels.owner(run, load, label) == job["id"]:
             labels.mark(run, load, label, state="complete", **keys)
-        run(
-            "MATCH (j:Job {id: $job}) SET j.pulls = j.pulls + $pulls",
-            job=job["id"],
-            pulls=int("pull" in timings),
-        )
+        run("MATCH (j:Job {id: $job}) SET j.pulls = j.pulls + $pulls", job=job["id"], pulls=int("pull" in timings))
         brief = {key: value for key, value in result.summary.items() if not isinstance(value, list | dict)}
         spent = jobs.add_timings(record, timings | {"write_back": time.perf_counter() - started})
         jobs.end(run, job["id"], "succeeded", summary=json.dumps(brief), timings=spent)

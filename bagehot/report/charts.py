@@ -39,9 +39,7 @@ def _chart(draw: Callable[Concatenate[Axes, Arguments], None]) -> Callable[Argum
             figure = Figure((9, 2.7), layout="constrained")
             draw(figure.add_subplot(), *arguments, **keywords)
             figure.savefig(
-                svg := io.StringIO(),
-                format="svg",
-                metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")),
+                svg := io.StringIO(), format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))
             )
         return Markup(svg.getvalue()[svg.getvalue().index("<svg") :])  # matplotlib has escaped all text
 
@@ -68,12 +66,8 @@ def _drawn(base: Result, cash: dict[str, float], forgiven: set[tuple[str, str]])
     last = min(base.summary["waves"], DRAWN_WAVES)
     planned = pl.col("bank").is_in([*cash, *(borrower for borrower, _ in forgiven)])
     weight = pl.when("defaulted").then(pl.col("owed") - pl.col("paid")).otherwise("loss")
-    banks = base.banks.with_columns(
-        x=pl.col("wave").clip(upper_bound=last).fill_null(last + 1), weight=weight
-    )
-    banks = banks.with_columns(count=pl.len().over("x")).sort(
-        "weight", "owed", descending=True, maintain_order=True
-    )
+    banks = base.banks.with_columns(x=pl.col("wave").clip(upper_bound=last).fill_null(last + 1), weight=weight)
+    banks = banks.with_columns(count=pl.len().over("x")).sort("weight", "owed", descending=True, maintain_order=True)
     rank = pl.int_range(pl.len())
     half = DRAWN_BANKS // 2
     # Up to half of a column is kept for the plan's largest banks.
@@ -90,9 +84,7 @@ def network(axes: Axes, base: Result, cash: dict[str, float], forgiven: set[tupl
     place = {bank: (x, y) for bank, x, y in banks.select("bank", "x", "y").rows()}
     axes.figure.set_size_inches(9, 2.2 + 0.26 * banks["x"].value_counts()["count"].to_numpy().max())  # type: ignore[union-attr]
     debts = base.exposures.filter(pl.col("borrower").is_in(list(place)), pl.col("lender").is_in(list(place)))
-    debts = debts.with_columns(loss=pl.col("amount") - pl.col("payment")).sort(
-        "loss", "amount", descending=True
-    )
+    debts = debts.with_columns(loss=pl.col("amount") - pl.col("payment")).sort("loss", "amount", descending=True)
     worst = debts["loss"].to_numpy().max(initial=0.0) or 1.0
     for rank, (borrower, lender, loss) in enumerate(debts.select("borrower", "lender", "loss").rows()):
         waived = (borrower, lender) in forgiven
@@ -117,43 +109,20 @@ def network(axes: Axes, base: Result, cash: dict[str, float], forgiven: set[tupl
         colour, marker, _ = kinds[cause]
         axes.plot(*place[bank], marker=marker, color=colour, markersize=8, zorder=3)
         if bank in cash:
-            axes.plot(
-                *place[bank],
-                marker="o",
-                markersize=16,
-                markerfacecolor="none",
-                color=GREEN,
-                markeredgewidth=2,
-            )
+            axes.plot(*place[bank], marker="o", markersize=16, markerfacecolor="none", color=GREEN, markeredgewidth=2)
         box = {"facecolor": "white", "alpha": 0.85, "pad": 1, "linewidth": 0}
-        axes.annotate(
-            _short(bank), place[bank], (11, -3), textcoords="offset points", fontsize=8, bbox=box, zorder=4
-        )
+        axes.annotate(_short(bank), place[bank], (13, -3), textcoords="offset points", fontsize=8, bbox=box, zorder=4)
     for x, count, failed in banks.unique("x").select("x", "count", "defaulted").rows():
         later = " on" * (x == DRAWN_WAVES < base.summary["waves"])
         shown = f"{DRAWN_BANKS} of " * (count > DRAWN_BANKS)
         axes.text(
-            x,
-            0.03,
-            f"{f'Wave {x}{later}' if failed else 'Solvent'} ({shown}{count:,})",
-            ha="center",
-            weight="bold",
+            x, 0.03, f"{f'Wave {x}{later}' if failed else 'Solvent'} ({shown}{count:,})", ha="center", weight="bold"
         )
     keys = [
-        Line2D([], [], color=colour, marker=marker, linestyle="", label=text)
-        for colour, marker, text in kinds.values()
+        Line2D([], [], color=colour, marker=marker, linestyle="", label=text) for colour, marker, text in kinds.values()
     ]
     keys += [
-        Line2D(
-            [],
-            [],
-            color=GREEN,
-            marker="o",
-            markersize=11,
-            markerfacecolor="none",
-            linestyle="",
-            label="gets cash",
-        )
+        Line2D([], [], color=GREEN, marker="o", markersize=11, markerfacecolor="none", linestyle="", label="gets cash")
     ] * bool(cash)
     keys += [Line2D([], [], color=GREEN, linestyle="--", label="forgiven")] * bool(forgiven)
     axes.legend(handles=keys, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=len(keys))
@@ -174,16 +143,10 @@ def cascade(axes: Axes, base: Result) -> None:
 
 @_chart
 def ranking(axes: Axes, banks: pl.DataFrame, column: str, meaning: str) -> None:
-    top = (
-        banks.filter(pl.col(column) > 0).sort(column, descending=True, maintain_order=True).head(10).reverse()
-    )
+    top = banks.filter(pl.col(column) > 0).sort(column, descending=True, maintain_order=True).head(10).reverse()
     axes.figure.set_size_inches(9, 0.8 + 0.22 * top.height)  # type: ignore[union-attr]
-    bars = axes.barh(
-        np.arange(top.height), top[column], 0.65, color=BLUE, tick_label=list(map(_short, top["bank"]))
-    )
-    axes.bar_label(
-        bars, [f"{value:,.0f}" if value >= 1000 else f"{value:.4g}" for value in top[column]], padding=3
-    )
+    bars = axes.barh(np.arange(top.height), top[column], 0.65, color=BLUE, tick_label=list(map(_short, top["bank"])))
+    axes.bar_label(bars, [f"{value:,.0f}" if value >= 1000 else f"{value:.4g}" for value in top[column]], padding=3)
     _amounts(axes.xaxis)
     axes.set(xlabel=meaning)
     axes.margins(x=0.12)
@@ -193,9 +156,7 @@ def ranking(axes: Axes, banks: pl.DataFrame, column: str, meaning: str) -> None:
 def frontier(axes: Axes, result: Result) -> None:
     points, start = pl.DataFrame(result.summary["frontier"]), result.summary["liquidity_before"]
     lines = [("optimal_liquidity", BLUE, "o-", "best plan"), ("greedy_liquidity", ORANGE, "s--", "greedy")]
-    for column, colour, style, label in lines + [("bound", GREY, ":", "proven bound")] * bool(
-        points["gap"].sum()
-    ):
+    for column, colour, style, label in lines + [("bound", GREY, ":", "proven bound")] * bool(points["gap"].sum()):
         axes.plot(points["budget"], points[column] - start, style, color=colour, label=label)
     _amounts(axes.xaxis)
     _amounts(axes.yaxis)
@@ -206,14 +167,7 @@ def frontier(axes: Axes, result: Result) -> None:
 @_chart
 def losses(axes: Axes, result: Result) -> None:
     bins = pl.DataFrame(result.summary["loss_distribution"])
-    axes.bar(
-        bins["from"],
-        bins["scenarios"],
-        bins["to"] - bins["from"],
-        align="edge",
-        color=BLUE,
-        edgecolor="white",
-    )
+    axes.bar(bins["from"], bins["scenarios"], bins["to"] - bins["from"], align="edge", color=BLUE, edgecolor="white")
     for key, colour, style in (
         ("expected_loss", "black", ":"),
         ("value_at_risk", ORANGE, "--"),

@@ -34,9 +34,7 @@ def network_tables(network: Network) -> Tables:
     marks = {"reconstructed": pl.lit(True)} if network.reconstructed else {}
     return {
         "exposures": pl.DataFrame(exposures).with_columns(**marks),
-        "banks": pl.DataFrame(
-            banks | {key: list(values) for key, values in network.properties.items()}, strict=False
-        ),
+        "banks": pl.DataFrame(banks | {key: list(values) for key, values in network.properties.items()}, strict=False),
     }
 
 
@@ -54,9 +52,7 @@ def _write_workbook(tables: Tables, path: Path) -> None:
     with path.open("wb") as file, xlsxwriter.Workbook(file, literal) as book:
         for name, table in tables.items():
             sheet = book.add_worksheet(name)
-            sheet.add_write_handler(
-                str, lambda sheet, *cell: sheet.write_string(*cell)
-            )  # {=1+1} too stays text
+            sheet.add_write_handler(str, lambda sheet, *cell: sheet.write_string(*cell))  # {=1+1} too stays text
             sheet.freeze_panes(1, 0)
             sheet.set_column(0, table.width - 1, 18)
             sheet.write_row(0, 0, table.columns, book.add_format({"bold": True}))
@@ -87,9 +83,7 @@ def write_whole(path: Path, write: Callable[[Path], object]) -> Path:
         write(draft)
         draft.replace(path)
     except OSError as error:
-        raise InputError(
-            f"{path} cannot be written: {error.strerror or error}. Choose another path."
-        ) from None
+        raise InputError(f"{path} cannot be written: {error.strerror or error}. Choose another path.") from None
     finally:
         if draft.exists():
             draft.unlink()
@@ -98,9 +92,7 @@ def write_whole(path: Path, write: Callable[[Path], object]) -> Path:
 
 def check_format(path: str | os.PathLike) -> Path:
     if (path := Path(path)).suffix.lower() not in FORMATS and path.suffix and not path.is_dir():
-        raise InputError(
-            f"{path} has no known format. End it with one of {', '.join(FORMATS)}, or name a folder."
-        )
+        raise InputError(f"{path} has no known format. End it with one of {', '.join(FORMATS)}, or name a folder.")
     return path
 
 
@@ -134,11 +126,7 @@ def export(content: Network | Result, path: str | os.PathLike) -> list[Path]:
             values = pl.Series("value", [value for _, value in scalars], dtype=pl.Object)
             tables["summary"] = pl.DataFrame([pl.Series("name", [key for key, _ in scalars]), values])
         return [write_whole(path, partial(_write_workbook, tables))]
-    files = (
-        (path, path.with_suffix(f".banks{path.suffix}"))
-        if suffix
-        else (path / "exposures.csv", path / "banks.csv")
-    )
+    files = (path, path.with_suffix(f".banks{path.suffix}")) if suffix else (path / "exposures.csv", path / "banks.csv")
     return [
         write_whole(file, table.write_parquet if suffix == ".parquet" else spreadsheet_safe(table).write_csv)
         for file, table in zip(files, tables.values(), strict=True)

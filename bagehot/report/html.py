@@ -20,7 +20,7 @@ from bagehot.report.tables import readable
 LISTED_BANKS = 20_000
 LISTED_ROWS = 10
 _RISKS = {
-    "default_probability": "probability of default",
+    "default_probability": "probability of default, of the banks solvent so far",
     "loss_caused": "other banks' loss if it fails",
     "debtrank": "DebtRank",
 }
@@ -36,22 +36,13 @@ class Section:
     tables: dict[str, Rows] = field(default_factory=dict)
 
 
-def _top(
-    caption: str, table: pl.DataFrame, by: str, *columns: str, descending: bool = True
-) -> dict[str, Rows]:
-    rows = (
-        table.sort(by, descending=descending, maintain_order=True)
-        .select(columns)
-        .head(LISTED_ROWS)
-        .to_dicts()
-    )
+def _top(caption: str, table: pl.DataFrame, by: str, *columns: str, descending: bool = True) -> dict[str, Rows]:
+    rows = table.sort(by, descending=descending, maintain_order=True).select(columns).head(LISTED_ROWS).to_dicts()
     return {caption + f" ({LISTED_ROWS} of {table.height:,})" * (table.height > LISTED_ROWS): rows}
 
 
 def _picture(results: Results, base: Result) -> Iterator[Section]:
-    plans = {
-        label: one for label, one in of_kind(results, *story.PLANS).items() if story.same_scenario(one, base)
-    }
+    plans = {label: one for label, one in of_kind(results, *story.PLANS).items() if story.same_scenario(one, base)}
     cash, forgiven, marked = dict[str, float](), set[tuple[str, str]](), []
     for label, plan in plans.items():
         if plan.summary.get("injected") and not cash:
@@ -63,7 +54,9 @@ def _picture(results: Results, base: Result) -> Iterator[Section]:
     text = "The banks that matter most, before any plan. Arrows run from borrower to lender, thicker for a larger loss."
     yield Section("The network", text + "".join(marked), [charts.network(base, cash, forgiven)])
     if base.summary["defaults"]:
-        text = "A bank in wave 1 fails even if all its borrowers pay. Each later wave is brought down by those before it."
+        text = (
+            "A bank in wave 1 fails even if all its borrowers pay. Each later wave is brought down by those before it."
+        )
         yield Section("The cascade", text, [charts.cascade(base)])
 
 
@@ -80,24 +73,12 @@ def _plan(result: Result) -> dict[str, Rows]:
                 "after": summary["liquidity"],
                 "proven bound": bound if of_liquidity else None,
             },
-            {
-                "": "defaults",
-                "before": summary["defaults_before"],
-                "after": summary["defaults"],
-                "proven bound": None,
-            },
-            {
-                "": spent,
-                "before": 0,
-                "after": summary[spent],
-                "proven bound": None if of_liquidity else bound,
-            },
+            {"": "defaults", "before": summary["defaults_before"], "after": summary["defaults"], "proven bound": None},
+            {"": spent, "before": 0, "after": summary[spent], "proven bound": None if of_liquidity else bound},
         ]
     }
     if result.analysis == "forgiveness":
-        tables |= _top(
-            "Debts forgiven", result.exposures.filter("forgiven"), "amount", "borrower", "lender", "amount"
-        )
+        tables |= _top("Debts forgiven", result.exposures.filter("forgiven"), "amount", "borrower", "lender", "amount")
     else:
         tables |= _top(
             "Cash",
@@ -114,25 +95,21 @@ def _plan(result: Result) -> dict[str, Rows]:
         ("bank", "equity_change", "defaulted_before", "defaulted"),
     )
     tables |= _top("Who gains", banks.filter(change > noise), "equity_change", *columns)
-    return tables | _top(
-        "Who loses", banks.filter(change < -noise), "equity_change", *columns, descending=False
-    )
+    return tables | _top("Who loses", banks.filter(change < -noise), "equity_change", *columns, descending=False)
 
 
 def _stress(result: Result) -> tuple[list[str], dict[str, Rows]]:
     summary, banks = result.summary, result.banks
-    drawn = [charts.losses(result)] if summary["worst_loss"] and "named_scenarios" not in summary else []
+    if "default_probability" in banks.columns:
+        banks = banks.filter(~pl.col("defaulted"))
+    drawn: list[str] = [charts.losses(result)] if summary["worst_loss"] and "named_scenarios" not in summary else []
     drawn += [
         charts.ranking(banks, key, meaning)
         for key, meaning in _RISKS.items()
         if key in banks.columns and banks[key].sum()
     ]
     measures = [
-        {
-            "measure": key.replace("_", " "),
-            "value": summary[key],
-            "standard error": summary.get(f"{key}_error"),
-        }
+        {"measure": key.replace("_", " "), "value": summary[key], "standard error": summary.get(f"{key}_error")}
         for key in ("expected_loss", "value_at_risk", "expected_shortfall", "worst_loss", "expected_defaults")
         if key in summary
     ]
@@ -146,14 +123,13 @@ def _sections(results: Results, base: Result | None) -> Iterator[Section]:
 
     def each(title: str, *analyses: str) -> Iterator[tuple[str, str, Result]]:
         for label, result in of_kind(results, *analyses).items():
-            yield f"{title}: {label}", f"With {story.scenario(result)}. ", result
+            named = label.replace("_", "-") != analyses[0] or len(analyses) > 1
+            yield title + f": {label}" * named, f"With {story.scenario(result)}. ", result
 
     for title, text, result in each("Top threats", "threat"):
         if result.banks["threat_index"].sum():
             yield Section(
-                title,
-                text,
-                [charts.ranking(result.banks, "threat_index", "liquidity gained per unit of cash")],
+                title, text, [charts.ranking(result.banks, "threat_index", "liquidity gained per unit of cash")]
             )
     for title, text, result in each("Plan", *story.PLANS):
         status = f"Status: {result.summary.get('status', 'greedy, with no bound')}."
@@ -164,26 +140,20 @@ def _sections(results: Results, base: Result | None) -> Iterator[Section]:
         yield Section(title, text, [charts.frontier(result)], {"By budget": points})
     for title, text, result in each("Stress test", "stress"):
         yield Section(
-            title,
-            text + f"{story.counted(result.summary['scenarios'], 'scenario')} on top of that.",
-            *_stress(result),
+            title, text + f"{story.counted(result.summary['scenarios'], 'scenario')} on top of that.", *_stress(result)
         )
     for title, text, result in each("Lenders acting for themselves", *story.GAMES):
         moves = result.summary.get("moves") or [move for move in [result.summary.get("deviation")] if move]
         tables = {"Moves" + f" (first 50 of {len(moves):,})" * (len(moves) > 50): moves[:50]}
-        tables |= _top(
-            "Debts forgiven", result.exposures.filter("forgiven"), "amount", "borrower", "lender", "amount"
-        )
+        tables |= _top("Debts forgiven", result.exposures.filter("forgiven"), "amount", "borrower", "lender", "amount")
         yield Section(title, text + story.game_outcome(result), tables=tables)
 
 
 def _bank_table(results: Results, base: Result | None) -> dict[str, Any]:
-    label, first = next(
-        (label, result) for label, result in results.items() if base is None or result is base
+    label, first = next((label, result) for label, result in results.items() if base is None or result is base)
+    table = first.banks.sort(pl.col("owed") - pl.col("paid"), "loss", descending=True, maintain_order=True).head(
+        LISTED_BANKS
     )
-    table = first.banks.sort(
-        pl.col("owed") - pl.col("paid"), "loss", descending=True, maintain_order=True
-    ).head(LISTED_BANKS)
     table = table.select("bank", "cause", "wave", "owed", "paid", "recovery_rate", "loss", "equity")
     for name, result in results.items():
         for column in (
@@ -195,10 +165,7 @@ def _bank_table(results: Results, base: Result | None) -> dict[str, Any]:
             if column in result.banks.columns:
                 heading = f"{name}: {column}" if column == "injection" or column in table.columns else column
                 table = table.join(
-                    result.banks.select("bank", pl.col(column).alias(heading)),
-                    "bank",
-                    "left",
-                    maintain_order="left",
+                    result.banks.select("bank", pl.col(column).alias(heading)), "bank", "left", maintain_order="left"
                 )
     return {
         "label": label,
@@ -214,9 +181,7 @@ def write_report(
     """`results` are by label; `inputs` say where they came from, and `reading` is the reconciliation report."""
     unplanned = of_kind(results, "clearing", "threat", "stress")
     base = next(
-        iter(
-            sorted(unplanned.items(), key=lambda item: (item[0] != "clearing", item[1].analysis == "stress"))
-        ),
+        iter(sorted(unplanned.items(), key=lambda item: (item[0] != "clearing", item[1].analysis == "stress"))),
         (None, None),
     )[1]
     environment = jinja2.Environment(

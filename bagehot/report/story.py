@@ -1,5 +1,6 @@
 """The answer in plain words: who fails, what it costs, what to do, and how sure that is."""
 
+import math
 from collections.abc import Iterator
 
 import polars as pl
@@ -27,13 +28,14 @@ def scenario(result: Result) -> str:
     parts = [f"a loss of {100 * given['shock']:.4g}% on external assets"] * bool(given["shock"])
     parts += [f"{counted(len(given['bank_shocks']), 'shock')} to named banks"] * bool(given["bank_shocks"])
     costs = f"default costs (alpha {given['alpha']:g}, beta {given['beta']:g})"
-    return f"{', '.join(parts) or 'no further shock'} and {'no default costs' if given['alpha'] == given['beta'] == 1 else costs}"
+    return (
+        f"{', '.join(parts) or 'no further shock'} and "
+        f"{'no default costs' if given['alpha'] == given['beta'] == 1 else costs}"
+    )
 
 
 def same_scenario(one: Result, other: Result) -> bool:
-    alike = all(
-        one.parameters[key] == other.parameters[key] for key in ("alpha", "beta", "shock", "bank_shocks")
-    )
+    alike = all(one.parameters[key] == other.parameters[key] for key in ("alpha", "beta", "shock", "bank_shocks"))
     return alike and one.banks["bank"].equals(other.banks["bank"])
 
 
@@ -46,12 +48,8 @@ def has_plan(result: Result) -> bool:
 
 
 def _largest(banks: pl.DataFrame, by: pl.Expr) -> str:
-    top = (
-        banks.select("bank", size=by)
-        .filter(pl.col("size") > 0)
-        .sort("size", descending=True, maintain_order=True)
-    )
-    return ", ".join(f"{bank} ({money(size)})" for bank, size in top.head(3).rows())
+    top = banks.select("bank", size=by).filter(pl.col("size") > 0).sort("size", descending=True, maintain_order=True)
+    return ", ".join(f"{'bank ' * bank.isdecimal()}{bank} ({money(size)})" for bank, size in top.head(3).rows())
 
 
 def _who_fails(results: Results, base: Result | None) -> Iterator[str]:
@@ -60,7 +58,10 @@ def _who_fails(results: Results, base: Result | None) -> Iterator[str]:
     opening = f"With {scenario(first)}, {failed:,} of {counted(first.banks.height, 'bank')} fail{'s' * (failed == 1)}"
     if base and failed:
         caught = base.summary["contagion_defaults"]
-        yield f"{opening}: {failed - caught:,} on their own and {caught:,} through contagion, in {counted(base.summary['waves'], 'wave')}."
+        yield (
+            f"{opening}: {failed - caught:,} on their own and {caught:,} through contagion, in "
+            f"{counted(base.summary['waves'], 'wave')}."
+        )
     else:
         yield opening + "."
 
@@ -69,7 +70,8 @@ def _cost(results: Results, base: Result | None) -> Iterator[str]:
     if base and base.summary["defaults"]:
         unpaid, banks = base.summary["unpaid"], base.banks
         yield (
-            f"Debts of {money(unpaid)} go unpaid, {unpaid / banks['owed'].sum():.1%} of all that is owed. Other banks bear "
+            f"Debts of {money(unpaid)} go unpaid, {unpaid / banks['owed'].sum():.1%} of all that is owed. "
+            "Other banks bear "
             f"{money(float(banks['loss'].sum()))} of it, and outside creditors the rest. "
             f"Most is left unpaid by {_largest(banks, pl.col('owed') - pl.col('paid'))}."
         )
@@ -79,11 +81,16 @@ def _cost(results: Results, base: Result | None) -> Iterator[str]:
         summary = result.summary
         if "value_at_risk" in summary:
             yield (
-                f"Over {counted(summary['scenarios'], 'random scenario')}{_aside(result, base)}, {money(summary['expected_loss'])} goes unpaid on "
-                f"average, and {money(summary['expected_shortfall'])} in the worst {100 * (1 - summary['level']):.3g}% of them."
+                f"Over {counted(summary['scenarios'], 'random scenario')}{_aside(result, base)}, "
+                f"{money(summary['expected_loss'])} goes unpaid on "
+                f"average, and {money(summary['expected_shortfall'])} in the worst "
+                f"{100 * (1 - summary['level']):.3g}% of them."
             )
         elif "loss_caused" in result.banks.columns and result.banks["loss_caused"].sum():
-            yield f"Other banks lose most by the failure of {_largest(result.banks, pl.col('loss_caused'))}{_aside(result, base)}."
+            yield (
+                "Other banks lose most by the failure of "
+                f"{_largest(result.banks, pl.col('loss_caused'))}{_aside(result, base)}."
+            )
 
 
 def _aside(result: Result, base: Result | None) -> str:
@@ -97,28 +104,26 @@ def _advice(results: Results, base: Result | None) -> Iterator[str]:
         summary, lead = result.summary, f"Plan “{label}”{_aside(result, base)}: "
         if not has_plan(result):
             yield lead + (
-                "no plan can meet its conditions."
-                if summary["status"] == "infeasible"
-                else "none was found in time."
+                "no plan can meet its conditions." if summary["status"] == "infeasible" else "none was found in time."
             )
             continue
         if not summary.get("injected") and not summary.get("forgiven"):
             yield lead + (
-                "doing nothing is best."
-                if summary.get("status") == "optimal"
-                else "nothing was found to help."
+                "doing nothing is best." if summary.get("status") == "optimal" else "nothing was found to help."
             )
             continue
         if result.analysis == "forgiveness":
-            action = (
-                f"forgive {counted(summary['debts_forgiven'], 'debt')}, worth {money(summary['forgiven'])}"
-            )
+            action = f"forgive {counted(summary['debts_forgiven'], 'debt')}, worth {money(summary['forgiven'])}"
         else:
             count = int((result.banks["injection"] > 0).sum())
-            action = f"inject {money(summary['injected'])} into {counted(count, 'bank')}, led by {_largest(result.banks, pl.col('injection'))}"
+            action = (
+                f"inject {money(summary['injected'])} into {counted(count, 'bank')}, led by "
+                f"{_largest(result.banks, pl.col('injection'))}"
+            )
         change = summary["liquidity"] - summary["liquidity_before"]
         yield (
-            f"{lead}{action}. Payments {'rise' if change >= 0 else 'fall'} by {money(abs(change))}, and defaults go from "
+            f"{lead}{action}. Payments {'rise' if change >= 0 else 'fall'} by {money(abs(change))}, and "
+            "defaults go from "
             f"{summary['defaults_before']:,} to {summary['defaults']:,}."
         )
     if not of_kind(results, *PLANS):
@@ -131,7 +136,10 @@ def _confidence(results: Results) -> Iterator[str]:
         if status == "optimal":
             yield f"Plan “{label}” is proven the best possible in the model."
         elif status == "feasible":
-            yield f"Plan “{label}” is valid but not proven best: it is within {result.summary['gap']:.2%} of a proven bound."
+            yield (
+                f"Plan “{label}” is valid but not proven best: it is within "
+                f"{math.ceil(1e4 * result.summary['gap']) / 1e4:.2%} of a proven bound."
+            )
         elif status is None:
             yield f"Plan “{label}” follows the greedy rule, which carries no proof of being best."
     for result in of_kind(results, "stress").values():
@@ -172,9 +180,7 @@ def game_outcome(result: Result) -> str:
             "time-limit": "time ran out",
         }
         return f"After {counted(len(summary['moves']), 'move')}, {ending[summary['outcome']]}."
-    found = (
-        f"The number of equilibria is {'' if summary['complete'] else 'at least '}{summary['equilibria']:,}."
-    )
+    found = f"The number of equilibria is {'' if summary['complete'] else 'at least '}{summary['equilibria']:,}."
     if (price := summary["price_of_anarchy"]) is None:
         return found
     least = "at least " * ("price_of_anarchy" in summary["ratio_bounds"])

@@ -26,9 +26,7 @@ def readable(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:,.2f}" if 100 <= abs(value) < 1e15 else f"{value:.6g}"
     if isinstance(value, list | tuple):
-        return ", ".join(
-            f"({readable(item)})" if isinstance(item, list | dict) else readable(item) for item in value
-        )
+        return ", ".join(f"({readable(item)})" if isinstance(item, list | dict) else readable(item) for item in value)
     if isinstance(value, dict):
         return ", ".join(f"{key}: {readable(item)}" for key, item in value.items())
     return "".join(sign if sign.isprintable() else repr(sign)[1:-1] for sign in str(value))
@@ -64,11 +62,7 @@ def as_csv(rows: Sequence[dict[str, Any]]) -> str:
         {key: json.dumps(value) if isinstance(value, list | dict) else value for key, value in row.items()}
         for row in rows
     ]
-    return (
-        spreadsheet_safe(pl.DataFrame(flat, infer_schema_length=None, strict=False)).write_csv()
-        if rows
-        else ""
-    )
+    return spreadsheet_safe(pl.DataFrame(flat, infer_schema_length=None, strict=False)).write_csv() if rows else ""
 
 
 def print_result(result: Result) -> None:
@@ -79,8 +73,7 @@ def print_result(result: Result) -> None:
         if isinstance(value, list) and value and isinstance(value[0], dict)
     }
     print_facts(
-        {"analysis": result.analysis}
-        | {key: value for key, value in result.summary.items() if key not in lists}
+        {"analysis": result.analysis} | {key: value for key, value in result.summary.items() if key not in lists}
     )
     for name, rows in lists.items():
         print_rows(rows, name.replace("_", " ").capitalize(), SHOWN)
@@ -88,8 +81,7 @@ def print_result(result: Result) -> None:
     if ranked := [column for column in _RANKED_BY if column in banks.columns and banks[column].sum() > 0]:
         chosen = banks.filter(pl.col(ranked[0]) > 0).sort(ranked[0], descending=True, maintain_order=True)
         _print_frame(
-            chosen.select("bank", *ranked, "recovery_rate", "defaulted"),
-            f"Banks by {ranked[0].replace('_', ' ')}",
+            chosen.select("bank", *ranked, "recovery_rate", "defaulted"), f"Banks by {ranked[0].replace('_', ' ')}"
         )
     if "forgiven" in result.exposures.columns:
         debts = result.exposures.filter("forgiven").sort("amount", descending=True, maintain_order=True)
@@ -98,8 +90,7 @@ def print_result(result: Result) -> None:
         moved = banks.filter(pl.col("equity_change").abs() > 1e-12 * pl.col("assets"))
         moved = moved.sort(pl.col("equity_change").abs(), descending=True, maintain_order=True)
         _print_frame(
-            moved.select("bank", "equity_change", "assets_change", "defaulted_before", "defaulted"),
-            "Gains and losses",
+            moved.select("bank", "equity_change", "assets_change", "defaulted_before", "defaulted"), "Gains and losses"
         )
     failed = banks.filter("defaulted").sort(pl.col("paid") - pl.col("owed"), maintain_order=True)
     _print_frame(failed.select("bank", "wave", "cause", "owed", "paid", "recovery_rate"), "Defaults")

@@ -62,9 +62,7 @@ class Broker:
         try:
             self._redis = redis.Redis.from_url(url, socket_connect_timeout=3, socket_timeout=5, retry=None)
         except ValueError:
-            raise InputError(
-                "BAGEHOT_REDIS_URL must look like redis://:PASSWORD@host:6379/0, or rediss://."
-            ) from None
+            raise InputError("BAGEHOT_REDIS_URL must look like redis://:PASSWORD@host:6379/0, or rediss://.") from None
 
     def close(self) -> None:
         self._redis.close()
@@ -75,9 +73,7 @@ class Broker:
         try:
             yield
         except redis.AuthenticationError:
-            raise Unavailable(
-                f"The broker at {self.address} refused the password. Check BAGEHOT_REDIS_URL."
-            ) from None
+            raise Unavailable(f"The broker at {self.address} refused the password. Check BAGEHOT_REDIS_URL.") from None
         except (redis.RedisError, OperationalError, OSError):
             raise Unavailable(
                 f"The broker at {self.address} cannot be reached. {HOW_TO_START}, or check BAGEHOT_REDIS_URL."
@@ -92,9 +88,7 @@ class Broker:
         with self._reaching():
             for number in steps:
                 identity = f"{job}/{number}/{uuid.uuid4().hex[:8]}"
-                self._app.send_task(
-                    TASK, (job, number), queue=queue_name(lane), task_id=identity, retry=False
-                )
+                self._app.send_task(TASK, (job, number), queue=queue_name(lane), task_id=identity, retry=False)
 
     def waiting_steps(self) -> set[str]:
         """The ids of the steps whose messages Redis still holds."""
@@ -110,9 +104,7 @@ class Broker:
         """The worker processes, as host:pid, that have lately announced themselves."""
         prefix = f"bagehot.worker.{lane}."
         with self._reaching():
-            names = [
-                key.decode().removeprefix(prefix) for key in self._redis.scan_iter(prefix + "*", count=1000)
-            ]
+            names = [key.decode().removeprefix(prefix) for key in self._redis.scan_iter(prefix + "*", count=1000)]
         return [name for name in names if not _has_died_here(name)]
 
     def take_turn(self, chore: str, seconds: int) -> bool:

@@ -39,17 +39,7 @@ def serve(lane: str, processes: str) -> None:
 
     quiet = ["--without-gossip", "--without-mingle", "--without-heartbeat", "--loglevel=INFO"]
     app.worker_main(
-        [
-            "--quiet",
-            "worker",
-            "-Q",
-            queue_name(lane),
-            "-c",
-            processes,
-            "-n",
-            f"{lane}-{os.getpid()}@%h",
-            *quiet,
-        ]
+        ["--quiet", "worker", "-Q", queue_name(lane), "-c", processes, "-n", f"{lane}-{os.getpid()}@%h", *quiet]
     )
 
 

@@ -52,9 +52,7 @@ class Runner:
             log.error("Step %s failed: %s", claim.step, error, exc_info=not expected)
             with suppress(jobs.LeaseLost):
                 jobs.fail(
-                    self.database,
-                    claim,
-                    redacted(str(error) if expected else f"{type(error).__name__}: {error}"),
+                    self.database, claim, redacted(str(error) if expected else f"{type(error).__name__}: {error}")
                 )
         finally:
             lease.release()

@@ -18,11 +18,7 @@ def load(**columns):
 
 
 def reconstruct(lends, borrows, method, **columns):
-    totals = {
-        "bank": list(map(str, range(len(lends)))),
-        "interbank_assets": lends,
-        "interbank_liabilities": borrows,
-    }
+    totals = {"bank": list(map(str, range(len(lends)))), "interbank_assets": lends, "interbank_liabilities": borrows}
     return bagehot.load(pl.DataFrame(totals | columns), options=InputOptions(reconstruct=method))
 
 
@@ -77,19 +73,14 @@ def test_further_columns_become_typed_properties():
 
 def test_nothing_is_assumed_in_silence():
     assert "external assets are 0" in bagehot.load(DEBTS).report["warnings"][0]
-    assert (
-        "other liabilities"
-        in load(external_assets=[40, 1], **{"other liabilities": [1, 1]}).report["warnings"][0]
-    )
+    assert "other liabilities" in load(external_assets=[40, 1], **{"other liabilities": [1, 1]}).report["warnings"][0]
     with pytest.raises(InputError, match="nothing that the banks owe"):
         load(total_assets=[1, 1])
 
 
 def test_published_reconstructions():
     lent = reconstruct(LENDS, BORROWS, "max-entropy").network.matrix.toarray().T
-    assert [*lent[0], lent[6, 0]] == approx(
-        [0, 2.530487, 2.182358, 0, 0, 0.737924, 1.549230, 0.300245], abs=2e-5
-    )
+    assert [*lent[0], lent[6, 0]] == approx([0, 2.530487, 2.182358, 0, 0, 0.737924, 1.549230, 0.300245], abs=2e-5)
     assert len(reconstruct(LENDS, BORROWS, "min-density").network.amount) <= 9
 
 

@@ -15,9 +15,7 @@ from bagehot import InputError, InputOptions
 
 CLEAN = "borrower,lender,amount\n007,NA,1234.5\nNA,Société,20\n"
 DEBTS = {("007", "NA"): 1234.5, ("NA", "Société"): 20}
-RECORDS = [
-    {"borrower": borrower, "lender": lender, "amount": amount} for (borrower, lender), amount in DEBTS.items()
-]
+RECORDS = [{"borrower": borrower, "lender": lender, "amount": amount} for (borrower, lender), amount in DEBTS.items()]
 BY_POSITION = {"columns": {"borrower": 1, "lender": 2}}
 SOURCE_OWES = {"columns": {"borrower": "source"}}
 
@@ -37,8 +35,7 @@ def load(tmp_path):
 
 def debts_of(loaded):
     return {
-        (borrower, lender): amount
-        for borrower, lender, amount in loaded.network.to_networkx().edges(data="amount")
+        (borrower, lender): amount for borrower, lender, amount in loaded.network.to_networkx().edges(data="amount")
     }
 
 
@@ -46,10 +43,7 @@ def debts_of(loaded):
     ("content", "options"),
     [
         (CLEAN, {}),
-        *(
-            (CLEAN.encode(codec), {})
-            for codec in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
-        ),
+        *((CLEAN.encode(codec), {}) for codec in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")),
         (CLEAN.encode("mac-roman"), {"encoding": "mac-roman"}),
         *((CLEAN.replace("\n", end), {}) for end in ("\r\n", "\r", "\n\n", ",,\n")),
         *((CLEAN.replace(",", mark), {}) for mark in ("\t", " ", "   ", ";", "|", " , ")),
@@ -62,10 +56,7 @@ def debts_of(loaded):
         (CLEAN + "borrower,lender,amount\nNA,007,0\n", {}),
         ("borrower,lender,amount\n007,NA,1000\n007,NA,234.5\nNA,Société,20\n", {}),
         (CLEAN.split("\n", 1)[1], BY_POSITION),
-        (
-            CLEAN.replace("borrower,lender,amount", "a,b,c"),
-            {"columns": {"borrower": 1, "lender": 2, "amount": 3}},
-        ),
+        (CLEAN.replace("borrower,lender,amount", "a,b,c"), {"columns": {"borrower": 1, "lender": 2, "amount": 3}}),
         ("from,to,weight\nNA,007,1234.5\nSociété,NA,20\n", {"columns": {"lender": "FROM"}}),
         (
             "year,borrower,lender,amount\n2019,007,NA,x\n2020,007,NA,1234.5\n2020,NA,Société,20\n",
@@ -122,13 +113,7 @@ def workbook(path, **sheets):
 
 
 def test_workbooks_keep_ids_and_every_digit(load, tmp_path):
-    rows = [
-        ["Exposures"],
-        [],
-        ["Borrower", "Lender", "Amount"],
-        ["007", 1, 1.234567890123e-7],
-        [1, 2, "1,000.5"],
-    ]
+    rows = [["Exposures"], [], ["Borrower", "Lender", "Amount"], ["007", 1, 1.234567890123e-7], [1, 2, "1,000.5"]]
     path = workbook(tmp_path / "a.xlsx", Notes=[["read me"]], Q1=rows)
     assert debts_of(load(path)) == {("007", "1"): 1.234567890123e-7, ("1", "2"): 1000.5}
     path = workbook(tmp_path / "b.xlsx", Q1=rows, Q2=[*rows, [2, 1, -1]])
@@ -141,12 +126,7 @@ def test_workbooks_keep_ids_and_every_digit(load, tmp_path):
 def test_ids_that_a_spreadsheet_made_decimal(load):
     loaded = load("borrower,lender,amount\n1.00,2.00,5\n", "bank,external_assets\n1,0\n2,0\n")
     assert debts_of(loaded) == {("1", "2"): 5}
-    assert load("borrower,lender,amount\n1.1,x,5\n1.10,x,5\n1.0,x,5\n").network.names == [
-        "1.1",
-        "x",
-        "1.10",
-        "1.0",
-    ]
+    assert load("borrower,lender,amount\n1.1,x,5\n1.10,x,5\n1.0,x,5\n").network.names == ["1.1", "x", "1.10", "1.0"]
 
 
 def test_unlabelled_matrices_go_by_position(load):
@@ -226,9 +206,7 @@ def test_an_option_settles_an_ambiguous_number(load):
 
 def test_a_small_workbook_that_would_be_huge_is_refused(load, tmp_path):
     with (
-        zipfile.ZipFile(
-            bomb := tmp_path / "bomb.xlsx", "w", zipfile.ZIP_DEFLATED, compresslevel=1
-        ) as archive,
+        zipfile.ZipFile(bomb := tmp_path / "bomb.xlsx", "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
         archive.open("xl/sharedStrings.xml", "w") as part,
     ):
         for _ in range(513):
@@ -250,24 +228,16 @@ def test_an_exported_network_loads_back(load, tmp_path, name):
         for at, bank in enumerate(names)
     ]
     network = load(
-        [
-            {"borrower": a, "lender": b, "amount": 1e-5 / 3}
-            for a, b in zip(names[:-1], names[1:], strict=True)
-        ],
-        banks,
+        [{"borrower": a, "lender": b, "amount": 1e-5 / 3} for a, b in zip(names[:-1], names[1:], strict=True)], banks
     ).network
     files = bagehot.export(network, tmp_path / name)
     back = bagehot.load(*files).network
     assert (back.names, back.properties) == (network.names, network.properties)
     for column in ("borrower", "lender", "amount", "external_assets", "external_liabilities"):
-        np.testing.assert_allclose(
-            getattr(back, column), getattr(network, column), rtol=1e-15 * name.endswith("xlsx")
-        )
+        np.testing.assert_allclose(getattr(back, column), getattr(network, column), rtol=1e-15 * name.endswith("xlsx"))
     result = bagehot.export(bagehot.run("clearing", network), tmp_path / f"result-{name}")
     if name.endswith("xlsx"):
         with zipfile.ZipFile(result[0]) as archive:
-            assert not any(
-                b"<f" in archive.read(part) for part in archive.namelist() if "worksheets/" in part
-            )
+            assert not any(b"<f" in archive.read(part) for part in archive.namelist() if "worksheets/" in part)
     elif files[0].suffix == ".csv":
         assert result[0].read_text().splitlines()[1].startswith("'=1+1,007,")

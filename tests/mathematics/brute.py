@@ -31,9 +31,7 @@ def solve(matrix, target):
 
 def subsets(items):
     items = list(items)
-    return [
-        frozenset(chosen) for size in range(len(items) + 1) for chosen in itertools.combinations(items, size)
-    ]
+    return [frozenset(chosen) for size in range(len(items) + 1) for chosen in itertools.combinations(items, size)]
 
 
 @dataclass(frozen=True)
@@ -56,9 +54,7 @@ class Model:
     def network(self):
         pairs = sorted(self.debts)
         columns = [i for i, _ in pairs], [j for _, j in pairs], [float(self.debts[pair]) for pair in pairs]
-        return bagehot.Network.from_debts(
-            *columns, list(map(float, self.assets)), list(map(float, self.outside))
-        )
+        return bagehot.Network.from_debts(*columns, list(map(float, self.assets)), list(map(float, self.outside)))
 
     def owed(self, i):
         return self.outside[i] + sum(amount for (borrower, _), amount in self.debts.items() if borrower == i)
@@ -67,9 +63,7 @@ class Model:
         return sum(amount * rate[i] for (i, lender), amount in self.debts.items() if lender == j)
 
     def without(self, removed):
-        return replace(
-            self, debts={pair: amount for pair, amount in self.debts.items() if pair not in removed}
-        )
+        return replace(self, debts={pair: amount for pair, amount in self.debts.items() if pair not in removed})
 
     def funded(self, cash):
         return replace(self, assets=tuple(own + F(more) for own, more in zip(self.assets, cash, strict=True)))
@@ -78,18 +72,9 @@ class Model:
         """The rates if just these banks default."""
         failing = sorted(failing)
         paying = [int(i not in failing) for i in self.banks]
-        matrix = [
-            [self.owed(i) * (i == j) - self.beta * self.debts.get((j, i), 0) for j in failing]
-            for i in failing
-        ]
-        solved = solve(
-            matrix, [self.alpha * self.assets[i] + self.beta * self.received(i, paying) for i in failing]
-        )
-        return (
-            None
-            if solved is None
-            else [solved[failing.index(i)] if i in failing else F(1) for i in self.banks]
-        )
+        matrix = [[self.owed(i) * (i == j) - self.beta * self.debts.get((j, i), 0) for j in failing] for i in failing]
+        solved = solve(matrix, [self.alpha * self.assets[i] + self.beta * self.received(i, paying) for i in failing])
+        return None if solved is None else [solved[failing.index(i)] if i in failing else F(1) for i in self.banks]
 
     def short(self, rate):
         return {i for i in self.banks if self.assets[i] + self.received(i, rate) < self.owed(i)}
@@ -116,10 +101,7 @@ class Model:
 
     def threat(self):
         failing = sorted(self.waves()[1])
-        matrix = [
-            [(i == j) - self.beta * self.debts.get((i, j), 0) / self.owed(i) for j in failing]
-            for i in failing
-        ]
+        matrix = [[(i == j) - self.beta * self.debts.get((i, j), 0) / self.owed(i) for j in failing] for i in failing]
         solved = dict(zip(failing, solve(matrix, [self.alpha] * len(failing)), strict=True))
         return [solved.get(i, F(0)) for i in self.banks]
 
@@ -146,16 +128,12 @@ class Model:
         rows = [([-int(i == k) for k in self.banks], 0) for i in self.banks] + [([1] * size, budget)]
         for i in self.banks:
             had = self.assets[i] + self.received(i, base)
-            slope = [
-                unit.assets[i] + unit.received(i, rate) - had for unit, rate in zip(units, moved, strict=True)
-            ]
+            slope = [unit.assets[i] + unit.received(i, rate) - had for unit, rate in zip(units, moved, strict=True)]
             sign = -1 if i in solvent else 1
             rows.append(([sign * value for value in slope], sign * (self.owed(i) - had)))
         for tight in itertools.combinations(rows, size):
             cash = solve([row for row, _ in tight], [limit for _, limit in tight])
-            if cash and all(
-                sum(a * x for a, x in zip(row, cash, strict=True)) <= limit for row, limit in rows
-            ):
+            if cash and all(sum(a * x for a, x in zip(row, cash, strict=True)) <= limit for row, limit in rows):
                 yield tuple(cash)
 
     def cash_plans(self, budget):
@@ -165,14 +143,11 @@ class Model:
 
     def best_bailout(self, budget):
         """Most liquidity, then least cash, then most for the earlier bank."""
-        return max(
-            self.cash_plans(budget), key=lambda cash: (self.funded(cash).liquidity(), -sum(cash), cash)
-        )
+        return max(self.cash_plans(budget), key=lambda cash: (self.funded(cash).liquidity(), -sum(cash), cash))
 
     def whole_liquidity(self):
         parts = [
-            gcd(int(self.outside[i]), *(int(v) for (b, _), v in self.debts.items() if b == i)) or 1
-            for i in self.banks
+            gcd(int(self.outside[i]), *(int(v) for (b, _), v in self.debts.items() if b == i)) or 1 for i in self.banks
         ]
         rate = [F(1)] * len(self.assets)
         while True:
@@ -193,9 +168,7 @@ class Model:
 
         def stable(removed, bank):
             own = {pair for pair in self.debts if pair[1] == bank}
-            return all(
-                utility[removed - own | other][bank] <= utility[removed][bank] for other in subsets(own)
-            )
+            return all(utility[removed - own | other][bank] <= utility[removed][bank] for other in subsets(own))
 
         return played, [removed for removed in played if all(stable(removed, bank) for bank in self.banks)]
 

@@ -26,9 +26,7 @@ def assert_no_idle_cash(plan):
 @given(models(banks=6, debts=10), halves)
 def test_greedy(model, budget):
     plan = bagehot.greedy_bailout(model.network(), float(budget * model.unit), *model.costs)
-    assert plan.injection == approx(
-        list(map(float, model.greedy(budget * model.unit))), abs=1e-10 * float(model.unit)
-    )
+    assert plan.injection == approx(list(map(float, model.greedy(budget * model.unit))), abs=1e-10 * float(model.unit))
 
 
 @given(models(banks=4, debts=7), halves)
@@ -45,9 +43,7 @@ def test_optimal_bailout_and_its_ties(model, budget):
 
 
 @settings(max_examples=30)
-@given(
-    models(banks=4, debts=6, units=(F(1),)), halves, st.permutations([F(1, 1000), F(1), F(10**4), F(10**9)])
-)
+@given(models(banks=4, debts=6, units=(F(1),)), halves, st.permutations([F(1, 1000), F(1), F(10**4), F(10**9)]))
 def test_bailout_when_banks_differ_by_twelve_orders_of_magnitude(model, budget, size):
     model = replace(
         model,
@@ -67,9 +63,7 @@ def test_least_rescue(model, target, eligible):
     plans = model.cash_plans(sum(map(model.owed, model.banks)))
     allowed = [cash for cash in plans if all(bank in eligible or not cash[bank] for bank in model.banks)]
     costs = [sum(cash) for cash in allowed if target not in model.funded(cash).waves()[1]]
-    plan = bagehot.least_rescue(
-        model.network(), [str(target)], *model.costs, eligible=list(map(str, eligible))
-    )
+    plan = bagehot.least_rescue(model.network(), [str(target)], *model.costs, eligible=list(map(str, eligible)))
     assert plan.status == ("optimal" if costs else "infeasible")
     assert plan.injection.sum() == approx(float(min(costs, default=0)), rel=1e-7)
     assert plan.after.defaulted[target] == (not costs)
@@ -99,11 +93,7 @@ def test_at_the_time_limit_there_is_a_plan_no_worse_than_greedy(time_limit):
     network = bagehot.generate(600, seed=1)
     budget = 0.3 * network.shortfall.sum()
     plan = bagehot.optimal_bailout(network, budget, 0.6, 0.6, time_limit)
-    assert (
-        plan.bound
-        >= plan.liquidity
-        >= bagehot.greedy_bailout(network, budget, 0.6, 0.6).liquidity * (1 - 1e-14)
-    )
+    assert plan.bound >= plan.liquidity >= bagehot.greedy_bailout(network, budget, 0.6, 0.6).liquidity * (1 - 1e-14)
     assert plan.gap == approx((plan.bound - plan.liquidity) / (plan.bound - plan.liquidity_before), abs=1e-9)
     assert plan.injection.sum() <= budget
     assert time_limit or plan.status == "feasible"

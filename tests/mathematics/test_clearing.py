@@ -11,11 +11,7 @@ from tests.mathematics.brute import models
 
 @given(models(banks=6, debts=12))
 def test_clearing_is_the_greatest_of_all_clearing_vectors(model):
-    state, rate, wave = (
-        bagehot.clear(model.network(), *model.costs),
-        model.greatest_by_trial(),
-        model.waves()[1],
-    )
+    state, rate, wave = (bagehot.clear(model.network(), *model.costs), model.greatest_by_trial(), model.waves()[1])
     assert state.recovery_rate == approx(list(map(float, rate)), rel=1e-11, abs=1e-20)
     assert state.wave.tolist() == [wave.get(bank, 0) for bank in model.banks]
     assert set(np.flatnonzero(state.defaulted)) == model.short(rate) == set(np.flatnonzero(state.equity < 0))
@@ -23,9 +19,7 @@ def test_clearing_is_the_greatest_of_all_clearing_vectors(model):
 
 @given(models(banks=6, debts=12))
 def test_threat_index(model):
-    assert bagehot.threat_index(model.network(), *model.costs) == approx(
-        list(map(float, model.threat())), rel=1e-11
-    )
+    assert bagehot.threat_index(model.network(), *model.costs) == approx(list(map(float, model.threat())), rel=1e-11)
 
 
 @pytest.mark.parametrize("costs", [1.0, 0.9, 0.6])
@@ -77,9 +71,7 @@ def test_losing_a_huge_claim_leaves_no_noise_in_a_small_bank():
 
 
 def test_a_shortfall_just_above_rounding_is_a_default():
-    assert bagehot.clear(Network.from_matrix([[0, 1], [0, 0]], [1 - 1e-11, 0]), 0.5, 0.5).liquidity == approx(
-        0.5
-    )
+    assert bagehot.clear(Network.from_matrix([[0, 1], [0, 0]], [1 - 1e-11, 0]), 0.5, 0.5).liquidity == approx(0.5)
 
 
 @pytest.mark.parametrize(

@@ -40,10 +40,7 @@ def check_game(model, seed, regulator=None, **options):
     assert (summary["equilibria"], summary["complete"], summary["ratio_bounds"]) == (len(stable), True, {})
     listed = {frozenset((int(i), int(j)) for i, j in profile["removed"]) for profile in summary["profiles"]}
     assert listed <= set(stable) and len(listed) == min(len(stable), 100)
-    tops = {
-        "price": max(one.liquidity() for one in played.values()),
-        "effect": played[frozenset()].liquidity(),
-    }
+    tops = {"price": max(one.liquidity() for one in played.values()), "effect": played[frozenset()].liquidity()}
     for (name, top), (kind, pick) in itertools.product(tops.items(), (("anarchy", min), ("stability", max))):
         low = pick((played[removed].liquidity() for removed in stable), default=None)
         expected = approx(float(top / low), rel=1e-6) if low else "inf" if top and stable else None
@@ -112,9 +109,7 @@ def test_theorem_13_keeping_everything_is_stable_on_a_tree_or_cycle(model, dice,
     size = len(model.assets)
     tree = [tuple(dice.sample([bank, dice.randrange(bank)], 2)) for bank in range(1, size)]
     pairs = [(bank, (bank + 1) % size) for bank in range(size)] if cycle else tree
-    assert_nobody_gains(
-        replace(model, debts={pair: model.unit * dice.randint(1, 6) for pair in sorted(pairs)})
-    )
+    assert_nobody_gains(replace(model, debts={pair: model.unit * dice.randint(1, 6) for pair in sorted(pairs)}))
 
 
 @given(models(banks=5, debts=12))
@@ -138,9 +133,7 @@ def test_best_response_of_a_bank_with_100_borrowers():
 
 def test_independent_parts_multiply_and_the_list_is_capped():
     banks = np.arange(80)
-    summary = bagehot.run(
-        "equilibria", Network.from_debts(banks, banks ^ 1, np.ones(80), np.zeros(80))
-    ).summary
+    summary = bagehot.run("equilibria", Network.from_debts(banks, banks ^ 1, np.ones(80), np.zeros(80))).summary
     assert (summary["equilibria"], summary["complete"], len(summary["profiles"])) == (2**40, True, 100)
 
 

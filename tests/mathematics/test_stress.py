@@ -50,8 +50,7 @@ def test_the_seed_alone_decides_whatever_the_row_order():
         network.names[::-1],
     )
     first, again, other = (
-        bagehot.run("stress", one, scenarios=50, seed=seed)
-        for one, seed in ((network, 1), (turned, 1), (network, 2))
+        bagehot.run("stress", one, scenarios=50, seed=seed) for one, seed in ((network, 1), (turned, 1), (network, 2))
     )
     assert first.banks["default_probability"].equals(again.banks["default_probability"].reverse())
     assert first.summary["expected_loss"] == approx(again.summary["expected_loss"], rel=1e-12)
@@ -60,15 +59,11 @@ def test_the_seed_alone_decides_whatever_the_row_order():
 
 @given(models())
 def test_each_bank(model):
-    banks = bagehot.run(
-        "stress", model.network(), each_bank=True, alpha=model.costs[0], beta=model.costs[1]
-    ).banks
+    banks = bagehot.run("stress", model.network(), each_bank=True, alpha=model.costs[0], beta=model.costs[1]).banks
     failed = [model.funded([-model.assets[i] * (i == bank) for i in model.banks]) for bank in model.banks]
     toppled = [set(one.waves()[1]) - set(model.waves()[1]) - {bank} for bank, one in enumerate(failed)]
     assert banks["defaults_caused"].to_list() == list(map(len, toppled))
-    assert banks["times_victim"].to_list() == [
-        sum(bank in victims for victims in toppled) for bank in model.banks
-    ]
+    assert banks["times_victim"].to_list() == [sum(bank in victims for victims in toppled) for bank in model.banks]
     unpaid = [float(model.liquidity() - one.liquidity()) for one in failed]
     assert banks["unpaid_caused"].to_list() == approx(unpaid, abs=1e-10 * float(model.unit))
 
@@ -81,16 +76,12 @@ def test_debtrank_follows_the_published_recursion():
     for _ in range(3000):
         before, distress = distress, np.minimum(1, distress + leverage @ (distress - before))
     expected = network.claims @ (distress - np.eye(25)) / network.claims.sum()
-    assert bagehot.run("stress", network, each_bank=True).banks["debtrank"].to_numpy() == approx(
-        expected, abs=1e-9
-    )
+    assert bagehot.run("stress", network, each_bank=True).banks["debtrank"].to_numpy() == approx(expected, abs=1e-9)
     assert len(np.unique(expected.round(6))) > 10
 
 
 def test_named_scenarios_equal_separate_clearings(tmp_path):
-    (path := tmp_path / "shocks.csv").write_text(
-        "scenario,bank,shock\nmild,all,0.02\nmixed,,0.03\nmixed,B01,0.5\n"
-    )
+    (path := tmp_path / "shocks.csv").write_text("scenario,bank,shock\nmild,all,0.02\nmixed,,0.03\nmixed,B01,0.5\n")
     network = bagehot.generate(40)
     named = bagehot.run("stress", network, shock_file=path).summary["named_scenarios"]
     for row, shock in zip(named, (0.02, ["0.03", "B01=0.5"]), strict=True):

@@ -81,8 +81,7 @@ def start_containers(cleanup):
     neo4j = Neo4jContainer("neo4j:5.26.30-community", password=password).with_bind_ports(7687, bolt)
     redis = RedisContainer("redis:7.4.2", password=password).with_bind_ports(6379, port)
     containers = {
-        name: cleanup.enter_context(one).get_wrapped_container()
-        for name, one in (("neo4j", neo4j), ("broker", redis))
+        name: cleanup.enter_context(one).get_wrapped_container() for name, one in (("neo4j", neo4j), ("broker", redis))
     }
     host = redis.get_container_host_ip()
     return containers, {
@@ -135,28 +134,19 @@ def graph_columns(client, name, label):
 
     def own(properties):
         found = {
-            key.removeprefix(f"{label}_"): value
-            for key, value in properties.items()
-            if key.startswith(f"{label}_")
+            key.removeprefix(f"{label}_"): value for key, value in properties.items() if key.startswith(f"{label}_")
         }
         return {"threat_index" if key == "index" else key: value for key, value in found.items()}
 
     banks = client.cypher("MATCH (b:Bank {network: $name}) RETURN b", {"name": name})
-    debts = client.cypher(
-        "MATCH (b:Bank {network: $name})-[r]->(l) RETURN b.id AS b, l.id AS l, r", {"name": name}
-    )
-    found = {row["b"]["id"]: own(row["b"]) for row in banks} | {
-        (row["b"], row["l"]): own(row["r"]) for row in debts
-    }
+    debts = client.cypher("MATCH (b:Bank {network: $name})-[r]->(l) RETURN b.id AS b, l.id AS l, r", {"name": name})
+    found = {row["b"]["id"]: own(row["b"]) for row in banks} | {(row["b"], row["l"]): own(row["r"]) for row in debts}
     return {key: columns for key, columns in found.items() if columns}
 
 
 def result_columns(result):
     banks = {row.pop("bank"): row for row in result.banks.to_dicts()}
-    debts = {
-        (row.pop("borrower"), row.pop("lender")): row for row in result.exposures.drop("amount").to_dicts()
-    }
+    debts = {(row.pop("borrower"), row.pop("lender")): row for row in result.exposures.drop("amount").to_dicts()}
     return {
-        key: {name: value for name, value in row.items() if value is not None}
-        for key, row in (banks | debts).items()
+        key: {name: value for name, value in row.items() if value is not None} for key, row in (banks | debts).items()
     }

@@ -19,9 +19,7 @@ from tests.service.conftest import graph_columns, result_columns
 # The paper's figure 1, under ids that must stay text.
 NAMES = ["007", "NA", "x'}) DETACH DELETE b //", "=1+1", "[bold]é"]
 EXAMPLE = Network.from_debts([1, 2, 3, 3], [0, 1, 2, 4], [6, 4, 2, 2], [0, 1.2, 2.2, 2, 0], names=NAMES)
-GAME = Network.from_debts(
-    [3, 3, 3, 3, 4, 2], [0, 1, 2, 4, 0, 1], [1, 1, 4, 4, 8 / 9, 4], [0, 0, 0, 8, 0], names=NAMES
-)
+GAME = Network.from_debts([3, 3, 3, 3, 4, 2], [0, 1, 2, 4, 0, 1], [1, 1, 4, 4, 8 / 9, 4], [0, 0, 0, 8, 0], names=NAMES)
 OPTIONS = {
     "bailout": {"budget": 0.5},
     "rescue": {"solvent": NAMES[2]},
@@ -67,10 +65,7 @@ def test_named_queries(client, stored):
     assert ask("bailout-plan", "bank", "injection") == [(v4, approx(1.6))]
     assert ask("rescue-plan", "bank", "injection") == [(v4, 2), (v2, approx(0.8)), (v3, 0)]
     assert ask("largest-losses", "borrower", "loss", limit=1) == [(v2, approx(1.6))]
-    assert ask("counterparties", "role", "bank", "amount", bank=v3) == [
-        ("creditor", v2, 4),
-        ("debtor", v4, 2),
-    ]
+    assert ask("counterparties", "role", "bank", "amount", bank=v3) == [("creditor", v2, 4), ("debtor", v4, 2)]
     assert ask("contagion-paths", "path", "losses", bank=v3) == [([v4, v3], [1])]
     assert ask("contagion-paths", "path", bank=v2) == [([v4, v3, v2],)]
     assert sum(change for (change,) in ask("compare", "difference")) == approx(3.2)
@@ -99,10 +94,7 @@ def test_named_queries_on_games_and_stress(client, stored):
 
 def test_the_commands_from_files_to_cypher(stack, tmp_path):
     bagehot.export(EXAMPLE, tmp_path)
-    assert (
-        stack.json("ingest", "cli", tmp_path / "exposures.csv", "--banks", tmp_path / "banks.csv")["banks"]
-        == 5
-    )
+    assert stack.json("ingest", "cli", tmp_path / "exposures.csv", "--banks", tmp_path / "banks.csv")["banks"] == 5
     job = stack.command("submit", "bailout", "cli", "--budget", 1.6, "--label", "plan-a").stdout.strip()
     assert stack.json("wait", job)["state"] == "succeeded"
     assert stack.json("result", job)["summary"]["liquidity"] == approx(12.8)
@@ -110,10 +102,7 @@ def test_the_commands_from_files_to_cypher(stack, tmp_path):
     words = "query", "--cypher", cypher, "--network", "cli", "--param", "bank==1+1"
     assert stack.json(*words) == [{"id": "=1+1", "cash": approx(1.6)}]
     assert list(csv.reader(io.StringIO(stack.command(*words, "--csv").stdout)))[1][0] == "'=1+1"
-    assert (
-        "[bold]é"
-        in stack.command("query", "counterparties", "--network", "cli", "--param", "bank==1+1").stdout
-    )
+    assert "[bold]é" in stack.command("query", "counterparties", "--network", "cli", "--param", "bank==1+1").stdout
     assert "--budget" in stack.command("submit", "bailout", "cli", "--budget", -1, code=2).stderr
 
 
@@ -153,9 +142,7 @@ def test_a_load_is_all_or_nothing(client, stored):
     def ids():
         return [
             row["id"]
-            for row in client.cypher(
-                "MATCH (b:Bank {network: $n}) RETURN b.id AS id ORDER BY b.row", {"n": name}
-            )
+            for row in client.cypher("MATCH (b:Bank {network: $n}) RETURN b.id AS id ORDER BY b.row", {"n": name})
         ]
 
     def interrupt(done, total):
@@ -184,9 +171,7 @@ def test_reconstructed_debts_are_marked(client):
         "MATCH (:Bank {network: 'totals'})-[r]->() RETURN r.reconstructed AS marked, r.amount AS amount"
     )
     assert rows == [{"marked": True, "amount": approx(1)}] * 6
-    assert any(
-        "reconstructed" in warning for warning in client.submit("clearing", "totals").result().warnings
-    )
+    assert any("reconstructed" in warning for warning in client.submit("clearing", "totals").result().warnings)
 
 
 def test_subgraphs(client, stored):
@@ -207,9 +192,7 @@ def test_subgraphs(client, stored):
     part = client.network(name, where={"country": "DE"})
     assert part.matrix.toarray() == approx(links[german][:, german])
     assert part.external_assets == approx((network.external_assets + links[~german].sum(axis=0))[german])
-    assert part.external_liabilities == approx(
-        (network.external_liabilities + links[:, ~german].sum(axis=1))[german]
-    )
+    assert part.external_liabilities == approx((network.external_liabilities + links[:, ~german].sum(axis=1))[german])
     assert "face value" in client.submit("clearing", name, where={"country": "DE"}).result().warnings[-1]
     near = np.linalg.matrix_power(links + links.T + np.eye(300), 2)[0] > 0
     assert client.network(name, around="B001", hops=2).names == list(np.array(network.names)[near])
@@ -235,9 +218,7 @@ def test_cypher_can_only_read(client, cypher):
 
 def test_cypher_times_out_and_gives_strict_json(client):
     with pytest.raises(BagehotError, match="timed out"):
-        client.cypher(
-            "UNWIND range(1, 100000) AS a UNWIND range(1, 100000) AS b RETURN sum(a * b % 7)", timeout=0.5
-        )
+        client.cypher("UNWIND range(1, 100000) AS a UNWIND range(1, 100000) AS b RETURN sum(a * b % 7)", timeout=0.5)
     rows = client.cypher("RETURN 1.0 / 0 AS big, 0.0 / 0 AS odd, date('2020-01-02') AS day")
     assert json.dumps(rows, allow_nan=False) == '[{"big": "inf", "odd": null, "day": "2020-01-02"}]'
 

@@ -42,8 +42,7 @@ def process_of(record):
 
 def label_state(client, name, label):
     rows = client.cypher(
-        "MATCH (l:Label {network: $name, name: $label}) RETURN l.state AS state",
-        {"name": name, "label": label},
+        "MATCH (l:Label {network: $name, name: $label}) RETURN l.state AS state", {"name": name, "label": label}
     )
     return rows[0]["state"] if rows else None
 
@@ -94,9 +93,7 @@ def test_kill_9_in_each_phase(stack, client, large, service):
         assert_on_graph(client, f"{service}_{phase}", expected)
 
 
-def test_without_a_worker_jobs_wait_and_can_be_cancelled_and_lost_messages_are_sent_again(
-    stack, client, stored
-):
+def test_without_a_worker_jobs_wait_and_can_be_cancelled_and_lost_messages_are_sent_again(stack, client, stored):
     name = stored(SMALL)
     stack.kill("worker")
     eventually(lambda: not client.status()["worker"]["running"])
@@ -182,7 +179,10 @@ def test_old_results_never_land_on_new_data(client, stored, change):
 
 def test_a_killed_load_leaves_the_old_network_and_is_cleaned_up(stack, client, stored):
     name = stored(SMALL)
-    script = f"import bagehot, os; bagehot.Client().ingest({name!r}, bagehot.generate(99), replace=True, progress=lambda *_: os.kill(os.getpid(), 9))"
+    script = (
+        f"import bagehot, os; bagehot.Client().ingest({name!r}, bagehot.generate(99), replace=True, "
+        "progress=lambda *_: os.kill(os.getpid(), 9))"
+    )
     assert subprocess.run([sys.executable, "-c", script], env=stack.environment).returncode == -signal.SIGKILL
     hidden = "MATCH (b:Bank) WHERE b.network STARTS WITH '~' RETURN b.id"
     assert len(client.cypher(hidden)) == 99

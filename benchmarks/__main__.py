@@ -1,0 +1,36 @@
+"""`python -m benchmarks [GROUP ...]` prints the table in docs/performance.md."""
+
+import multiprocessing
+import sys
+from collections.abc import Callable
+
+from benchmarks import clearing, graph, jobs, reading, searches
+
+GROUPS: dict[str, Callable[[], None]] = {
+    "clearing": clearing.million,
+    "cascades": clearing.cascades,
+    "bailouts": clearing.bailouts,
+    "stress": clearing.stress,
+    "hard-bailouts": searches.bailouts,
+    "forgiveness": searches.forgiveness,
+    "real-searches": searches.real,
+    "games": searches.games,
+    "reading": reading.csv_rows,
+    "start-up": reading.start_up,
+    "graph": graph.moving,
+    "jobs": jobs.whole_jobs,
+    "workers": jobs.two_workers,
+    "chaos": jobs.chaos,
+}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(GROUPS):
+        sys.exit(f"There is no group {unknown.pop()}. Choose from: {', '.join(GROUPS)}.")
+    print("| work | measured | target | met |\n|---|---|---|---|", flush=True)
+    failed = False
+    for name in sys.argv[1:] or GROUPS:  # a process each, so that peak memory is the group's own
+        process = multiprocessing.get_context("spawn").Process(target=GROUPS[name])
+        process.start()
+        process.join()
+        failed |= process.exitcode != 0
+    sys.exit(failed)

@@ -1,0 +1,54 @@
+"""Reading files, and starting up."""
+
+import subprocess
+import sys
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import polars as pl
+from numpy.testing import assert_allclose
+
+import bagehot
+from benchmarks.measure import at_most, peak_memory, row, timed
+
+COMMAND = str(Path(sys.executable).with_name("bagehot"))
+
+
+def _run(*words: str) -> None:
+    subprocess.run(words, check=True, capture_output=True)
+
+
+def _read(banks: int) -> tuple[float, float]:
+    with tempfile.TemporaryDirectory() as folder:
+        _run(COMMAND, "generate", folder, "--banks", str(banks))
+        files = Path(folder, "exposures.csv"), Path(folder, "banks.csv")
+        bare, total = timed(lambda: [pl.read_csv(file) for file in files][0]["amount"].sum(), 5)
+        ours, loaded = timed(lambda: bagehot.load(*files).report, 5 if banks < 1e6 else 2)
+    assert_allclose(loaded["interbank_total"], total, rtol=1e-9)
+    return ours, bare
+
+
+def csv_rows() -> None:
+    ours, bare = _read(100_000)
+    at_most("Reading and checking 1,000,000 CSV rows and their banks, against a bare polars read", ours, bare, 5)
+    peak_memory("reading them", 1)
+    at_most("Reading 10,000,000 rows, against 1,000,000", _read(1_000_000)[0], ours, 12)
+
+
+def start_up() -> None:
+    baseline = timed(partial(_run, sys.executable, "-c", "import numpy, scipy.sparse"), 7)[0]
+    at_most(
+        "`bagehot --help`, against importing numpy and scipy.sparse",
+        timed(partial(_run, COMMAND, "--help"), 7)[0],
+        baseline,
+        1,
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        _run(COMMAND, "generate", folder)
+        words = COMMAND, "run", "clearing", f"{folder}/exposures.csv", "--banks", f"{folder}/banks.csv"
+        seconds = timed(partial(_run, *words), 5)[0]
+    row(
+        "`bagehot run clearing` on 300 banks, start to exit, against the same import",
+        f"{seconds:.3g} s against {baseline:.3g} s",
+    )

@@ -1,0 +1,59 @@
+# Needs BAGEHOT_NEO4J_PASSWORD and BAGEHOT_REDIS_PASSWORD: see docs/operations.md.
+services:
+  neo4j:
+    image: neo4j:5.26.30-community
+    restart: unless-stopped
+    ports: ["127.0.0.1:7687:7687", "127.0.0.1:7474:7474"]
+    volumes: ["neo4j:/data"]
+    environment:
+      NEO4J_AUTH: neo4j/${BAGEHOT_NEO4J_PASSWORD:?choose a password for Neo4j}
+      NEO4J_server_memory_heap_max__size: ${BAGEHOT_NEO4J_HEAP:-2g}
+      NEO4J_server_memory_pagecache_size: ${BAGEHOT_NEO4J_PAGE_CACHE:-1g}
+      NEO4J_dbms_usage__report_enabled: "false"
+      NEO4J_client_allow__telemetry: "false"
+      NEO4J_server_bolt_telemetry_enabled: "false"
+      NEO4J_dbms_security_allow__csv__import__from__file__urls: "false"
+    healthcheck:
+      test: ["CMD-SHELL", "NEO4J_USERNAME=neo4j NEO4J_PASSWORD=$${NEO4J_AUTH#neo4j/} cypher-shell 'RETURN 1'"]
+      interval: 10s
+      timeout: 20s
+      retries: 12
+
+  redis:
+    image: redis:7.4.2
+    restart: unless-stopped
+    user: redis
+    ports: ["127.0.0.1:6379:6379"]
+    volumes: ["redis:/data"]
+    environment:
+      REDISCLI_AUTH: ${BAGEHOT_REDIS_PASSWORD:?choose a password for Redis}
+    # The password goes through a file, to keep it out of the process list.
+    command:
+      - sh
+      - -c
+      - umask 077; echo "requirepass $$REDISCLI_AUTH" > /tmp/redis.conf; exec redis-server /tmp/redis.conf --appendonly yes
+    healthcheck:
+      test: ["CMD-SHELL", "redis-cli ping | grep -q PONG"]
+      interval: 5s
+      retries: 12
+
+  worker:
+    build: .
+    restart: unless-stopped
+    init: true
+    depends_on:
+      neo4j: {condition: service_healthy}
+      redis: {condition: service_healthy}
+    environment:
+      BAGEHOT_NEO4J_URI: bolt://neo4j:7687
+      BAGEHOT_NEO4J_PASSWORD: ${BAGEHOT_NEO4J_PASSWORD}
+      BAGEHOT_REDIS_URL: redis://:${BAGEHOT_REDIS_PASSWORD}@redis:6379/0
+    healthcheck:
+      test: ["CMD-SHELL", "bagehot status --json | grep -q '\"worker\": {\"running\": true'"]
+      interval: 60s
+      timeout: 30s
+      start_period: 60s
+
+volumes:
+  neo4j:
+  redis:

@@ -1,0 +1,39 @@
+#!/bin/sh
+# From nothing to Cypher results and a report. `make demo` runs this.
+set -eu
+
+step() {
+  printf '\n$ %s\n' "$*"
+  "$@"
+}
+costs="--alpha 0.9 --beta 0.9"
+
+step bagehot up
+step bagehot generate .demo --banks 300
+step bagehot ingest demo .demo/exposures.csv --banks .demo/banks.csv --replace
+jobs=
+for job in "clearing demo" "threat demo" "bailout demo --budget 2000" "frontier demo --budget 6000 --steps 6 --time-limit 12" \
+  "stress demo --scenarios 2000 --volatility 0.02"; do
+  printf '\n$ bagehot submit %s\n' "$job $costs"
+  id=$(bagehot submit $job $costs)
+  echo "$id"
+  jobs="$jobs $id"
+done
+for id in $jobs; do
+  bagehot wait "$id" >/dev/null
+done
+step bagehot jobs --network demo
+step bagehot query --cypher "MATCH (b:Bank {network: 'demo'}) WHERE b.clearing_defaulted
+  RETURN b.clearing_wave AS wave, count(*) AS defaults, sum(b.clearing_owed - b.clearing_paid) AS unpaid ORDER BY wave"
+step bagehot query top-threats --network demo --param limit=5
+step bagehot query bailout-plan --network demo
+step bagehot report demo --output .demo/report.html
+
+cat <<NEXT
+
+Open .demo/report.html. Then, after ". .venv/bin/activate", try:
+  bagehot submit forgiveness demo $costs --time-limit 10 --wait
+  bagehot query compare --network demo
+  bagehot query --list
+  bagehot down        (stops the services; the data stays)
+NEXT
