@@ -53,6 +53,9 @@ def cascades() -> None:
 
     at_most("A cascade down a shuffled chain of 200,000 banks, against 20,000", chain(200_000), chain(20_000), 15)
     at_most(
+        "The same with 2,000,000 against 200,000, when neither fits the cache", chain(2_000_000), chain(200_000), 15
+    )
+    at_most(
         "A shuffled cycle of 200,000 banks that leaks a millionth, against 20,000", cycle(200_000), cycle(20_000), 15
     )
 

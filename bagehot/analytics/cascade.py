@@ -16,7 +16,7 @@ from bagehot.analytics.compiler import Array, compiled_if_busy
 
 SOLVENCY_TOLERANCE = 1e-12
 SETTLED = 4e-15  # a rate that would fall by less than this share of itself is at rest
-PATIENCE = 60  # pushes a defaulting bank, on average, before solving directly
+PATIENCE = 60  # pushes a defaulting bank, on average, at most before solving directly
 DENSE_LIMIT = 96  # up to this many defaulting banks are solved for inside the loop
 
 
@@ -193,7 +193,12 @@ def settle(debts: tuple, assets: Array, alpha: float, beta: float, state: tuple,
             tail = tail + 1 if tail < size else 0
         defaults += short
         short = pushes = 0
+        review, known, fallen, fallen_before = 2 * defaults, defaults, 0.0, np.inf
         while head != tail and pushes <= PATIENCE * defaults:
+            if pushes >= review:  # a stall: two rounds with no new default, in which the losses barely shrank
+                if known == defaults and fallen > 0.9 * fallen_before:
+                    break
+                review, known, fallen, fallen_before = pushes + 2 * defaults, defaults, 0.0, fallen
             i = queue[head]
             head = head + 1 if head < size else 0
             waiting[i] = False
@@ -203,6 +208,7 @@ def settle(debts: tuple, assets: Array, alpha: float, beta: float, state: tuple,
                 continue
             rate[i] = new
             pushes += 1
+            fallen += (old - new) * owed[i]
             for k in range(first[i], first[i + 1]):
                 _repay(received, lender[k], amount[k] * old, amount[k] * new)
             for k in range(first[i], first[i + 1]):  # apart from the sums, whose reads then overlap

@@ -4,6 +4,7 @@ Starting numba takes over a second, and compiling far longer. So a loop marked `
 runs as plain Python, with the same arithmetic, until the process has real work for it.
 """
 
+import threading
 import time
 from collections.abc import Callable
 from functools import cached_property
@@ -23,7 +24,7 @@ def _size(value: Any) -> int:
 
 class _Loop:
     plain_seconds = 0.25  # left to spend on plain Python in this process
-    nested = False
+    thread = threading.local()
 
     def __init__(self, function: Callable[..., Any], may_wait: bool) -> None:
         self._function, self._may_wait, self.__doc__ = function, may_wait, function.__doc__
@@ -40,17 +41,17 @@ class _Loop:
         return self._machine_code._numba_type_
 
     def __call__(self, *arguments: Any) -> Any:
-        if _Loop.nested and self._may_wait:
+        if getattr(_Loop.thread, "nested", False) and self._may_wait:
             return self._function(*arguments)
         if not self._may_wait or _Loop.plain_seconds <= 0 or _size(arguments) > SMALL:
             _Loop.plain_seconds = 0.0
             return self._machine_code(*arguments)
-        started, _Loop.nested = time.perf_counter(), True
+        started, _Loop.thread.nested = time.perf_counter(), True
         try:
             with np.errstate(all="ignore"):
                 return self._function(*arguments)
         finally:
-            _Loop.nested = False
+            _Loop.thread.nested = False
             _Loop.plain_seconds -= time.perf_counter() - started
 
 

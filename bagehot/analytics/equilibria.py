@@ -56,13 +56,14 @@ def _safe(game: Game) -> Mask:
     """
     network, safe = game.network, np.zeros(game.network.size, bool)
     noticed = network.amount > 2 * game.margin((network.external_assets + network.claims)[network.lender])
-    while True:
+    for _ in range(100):  # stopping early finds fewer, which only prunes less
         checkpoint()
         sure = np.bincount(network.lender, network.amount * (noticed & safe[network.borrower]), network.size)
         wider = ~falls_short(network.external_assets + sure, network.owed)
         if (wider == safe).all():
-            return safe
+            break
         safe = wider
+    return safe
 
 
 def _always_kept(game: Game, safe: Mask, deadline: Deadline) -> Mask:

@@ -148,13 +148,14 @@ def _at_risk(network: Network, defaulted: Mask) -> Mask:
     The others can pay in full whatever is forgiven to those at risk. So restoring their own debts
     in any plan lowers no payment, and some best plan forgives none of them.
     """
-    while True:
+    for _ in range(100):
         checkpoint()
         worst = network.external_assets + network.matrix.T @ (~defaulted).astype(np.float64)
         wider = defaulted | falls_short(worst, network.owed)
         if (wider == defaulted).all():
             return defaulted
         defaulted = wider
+    return np.ones(network.size, bool)  # a very long chain: counting everybody in is safe too
 
 
 def optimal_forgiveness(

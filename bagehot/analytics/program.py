@@ -72,20 +72,17 @@ class Program:
         matrix = sparse.csr_array((factors[~small], (terms.row[~small], terms.col[~small])), shape=shape)
         return matrix, self.limits / largest + slack, unit
 
-    def solve(
-        self, seconds: float, *, start: Floats | None = None, fix: Indices | None = None, **options: Any
-    ) -> Solution:
-        """Run HiGHS from `start`, holding the columns `fix` at their values there."""
+    def solve(self, seconds: float, *, start: Floats | None = None, **options: Any) -> Solution:
+        """Run HiGHS from `start`."""
         matrix, limits, unit = self._scaled()
         divisor = np.where(unit > 0, unit, 1.0)
         lower, upper, cost = self.lower / divisor, self.upper / divisor, self.objective * unit
         worth = (abs(cost).max() or 1.0) / OBJECTIVE_SCALE
-        whole = self.whole.copy()
+        whole = self.whole
         if start is not None:
             start = np.clip(start / divisor, lower, upper)
-            if fix is not None:
-                lower[fix] = upper[fix] = start[fix]
-                whole[fix] = False
+        if not whole.any():
+            options["simplex_dual_edge_weight_strategy"] = 1  # Devex: twice as quick beside the dense budget row
         highs = _highs({"time_limit": max(seconds, 1e-3), **options})
         accepted = highs.passModel(
             len(unit), len(limits), matrix.nnz, 2, -1, 0.0, cost / worth, lower, upper,

@@ -54,13 +54,13 @@ class Search(ABC, Generic[Plan]):
 
     def prove(self, program: Program, deadline: Deadline) -> None:
         """Run the solver from the best plan so far, and take its bound unless a real plan refutes it."""
-        presolve = "on"
+        presolve, has_cuts = "on", False  # a cut may remove the best plan itself, so a lower bound refutes nothing
         while not self.proven and not deadline.passed:
             start = self.encode(self.best) if self.value > -np.inf else None
             solution = program.solve(deadline.left, start=start, presolve=presolve)
             if solution.values is not None:
                 self.offer(self.decode(solution.values))
-            refuted = solution.bound < self.value - 10 * self._slack and not self._has_cuts
+            refuted = solution.bound < self.value - 10 * self._slack and not has_cuts
             if presolve == "on" and (refuted or solution.bound == -np.inf):
                 presolve = "off"
                 continue
@@ -72,9 +72,7 @@ class Search(ABC, Generic[Plan]):
                 return
             if not self.exclude(program, solution.values):
                 return
-            self._has_cuts = True
-
-    _has_cuts = False  # a cut may remove the best plan itself, so that a lower bound refutes nothing
+            has_cuts = True
 
     def verdict(self, origin: float, sign: int) -> tuple[Status, float | None, float | None]:
         """Status, bound and gap, for an objective that the user knows as origin + sign * worth."""

@@ -11,8 +11,11 @@ from bagehot.ingest import layout
 from bagehot.ingest.audit import Audit
 from bagehot.ingest.balance import with_balance_sheets
 from bagehot.ingest.banks import BANK_ROLES, Banks, read_banks
-from bagehot.ingest.exposures import Debts, positions, read_list, read_matrix
+from bagehot.ingest.cells import warn_of_twins
+from bagehot.ingest.exposures import Debts, read_list
 from bagehot.ingest.grid import Grid
+from bagehot.ingest.matrix import read_matrix
+from bagehot.ingest.numbering import positions
 from bagehot.ingest.options import EXPOSURE_ROLES, InputOptions
 from bagehot.ingest.sources import open_source
 from bagehot.ingest.totals import reconstruct
@@ -115,6 +118,8 @@ def load(exposures: Any, banks: Any = None, options: InputOptions | None = None)
             if grid is None
             else read_banks(grid, options, debts.names, debts.numbered, audit)
         )
+        if grid is None:  # a bank file would catch a mistyped id
+            warn_of_twins(debts.names, audit)
         links = _join(debts, table, audit)
     if unused := set(options.filters) - audit.filters_used:
         raise InputError(f"No input has a column {unused.pop()!r} for --filter. Check the header's spelling.")

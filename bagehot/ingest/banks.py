@@ -13,6 +13,7 @@ from bagehot.ingest import layout
 from bagehot.ingest.audit import Audit
 from bagehot.ingest.cells import as_ids, as_numbers, is_missing, looks_numeric, refuse_bad_amounts, trimmed
 from bagehot.ingest.grid import Grid
+from bagehot.ingest.numbering import number
 from bagehot.ingest.options import BALANCE_ROLES, InputOptions
 
 BANK_ROLES = ("bank", *BALANCE_ROLES)
@@ -153,5 +154,6 @@ def read_banks(grid: Grid, options: InputOptions, mentioned: pl.Series | None, n
                 key = f"file_{key}"
                 audit.notes.append(f"{grid.name}: column '{name}' is kept as the property {key}.")
             column = pl.Series(figures[numeric[at]][fine]) if at in numeric else grid.cells.to_series(at)
-            properties[key] = _typed(column)
+            codes, first = number(column)
+            properties[key] = np.array(_typed(column.gather(first)), dtype=object)[codes].tolist()
     return Banks(names.filter(fine), {role: values[fine] for role, values in figures.items()}, properties)

@@ -7,14 +7,15 @@ import polars as pl
 
 from bagehot.analytics.network import LARGEST_AMOUNT, Floats
 from bagehot.errors import InputError
-from bagehot.ingest.audit import Audit
+from bagehot.ingest.audit import EXAMPLES, Audit, some
 from bagehot.ingest.grid import Grid
 
 MISSING = r"(?i)^(|n\.?/?a\.?|nan|null|none|nil|#n/a|[-–—.:?]|--|\.\.\.?)$"
 _CURRENCY = r"(?:[A-Z]{1,2})?\p{Sc}|\b(?:EUR|USD|GBP|CHF|JPY|CNY|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|RON|INR|BRL|MXN|ZAR|TRY|RUB|KRW|HKD|SGD)|kr\.?|zł|Kč"  # noqa: E501
 _SYMBOLS = {"€": "EUR", "$": "USD", "US$": "USD", "£": "GBP"}
 _MARKS = {"point": (r"\.", ","), "comma": (",", r"\.")}  # the decimal mark, and the thousands separator
-_UNSEEN = " \t\n\r\xa0\u2007\u2009\u202f\u3000\u200b\ufeff"
+_THOUSAND = r"^-?[1-9]\d{0,2}\.\d{3}$"
+_UNSEEN = " \t\n\r\xa0\u2007\u2009\u202f\u3000\u200b\ufeff\0"
 
 
 def trimmed(column: pl.Series) -> pl.Series:
@@ -23,15 +24,30 @@ def trimmed(column: pl.Series) -> pl.Series:
 
 def as_ids(column: pl.Series, where: str, audit: Audit) -> pl.Series:
     """Ids as typed, less padding and what a spreadsheet added. Null where there is none."""
-    ids = trimmed(column.fill_nan(None) if column.dtype.is_float() else column).str.normalize("NFC")
-    ids = ids.replace("", None).str.replace(r"^'([=+\-@'])", "$1")  # the guard that keeps a formula text
-    numeric = ids.filter(ids.str.contains(r"^\d[\d.,]*$"))
-    endings = numeric.str.extract(r"^(?:\d+|\d{1,3}(?:[.,]\d{3})+)([.,]0{1,2})$", 1).unique()
+    ids = trimmed(column.fill_nan(None) if column.dtype.is_float() else column).replace("", None)
+    if ids.str.contains(r"^'|[^\x00-\x7f]").any():
+        ids = ids.str.normalize("NFC").str.replace(r"^'([=+\-@'])", "$1")  # the guard that keeps a formula text
+        grouped = ids.str.contains(r"^\d{1,3}([\xa0\u202f]\d{3})+$").fill_null(False)
+        ids = ids.str.replace_all(r"\D", "").zip_with(grouped, ids.str.replace_all(r"[\xa0\u202f]", " "))
+    is_number = ids.str.contains(r"^\d[\d.,]*([eE]\+\d\d)?$").fill_null(False)
+    numbers = ids.filter(is_number)
+    endings = numbers.str.extract(r"^(?:\d+|\d{1,3}(?:[.,]\d{3})+)([.,]0{1,2})$", 1).unique()
     if len(endings) == 1 and endings[0] is not None:
-        audit.notes.append(f"{where}: ids like {numeric[0]} were read as whole numbers.")
         whole = ids.str.strip_suffix(endings[0]).str.replace_all("[.,]", "")
-        return whole.zip_with(ids.str.contains(r"^\d[\d.,]*$").fill_null(False), ids)
-    return ids
+    elif len(numbers) and numbers.str.contains(r"^\d(\.\d+)?[eE]\+0\d$").all():
+        whole = ids.cast(pl.Float64, strict=False).cast(pl.String).str.strip_suffix(".0")
+    else:
+        return ids
+    audit.notes.append(f"{where}: ids like {numbers[0]} were read as whole numbers.")
+    return whole.zip_with(is_number, ids)
+
+
+def warn_of_twins(names: pl.Series, audit: Audit) -> None:
+    """Ids that differ only in case, spacing, width or a final stop may be one bank typed two ways."""
+    plain = names.str.normalize("NFKC").str.to_lowercase().str.replace_all(r"\s|\.$", "")
+    if len(twins := pl.DataFrame({"id": names, "plain": plain}).filter(plain.is_duplicated()).sort("plain")):
+        listed = some([repr(name) for name in twins["id"][:EXAMPLES]], len(twins))
+        audit.warnings.append(f"These ids look alike, but were kept as different banks: {listed}.")
 
 
 def _bare(text: pl.Series) -> pl.Series:
@@ -77,10 +93,11 @@ def _decimal_mark(grid: Grid, text: pl.Series) -> str:
 def as_numbers(grid: Grid, columns: list[int], decimal: str | None, audit: Audit) -> Floats:
     """One row for each of `columns`, read by one convention. NaN where a cell holds no usable number."""
     series = [grid.cells.to_series(column) for column in columns]
-    values = np.array([column.cast(pl.Float64, strict=False).to_numpy() for column in series])
+    plainly = grid.cells[:, columns].lazy().cast(pl.Float64, strict=False).collect(engine="streaming")
+    values = np.array([column.to_numpy() for column in plainly])
     values[[column.dtype == pl.Boolean for column in series]] = np.nan
     written = [at for at, column in enumerate(series) if column.dtype == pl.String]
-    in_doubt = grid.delimiter == ";" and decimal is None or decimal == "comma" and grid.delimiter
+    in_doubt = decimal == "comma" or (grid.delimiter == ";" and decimal is None)
     if written and (in_doubt or np.isnan(values[written]).any()):
         text = trimmed(pl.concat([series[at] for at in written]))
         currencies = {_SYMBOLS.get(sign, sign) for sign in text.str.extract(f"({_CURRENCY})").drop_nulls().unique()}
@@ -98,6 +115,16 @@ def as_numbers(grid: Grid, columns: list[int], decimal: str | None, audit: Audit
         mark = decimal or _decimal_mark(grid, text if grid.delimiter else text.set(plain.is_not_null(), None))
         if mark == "comma":
             audit.notes.append(f"{grid.name}: amounts were read with a decimal comma.")
+            if (
+                not grid.delimiter
+                and not _fits(text, mark).all()
+                and len(at := text.str.contains(_THOUSAND).arg_true())
+            ):
+                raise InputError(
+                    f"{grid.name}, {grid.place(at[0] % len(grid))}: among both numbers and text with decimal commas, "
+                    f"{text[at[0]]!r} could be either. Make all the amounts numbers."
+                )
+            plain = plain.set(text.str.contains(_THOUSAND).fill_null(False), None)
         digits = text.str.replace_all(_MARKS[mark][1], "").str.replace(",", ".")
         parsed = digits.set(~_fits(text, mark), None).cast(pl.Float64, strict=False)
         values[written] = plain.fill_null(parsed).to_numpy().reshape(len(written), -1)

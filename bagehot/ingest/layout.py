@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 import polars as pl
@@ -37,6 +38,7 @@ HEADER_SEARCH = 50  # rows
 Roles = dict[str, int]
 
 
+@lru_cache(4096)
 def simplify(header: str) -> str:
     """Lower case, without spacing, punctuation or a unit such as (EUR m)."""
     header = re.sub(r"[(\[].*?[)\]]", "", header.casefold())

@@ -1,6 +1,7 @@
 """The small files that analyses take as options: lists of debts, and named scenarios."""
 
 import os
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -44,6 +45,11 @@ def _debts(source: Any) -> list[tuple[str, str]]:
 
 def _scenarios(source: Any) -> dict[str, dict[str, float]]:
     grid, roles = _table(source, ("scenario", "bank", "shock"), audit := Audit())
+    totals = [
+        re.match(layout.TOTAL, row[roles["scenario"]]) and not row[roles["bank"]]
+        for row in map(grid.row, range(len(grid)))
+    ]
+    grid = grid.take(np.array([not total for total in totals], bool))
     names, banks = (as_ids(grid.cells.to_series(roles[role]), grid.name, audit) for role in ("scenario", "bank"))
     shares = as_numbers(grid, [roles["shock"]], None, audit)[0]
     refuse_bad_amounts(grid, roles["shock"], shares, "shock", audit)

@@ -82,8 +82,8 @@ def _json(text: bytes, name: str) -> dict[str, Grid]:
             document = [json.loads(line) for line in text.splitlines() if line.strip()]
         except ValueError:
             raise InputError(f"{name} is not valid JSON: {error}. Correct it there.") from None
-    if isinstance(document, list):
-        return {"": _records(name, document)}
+    if not isinstance(document, dict):
+        return {"": _records(name, document if isinstance(document, list) else [document])}
     lists = {key: value for key, value in document.items() if isinstance(value, list)}
     if "nodes" in lists and (edges := next((key for key in ("links", "edges") if key in lists), None)):
         return _graph(name, lists["nodes"], lists[edges], document.get("directed", True))
@@ -141,14 +141,14 @@ def _file(path: Path, encoding: str | None, audit: Audit) -> dict[str, Grid]:
     if declared := re.match(rb"<\?xml[^>]*encoding=[\"']([\w-]+)", raw):
         encoding = encoding or declared[1].decode()
     text = to_utf8(raw, name, encoding, audit)
-    if is_json := re.match(rb'\s*(\{\s*["}]|\[\s*[{\]\[])', text) or path.suffix.lower() == ".json":
-        _check_size(name, len(text), limits.MAX_DOCUMENT_BYTES)
-    if is_json and text.lstrip()[:1] in (b"{", b"["):
-        return _json(text, name)
-    if re.match(rb"\s*<(\?xml|graphml|!)", text):
-        _check_size(name, len(text), limits.MAX_DOCUMENT_BYTES)
-        return _graphml(text, name)
-    return {"": read_text(text, name)}
+    if re.match(rb'\s*(\{\s*["}]|\[\s*[{\]\[])', text) or (path.suffix.lower() == ".json" and text.strip()):
+        parse = _json
+    elif re.match(rb"\s*<(\?xml|graphml|!)", text):
+        parse = _graphml
+    else:
+        return {"": read_text(text, name)}
+    _check_size(name, len(text), limits.MAX_DOCUMENT_BYTES)
+    return parse(text, name)
 
 
 def open_source(source: Any, encoding: str | None, audit: Audit) -> dict[str, Grid]:

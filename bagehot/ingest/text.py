@@ -32,7 +32,7 @@ def to_utf8(raw: bytes, name: str, encoding: str | None, audit: Audit) -> bytes:
     if not marked and b"\0" in raw[:400]:
         even, odd = raw[0:400:2].count(0), raw[1:400:2].count(0)
         if min(even, odd) > max(even, odd) / 8 or max(even, odd) < min(len(raw), 400) / 8:
-            raise InputError(f"{name} is not a kind of file that can be read. Save it as CSV, xlsx or Parquet.")
+            raise InputError(f"{name} holds NUL bytes, so it is not plain text. Save it as CSV, xlsx or Parquet.")
         marked = "utf-16-be" if even > odd else "utf-16-le"
     if not marked and raw.isascii():
         return raw

@@ -69,6 +69,7 @@ def debts_of(loaded):
             "Claims\nbank,NA,007,Société,Total\n007,,n.a.,-,0\nNA,,1234.5,,1234.5\nSociété,20,,,20\nTotal,20,1234.5,0,\n",
             {"rows": "lend"},
         ),
+        ("société,na,007,bank,note\n0,1234.5,0,007,x\n20,0,0,NA,y\n0,0,0,Société,z\n", {"rows": "owe"}),
         (json.dumps(RECORDS), {}),
         ("\n".join(map(json.dumps, RECORDS)), {}),
         (RECORDS, {}),
@@ -127,6 +128,23 @@ def test_ids_that_a_spreadsheet_made_decimal(load):
     loaded = load("borrower,lender,amount\n1.00,2.00,5\n", "bank,external_assets\n1,0\n2,0\n")
     assert debts_of(loaded) == {("1", "2"): 5}
     assert load("borrower,lender,amount\n1.1,x,5\n1.10,x,5\n1.0,x,5\n").network.names == ["1.1", "x", "1.10", "1.0"]
+
+
+def test_ids_in_other_disguises(load):
+    assert load("borrower;lender;amount\n1.001E+03;1\xa0002;5\n2E+00;A\xa0B;5\n").network.names == [
+        "1001",
+        "1002",
+        "2",
+        "A B",
+    ]
+    assert "'Oak', 'OAK.'" in load("borrower,lender,amount\nOak,OAK.,5\n").report["warnings"][0]
+
+
+def test_text_amounts_in_a_workbook(load, tmp_path):
+    rows = [["borrower", "lender", "amount"], ["a", "b", "3.000"], ["b", "a", "1.500,5"]]
+    assert debts_of(load(workbook(tmp_path / "a.xlsx", Q1=rows))) == {("a", "b"): 3000, ("b", "a"): 1500.5}
+    with pytest.raises(InputError, match="could be either"):
+        load(workbook(tmp_path / "b.xlsx", Q1=[*rows, ["a", "c", 2.5]]))
 
 
 def test_unlabelled_matrices_go_by_position(load):

@@ -97,6 +97,7 @@ def running_stack(tmp_path_factory):
         for name in [name for name in os.environ if name.startswith("BAGEHOT_")]:
             if name not in ("BAGEHOT_CACHE", "BAGEHOT_MAVEN_URL"):
                 patch.delenv(name)
+        patch.setenv("JAVA_TOOL_OPTIONS", "-XX:TieredStopAtLevel=1")  # a short-lived Java gains nothing by optimising
         containers, settings = start_containers(cleanup) if docker_answers() else ({}, {})
         stack = Stack(tmp_path_factory.mktemp("home with space"), containers, **settings)
         cleanup.callback(stack.client.down)

@@ -7,7 +7,11 @@ from pathlib import Path
 from bagehot.cli import dispatch
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", ROOT / "docs/tutorial.md", *sorted(set(ROOT.glob("docs/*.md")) - {ROOT / "docs/tutorial.md"})]
+PAGES = [
+    ROOT / "README.md",
+    ROOT / "docs/tutorial.md",
+    *sorted(set(ROOT.glob("docs/*.md")) - {ROOT / "docs/tutorial.md"}),
+]
 
 
 def test_the_examples_run(stack, tmp_path, monkeypatch, capfd):
