@@ -18,12 +18,13 @@ from bagehot.analytics.whole_payments import instalments
 
 class BailoutSearch(CashSearch):
     def __init__(self, before: Clearing, budget: float, eligible: Mask, parts: Floats | None) -> None:
-        most = before.unpaid
+        ceiling = clear_with(before.network.injected(budget * eligible), before.alpha, before.beta, parts)
+        most = gain(before, ceiling)
         if before.alpha == before.beta == 1 and parts is None:  # liquidity is concave in cash
             most = min(most, budget * threat_of(before)[eligible].max(initial=0.0))
         super().__init__(before, eligible, parts, most, most)
         self.budget = budget
-        self.model = CashModel(before, budget, eligible, parts, most)
+        self.model = CashModel(before, ceiling, budget, eligible, parts)
         self.offer(self.nothing)
 
     def worth(self, plan: Floats) -> float:

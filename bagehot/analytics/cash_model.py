@@ -19,19 +19,23 @@ LARGEST_WHOLE = 1e6  # finer whole payments are relaxed to fractions, which stil
 
 
 class CashModel:
-    def __init__(self, before: Clearing, budget: float, eligible: Mask, parts: Floats | None, most: float) -> None:
-        """`parts` are the instalments of whole payments; no bank's payment can rise by over `most`."""
+    def __init__(
+        self, before: Clearing, ceiling: Clearing, budget: float, eligible: Mask, parts: Floats | None
+    ) -> None:
+        """No plan does more for any bank than `ceiling`. `parts` are the instalments of whole payments.
+
+        The ceiling keeps a huge bank that the budget cannot move from setting the program's scale.
+        """
         self.before, self.program = before, Program()
         network, program = before.network, self.program
         size, nothing = network.size, np.zeros(network.size)
-        unpaid = network.owed - before.paid
+        savable = before.defaulted & ~ceiling.defaulted
+        unpaid = np.maximum(ceiling.paid - before.paid, 0.0)
         self.gap = gap = np.where(before.defaulted, network.owed - before.assets, 0.0)
         self.linear = before.alpha == before.beta == 1 and parts is None
         whole = np.zeros(size, bool) if parts is None else (parts <= LARGEST_WHOLE) & before.defaulted
         self.unit = unit = np.ones(size) if parts is None else np.where(whole, network.owed / parts, 1.0)
-        self.rise = rise = program.variables(
-            np.where(whole, np.round(unpaid / unit), np.minimum(unpaid, most)), whole=whole
-        )
+        self.rise = rise = program.variables(np.where(whole, np.round(unpaid / unit), unpaid), whole=whole)
         program.objective[rise] = unit
         live = before.defaulted[network.borrower]
         borrower, lender = network.borrower[live], network.lender[live]
@@ -45,8 +49,8 @@ class CashModel:
             self.needed = np.minimum(np.bincount(lender, share * unpaid[borrower], size), gap)
             means = before.alpha * network.external_assets + before.beta * before.received
             idle = nothing if parts is None else np.maximum(means - before.paid, 0.0) * before.defaulted
-            self.solvent = solvent = program.variables(before.defaulted, whole=True)
-            self.prop = prop = program.variables(np.minimum(gap, budget) * eligible)
+            self.solvent = solvent = program.variables(savable, whole=True)
+            self.prop = prop = program.variables(np.minimum(gap, budget) * (eligible & savable))
             self.saving, self.passing = saving, passing = (
                 program.variables(self.needed),
                 program.variables(self.needed),

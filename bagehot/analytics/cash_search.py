@@ -23,7 +23,7 @@ class CashSearch(Search[Floats]):
     def __init__(self, before: Clearing, eligible: Mask, parts: Floats | None, bound: float, stake: float) -> None:
         self.before, self.network, self.eligible, self.parts = before, before.network, eligible, parts
         self.nothing = np.zeros(self.network.size)
-        super().__init__(self.nothing, bound, stake + 1e-5 * self.network.owed.sum())
+        super().__init__(self.nothing, bound, stake + 1e-5 * before.paid[before.defaulted].sum())
 
     def after(self, cash: Floats) -> Clearing:
         return clear_with(self.network.injected(cash), self.before.alpha, self.before.beta, self.parts)

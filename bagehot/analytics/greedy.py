@@ -34,17 +34,18 @@ class GreedyBailout(Intervention):
 
 
 @compiled_if_busy
-def _spread(links: tuple, active: Array, source: int, size: float, floor: Array, scratch: tuple) -> tuple:
-    """What each `active` bank gets in all when `source` sends `size` along weighted `links`.
+def _spread(links: tuple, active: Array, sources: Array, sizes: Array, floor: Array, scratch: tuple) -> tuple:
+    """What each `active` bank gets in all when `sources` send `sizes` along weighted `links`.
 
     Each passes on what it gets, until that is below its `floor`. Returns the banks reached, what
     they got, and whether the ripple died down. `scratch` is all zero before and after.
     """
     first, target, weight = links
     pending, total, queue, reached = scratch
-    pending[source], queue[0] = size, source
-    head, tail, count, pushes, banks = 0, 1, 0, 0, len(floor)
-    while head != tail and pushes <= PATIENCE * (count + 1) and 6 * count <= banks + 600:
+    head, tail, count, pushes, banks = 0, len(sources), 0, -len(sources), len(floor)
+    for a in range(tail):
+        pending[sources[a]], queue[a] = sizes[a], sources[a]
+    while head != tail and (pushes < 0 or (pushes <= PATIENCE * (count + 1) and 6 * count <= banks + 600)):
         i = queue[head]
         head = head + 1 if head < banks else 0
         sent, pending[i] = pending[i], 0.0
@@ -123,66 +124,63 @@ class _Rescue:
         block = int(np.argmax(self.block_best >= highest))
         return block * BLOCK + int(np.argmax(self.priority[block] >= highest))
 
-    def ripple(self, bank: int, payment: float) -> tuple[Indices, Floats]:
-        """The defaulting banks that receive more when `bank` pays `payment` more, and how much."""
-        if self.beta == 0 and payment > 0:
-            row = self.shares[[bank]]
-            hit = self.defaulted[row.indices]
-            return row.indices[hit], payment * row.data[hit]
-        banks, got, ended = _spread(self.down, self.defaulted, bank, payment, self.money_floor, self.scratch)
-        if ended:
-            return banks, got / (self.beta or 1.0)
+    def ripple(self, payers: Indices, payments: Floats) -> tuple[Indices, Floats]:
+        """The defaulting banks that receive more when `payers` pay that much more, and how much."""
+        if self.beta > 0:
+            banks, got, ended = _spread(self.down, self.defaulted, payers, payments, self.money_floor, self.scratch)
+            if ended:
+                return banks, got / self.beta
         banks = np.flatnonzero(self.defaulted)
-        first_round = self.beta * payment * self.shares[[bank]].toarray()[0, banks]
-        got = linear.solve(linear.default_system(self.network, banks, self.beta).T.tocsr(), first_round)
-        return banks[got > 0], got[got > 0] / self.beta
+        got = (payments @ self.shares[payers])[banks]
+        if self.beta > 0:
+            got = linear.solve(linear.default_system(self.network, banks, self.beta).T.tocsr(), got)
+        return banks[got > 0], got[got > 0]
 
-    def _receive(self, banks: Indices, more: Floats) -> list[int]:
+    def _receive(self, banks: Indices, more: Floats) -> Indices:
         """Book further receipts, and return the banks that they make solvent."""
         self.gap[banks] -= more
         self.unpaid[banks] -= self.beta * more
-        return banks[self.gap[banks] <= SOLVENCY_TOLERANCE / 2 * self.network.owed[banks]].tolist()
+        return banks[self.gap[banks] <= SOLVENCY_TOLERANCE / 2 * self.network.owed[banks]]
 
-    def step(self, bank: int, budget: float) -> tuple[float, list[int]]:
+    def step(self, bank: int, budget: float) -> tuple[float, Indices]:
         """Give `bank` the least cash that makes some bank solvent, or else all of `budget`."""
-        probe = self.gap[bank]
-        banks, more = self.ripple(bank, self.alpha * probe)
+        probe, itself = self.gap[bank], np.array([bank])
+        banks, more = self.ripple(itself, np.array([self.alpha * probe]))
         own = probe + more[banks == bank].sum()
-        needed = probe * min(probe / own, (self.gap[banks] / more).min(initial=1.0))
-        amount = min(needed, budget)
+        amount = min(probe * min(probe / own, (self.gap[banks] / more).min(initial=1.0)), budget)
         self.cash[bank] += amount
         self.gap[bank] -= amount
         self.unpaid[bank] -= self.alpha * amount
-        rising = self._receive(banks, more * (amount / probe)) + self._receive(np.array([bank]), np.zeros(1))
-        solvent: list[int] = []
-        exact = self._lift(rising, solvent)
+        rising = np.union1d(self._receive(banks, more * (amount / probe)), self._receive(itself, np.zeros(1)))
+        solvent, exact = self._lift(rising)
         if exact and min(self.alpha, self.beta) < 1:
             # With costs, a cycle of banks can become solvent together though none could alone.
             together = solvent_among(self.network.injected(self.cash), self.alpha, self.beta, self.defaulted)
-            exact = self._lift(np.flatnonzero(together).tolist(), solvent)
-        if not exact:
-            clearing = clear(self.network.injected(self.cash), self.alpha, self.beta)
-            solvent += np.flatnonzero(self.defaulted & ~clearing.defaulted).tolist()
-            self.reset(clearing)
-        return amount, sorted(solvent)
-
-    def _lift(self, rising: list[int], solvent: list[int]) -> bool:
-        """Move `rising`, and all whom they save, to `solvent`. False if the threats must be solved afresh."""
-        exact = True
-        while rising:
-            if not self.defaulted[saved := rising.pop()]:
-                continue
-            solvent.append(saved)
-            self.defaulted[saved] = False
-            borrowers, less, ended = _spread(
-                self.up, self.defaulted, saved, self.threat[saved], self.threat_floor, self.scratch
-            )
+            others, exact = self._lift(np.flatnonzero(together))
+            solvent = np.union1d(solvent, others)
+        if exact and solvent.size:
+            threats = self.threat[solvent]
+            borrowers, less, exact = _spread(self.up, self.defaulted, solvent, threats, self.threat_floor, self.scratch)
             self.threat[borrowers] -= less
-            self._rank(np.append(borrowers, saved))
-            exact &= ended
-            if self.unpaid[saved] > SOLVENCY_TOLERANCE * self.network.owed[saved]:  # it is spared its costs
-                rising += self._receive(*self.ripple(saved, self.unpaid[saved]))
-        return exact
+            self._rank(np.append(borrowers, solvent))
+        if not exact:
+            failing = np.union1d(solvent, np.flatnonzero(self.defaulted))
+            self.reset(clear(self.network.injected(self.cash), self.alpha, self.beta))
+            solvent = failing[~self.defaulted[failing]]
+        return amount, solvent
+
+    def _lift(self, rising: Indices) -> tuple[Indices, bool]:
+        """Make `rising` solvent, with all whom the end of their default costs saves, and return them all.
+
+        Also says whether that was exact: a ripple can carry a defaulting bank past paying in full.
+        """
+        solvent, noise = rising, SOLVENCY_TOLERANCE * self.network.owed[rising]
+        while rising.size and (self.unpaid[rising] >= -noise).all():
+            self.defaulted[rising] = False
+            spared = rising[self.unpaid[rising] > noise]
+            rising = self._receive(*self.ripple(spared, self.unpaid[spared])) if spared.size else spared
+            solvent, noise = np.append(solvent, rising), SOLVENCY_TOLERANCE * self.network.owed[rising]
+        return solvent, not rising.size
 
 
 def greedy_bailout(

@@ -42,7 +42,8 @@ class _RescueSearch(CashSearch):
             self.offer(self.fund(walk.propped, self.nothing))
 
     def solve(self, deadline: Deadline) -> None:
-        self.model = model = CashModel(self.before, -self.value * (1 + 1e-9), self.eligible, None, np.inf)
+        budget = -self.value * (1 + 1e-9)
+        self.model = model = CashModel(self.before, self.after(budget * self.eligible), budget, self.eligible, None)
         program, goal = model.program, model.rise if model.linear else model.solvent
         program.objective[:] = 0.0
         program.objective[np.concatenate(model.cash)] = -1.0

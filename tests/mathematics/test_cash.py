@@ -4,13 +4,13 @@ from fractions import Fraction as F
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
 import bagehot
 from bagehot import InputError, Network
-from tests.mathematics.brute import models
+from tests.mathematics.brute import draw, models
 
 halves = st.integers(1, 10).map(lambda count: F(count, 2))
 
@@ -23,6 +23,7 @@ def assert_no_idle_cash(plan):
         assert (state.paid - plan.after.paid).sum() < 0
 
 
+@example(draw(10424, 7, 14), F(9, 2))  # a saved bank's ripple carries another past paying in full
 @given(models(banks=6, debts=10), halves)
 def test_greedy(model, budget):
     plan = bagehot.greedy_bailout(model.network(), float(budget * model.unit), *model.costs)
@@ -80,6 +81,12 @@ def test_whole_payments(model, budget):
     plan = bagehot.optimal_bailout(model.network(), budget, *model.costs, whole_payments=True)
     assert (plan.status, plan.liquidity) == ("optimal", approx(float(best)))
     assert plan.after.payment == approx(np.round(plan.after.payment))
+
+
+def test_a_huge_bank_beyond_the_budget_does_not_hide_a_small_rescue():
+    network = Network.from_debts([0, 1, 2], [3, 3, 3], [2e9, 0.003, 5], [0, 0, 2, 0])
+    plan = bagehot.optimal_bailout(network, 45_000, 0, 0)
+    assert (plan.status, plan.liquidity) == ("optimal", approx(5.003, rel=1e-12))
 
 
 def test_a_budget_a_hair_too_small_saves_nobody():
