@@ -171,7 +171,7 @@ def optimal_bailout(
         search.top_up(search.nothing)
     if not search.model.linear:
         if banks.sum() > 8:
-            search.let_go(deadline.share(0.3))
+            search.let_go(deadline.share(0.2))
         search.prove(search.model.program, deadline.share(0.97))
     settled = not (break_ties and search.proven) or search.prefer_earlier_banks(deadline)
 

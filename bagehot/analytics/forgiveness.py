@@ -5,7 +5,7 @@ import numpy as np
 from bagehot.analytics.annealing import Walk
 from bagehot.analytics.cascade import falls_short
 from bagehot.analytics.clearing import Clearing, clear
-from bagehot.analytics.forgiveness_model import ForgivenessModel, Goal
+from bagehot.analytics.forgiveness_model import ForgivenessModel, Goal, best_case
 from bagehot.analytics.network import Floats, Mask, Network
 from bagehot.analytics.plans import Forgiveness, Status, check_amount, gain
 from bagehot.analytics.program import Program
@@ -31,11 +31,8 @@ class ForgivenessSearch(Search[Mask]):
         stake = max(most, goal.price * network.amount[goal.free].sum() * 1e-2, 1e-3 * goal.liquidity * before.liquidity)
         super().__init__(np.zeros(len(network.amount), bool), float(most - goal.price * least), stake)
         self.offer(self.best)
-        lightest = network.forgiving(goal.free).owed
-        if (
-            least > goal.cap * (1 + 1e-9)
-            or falls_short(network.external_assets + network.claims, lightest)[goal.solvent].any()
-        ):
+        self.savable = best_case(before, goal.free) == 1
+        if least > goal.cap * (1 + 1e-9) or not self.savable[goal.solvent].all():
             self.bound = -np.inf
 
     def after(self, plan: Mask) -> Clearing:
@@ -66,14 +63,14 @@ class ForgivenessSearch(Search[Mask]):
         until the bank is forgiven into solvency or let go. That crosses the cliffs of default costs.
         """
         goal, amount, free = self.goal, self.network.amount, np.flatnonzero(self.goal.free)
-        optional = np.flatnonzero(~goal.solvent)
-        walk.reset(self.best, goal.solvent | hopeful)
+        optional = np.flatnonzero(self.savable & ~goal.solvent)
+        walk.reset(self.best, goal.solvent | (self.savable & hopeful))
         time, rent, done = deadline.left, 0.02, 0.0
         for sweep in range(sweeps):
             if done >= 1:
                 break
             done = max((sweep + 1) / sweeps, 1 - deadline.left / time if time else 1.0)
-            late, spent, penalty = done > 0.85, amount[~walk.kept].sum(), 1.2 * 12**done
+            late, spent, penalty = done > 0.85, amount[~walk.kept].sum(), (4 * 4**done if hopeful else 1.2 * 12**done)
             if late:
                 walk.reset(~walk.kept, goal.solvent)
             elif hopeful and done > 0.2:
@@ -126,7 +123,7 @@ class ForgivenessSearch(Search[Mask]):
         )
         if self.value == -np.inf:
             self.offer(self.goal.free)
-        local, sweeps = deadline.share(0.15 if choices < 1500 else 0.7), 8
+        local, sweeps = deadline.share(0.1 if choices < 4000 else 0.4), 8
         cliffs = self.goal.liquidity > 0 and min(self.before.alpha, self.before.beta) < 1
         while not self.proven:
             self._anneal(walk, sweeps, False, local.share(0.25 if cliffs else 1.0))
@@ -137,7 +134,7 @@ class ForgivenessSearch(Search[Mask]):
                 break
             sweeps *= 4
         self.model = ForgivenessModel(self.before, self.goal)
-        self.prove(self.model.program, deadline.share(0.9))
+        self.prove(self.model.program, deadline.share(0.98 if choices < 4000 else 0.9))
         if self.value > -np.inf:
             self._restore_idle(walk, Deadline(max(deadline.left, 0.5)))
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bagehot.analytics.cascade import falls_short
 from bagehot.analytics.clearing import Clearing
 from bagehot.analytics.network import Floats, Mask, Network
 from bagehot.analytics.program import Program
@@ -29,6 +30,21 @@ class Goal:
     cap: float = np.inf
 
 
+def best_case(before: Clearing, free: Mask) -> Floats:
+    """A limit on each bank's recovery rate under any plan; below 1 for a bank that no plan can save.
+
+    Each bank is let off all its `free` debts, and yet is paid on all its claims.
+    """
+    network, rate = before.network, np.ones(before.network.size)
+    lightest = network.forgiving(free).owed
+    for _ in range(30):  # every round gives a valid limit, and a tighter one
+        received = network.matrix.T @ rate
+        means = before.alpha * network.external_assets + before.beta * received
+        short = falls_short(network.external_assets + received, lightest)
+        rate = np.divide(means, lightest, out=np.ones(network.size), where=short)
+    return rate
+
+
 class ForgivenessModel:
     """The objective is the change from `before`; a last variable, fixed at 1, carries the constants."""
 
@@ -41,23 +57,23 @@ class ForgivenessModel:
         assets, outside, banks = network.external_assets, network.external_liabilities, np.arange(size)
         sure = goal.solvent | (assets >= network.owed)
 
-        self.rate = rate = program.variables(np.ones(size))
+        self.rate = rate = program.variables(top := np.where(sure, 1.0, best_case(before, free)))
         program.lower[rate[sure]] = 1.0
         self.keep = keep = program.variables(np.ones(free.sum()), whole=True)
         self.served = served = rate[borrower]  # the share of each debt that is paid
         served[free] = keep
         self.unsure = unsure = free & ~sure[borrower]
         own_keep, own_rate = served[unsure], rate[borrower[unsure]]
-        served[unsure] = product = program.variables(np.ones(unsure.sum()))
-        program.rows(np.zeros(len(product)), (product, 1.0), (own_keep, -1.0))
+        served[unsure] = product = program.variables(cap := top[borrower[unsure]])
+        program.rows(np.zeros(len(product)), (product, 1.0), (own_keep, -cap))
         program.rows(np.zeros(len(product)), (product, 1.0), (own_rate, -1.0))
-        program.rows(np.ones(len(product)), (own_rate, 1.0), (own_keep, 1.0), (product, -1.0))
+        program.rows(cap, (own_rate, 1.0), (own_keep, cap), (product, -1.0))
 
         pays = (rate, outside), (borrower, served, amount)
         program.rows(assets, *pays, (lender, served, -amount))
         self.solvent = None
         if min(alpha, beta) < 1:
-            self.solvent = solvent = program.variables(np.ones(size), whole=True)
+            self.solvent = solvent = program.variables(top == 1, whole=True)
             program.lower[solvent[sure]] = 1.0
             program.rows(np.zeros(size), (solvent, 1.0), (rate, -1.0))
             # A solvent bank is spared its costs: never more than if it were paid in full, or than it owes.
