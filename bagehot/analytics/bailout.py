@@ -18,7 +18,7 @@ from bagehot.analytics.whole_payments import instalments
 
 class BailoutSearch(CashSearch):
     def __init__(self, before: Clearing, budget: float, eligible: Mask, parts: Floats | None) -> None:
-        ceiling = clear_with(before.network.injected(budget * eligible), before.alpha, before.beta, parts)
+        ceiling = clear_with(before.network.injected(np.where(eligible, budget, 0.0)), before.alpha, before.beta, parts)
         most = gain(before, ceiling)
         if before.alpha == before.beta == 1 and parts is None:  # liquidity is concave in cash
             most = min(most, budget * threat_of(before)[eligible].max(initial=0.0))

@@ -10,7 +10,7 @@ from bagehot.analytics.game import Game, Outcome
 from bagehot.analytics.network import Mask
 from bagehot.analytics.progress import Deadline, checkpoint, silence, watching
 
-FIRST_TURN_SECONDS = 1.0  # each bank's time to think grows fourfold while any is undecided
+SHORTEST_TURN = 1.0  # seconds; each bank's time to think grows fourfold while any is undecided
 
 
 class Ending(StrEnum):
@@ -60,7 +60,8 @@ def _next_move(
     """The first profitable move of a bank from `first` on, round the table."""
     network = game.network
     banks = np.flatnonzero(_may_gain(game, outcome))
-    undecided, seconds = np.roll(banks, -int(np.searchsorted(banks, first))).tolist(), FIRST_TURN_SECONDS
+    undecided = np.roll(banks, -int(np.searchsorted(banks, first))).tolist()
+    seconds = max(deadline.left / (len(banks) + 1), SHORTEST_TURN)
     while undecided and outcome.exact:
         waiting, undecided = undecided, []
         for bank in waiting:

@@ -43,7 +43,9 @@ class _RescueSearch(CashSearch):
 
     def solve(self, deadline: Deadline) -> None:
         budget = -self.value * (1 + 1e-9)
-        self.model = model = CashModel(self.before, self.after(budget * self.eligible), budget, self.eligible, None)
+        self.model = model = CashModel(
+            self.before, self.after(np.where(self.eligible, budget, 0.0)), budget, self.eligible, None
+        )
         program, goal = model.program, model.rise if model.linear else model.solvent
         program.objective[:] = 0.0
         program.objective[np.concatenate(model.cash)] = -1.0

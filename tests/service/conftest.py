@@ -16,7 +16,7 @@ import pytest
 import bagehot
 from bagehot.local import processes
 
-LEASE_SECONDS = 3
+LEASE_SECONDS = 4
 
 
 def eventually(condition, seconds=90, pause=0.02):

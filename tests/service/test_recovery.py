@@ -1,11 +1,10 @@
 """A submitted job always ends, and ends right, whatever is killed."""
 
-import os
 import signal
 import subprocess
 import sys
 import time
-from contextlib import suppress
+from contextlib import ExitStack, contextmanager, suppress
 
 import psutil
 import pytest
@@ -40,6 +39,16 @@ def process_of(record):
     return psutil.Process(int(record["worker"].rpartition(":")[2]))
 
 
+@contextmanager
+def frozen(process):
+    process.suspend()
+    try:
+        yield
+    finally:
+        with suppress(psutil.NoSuchProcess):
+            process.resume()
+
+
 def label_state(client, name, label):
     rows = client.cypher(
         "MATCH (l:Label {network: $name, name: $label}) RETURN l.state AS state", {"name": name, "label": label}
@@ -67,24 +76,17 @@ def test_kill_9_in_each_phase(stack, client, large, service):
         "analysis": ("bailout", {"budget": 3000, "policy": "greedy", "alpha": 0.6, "beta": 0.6}),
         "pull": ("bailout", {"budget": 1e9, "alpha": 0.9}),
     }
-    submitted, frozen = {}, []
-    if (os.cpu_count() or 1) < 2:
-        pytest.fail("this test needs two worker processes in a lane, so two cores")
-    try:
+    submitted = {}
+    with ExitStack() as thaw:
         for phase, (analysis, options) in wanted.items():
             submitted[phase] = job = client.submit(analysis, "large", label=f"{service}_{phase}", **options)
             process = process_of(reach(job, phase))
             if phase == "write_back":
                 eventually(lambda: label_state(client, "large", f"{service}_write_back") == "incomplete")
-            process.suspend()
-            frozen.append(process)
+            thaw.enter_context(frozen(process))
         with pytest.raises(BagehotError, match="incomplete"):
             client.query("defaults", "large", label=f"{service}_write_back")
         stack.kill(service)
-    finally:
-        for process in frozen:
-            with suppress(psutil.NoSuchProcess):
-                process.resume()
     stack.revive()
     for phase, (analysis, options) in wanted.items():
         expected = bagehot.run(analysis, large, **options)
@@ -123,11 +125,8 @@ def test_a_worker_that_lost_its_lease_cannot_write(client, stored):
     job = client.submit("forgiveness", stored(HARD), **HOURS)
     record = reach(job, "analysis")
     (step,) = client.cypher("MATCH (s:Step {job: $id}) RETURN s.token AS token", {"id": job.id})
-    (process := process_of(record)).suspend()
-    try:
+    with frozen(process_of(record)):
         eventually(lambda: job.status()["attempts"] == 2)
-    finally:
-        process.resume()
     with pytest.raises(jobs.LeaseLost):
         jobs.fail(client.database, jobs.Claim(record, 0, step["token"]), "from the old attempt")
     assert job.status()["state"] == "running"
@@ -157,7 +156,8 @@ def test_two_jobs_on_one_label_never_mix(client, large):
 def test_an_earlier_job_that_ends_later_leaves_the_label_alone(client, stored):
     name = stored(HARD)
     slow = client.submit("forgiveness", name, label="x", **HOURS | {"time_limit": 3})
-    quick = client.submit("clearing", name, label="x").result()
+    with frozen(process_of(reach(slow, "analysis"))):
+        quick = client.submit("clearing", name, label="x").result()
     assert "A later job" in slow.result().warnings[-1]
     assert graph_columns(client, name, "x") == result_columns(quick)
 
@@ -166,13 +166,10 @@ def test_an_earlier_job_that_ends_later_leaves_the_label_alone(client, stored):
 def test_old_results_never_land_on_new_data(client, stored, change):
     name = stored(HARD)
     job = client.submit("forgiveness", name, **HOURS | {"time_limit": 2})
-    (process := process_of(reach(job, "analysis"))).suspend()
-    try:
+    with frozen(process_of(reach(job, "analysis"))):
         if change == "delete":
             client.delete(name)
         client.ingest(name, HARD, replace=True)
-    finally:
-        process.resume()
     assert "replaced or deleted" in job.wait(60)["error"]
     assert graph_columns(client, name, "forgiveness") == {}
 
@@ -191,7 +188,7 @@ def test_a_killed_load_leaves_the_old_network_and_is_cleaned_up(stack, client, s
 
 
 def test_finished_chunks_survive_a_crash(stack, client, stored):
-    network, options = bagehot.generate(2000), {"scenarios": 12_000, "seed": 5, "volatility": 0.01}
+    network, options = bagehot.generate(2000), {"scenarios": 40_000, "seed": 5, "volatility": 0.01}
     job = client.submit("stress", stored(network), **options)
     eventually(lambda: job.status()["chunks_done"] >= 2)
     assert "chunks done" in job.status()["progress"]
