@@ -10,8 +10,6 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any
 
-import numpy as np
-
 from bagehot.analytics.network import Network
 from bagehot.errors import BagehotError, InputError
 from bagehot.queries.database import Database, Row, Transaction
@@ -22,9 +20,8 @@ ABANDONED_LEASES = 4  # a load that has written nothing for this many leases is 
 BANKS_OF = "MATCH (b:Bank {network: $network}) USING INDEX b:Bank(network)"
 BY_ELEMENT = "UNWIND range(0, size($elements) - 1) AS i MATCH (b) WHERE elementId(b) = $elements[i]"
 CREATE_DEBTS = """
-UNWIND range(0, size($borrower) - 1) AS k
-MATCH (b) WHERE elementId(b) = $borrower[k]
-UNWIND range($start[k], $start[k + 1] - 1) AS i
+UNWIND range(0, size($amount) - 1) AS i
+MATCH (b) WHERE elementId(b) = $borrower[i]
 MATCH (l) WHERE elementId(l) = $lender[i]
 CREATE (b)-[:OWES {amount: $amount[i], row: $first + i, reconstructed: $reconstructed}]->(l)"""
 
@@ -108,16 +105,11 @@ def _stage(database: Database, load: str, network: Network, progress: Callable[[
         elements += created[0]["elements"]
         progress(part.stop, total)
     for part in batches(len(network.amount), BATCH):
-        borrowers, starts = np.unique(network.borrower[part], return_index=True)
-        write(
-            CREATE_DEBTS,
-            borrower=[elements[bank] for bank in borrowers.tolist()],
-            start=[*starts.tolist(), part.stop - part.start],
-            lender=[elements[bank] for bank in network.lender[part].tolist()],
-            amount=network.amount[part].tolist(),
-            first=part.start,
-            reconstructed=network.reconstructed or None,
-        )
+        ends = {
+            end: [elements[bank] for bank in getattr(network, end)[part].tolist()] for end in ("borrower", "lender")
+        }
+        marked = network.reconstructed or None
+        write(CREATE_DEBTS, amount=network.amount[part].tolist(), first=part.start, reconstructed=marked, **ends)
         progress(network.size + part.stop, total)
 
 
