@@ -9,7 +9,6 @@ settings.load_profile("seeded")
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """The tests that need services share one stack and kill parts of it, so they run in turn, in one process."""
+    """Two groups of about equal length, each in a process and with a stack of its own."""
     for item in items:
-        needs_stack = "running_stack" in getattr(item, "fixturenames", ())
-        item.add_marker(pytest.mark.xdist_group("service" if needs_stack else "alone"))
+        item.add_marker(pytest.mark.xdist_group("recovery" if item.path.name == "test_recovery.py" else "rest"))
