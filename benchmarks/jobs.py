@@ -119,7 +119,7 @@ def chaos() -> None:
             memory.append(_worker_memory(client))
         grown = memory[-1] / memory[0] - 1
         row(
-            "Worker memory after 500 more jobs, against after 125",
+            "Largest worker process after 500 more jobs, against after 125",
             f"{1000 * memory[-1]:.0f} MB: {grown:+.1%}",
             "flat: within 5%",
             grown < 0.05,

@@ -9,6 +9,7 @@ settings.load_profile("seeded")
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Two groups of about equal length, each in a process and with a stack of its own."""
+    """The tests that need services share one stack and kill parts of it, so they run in turn, in one process."""
     for item in items:
-        item.add_marker(pytest.mark.xdist_group("recovery" if item.path.name == "test_recovery.py" else "rest"))
+        needs_stack = "running_stack" in getattr(item, "fixturenames", ())
+        item.add_marker(pytest.mark.xdist_group("service" if needs_stack else "alone"))

@@ -188,7 +188,7 @@ def test_a_killed_load_leaves_the_old_network_and_is_cleaned_up(stack, client, s
 
 
 def test_finished_chunks_survive_a_crash(stack, client, stored):
-    network, options = bagehot.generate(2000, debts_per_bank=2), {"scenarios": 40_000, "seed": 5, "volatility": 0.01}
+    network, options = bagehot.generate(2000), {"scenarios": 40_000, "seed": 5, "volatility": 0.01}
     job = client.submit("stress", stored(network), **options)
     eventually(lambda: job.status()["chunks_done"] >= 2)
     assert "chunks done" in job.status()["progress"]
