@@ -47,7 +47,9 @@ def _frontier(network: Network, given: FrontierParameters, chunks: list[Part]) -
         for plan in (chunk["optimal"], chunk["greedy"]):  # a smaller budget's plan stands if time ran out on this one
             if gain(best, state := clear(network.injected(plan), *given.costs)) > 0:
                 best, cash = state, plan
-        bound = max(bound, best.liquidity)
+        larger = [other["proof"][1] for other in chunks if other["proof"][0] > budget]  # these bound it too
+        bound = max(float(min([bound, *larger])), best.liquidity)
+        gap = gap and bound > best.liquidity
         points.append(
             {
                 "budget": budget,

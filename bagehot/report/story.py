@@ -28,10 +28,8 @@ def scenario(result: Result) -> str:
     parts = [f"a loss of {100 * given['shock']:.4g}% on external assets"] * bool(given["shock"])
     parts += [f"{counted(len(given['bank_shocks']), 'shock')} to named banks"] * bool(given["bank_shocks"])
     costs = f"default costs (alpha {given['alpha']:g}, beta {given['beta']:g})"
-    return (
-        f"{', '.join(parts) or 'no further shock'} and "
-        f"{'no default costs' if given['alpha'] == given['beta'] == 1 else costs}"
-    )
+    costs = "no default costs" if given["alpha"] == given["beta"] == 1 else costs
+    return f"{costs} and {' and '.join(parts) or 'no further shock'}"
 
 
 def same_scenario(one: Result, other: Result) -> bool:
