@@ -43,9 +43,10 @@ def _frontier(network: Network, given: FrontierParameters, chunks: list[Part]) -
     nothing = cash = np.zeros(network.size)
     points = []
     for chunk in [{"optimal": nothing, "greedy": nothing, "proof": np.array([0.0, before.liquidity, 0.0])}, *chunks]:
-        (budget, bound, gap), greedy = (chunk["proof"].tolist(), clear(network.injected(chunk["greedy"]), *given.costs))
-        for plan in (chunk["optimal"], chunk["greedy"]):  # a smaller budget's plan stands if time ran out on this one
-            if gain(best, state := clear(network.injected(plan), *given.costs)) > 0:
+        budget, bound, gap = chunk["proof"].tolist()
+        optimal, greedy = (clear(network.injected(chunk[policy]), *given.costs) for policy in ("optimal", "greedy"))
+        for state, plan in ((optimal, chunk["optimal"]), (greedy, chunk["greedy"])):
+            if gain(best, state) > 0:  # a smaller budget's plan stands if time ran out on this one
                 best, cash = state, plan
         larger = [other["proof"][1] for other in chunks if other["proof"][0] > budget]  # these bound it too
         bound = max(float(min([bound, *larger])), best.liquidity)

@@ -7,7 +7,7 @@ believe a plan.
 
 import numpy as np
 
-from bagehot.analytics.cascade import SOLVENCY_TOLERANCE
+from bagehot.analytics.cascade import SOLVENCY_TOLERANCE, falls_short
 from bagehot.analytics.clearing import clear
 from bagehot.analytics.compiler import Array, compiled
 from bagehot.analytics.network import Floats, Indices, Mask, Network
@@ -58,7 +58,7 @@ def _follow(debts: tuple, kept: Array, book: Array, log: tuple, costs: tuple, re
             dirty[i] = False
             owed, received = book[i, OWED], max(book[i, RECEIVED], 0.0)
             rate, lack = 1.0, 0.0
-            if book[i, ASSETS] + received < owed * (1.0 - SOLVENCY_TOLERANCE):
+            if falls_short(book[i, ASSETS] + received, owed):
                 if book[i, PROPPED]:
                     lack = owed - book[i, ASSETS] - received
                 else:
@@ -138,7 +138,7 @@ def _sweep_debts(
         debt, kind = tries[a], dice[a, 0]
         i = borrower[debt]
         start, degree = first[i], first[i + 1] - first[i]
-        short = book[i, ASSETS] + book[i, RECEIVED] < book[i, OWED] * (1.0 - SOLVENCY_TOLERANCE)
+        short = falls_short(book[i, ASSETS] + book[i, RECEIVED], book[i, OWED])
         if kept[debt] and not short and kind < 0.5:
             continue  # forgiving more to a solvent bank helps nobody
         flipped[0], count = debt, 1
@@ -155,7 +155,7 @@ def _sweep_debts(
         if kind >= 0.8:  # then forgive the borrower into solvency, or restore all that it owed
             for step in range(degree):
                 other = start + (step + int(dice[a, 3] * degree)) % degree
-                lacks = book[i, ASSETS] + book[i, RECEIVED] < book[i, OWED] * (1.0 - SOLVENCY_TOLERANCE)
+                lacks = falls_short(book[i, ASSETS] + book[i, RECEIVED], book[i, OWED])
                 wanted = (kept[other] and lacks) if kind < 0.97 else not kept[other]
                 if free[other] and wanted and not (flipped[: min(count, 3)] == other).any():
                     _toggle(other, debts, kept, book, log, outside)

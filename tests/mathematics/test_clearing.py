@@ -38,6 +38,16 @@ def test_a_large_network_agrees_with_plain_iteration_in_any_row_order(costs):
     assert (other.wave == state.wave[order]).all()
 
 
+@pytest.mark.parametrize("costs", [1.0, 0.6])
+def test_the_path_for_large_networks_gives_the_same_clearing(costs, monkeypatch):
+    network = bagehot.generate(3000, seed=3)
+    expected = bagehot.clear(network, costs, costs)
+    monkeypatch.setattr("bagehot.analytics.clearing.LARGE", 0)
+    state = bagehot.clear(network, costs, costs)
+    assert state.recovery_rate == approx(expected.recovery_rate, rel=1e-12)
+    assert (state.defaulted == expected.defaulted).all()
+
+
 @pytest.mark.parametrize("buffer", [0.0, 1e-5])
 def test_a_long_shuffled_chain_falls_to_its_end(buffer):
     size = 20_000
