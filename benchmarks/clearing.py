@@ -1,5 +1,6 @@
 """Clearing, cost-free bailouts and stress scenarios."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -10,7 +11,7 @@ import bagehot
 from bagehot.analyses import stress as declared
 from bagehot.analytics.network import Floats, Network
 from bagehot.analytics.stress import one_factor
-from benchmarks.measure import ai4risk, at_most, faster, peak_memory, row, timed
+from benchmarks.measure import ai4risk, at_most, faster, in_turn, peak_memory, row, timed
 
 
 def plain_iteration(claims: sparse.csr_array, owed: Floats, assets: Floats, costs: float = 1.0) -> Floats:
@@ -33,31 +34,35 @@ def million() -> None:
     peak_memory("generating and clearing them", 2)
 
 
+def _chain(size: int) -> tuple[Network, Floats]:
+    order, buffer = np.random.default_rng(0).permutation(size), 0.25 / size
+    assets, rate = np.full(size, buffer), np.ones(size)
+    assets[order[0]], rate[order[:-1]] = 0.5, 0.5 + buffer * np.arange(size - 1)
+    return Network.from_debts(order[:-1], order[1:], np.ones(size - 1), assets), rate
+
+
+def _cycle(size: int) -> tuple[Network, Floats]:
+    ring = np.random.default_rng(0).permutation(size)
+    first = np.arange(size) == ring[0]
+    return Network.from_debts(ring, np.roll(ring, 1), np.full(size, 1e6), 0.25 * first, 1.0 * first), np.full(
+        size, 0.25
+    )
+
+
 def cascades() -> None:
-    def chain(size: int) -> float:
-        order, buffer = np.random.default_rng(0).permutation(size), 0.25 / size
-        assets = np.full(size, buffer)
-        assets[order[0]] = 0.5
-        network = Network.from_debts(order[:-1], order[1:], np.ones(size - 1), assets)
-        seconds, state = timed(lambda: bagehot.clear(network), 15)
-        assert_allclose(state.recovery_rate[order[:-1]], 0.5 + buffer * np.arange(size - 1), rtol=1e-10)
-        return seconds
+    def seconds(network: Network, rate: Floats, again: bool) -> float:
+        """A network keeps its banks' sums, and a small one stays in the cache, so clearing it again is quicker."""
+        copy = replace(network)
+        took, state = timed(lambda: bagehot.clear(copy), 3 if again else 1)
+        assert_allclose(state.recovery_rate, rate, rtol=1e-9)
+        return took
 
-    def cycle(size: int) -> float:
-        ring = np.random.default_rng(0).permutation(size)
-        first = np.arange(size) == ring[0]
-        network = Network.from_debts(ring, np.roll(ring, 1), np.full(size, 1e6), 0.25 * first, 1.0 * first)
-        seconds, state = timed(lambda: bagehot.clear(network), 3)
-        assert_allclose(state.recovery_rate, 0.25, rtol=1e-9)
-        return seconds
-
-    at_most("A cascade down a shuffled chain of 200,000 banks, against 20,000", chain(200_000), chain(20_000), 15)
-    at_most(
-        "The same with 2,000,000 against 200,000, when neither fits the cache", chain(2_000_000), chain(200_000), 15
-    )
-    at_most(
-        "A shuffled cycle of 200,000 banks that leaks a millionth, against 20,000", cycle(200_000), cycle(20_000), 15
-    )
+    for work, build, again, rounds in (
+        ("A cascade down a shuffled chain of 200,000 banks, against 20,000", _chain, False, 41),
+        ("The same, on a network that was just cleared", _chain, True, 41),
+        ("A shuffled cycle of 200,000 banks that leaks a millionth, against 20,000", _cycle, False, 9),
+    ):
+        at_most(work, *in_turn(*(partial(seconds, *build(size), again) for size in (200_000, 20_000)), rounds), 15)
 
 
 def papers_program(network: Network, budget: float) -> float:

@@ -2,6 +2,7 @@
 
 import os
 import resource
+import statistics
 import sys
 import tempfile
 import time
@@ -21,6 +22,12 @@ def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
         answer = work()
         times.append(time.perf_counter() - started)
     return min(times), answer
+
+
+def in_turn(first: Callable[[], float], second: Callable[[], float], rounds: int) -> tuple[float, float]:
+    """The median of each side's seconds. They take turns, so that a busy spell of the machine slows both."""
+    ours, baseline = zip(*((first(), second()) for _ in range(rounds)), strict=True)
+    return statistics.median(ours), statistics.median(baseline)
 
 
 def row(work: str, measured: str, target: str = "", met: bool | None = None) -> None:

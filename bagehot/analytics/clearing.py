@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bagehot.analytics import cascade, linear
+from bagehot.analytics import cascade, chains, linear
 from bagehot.analytics.network import Floats, Indices, Mask, Network
 from bagehot.analytics.progress import checkpoint
 from bagehot.errors import InputError
@@ -83,10 +83,18 @@ def _start(network: Network) -> tuple:
 
 
 def _settle(network: Network, alpha: float, beta: float, by_wave: bool) -> tuple:
+    """Each bank's recovery rate, receipts and wave."""
+    if network.size > LARGE and (straight := chains.straightened(network)):
+        copy, put_back = straight
+        return tuple(map(put_back, _push_and_solve(copy, alpha, beta, by_wave, rough=False)))
+    return _push_and_solve(network, alpha, beta, by_wave, rough=network.size > LARGE and not by_wave)
+
+
+def _push_and_solve(network: Network, alpha: float, beta: float, by_wave: bool, rough: bool) -> tuple:
     debts, assets = _debts_of(network), network.external_assets
     state = rate, received, wave = _start(network)
     solved = False
-    if network.size > LARGE and not by_wave:
+    if rough:
         # Find most defaults roughly, then settle them among themselves, within the processor's cache.
         for _ in range(cascade.PATIENCE):
             if cascade.sweep(debts, assets, alpha, beta, state, ROUGH) < network.size / 100:
@@ -103,7 +111,8 @@ def _settle(network: Network, alpha: float, beta: float, by_wave: bool) -> tuple
         paid = linear.solve(linear.default_system(network, banks, beta).T.tocsr(), inflow)
         cascade.set_rates(debts, state, banks, np.clip(paid / network.owed[banks], 0.0, rate[banks]))
         solved = True
-    return state
+    income = np.add(*received.T)
+    return rate, np.maximum(income, 0.0, out=income), wave
 
 
 def solvent_among(network: Network, alpha: float, beta: float, suspects: Mask) -> Mask:
@@ -130,4 +139,4 @@ def clear(network: Network, alpha: float = 1.0, beta: float = 1.0) -> Clearing:
             raise InputError(f"{name} must be between 0 and 1, but is {share}.")
     alpha, beta = float(alpha), float(beta)
     rate, received, wave = _settle(network, alpha, beta, by_wave=False)
-    return Clearing(network, alpha, beta, rate, np.maximum(received[:, 0] + received[:, 1], 0.0), wave > 0)
+    return Clearing(network, alpha, beta, rate, received, wave > 0)

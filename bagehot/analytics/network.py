@@ -171,7 +171,7 @@ class Network:
     @cached_property
     def owed(self) -> Floats:
         """All that each bank owes, to outside creditors too."""
-        return cascade.totals(self.borrower, self.amount, self.size).sum(axis=1) + self.external_liabilities
+        return np.add(*cascade.totals(self.borrower, self.amount, self.size).T) + self.external_liabilities
 
     @cached_property
     def exact_claims(self) -> Floats:
@@ -180,7 +180,7 @@ class Network:
 
     @cached_property
     def claims(self) -> Floats:
-        return self.exact_claims.sum(axis=1)
+        return np.add(*self.exact_claims.T)
 
     @cached_property
     def shortfall(self) -> Floats:

@@ -6,6 +6,7 @@ from scipy import sparse
 
 import bagehot
 from bagehot import InputError, Network
+from bagehot.analytics import chains
 from tests.mathematics.brute import models
 
 
@@ -48,9 +49,26 @@ def test_the_path_for_large_networks_gives_the_same_clearing(costs, monkeypatch)
     assert (state.defaulted == expected.defaulted).all()
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_renumbering_long_chains_changes_no_result(seed, monkeypatch):
+    random, size, costs = np.random.default_rng(seed), 400, (1.0, 0.999)[seed % 2]
+    ring, side = random.permutation(size), random.choice(size, (2, 60), replace=False)
+    borrower, lender = np.concatenate([[ring, np.roll(ring, 1)], side], axis=1)
+    amount = np.append(random.uniform(1000, 1000.1, size), random.uniform(0, 0.1, 60))
+    network = Network.from_debts(borrower, lender, amount, *random.uniform(0, 0.1, (2, size)))
+    expected = bagehot.clear(network, costs, costs)
+    waves = expected.wave
+    monkeypatch.setattr("bagehot.analytics.clearing.LARGE", 0)
+    state = bagehot.clear(network, costs, costs)
+    assert chains.straightened(network) and state.defaults > size / 2
+    assert state.recovery_rate == approx(expected.recovery_rate, rel=1e-10)
+    assert state.received == approx(expected.received, rel=1e-10)
+    assert (state.wave == waves).all()
+
+
 @pytest.mark.parametrize("buffer", [0.0, 1e-5])
 def test_a_long_shuffled_chain_falls_to_its_end(buffer):
-    size = 20_000
+    size = 25_000
     order = np.random.default_rng(1).permutation(size)
     assets = np.full(size, buffer)
     assets[order[0]] = 0.5
@@ -59,7 +77,7 @@ def test_a_long_shuffled_chain_falls_to_its_end(buffer):
     assert state.wave[order[:-1]].tolist() == list(range(1, size))
 
 
-@pytest.mark.parametrize("size", [2, 90, 5000])
+@pytest.mark.parametrize("size", [2, 90, 5000, 25_000])
 def test_a_slowly_leaking_cycle_is_solved_exactly(size):
     ring, first = np.arange(size), np.arange(size) == 0
     network = Network.from_debts(ring, (ring + 1) % size, np.full(size, 1e9), 0.25 * first, 1.0 * first)
