@@ -21,7 +21,7 @@ _PUBLIC = {
     "client.job": ("Job",),
     "client.service": ("Client",),
     "errors": ("BagehotError", "InputError", "JobFailed", "NotConverged", "Unavailable"),
-    "ingest": ("load",),
+    "ingest.loading": ("load",),
     "ingest.options": ("InputOptions",),
     "report.export": ("export",),
 }

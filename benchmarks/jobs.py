@@ -7,22 +7,26 @@ import statistics
 import subprocess
 import sys
 import time
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import suppress
+from contextlib import contextmanager, nullcontext, suppress
+from functools import partial
+from pathlib import Path
 from typing import Any
 
+import numpy as np
 import psutil
 
 import bagehot
-from benchmarks.measure import at_most, faster, own_stack, row, timed
+from benchmarks.measure import at_most, faster, in_turn, own_stack, row, timed
 
 
-def _worker_memory(client: Any) -> float:
-    """Of the largest worker process, in GB."""
+def _worker_memory(client: Any) -> dict[int, float]:
+    """Of each of the worker's processes, in GB."""
     with suppress(psutil.Error):
         family = psutil.Process(client.settings.stack()["worker"]["pid"]).children(recursive=True)
-        return max((member.memory_info().rss for member in family), default=0) / 1e9
-    return 0.0
+        return {member.pid: member.memory_info().rss / 1e9 for member in family}
+    return {}
 
 
 def whole_jobs() -> None:
@@ -36,7 +40,7 @@ def whole_jobs() -> None:
                     timed, lambda name=str(size), run=run: client.submit("clearing", name, label=f"run{run}").result()
                 )
                 while wait([job], 0.25).not_done:
-                    peak = max(peak, _worker_memory(client))
+                    peak = max([peak, *_worker_memory(client).values()])
                 runs.append(job.result())
                 assert runs[-1][1].summary["liquidity"] == bagehot.clear(network).liquidity
                 if size < 100_000:
@@ -52,75 +56,86 @@ def whole_jobs() -> None:
     row("Peak memory of its worker process", f"{peak:.2f} GB", "under 1 GB", peak < 1)
 
 
+@contextmanager
+def _one_more_worker(client: Any) -> Iterator[None]:
+    command, before = [sys.executable, "-m", "bagehot", "worker", "--concurrency", "1"], client.broker.workers("long")
+    with subprocess.Popen(command, env=os.environ | client.settings.environment(), stderr=subprocess.DEVNULL) as worker:
+        try:
+            while len(client.broker.workers("long")) == len(before):
+                time.sleep(0.2)
+            client.submit("stress", "n", scenarios=5000).result()  # loads the compiled code
+            yield
+        finally:
+            worker.terminate()
+
+
 def two_workers() -> None:
+    answers = set()
+
+    def seconds(workers: int) -> float:
+        with _one_more_worker(client) if workers == 2 else nullcontext():
+            took, result = timed(lambda: client.submit("stress", "n", scenarios=96_000, alpha=0.9, beta=0.9).result())
+        answers.add(result.to_json())
+        return took
+
     with own_stack(worker=False) as client:
         client.ingest("n", bagehot.generate(1000))
-        workers, runs = [], []
-        try:
-            for count in (1, 2):
-                command = [sys.executable, "-m", "bagehot", "worker", "--concurrency", "1"]
-                workers.append(
-                    subprocess.Popen(command, env=os.environ | client.settings.environment(), stderr=subprocess.DEVNULL)
-                )
-                while len(client.broker.workers("long")) < count:
-                    time.sleep(0.2)
-                for _ in range(3):
-                    client.submit("stress", "n", scenarios=10_000).result()
-                runs.append(
-                    timed(lambda: client.submit("stress", "n", scenarios=200_000, alpha=0.9, beta=0.9).result())
-                )
-        finally:
-            for worker in workers:
-                worker.terminate()
-                worker.wait()
-    assert runs[0][1].to_json() == runs[1][1].to_json()
-    faster("200,000 scenarios on 1,000 banks, two workers against one", runs[1][0], runs[0][0], 1.7)
+        with _one_more_worker(client):
+            two, one = in_turn(partial(seconds, 2), partial(seconds, 1), 3)
+    assert len(answers) == 1
+    faster("96,000 scenarios on 1,000 banks, two workers against one", two, one, 1.7)
+
+
+def _patiently(work: Callable[[], Any]) -> Any:
+    while True:
+        with suppress(bagehot.Unavailable):
+            return work()
+
+
+def _analyst(home: Path, network: Any, number: int) -> int:
+    """How many of 125 jobs, submitted 25 at a time, came back right. A submission that is refused is made again."""
+    right = 0
+    with bagehot.Client(home=home) as client:
+        for shocks in np.arange(125 * number, 125 * number + 125).reshape(5, 25) / 5000:
+            submitted = [
+                _patiently(partial(client.submit, "clearing", "n", label=f"a{number}_{at}", shock=shock))
+                for at, shock in enumerate(shocks.tolist())
+            ]
+            for job, shock in zip(submitted, shocks.tolist(), strict=True):
+                if _patiently(partial(job.wait, 600))["state"] == "succeeded":
+                    right += _patiently(job.result).to_json() == bagehot.run("clearing", network, shock=shock).to_json()
+    return right
 
 
 def chaos() -> None:
-    network = bagehot.generate(200)
+    network = bagehot.generate(50)
     with own_stack() as client, ThreadPoolExecutor(4) as pool:
         client.ingest("n", network)
-
-        def analyst(number: int) -> int:
-            """How many of 125 jobs came back right. A submission that is refused is made again."""
-            right, shocks = 0, [(125 * number + job) / 5000 for job in range(125)]
-            with bagehot.Client(home=client.settings.home) as own:
-                while shocks:
-                    with suppress(bagehot.Unavailable):
-                        job = own.submit("clearing", "n", label=f"analyst{number}", shock=shocks[-1])
-                        expected = bagehot.run("clearing", network, shock=shocks.pop())
-                        while True:
-                            with suppress(bagehot.Unavailable):
-                                right += (
-                                    job.wait(300)["state"] == "succeeded"
-                                    and job.result().to_json() == expected.to_json()
-                                )
-                                break
-            return right
-
-        analysts, kills, memory = [pool.submit(analyst, number) for number in range(4)], 0, []
-        next_kill, victims = time.monotonic() + 20, itertools.cycle(("worker", "broker", "neo4j"))
-        while wait(analysts, max(next_kill - time.monotonic(), 0)).not_done:
+        analysts = [pool.submit(_analyst, client.settings.home, network, number) for number in range(4)]
+        started, kills, victims = time.monotonic(), 0, itertools.cycle(("worker", "broker", "neo4j"))
+        while wait(analysts, max(started + 20 * (kills + 1) - time.monotonic(), 0)).not_done:
             os.kill(client.settings.stack()[next(victims)]["pid"], signal.SIGKILL)
-            time.sleep(1)
+            time.sleep(0.5)
             client.up()
-            next_kill, kills = time.monotonic() + 20, kills + 1
+            kills += 1
         right = sum(one.result() for one in analysts)
         row(
-            f"500 jobs from 4 clients, through {kills} kills, each 20 s after the last restart",
-            f"{right} right",
+            "500 jobs from 4 clients, with a kill every 20 s",
+            f"{right} right, through {kills} kills in {time.monotonic() - started:.0f} s",
             "none lost or wrong",
             right == 500,
         )
-        for _ in range(4):  # a kill resets a worker's memory, so growth is measured without any
-            for job in [client.submit("clearing", "n") for _ in range(125)]:
+        memory = []
+        for count in (100, 400):  # a kill resets a worker's memory, so growth is measured without any
+            for job in [client.submit("clearing", "n") for _ in range(count)]:
                 job.wait()
             memory.append(_worker_memory(client))
-        grown = memory[-1] / memory[0] - 1
+        before, after = memory
+        worst = max(before, key=lambda pid: after[pid] / before[pid])
+        grown = after[worst] / before[worst] - 1
         row(
-            "Largest worker process after 500 more jobs, against after 125",
-            f"{1000 * memory[-1]:.0f} MB: {grown:+.1%}",
+            "The worker process that grew most between 100 and 500 further jobs",
+            f"{1000 * after[worst]:.0f} MB: {grown:+.1%}",
             "flat: within 5%",
             grown < 0.05,
         )

@@ -9,7 +9,7 @@ settings.load_profile("seeded")
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """The tests that need services share one stack and kill parts of it, so they run in turn, in one process."""
+    """Tests that share a stack run in turn, in one process. Those that kill and wait have a stack to themselves."""
     for item in items:
-        needs_stack = "running_stack" in getattr(item, "fixturenames", ())
-        item.add_marker(pytest.mark.xdist_group("service" if needs_stack else "alone"))
+        group = "service" if "running_stack" in getattr(item, "fixturenames", ()) else "alone"
+        item.add_marker(pytest.mark.xdist_group("recovery" if item.path.name == "test_recovery.py" else group))

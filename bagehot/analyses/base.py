@@ -60,8 +60,8 @@ class Parameters(BaseModel):
 
     @property
     def needs_network(self) -> bool:
-        """Whether `check` has anything to look at."""
-        return bool(self.named_banks() or self.named_debts())
+        """Whether `check` looks at more than that the named banks and debts exist."""
+        return False
 
     def named_banks(self) -> list[str]:
         return list(self.bank_shocks)

@@ -60,7 +60,7 @@ class BailoutParameters(CashParameters):
 
     @property
     def needs_network(self) -> bool:
-        return self.whole_payments or super().needs_network
+        return self.whole_payments
 
     def check(self, network: Network) -> None:
         super().check(network)

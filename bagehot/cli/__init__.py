@@ -1,6 +1,7 @@
 """The `bagehot` command. Only the chosen command's module is imported, which keeps --help quick."""
 
 import argparse
+import gc
 import os
 import sys
 from importlib import import_module
@@ -10,7 +11,7 @@ from bagehot.errors import BagehotError, InputError
 
 # command: (module, summary). The module's function of that name reads the arguments and does the work.
 COMMANDS = {
-    "run": ("files", "run an analysis on files in this process, with no services"),
+    "run": ("results", "run an analysis on files in this process, with no services"),
     "check": ("files", "read files and give the reconciliation report, storing nothing"),
     "generate": ("files", "write a seeded core-periphery network"),
     "up": ("services", "start a local Neo4j, broker and worker, or whichever has died"),
@@ -22,11 +23,11 @@ COMMANDS = {
     "delete": ("graph", "delete a network, or one of its labels"),
     "export": ("graph", "write a stored network to files"),
     "query": ("graph", "run a named query, or read-only Cypher"),
-    "submit": ("jobs", "queue an analysis of a stored network"),
+    "submit": ("results", "queue an analysis of a stored network"),
     "jobs": ("jobs", "list jobs, or show one"),
     "wait": ("jobs", "wait until a job has ended"),
     "cancel": ("jobs", "cancel a job"),
-    "result": ("jobs", "show or export a job's result"),
+    "result": ("results", "show or export a job's result"),
     "prune": ("jobs", "remove ended jobs"),
     "report": ("html", "write an HTML report, for a stored network or from files"),
 }
@@ -57,6 +58,7 @@ def dispatch(words: list[str]) -> None:
 
 
 def main() -> None:
+    gc.set_threshold(100_000)  # imports make many objects and no garbage, so looking for it only costs time
     try:
         dispatch(sys.argv[1:])
     except BrokenPipeError:  # the reader, such as head, has seen enough
@@ -74,3 +76,5 @@ def main() -> None:
             "Error: " + "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in message), file=sys.stderr
         )
         sys.exit(2 if isinstance(error, InputError) else 1)
+    finally:
+        gc.freeze()  # and so does the last look, at exit

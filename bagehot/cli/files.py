@@ -1,33 +1,18 @@
-"""The commands that work on files alone: run, check and generate."""
+"""The commands that check and generate files."""
 
 from argparse import ArgumentParser
 
-from bagehot import analyses, ingest
 from bagehot.analytics import generate as generator
 from bagehot.cli import options, output
-from bagehot.client import direct
-from bagehot.report.export import check_format, export
-
-
-def run(parser: ArgumentParser, words: list[str]) -> None:
-    options.add_analysis(parser, words)
-    options.add_input(parser)
-    options.add_output(parser)
-    arguments = parser.parse_args(words)
-    check_format(arguments.output or "")
-    given = options.parameters(analyses.find(arguments.analysis), arguments)
-    with output.showing_progress():
-        result = direct.run(
-            arguments.analysis, arguments.exposures, arguments.banks, reading=options.input_options(arguments), **given
-        )
-    output.show_result(arguments, result)
+from bagehot.ingest.loading import load
+from bagehot.report.export import export
 
 
 def check(parser: ArgumentParser, words: list[str]) -> None:
     options.add_input(parser)
     options.add_output(parser)
     arguments = parser.parse_args(words)
-    loaded = ingest.load(arguments.exposures, arguments.banks, options.input_options(arguments))
+    loaded = load(arguments.exposures, arguments.banks, options.input_options(arguments))
     output.show_reconciliation(arguments, loaded.report)
     if arguments.output:
         output.say("Wrote " + " and ".join(map(str, export(loaded.network, arguments.output))))

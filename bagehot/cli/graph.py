@@ -10,7 +10,7 @@ from rich.progress import Progress
 from bagehot.cli import options, output
 from bagehot.client.service import Client
 from bagehot.errors import InputError
-from bagehot.report import tables
+from bagehot.report import terminal
 
 
 def ingest(parser: ArgumentParser, words: list[str]) -> None:
@@ -41,7 +41,7 @@ def networks(parser: ArgumentParser, words: list[str]) -> None:
         | {"labels": [label["name"] + " (incomplete)" * (label["state"] != "complete") for label in network["labels"]]}
         for network in stored
     ]
-    output.answer(arguments, stored, lambda: tables.print_rows(rows))
+    output.answer(arguments, stored, lambda: terminal.print_rows(rows))
 
 
 def delete(parser: ArgumentParser, words: list[str]) -> None:
@@ -96,6 +96,9 @@ def query(parser: ArgumentParser, words: list[str]) -> None:
             rows = client.cypher(arguments.cypher, given, timeout=arguments.timeout)
         else:
             rows = client.query(arguments.name, **given | {"timeout": arguments.timeout})
-    output.answer(
-        arguments, rows, lambda: print(tables.as_csv(rows), end="") if arguments.csv else tables.print_rows(rows)
-    )
+    if arguments.csv and not arguments.json:
+        from bagehot.report.export import as_csv
+
+        print(as_csv(rows), end="")
+    else:
+        output.answer(arguments, rows, lambda: terminal.print_rows(rows))

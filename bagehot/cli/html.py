@@ -3,10 +3,10 @@
 from argparse import ArgumentParser
 from pathlib import Path
 
+import bagehot
 from bagehot import analyses
-from bagehot.cli import options, output
+from bagehot.cli import analysis_options, options, output
 from bagehot.client import direct
-from bagehot.client.service import Client
 from bagehot.errors import InputError
 from bagehot.ingest.options import InputOptions
 
@@ -25,10 +25,12 @@ def report(parser: ArgumentParser, words: list[str]) -> None:
         help="files: also run this; repeatable",
     )
     options.add_input(parser, optional=True)
-    options.add_parameters(parser, *analyses.ANALYSES.values())
+    analysis_options.add_parameters(parser, *analyses.ANALYSES.values())
     arguments = parser.parse_args(words)
     given = {
-        key: value for one in analyses.ANALYSES.values() for key, value in options.parameters(one, arguments).items()
+        key: value
+        for one in analyses.ANALYSES.values()
+        for key, value in analysis_options.parameters(one, arguments).items()
     }
     reading = options.input_options(arguments)
     for_files = given or arguments.banks or arguments.analysis or reading != InputOptions()
@@ -47,6 +49,6 @@ def report(parser: ArgumentParser, words: list[str]) -> None:
                 "A stored network's report shows the jobs that have run. Leave out the options, and submit jobs first."
             )
         else:
-            with Client() as client:
+            with bagehot.Client() as client:
                 path = client.report(arguments.network or arguments.source, arguments.output, labels=arguments.label)
     output.answer(arguments, {"report": str(path)}, lambda: print(f"Wrote {path}"))

@@ -12,14 +12,12 @@ from typing import Any
 from rich.console import Console
 from rich.text import Text
 
-from bagehot.analyses.result import Result
 from bagehot.analytics.progress import Watcher, watching
-from bagehot.report import tables
-from bagehot.report.export import export
+from bagehot.report import terminal
 
 
 def say(text: str) -> None:
-    print("\n".join(map(tables.readable, text.split("\n"))), file=sys.stderr)
+    print("\n".join(map(terminal.readable, text.split("\n"))), file=sys.stderr)
 
 
 def warn(warnings: Iterable[str]) -> None:
@@ -34,20 +32,10 @@ def answer(arguments: argparse.Namespace, value: Any, for_people: Callable[[], o
         for_people()
 
 
-def show_result(arguments: argparse.Namespace, result: Result) -> None:
-    warn(result.warnings)
-    if arguments.json:
-        print(result.to_json())
-    else:
-        tables.print_result(result)
-    if arguments.output:
-        say("Wrote " + " and ".join(map(str, export(result, arguments.output))))
-
-
 def show_reconciliation(arguments: argparse.Namespace, report: dict[str, Any]) -> None:
     def for_people() -> None:
-        tables.print_facts({key: report.get(key) for key in ("network", "banks", "exposures", "interbank_total")})
-        print(*(f"Note: {tables.readable(note)}" for note in report["notes"]), sep="\n")
+        terminal.print_facts({key: report.get(key) for key in ("network", "banks", "exposures", "interbank_total")})
+        print(*(f"Note: {terminal.readable(note)}" for note in report["notes"]), sep="\n")
 
     warn(report["warnings"])
     answer(arguments, report, for_people)
@@ -61,7 +49,7 @@ def showing_progress() -> Iterator[None]:
     def report(text: str) -> None:
         nonlocal printed
         if console.is_terminal:
-            spinner.update(Text(tables.readable(text)))
+            spinner.update(Text(terminal.readable(text)))
         elif time.monotonic() - printed > 5:
             printed = time.monotonic()
             say(text)

@@ -5,7 +5,7 @@ from typing import Any
 
 from bagehot.cli import output
 from bagehot.client.service import Client
-from bagehot.report import tables
+from bagehot.report import terminal
 from bagehot.settings import Settings
 from bagehot.workers.supervisor import supervise
 
@@ -15,7 +15,7 @@ def _show(arguments: Namespace, services: dict[str, Any]) -> None:
         {"service": name} | {key: value for key, value in facts.items() if key != "problem"}
         for name, facts in services.items()
     ]
-    output.answer(arguments, services, lambda: tables.print_rows(rows))
+    output.answer(arguments, services, lambda: terminal.print_rows(rows))
 
 
 def up(parser: ArgumentParser, words: list[str]) -> None:

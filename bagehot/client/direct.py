@@ -7,10 +7,11 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from bagehot import analyses, ingest
+from bagehot import analyses
 from bagehot.analyses.result import Result
 from bagehot.analytics.progress import checkpoint
 from bagehot.errors import InputError
+from bagehot.ingest.loading import load
 from bagehot.ingest.option_files import read_parameters
 from bagehot.ingest.options import InputOptions
 
@@ -26,7 +27,7 @@ def run(
     """
     declared = analyses.find(analysis)
     parameters = read_parameters(declared, options)
-    loaded = ingest.load(exposures, banks, reading)
+    loaded = load(exposures, banks, reading)
     return analyses.execute(declared, loaded.network, parameters, loaded.report["warnings"])
 
 
@@ -63,7 +64,7 @@ def write_report(
         name: read_parameters(analyses.find(name), {key: options[key] for key in keys & set(options)})
         for name, keys in known.items()
     }
-    loaded, results = ingest.load(exposures, banks, reading), {}
+    loaded, results = load(exposures, banks, reading), {}
     for name, given in parameters.items():
         checkpoint(name)
         results[name] = analyses.execute(analyses.find(name), loaded.network, given, loaded.report["warnings"])

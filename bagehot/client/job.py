@@ -3,13 +3,13 @@
 import time
 from typing import TYPE_CHECKING, Any
 
-from bagehot.analyses.result import Result
 from bagehot.analytics.progress import checkpoint
 from bagehot.errors import BagehotError, JobFailed, Unavailable
 from bagehot.queries import jobs
 from bagehot.settings import HOW_TO_START
 
 if TYPE_CHECKING:
+    from bagehot.analyses.result import Result
     from bagehot.client.service import Client
 
 FIRST_PATIENCE = 8  # seconds to wait for a worker that has not been seen yet
@@ -47,7 +47,7 @@ class Job:
                 raise BagehotError(
                     f"Job {self.id} is still {record['state']} after {timeout:g} s. Wait again, or cancel it."
                 )
-            time.sleep(min(0.01 + (time.monotonic() - started) / 10, 0.25))
+            time.sleep(min(0.01 + (time.monotonic() - started) / 10, 0.5))
             try:
                 record = self.status()
                 if record["state"] in jobs.ACTIVE and time.monotonic() - checked > 1:
@@ -59,8 +59,10 @@ class Job:
                     raise Unavailable(f"{error} Job {self.id} is kept, and goes on then.") from None
         return record
 
-    def result(self, wait: bool = True) -> Result:
+    def result(self, wait: bool = True) -> "Result":
         """The job's own result, even if its label or network has since been replaced."""
+        from bagehot.analyses.result import Result
+
         record = self.wait() if wait else self.status()
         if record["state"] in jobs.ACTIVE:
             raise BagehotError(f"Job {self.id} is still {record['state']}. Wait for it with `bagehot wait {self.id}`.")

@@ -1,4 +1,9 @@
-"""The client of a running service. It does all that the commands do."""
+"""The client of a running service. It does all that the commands do.
+
+Methods import the mathematics and data frames when they need them, so that following a job starts quickly.
+"""
+
+from __future__ import annotations
 
 import os
 from collections.abc import Callable, Mapping, Sequence
@@ -6,22 +11,21 @@ from contextlib import suppress
 from dataclasses import asdict
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
-from bagehot import analyses, ingest
-from bagehot.analyses.result import Result
-from bagehot.analytics.network import Network
 from bagehot.client.job import Job
 from bagehot.errors import InputError, Unavailable
-from bagehot.ingest.option_files import read_parameters
 from bagehot.ingest.options import InputOptions
 from bagehot.local import stack
 from bagehot.queries import catalog, jobs, labels, networks, read_only
 from bagehot.queries.database import Database, Row
-from bagehot.queries.pull import Selection, pull
-from bagehot.report import export
+from bagehot.queries.labels import checked as checked_label
 from bagehot.settings import Settings
 from bagehot.workers.broker import Broker
+
+if TYPE_CHECKING:
+    from bagehot.analyses.result import Result
+    from bagehot.analytics.network import Network
 
 
 class Client:
@@ -74,7 +78,9 @@ class Client:
         progress: Callable[[int, int], None] = lambda done, total: None,
     ) -> Row:
         """Store what `bagehot.load` reads, all or nothing, and return the reconciliation report."""
-        loaded = ingest.load(exposures, banks, reading)
+        from bagehot.ingest.loading import load
+
+        loaded = load(exposures, banks, reading)
         networks.check_name(self.database, name, replace)
         networks.clean_up(self.database, self.settings.lease_seconds)
         networks.store(self.database, name, loaded.network, loaded.report, replace, progress)
@@ -85,6 +91,8 @@ class Client:
 
     def network(self, name: str, **selection: Any) -> Network:
         """A stored network, or the part chosen by `where`, `around` and `hops`, or `upstream`."""
+        from bagehot.queries.pull import Selection, pull
+
         stored = networks.describe(self.database, name)
         return pull(self.database, stored, Selection(**selection), with_properties=True).network
 
@@ -93,9 +101,11 @@ class Client:
         if label is None:
             networks.delete(self.database, name)
         else:
-            labels.remove(self.database, networks.describe(self.database, name), labels.checked(label))
+            labels.remove(self.database, networks.describe(self.database, name), checked_label(label))
 
     def export(self, name: str, path: str | os.PathLike) -> list[Path]:
+        from bagehot.report import export
+
         return export.export(self.network(name), export.check_format(path))
 
     def report(
@@ -108,7 +118,7 @@ class Client:
         kept = {job["id"]: job for job in self.jobs(name)}
         held = {label["name"]: kept.get(label["job"]) for label in stored["labels"] if label["state"] == "complete"}
         usable = {label: job for label, job in held.items() if job}
-        wanted = [label.replace("-", "_") for label in labels or usable]
+        wanted = list(map(checked_label, labels or usable))
         if not wanted or set(wanted) - set(usable):
             raise InputError(
                 f"Network {name!r} has complete results under these labels: {', '.join(usable) or 'none'}. "
@@ -134,13 +144,18 @@ class Client:
         **options: Any,
     ) -> Job:
         """Check a job and queue it. `options` are the command's, with _ for -."""
+        from bagehot import analyses
+        from bagehot.ingest.option_files import read_parameters
+        from bagehot.queries.pull import Selection, pull
+
         declared, selection = analyses.find(analysis), Selection(dict(where or {}), around, hops, upstream)
-        parameters, label = (read_parameters(declared, options), labels.checked(analysis if label is None else label))
+        parameters, label = (read_parameters(declared, options), checked_label(analysis if label is None else label))
         stored = networks.describe(self.database, network)
         keys = [labels.key(label, column) for column in declared.all_bank_columns]
         labels.check_free(label, keys, stored, self.database.transact(lambda run: labels.of_load(run, stored["load"])))
         banks = stored["banks"]
-        if selection or parameters.needs_network:
+        named = parameters.named_banks(), parameters.named_debts()
+        if selection or parameters.needs_network or not networks.holds(self.database, network, *named):
             parameters.check(part := pull(self.database, stored, selection).network)
             banks = part.size
         chunks = declared.split.count(parameters, banks) if declared.split else 0
@@ -191,8 +206,8 @@ class Client:
 
     def query(self, name: str, /, network: str | None = None, *, timeout: float = 30, **parameters: Any) -> list[Row]:
         """The rows of a named query."""
-        catalog.find(name)
-        return catalog.run_named(self.database, name, {"network": network, **parameters}, timeout)
+        query = catalog.find(name)  # before any connection is needed
+        return catalog.run_named(self.database, query, {"network": network, **parameters}, timeout)
 
     def cypher(self, text: str, parameters: Mapping[str, Any] | None = None, *, timeout: float = 30) -> list[Row]:
         """The rows of read-only Cypher."""

@@ -81,8 +81,7 @@ def _writers(database: Database, query: NamedQuery, bound: Row) -> set[str]:
     return writers
 
 
-def run_named(database: Database, name: str, given: Mapping[str, Any], timeout: float) -> list[Row]:
-    query = find(name)
+def run_named(database: Database, query: NamedQuery, given: Mapping[str, Any], timeout: float) -> list[Row]:
     bound = _bind(query, given)
     writers = _writers(database, query, bound)
     if "bank" in bound and not database.run("MATCH (b:Bank {network: $network, id: $bank}) RETURN 1", **bound):

@@ -4,15 +4,19 @@ A load is staged under a hidden name and swapped in by one transaction. Its `Loa
 `loading` to `live` to `discarded`, and whatever writes on its banks locks and checks that node first.
 """
 
+from __future__ import annotations
+
 import json
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from bagehot.analytics.network import Network
 from bagehot.errors import BagehotError, InputError
 from bagehot.queries.database import Database, Row, Transaction
+
+if TYPE_CHECKING:
+    from bagehot.analytics.network import Network
 
 BATCH = 50_000  # values of one column in a transaction
 ABANDONED_LEASES = 4  # a load that has written nothing for this many leases is taken to be dead
@@ -24,6 +28,9 @@ UNWIND range(0, size($amount) - 1) AS i
 MATCH (b) WHERE elementId(b) = $borrower[i]
 MATCH (l) WHERE elementId(l) = $lender[i]
 CREATE (b)-[:OWES {amount: $amount[i], row: $first + i, reconstructed: $reconstructed}]->(l)"""
+HOLDS = """
+UNWIND $wanted AS wanted MATCH (b:Bank {network: $network, id: wanted[0]}) USING INDEX b:Bank(network, id)
+WHERE wanted[1] IS NULL OR EXISTS { MATCH (b)-[:OWES]->(l) WHERE l.id = wanted[1] } RETURN count(*) AS found"""
 
 
 class NetworkChanged(BagehotError):
@@ -60,6 +67,12 @@ def describe(database: Database, name: str) -> Row:
         return _described(found[0])
     known = ", ".join(network["name"] for network in listed(database)[:20]) or "none"
     raise InputError(f"There is no network {name!r} (stored: {known}). Load it with `bagehot ingest`.")
+
+
+def holds(database: Database, name: str, banks: list[str], debts: list[tuple[str, str]]) -> bool:
+    """Whether the network has all these banks, and all these debts, named as (borrower, lender)."""
+    wanted = [[bank, None] for bank in banks] + [list(debt) for debt in debts]
+    return not wanted or database.run(HOLDS, network=name, wanted=wanted) == [{"found": len(wanted)}]
 
 
 def _taken(name: str) -> InputError:

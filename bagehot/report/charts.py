@@ -16,7 +16,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from bagehot.analyses.result import Result
-from bagehot.report.tables import readable
+from bagehot.report.terminal import readable
 
 RED, ORANGE, BLUE, GREEN, GREY = "#D55E00", "#E69F00", "#0072B2", "#009E73", "#8c8c8c"
 DRAWN_BANKS, DRAWN_DEBTS, DRAWN_WAVES = 14, 90, 4  # banks a column; debts in all; columns of defaults

@@ -1,8 +1,9 @@
 """Networks and results as CSV, xlsx, Parquet and GraphML. An exported network loads back the same."""
 
+import json
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -43,6 +44,14 @@ def spreadsheet_safe(table: pl.DataFrame) -> pl.DataFrame:
     risky = r"^([=+\-@'\t\r])"
     guarded = [column.str.replace(risky, "'$1") if column.dtype == pl.String else column for column in table]
     return pl.DataFrame(guarded).rename(lambda name: re.sub(risky, r"'\1", name))
+
+
+def as_csv(rows: Sequence[dict[str, Any]]) -> str:
+    flat = [
+        {key: json.dumps(value) if isinstance(value, list | dict) else value for key, value in row.items()}
+        for row in rows
+    ]
+    return spreadsheet_safe(pl.DataFrame(flat, infer_schema_length=None, strict=False)).write_csv() if rows else ""
 
 
 def _write_workbook(tables: Tables, path: Path) -> None:

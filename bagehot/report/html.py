@@ -15,7 +15,7 @@ from bagehot.analyses.result import Result
 from bagehot.report import charts, story
 from bagehot.report.export import write_whole
 from bagehot.report.story import Results, of_kind
-from bagehot.report.tables import readable
+from bagehot.report.terminal import readable
 
 LISTED_BANKS = 20_000
 LISTED_ROWS = 10

@@ -111,3 +111,11 @@ class Broker:
         """True for one caller in each period."""
         with self._reaching():
             return bool(self._redis.set(f"bagehot.turn.{chore}", 1, nx=True, ex=seconds))
+
+    def remember(self, event: str, seconds: float) -> None:
+        with self._reaching():
+            self._redis.set(f"bagehot.event.{event}", 1, px=int(1000 * seconds))
+
+    def lately(self, event: str) -> bool:
+        with self._reaching():
+            return bool(self._redis.exists(f"bagehot.event.{event}"))

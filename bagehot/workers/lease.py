@@ -9,7 +9,7 @@ from bagehot.errors import BagehotError
 from bagehot.queries import jobs
 from bagehot.queries.database import Database
 
-BEAT_SECONDS = 0.5
+BEAT_SECONDS = 1
 GRACE_SECONDS = 3
 
 log = logging.getLogger(__name__)
@@ -25,7 +25,8 @@ class Lease:
 
     def enter(self, phase: str) -> None:
         self.phase = self._progress = phase
-        self._wake.set()
+        if not self._claim.number:  # a split job shows its count of chunks, not their phases
+            self._wake.set()
 
     def _report(self, text: str) -> None:
         self._progress = f"{self.phase}: {text}"
@@ -34,13 +35,16 @@ class Lease:
         self._released.set()
 
     def _beat(self) -> None:
-        while not self._released.wait(0.1):  # so a job that is over at once costs no heartbeat
+        while True:
+            self._wake.wait(min(BEAT_SECONDS, self._seconds / 4))
+            if self._released.wait(0.1):  # so a step that is over at once costs no heartbeat
+                return
             self._wake.clear()
             try:
                 if jobs.renew(self._database, self._claim, self._seconds, self._progress):
-                    self._wake.wait(BEAT_SECONDS)
                     continue
             except BagehotError:  # an outage: the fence on each write decides what still counts
+                self._wake.set()
                 continue
             self._lost.set()
             if not self._released.wait(GRACE_SECONDS):

@@ -30,20 +30,18 @@ def _repeat(seconds: float, chore: Callable[[], None]) -> None:
 
 def start(runner: Runner, lane: str) -> None:
     database, broker, lease = runner.brisk_database, runner.broker, runner.settings.lease_seconds
-    last_outage = -float("inf")
 
     def recover_jobs() -> None:
-        nonlocal last_outage
-        try:
-            database.ping()
-        except BagehotError:
-            last_outage = time.monotonic()
-            raise
-        if not broker.take_turn("jobs", 1):
+        if not broker.take_turn("jobs", 2):
             return
-        if time.monotonic() - last_outage > lease / 3:  # living workers get time to renew their leases
-            jobs.requeue_expired(database)
-        if overdue := jobs.overdue(database, RESEND_SECONDS):
+        try:
+            if not broker.lately("outage"):  # after one, living workers get time to renew their leases
+                jobs.requeue_expired(database)
+            overdue = jobs.overdue(database, RESEND_SECONDS)
+        except BagehotError:
+            broker.remember("outage", 3 + lease / 3)
+            raise
+        if overdue:
             waiting = broker.waiting_steps()
             for step in overdue:
                 if step["id"] not in waiting:

@@ -228,6 +228,7 @@ def test_bulk_statements_seek_and_never_scan(client):
         (networks.CREATE_DEBTS, "NodeByElementIdSeek"),
         (networks.BY_ELEMENT + " RETURN b", "NodeByElementIdSeek"),
         (networks.BANKS_OF + " RETURN b", "NodeIndexSeek"),
+        (networks.HOLDS, "NodeUniqueIndexSeek"),
         (pull.DEBTS.format(""), "NodeByElementIdSeek"),
         (pull.Selection(upstream="a").cypher()[0] + " RETURN b", "Pruning"),
         (pull.Selection(around="a", hops=3).cypher()[0] + " RETURN b", "Pruning"),

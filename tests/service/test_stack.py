@@ -3,6 +3,7 @@ import subprocess
 import sys
 
 import psutil
+import pytest
 
 import bagehot
 from bagehot.local import processes
@@ -51,3 +52,12 @@ def test_down_spares_a_process_that_reused_a_recorded_id(tmp_path):
         down(Settings(home=tmp_path))
         assert other.poll() is None
         other.communicate(b"\n")
+
+
+@pytest.mark.parametrize(
+    ("modules", "unwanted"),
+    [("services, jobs, graph", {"polars", "scipy", "numba"}), ("results, html", {"neo4j", "celery", "numba"})],
+)
+def test_commands_import_only_what_they_need(modules, unwanted):
+    script = f"import sys; from bagehot.cli import {modules}; print(*sys.modules)"
+    assert not unwanted & set(subprocess.check_output([sys.executable, "-c", script], text=True).split())

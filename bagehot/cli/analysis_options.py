@@ -1,0 +1,51 @@
+"""The options that follow from an analysis' declaration."""
+
+import argparse
+import typing
+from typing import Any
+
+from bagehot import analyses
+from bagehot.analyses.base import Analysis
+from bagehot.ingest.option_files import file_kind
+
+
+def add_analysis(parser: argparse.ArgumentParser, words: list[str]) -> None:
+    """Add ANALYSIS, and the options of the one that `words` name."""
+    parser.add_argument("analysis", metavar="ANALYSIS", help="see below; ANALYSIS --help shows its options")
+    parser.formatter_class = argparse.RawDescriptionHelpFormatter
+    if words and not words[0].startswith("-"):
+        analyses.find(words[0])
+    if (name := next((word for word in words if word in analyses.ANALYSES), None)) is None:
+        parser.epilog = "analyses:\n" + "\n".join(
+            f"  {one.name:<15}{one.question}" for one in analyses.ANALYSES.values()
+        )
+    else:
+        add_parameters(parser, analyses.find(name))
+
+
+def add_parameters(parser: argparse.ArgumentParser, *declared: Analysis) -> None:
+    add = parser.add_argument_group("analysis").add_argument
+    fields = {
+        name: (analysis, field)
+        for analysis in declared[::-1]
+        for name, field in analysis.parameters.model_fields.items()
+    }
+    del fields["bank_shocks"]
+    for name, (analysis, field) in fields.items():
+        how: dict[str, Any] = {}
+        if field.annotation is bool:
+            how = {"action": "store_const", "const": True}
+        elif file_kind(analysis, name):
+            how = {"metavar": "FILE"}
+        elif typing.get_origin(field.annotation) is typing.Literal:
+            how = {"choices": typing.get_args(field.annotation)}
+        elif name == "shock" or "list[str]" in str(field.annotation):
+            how = {"action": "append", "metavar": "SHARE" if name == "shock" else "BANK"}
+        shown = isinstance(field.default, str | float | int) and not isinstance(field.default, bool)
+        suffix = "; repeatable" * (how.get("action") == "append") + f" (default: {field.default})" * shown
+        add("--" + name.replace("_", "-"), help=f"{field.description}{suffix}", **how)
+
+
+def parameters(analysis: Analysis, arguments: argparse.Namespace) -> dict[str, Any]:
+    given = {name: getattr(arguments, name, None) for name in analysis.parameters.model_fields}
+    return {name: value for name, value in given.items() if value is not None}

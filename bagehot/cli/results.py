@@ -1,0 +1,80 @@
+"""The commands that give an analysis' result. `run` never loads the services' drivers."""
+
+from argparse import ArgumentParser, Namespace
+
+import bagehot
+from bagehot import analyses
+from bagehot.analyses.result import Result
+from bagehot.cli import analysis_options, options, output
+from bagehot.client import direct
+from bagehot.errors import Unavailable
+from bagehot.report import tables
+from bagehot.report.export import check_format, export
+
+
+def _show(arguments: Namespace, result: Result) -> None:
+    output.warn(result.warnings)
+    if arguments.json:
+        print(result.to_json())
+    else:
+        tables.print_result(result)
+    if arguments.output:
+        output.say("Wrote " + " and ".join(map(str, export(result, arguments.output))))
+
+
+def run(parser: ArgumentParser, words: list[str]) -> None:
+    analysis_options.add_analysis(parser, words)
+    options.add_input(parser)
+    options.add_output(parser)
+    arguments = parser.parse_args(words)
+    check_format(arguments.output or "")
+    given = analysis_options.parameters(analyses.find(arguments.analysis), arguments)
+    with output.showing_progress():
+        result = direct.run(
+            arguments.analysis, arguments.exposures, arguments.banks, reading=options.input_options(arguments), **given
+        )
+    _show(arguments, result)
+
+
+def submit(parser: ArgumentParser, words: list[str]) -> None:
+    analysis_options.add_analysis(parser, words)
+    parser.add_argument("network", metavar="NAME", help="a stored network")
+    parser.add_argument("--label", help="the prefix of the properties written (default: the analysis' name)")
+    parser.add_argument("--wait", action="store_true", help="wait, and print the result")
+    options.add_output(parser)
+    add = parser.add_argument_group("subgraph").add_argument
+    add("--where", action="append", metavar="PROPERTY=VALUE", help="only banks with this property")
+    add("--around", metavar="BANK", help="only banks near this one")
+    add("--hops", type=int, metavar="N", help="how near, in debts either way (default: 1)")
+    add("--upstream", metavar="BANK", help="only the banks that can affect this one")
+    given = parser.parse_args(words)
+    check_format(given.output or "")
+    selection = {key: getattr(given, key) for key in ("label", "around", "hops", "upstream")}
+    selection |= {"where": options.pairs(given.where, "--where")}
+    with bagehot.Client() as client:
+        job = client.submit(
+            given.analysis,
+            given.network,
+            **selection,
+            **analysis_options.parameters(analyses.find(given.analysis), given),
+        )
+        if given.wait or given.output:
+            output.say(f"Queued job {job.id}")
+            with output.showing_progress():
+                finished = job.result()
+            _show(given, finished)
+            return
+        output.answer(given, record := job.status(), lambda: print(job.id))
+        try:
+            job.check_worker(record["lane"])
+        except Unavailable as error:
+            output.warn([f"{error} The job is kept, and runs then."])
+
+
+def result(parser: ArgumentParser, words: list[str]) -> None:
+    parser.add_argument("id", metavar="ID")
+    options.add_output(parser)
+    arguments = parser.parse_args(words)
+    check_format(arguments.output or "")
+    with bagehot.Client() as client:
+        _show(arguments, client.job(arguments.id).result(wait=False))
