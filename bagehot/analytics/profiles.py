@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bagehot.analytics.cascade import SETTLED, SOLVENCY_TOLERANCE, settle, totals
+from bagehot.analytics.cascade import SETTLED, falls_short, settle, totals
 from bagehot.analytics.clearing import clear
 from bagehot.analytics.compiler import Array, compiled
 from bagehot.analytics.network import Floats, Indices, Network
@@ -31,7 +31,7 @@ def _iterate(claims: tuple, assets: Array, costs: tuple, amount: Array, owed: Ar
             external = assets[i]
             for lane in range(LANES):
                 means = (alpha * external + beta * income[lane]) * scale[lane]
-                new = means if external + income[lane] < debts[lane] * (1.0 - SOLVENCY_TOLERANCE) else 1.0
+                new = means if falls_short(external + income[lane], debts[lane]) else 1.0
                 moving[lane] += 1.0 if new < own[lane] * (1.0 - SETTLED) else 0.0
                 own[lane] = new
         if not moving.any():

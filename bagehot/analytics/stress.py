@@ -6,7 +6,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from bagehot.analytics.cascade import SETTLED, SOLVENCY_TOLERANCE, falls_short
+from bagehot.analytics.cascade import SETTLED, falls_short
 from bagehot.analytics.clearing import Clearing, clear
 from bagehot.analytics.compiler import Array, compiled
 from bagehot.analytics.network import Floats, Indices, Network
@@ -22,11 +22,14 @@ def batch_size(network: Network) -> int:
 
 
 @compiled
-def _after_loss(assets: Array, place: Array, common: Array, own: Array, weight: float) -> Array:
-    left = np.empty(own.shape)
-    for i in range(len(assets)):
+def _after_loss(assets: Array, order: Array, common: Array, random: np.random.Generator, weight: float) -> Array:
+    left = np.empty((len(assets), len(common)))
+    for i in order:
+        own, whole = left[i], assets[i]
         for lane in range(len(common)):
-            left[i, lane] = assets[i] * (1.0 - min(max(common[lane] + weight * own[place[i], lane], 0.0), 1.0))
+            own[lane] = random.standard_normal()
+        for lane in range(len(common)):
+            own[lane] = whole * (1.0 - min(max(common[lane] + weight * own[lane], 0.0), 1.0))
     return left
 
 
@@ -40,13 +43,11 @@ def one_factor(
     with Z and each E[i] independent standard normals, dealt in order of id so that row order is immaterial.
     """
     random = np.random.Generator(np.random.SFC64(seed))
-    place = np.empty(network.size, np.int32)
-    place[sorted(range(network.size), key=network.names.__getitem__)] = np.arange(network.size)
+    order = np.array(sorted(range(network.size), key=network.names.__getitem__))
     # Sorted, so that mild scenarios share a batch and do not wait for a severe one to settle.
     common = np.sort(random.standard_normal(count)) * volatility * correlation**0.5
     for batch in np.split(common, range(batch_size(network), count, batch_size(network))):
-        own = random.standard_normal((network.size, len(batch)))
-        yield _after_loss(network.external_assets, place, batch, own, volatility * (1 - correlation) ** 0.5)
+        yield _after_loss(network.external_assets, order, batch, random, volatility * (1 - correlation) ** 0.5)
 
 
 @compiled
@@ -71,12 +72,13 @@ def _iterate(links: tuple, books: tuple, assets: Array, costs: tuple, rate: Arra
                     size, j = amount[k], borrower[k]
                     for lane in range(LANES):
                         income[lane] += size * rate[j, lane]
-            hit[i], limit, scale, falls = False, owed[i] * (1.0 - SOLVENCY_TOLERANCE), 1.0 / owed[i], 0
+            hit[i], debts, scale, falls = False, owed[i], 1.0 / owed[i], 0
             for lane in range(LANES):
                 received[i, lane] = income[lane]
             for lane in range(LANES):
                 external, old = assets[i, lane], rate[i, lane]
-                new = (alpha * external + beta * income[lane]) * scale if external + income[lane] < limit else 1.0
+                means = (alpha * external + beta * income[lane]) * scale
+                new = means if falls_short(external + income[lane], debts) else 1.0
                 moved[lane] = new if new < old * (1.0 - SETTLED) else old
                 falls += new < old * (1.0 - SETTLED)
             if falls:
@@ -95,13 +97,19 @@ def _iterate(links: tuple, books: tuple, assets: Array, costs: tuple, rate: Arra
 def _count(claims: Array, owed: Array, assets: Array, rate: Array, received: Array, used: int, by_bank: Array) -> Array:
     by_scenario = np.zeros((2, used))
     for i in range(len(owed)):
+        face, debts, loss, failed, alone = claims[i], owed[i], 0.0, 0, 0
+        for lane in range(used if face else 0):
+            lost = face - received[i, lane]
+            loss += lost if lost > 1e-14 * face else 0.0
         for lane in range(used):
-            lost = claims[i] - received[i, lane]
-            by_bank[2, i] += lost if lost > 1e-14 * claims[i] else 0.0
-            if rate[i, lane] < 1.0:
-                by_bank[0 if falls_short(assets[i, lane] + claims[i], owed[i]) else 1, i] += 1.0
-                by_scenario[0, lane] += (1.0 - rate[i, lane]) * owed[i]
-                by_scenario[1, lane] += 1.0
+            failed += rate[i, lane] < 1.0
+        for lane in range(used if failed else 0):
+            alone += (rate[i, lane] < 1.0) & falls_short(assets[i, lane] + face, debts)
+            by_scenario[0, lane] += (1.0 - rate[i, lane]) * debts
+            by_scenario[1, lane] += rate[i, lane] < 1.0
+        by_bank[0, i] += alone
+        by_bank[1, i] += failed - alone
+        by_bank[2, i] += loss
     return by_scenario
 
 
