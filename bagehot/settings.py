@@ -2,6 +2,7 @@
 
 import json
 import re
+import ssl
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,20 @@ HOW_TO_START = "Start the local stack with `bagehot up`"
 def redacted(text: str) -> str:
     """Text with the password taken out of any URL in it."""
     return re.sub(r"(://[^/:@\s]*):\S*@", r"\1:***@", text)
+
+
+def unreachable(service: str, variable: str, error: BaseException) -> Unavailable:
+    """The error for a `service` that did not answer, whose address is set by `variable`."""
+    causes = [error]
+    for cause in causes:
+        if isinstance(cause, ssl.SSLError):
+            return Unavailable(
+                f"{service} failed the TLS handshake ({getattr(cause, 'verify_message', cause.strerror)}). Check the "
+                f"scheme and host name in {variable}, and point SSL_CERT_FILE at its certificate's authority."
+            )
+        deeper = (cause.__cause__, cause.__context__, *getattr(cause, "exceptions", ()))
+        causes += [one for one in deeper if one is not None and one not in causes]
+    return Unavailable(f"{service} cannot be reached. {HOW_TO_START}, or check {variable}.")
 
 
 class Settings(BaseSettings):
@@ -68,7 +83,10 @@ class Settings(BaseSettings):
 
     def broker(self) -> str:
         if self.redis_url:
-            return self.redis_url.get_secret_value()
+            url = self.redis_url.get_secret_value()
+            if url.startswith("rediss://") and "ssl_cert_reqs=" not in url:  # else Celery accepts any certificate
+                url += ("&" if "?" in url else "?") + "ssl_cert_reqs=required"
+            return url
         if "port" not in (local := self.stack().get("broker", {})):
             raise Unavailable(f"No broker is set up. {HOW_TO_START}, or set BAGEHOT_REDIS_URL.")
         return f"redis://:{local['password']}@127.0.0.1:{local['port']}/0"

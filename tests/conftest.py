@@ -1,10 +1,22 @@
+import shutil
+
 import pytest
 from hypothesis import HealthCheck, settings
+from playwright.sync_api import sync_playwright
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=60, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    found = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    with sync_playwright() as playwright:  # with none on the PATH, `make test` has fetched Playwright's own
+        yield playwright.chromium.launch(
+            executable_path=found, args=["--disable-background-networking", "--disable-component-update"]
+        )
 
 
 @pytest.hookimpl(tryfirst=True)

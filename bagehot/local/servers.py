@@ -27,6 +27,11 @@ db.tx_log.rotation.retention_policy=keep_none
 # Stops in 0.2 s and not 10. An internal setting, valid for the pinned version.
 internal.dbms.bolt.netty_server_shutdown_quiet_period=0
 """
+# By default Neo4j Browser runs other sites' scripts, and reports to them, in a page that shows the exposures.
+_BROWSER_POLICY = (
+    "default-src 'self'; img-src 'self' data:; style-src 'self' 'unsafe-inline'; base-uri 'none'; object-src 'none'; "
+    "frame-ancestors 'none'; connect-src 'self' ws://127.0.0.1:{port}"
+)
 
 
 def neo4j_command(settings: Settings, record: dict[str, Any]) -> list[str]:
@@ -41,6 +46,7 @@ def neo4j_command(settings: Settings, record: dict[str, Any]) -> list[str]:
         f"server.memory.pagecache.size={settings.neo4j_page_cache}",
         f"server.http.enabled={'true' if browser else 'false'}",
         *([f"server.http.listen_address=127.0.0.1:{browser}"] if browser else []),
+        "dbms.security.http_static_content_security_policy_header=" + _BROWSER_POLICY.format(port=record["port"]),
     ]
     write_private(home / "conf" / "neo4j.conf", "\n".join(lines) + _NEO4J)
     kinds = ("server", "browser") if browser else ("server",)

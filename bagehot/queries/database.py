@@ -10,7 +10,7 @@ import neo4j
 from neo4j import exceptions
 
 from bagehot.errors import BagehotError, InputError, Unavailable
-from bagehot.settings import HOW_TO_START, Settings, redacted
+from bagehot.settings import Settings, redacted, unreachable
 
 FORMAT_VERSION = 1
 _UNIQUE = {
@@ -87,10 +87,7 @@ class Database:
                 f"Neo4j at {self.address} refused the password. Check BAGEHOT_NEO4J_USER and BAGEHOT_NEO4J_PASSWORD."
             ) from None
         except (exceptions.DriverError, exceptions.TransientError, OSError) as error:
-            cause = " (its TLS certificate or scheme does not fit)" if "SSL" in repr(error) else ""
-            raise Unavailable(
-                f"Neo4j at {self.address} cannot be reached{cause}. {HOW_TO_START}, or check BAGEHOT_NEO4J_URI."
-            ) from error
+            raise unreachable(f"Neo4j at {self.address}", "BAGEHOT_NEO4J_URI", error) from error
         except exceptions.Neo4jError as error:
             if re.search("TimedOut|Terminated|LockClientStopped", error.code or ""):
                 raise Unavailable(f"Neo4j ended a transaction early: {error.message}") from error

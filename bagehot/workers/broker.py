@@ -12,7 +12,7 @@ from celery import Celery
 from kombu.exceptions import OperationalError
 
 from bagehot.errors import InputError, Unavailable
-from bagehot.settings import HOW_TO_START, Settings, redacted
+from bagehot.settings import Settings, redacted, unreachable
 
 TASK = "bagehot.run_job"
 LANES = ("quick", "long")
@@ -74,10 +74,8 @@ class Broker:
             yield
         except redis.AuthenticationError:
             raise Unavailable(f"The broker at {self.address} refused the password. Check BAGEHOT_REDIS_URL.") from None
-        except (redis.RedisError, OperationalError, OSError):
-            raise Unavailable(
-                f"The broker at {self.address} cannot be reached. {HOW_TO_START}, or check BAGEHOT_REDIS_URL."
-            ) from None
+        except (redis.RedisError, OperationalError, OSError) as error:
+            raise unreachable(f"The broker at {self.address}", "BAGEHOT_REDIS_URL", error) from None
 
     def ping(self) -> None:
         with self._reaching():

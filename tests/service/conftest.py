@@ -9,6 +9,7 @@ import sys
 import time
 import uuid
 from contextlib import ExitStack
+from pathlib import Path
 
 import docker
 import pytest
@@ -16,6 +17,7 @@ import pytest
 import bagehot
 from bagehot.local import processes
 
+ROOT = Path(__file__).parents[2]
 LEASE_SECONDS = 4
 
 

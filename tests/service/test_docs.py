@@ -2,11 +2,10 @@
 
 import re
 import shlex
-from pathlib import Path
 
 from bagehot.cli import dispatch
+from tests.service.conftest import ROOT
 
-ROOT = Path(__file__).parents[2]
 PAGES = [
     ROOT / "README.md",
     ROOT / "docs/tutorial.md",

@@ -1,6 +1,10 @@
+import re
+import socketserver
+import ssl
 import stat
 import subprocess
 import sys
+import threading
 
 import psutil
 import pytest
@@ -9,6 +13,8 @@ import bagehot
 from bagehot.local import processes
 from bagehot.local.stack import down
 from bagehot.settings import Settings
+from bagehot.workers.broker import celery_app
+from tests.service.conftest import ROOT
 
 
 def test_services_are_private(stack, client):
@@ -42,6 +48,46 @@ def test_up_is_safe_to_repeat_and_data_survives_down(stack, client, stored):
         assert "bagehot up" in stack.command("networks", code=1).stderr
     stack.revive()
     assert client.network(name).size == 10
+
+
+def test_neo4j_browser_draws_the_cascade_and_calls_no_other_site(stack, client, stored, browser):
+    if stack.containers:
+        pytest.skip("--browser is an option of the local stack")
+    name = stored(bagehot.Network.from_matrix([[0, 1, 0], [0, 0, 1], [0, 0, 0]], [0, 0, 0]))
+    client.submit("clearing", name).result()
+    cypher = re.findall(r"(?s)```cypher\n(MATCH path.*?)```", (ROOT / "docs/graph.md").read_text())[0]
+    page, outside, (user, password) = browser.new_page(), [], client.settings.neo4j()[1]
+    page.set_default_timeout(90_000)
+    page.route(re.compile(r"^https?://(?!127\.0\.0\.1:)"), lambda to: (outside.append(to.request.url), to.abort()))
+    page.goto(stack.json("up", "--browser")["neo4j"]["browser"])
+    page.get_by_test_id("username").fill(user)
+    page.get_by_test_id("password").fill(password)
+    page.get_by_test_id("connect").click()
+    page.get_by_text("You are connected").wait_for()
+    page.get_by_test_id("activeEditor").get_by_role("code").click()
+    page.keyboard.insert_text(cypher.replace("woods", name))
+    page.keyboard.press("Control+Enter")
+    page.locator("g.relationship").wait_for(state="attached")
+    assert (page.locator("g.node").count(), outside) == (2, [])
+
+
+@pytest.mark.parametrize("scheme", ["bolt+s", "neo4j+s"])
+def test_a_failed_tls_handshake_is_named(scheme, tmp_path):
+    class Plain(socketserver.BaseRequestHandler):
+        def handle(self):
+            while self.request.recv(4096):
+                self.request.sendall(b"no TLS here\r\n")
+
+    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Plain) as server:
+        server.daemon_threads, address = True, f"127.0.0.1:{server.server_address[1]}"
+        threading.Thread(target=server.serve_forever).start()
+        try:
+            client = bagehot.Client(home=tmp_path, neo4j_uri=f"{scheme}://{address}", redis_url=f"rediss://{address}/0")
+            status = client.status()
+        finally:
+            server.shutdown()
+    assert "TLS handshake" in status["neo4j"]["problem"] and "TLS handshake" in status["broker"]["problem"]
+    assert celery_app(client.settings.broker()).connection().ssl["ssl_cert_reqs"] == ssl.CERT_REQUIRED
 
 
 def test_down_spares_a_process_that_reused_a_recorded_id(tmp_path):
