@@ -18,6 +18,7 @@ SOLVENCY_TOLERANCE = 1e-12
 SETTLED = 4e-15  # a rate that would fall by less than this share of itself is at rest
 PATIENCE = 60  # pushes a defaulting bank, on average, at most before solving directly
 DENSE_LIMIT = 96  # up to this many defaulting banks are solved for inside the loop
+ROUGH = 3e-3  # `likely_defaults` ignores rates that would fall by less than this
 
 
 @compiled_if_busy
@@ -112,8 +113,8 @@ def set_rates(debts: tuple, state: tuple, banks: Array, rates: Array) -> None:
 
 
 @compiled_if_busy
-def sweep(debts: tuple, assets: Array, alpha: float, beta: float, state: tuple, rest: float) -> int:
-    """Go through all banks once, pushing each loss above `rest`, and count the pushes.
+def sweep(debts: tuple, assets: Array, alpha: float, beta: float, state: tuple) -> int:
+    """Go through all banks once, pushing each loss, and count the pushes.
 
     While many banks move, reading in order is quicker than the queue of `settle`.
     """
@@ -124,12 +125,34 @@ def sweep(debts: tuple, assets: Array, alpha: float, beta: float, state: tuple, 
         income = max(received[i, 0] + received[i, 1], 0.0)
         if falls_short(assets[i] + income, owed[i]):
             wave[i], old, new = 1, rate[i], (alpha * assets[i] + beta * income) / owed[i]
-            if new < old * (1.0 - rest):
+            if new < old * (1.0 - SETTLED):
                 rate[i] = new
                 pushes += 1
                 for k in range(first[i], first[i + 1]):
                     _repay(received, lender[k], amount[k] * old, amount[k] * new)
     return pushes
+
+
+@compiled_if_busy
+def likely_defaults(debts: tuple, assets: Array, claims: Array, alpha: float, beta: float) -> Array:
+    """A guess at who fails, in single precision so that more of it fits the cache. No result depends on it."""
+    first, lender, amount, owed, _ = debts
+    slack, rate = np.empty(len(owed), np.float32), np.ones(len(owed), np.float32)
+    for i in range(len(owed)):
+        slack[i] = assets[i] + claims[i] - owed[i]
+    for _ in range(PATIENCE):
+        pushes = 0
+        for i in range(len(owed)):
+            if slack[i] < 0.0 and owed[i] > 0.0:
+                fall = rate[i] - (alpha * assets[i] + beta * (owed[i] + slack[i] - assets[i])) / owed[i]
+                if fall > ROUGH:
+                    rate[i] -= fall
+                    pushes += 1
+                    for k in range(first[i], first[i + 1]):
+                        slack[lender[k]] -= amount[k] * fall
+        if pushes < len(owed) / 30:
+            break
+    return np.flatnonzero(slack < 0.0)
 
 
 @compiled_if_busy

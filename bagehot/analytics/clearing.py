@@ -11,7 +11,6 @@ from bagehot.analytics.progress import checkpoint
 from bagehot.errors import InputError
 
 LARGE = 20_000  # banks
-ROUGH = 3e-3  # a first pass ignores rates that would fall by less than this share
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,14 +94,16 @@ def _push_and_solve(network: Network, alpha: float, beta: float, by_wave: bool, 
     state = rate, received, wave = _start(network)
     solved = False
     if rough:
-        # Find most defaults roughly, then settle them among themselves, within the processor's cache.
-        for _ in range(cascade.PATIENCE):
-            if cascade.sweep(debts, assets, alpha, beta, state, ROUGH) < network.size / 100:
-                break
-        banks = np.flatnonzero(wave)
+        # Settle the likely defaults among themselves first, within the processor's cache.
+        banks = cascade.likely_defaults(debts, assets, network.claims, alpha, beta)
         own = rate[banks], received.take(banks, axis=0), wave[banks]
-        solved = cascade.settle(cascade.among(debts, banks), assets[banks], alpha, beta, own, False, False)
+        inner = cascade.among(debts, banks), assets[banks], alpha, beta, own
+        for _ in range(cascade.PATIENCE):
+            if cascade.sweep(*inner) <= len(banks) / 100:
+                break
+        solved = cascade.settle(*inner, False, False)
         cascade.set_rates(debts, state, banks, own[0])
+        wave[banks] = own[2]
     while not cascade.settle(debts, assets, alpha, beta, state, by_wave, solved):
         checkpoint()
         banks = np.flatnonzero(wave)
@@ -119,7 +120,7 @@ def solvent_among(network: Network, alpha: float, beta: float, suspects: Mask) -
     """Which of `suspects` are solvent. Stops as soon as all are seen to default, long before rates settle."""
     state = _start(network)
     for _ in range(cascade.PATIENCE):
-        moved = cascade.sweep(_debts_of(network), network.external_assets, alpha, beta, state, cascade.SETTLED)
+        moved = cascade.sweep(_debts_of(network), network.external_assets, alpha, beta, state)
         if not (solvent := suspects & (state[2] == 0)).any() or not moved:
             return solvent
     return suspects & ~clear(network, alpha, beta).defaulted

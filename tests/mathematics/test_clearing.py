@@ -1,3 +1,5 @@
+from unittest import mock
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -47,6 +49,14 @@ def test_the_path_for_large_networks_gives_the_same_clearing(costs, monkeypatch)
     state = bagehot.clear(network, costs, costs)
     assert state.recovery_rate == approx(expected.recovery_rate, rel=1e-12)
     assert (state.defaulted == expected.defaulted).all()
+
+
+@given(models(banks=6, debts=12))
+def test_the_path_for_large_networks_agrees_with_brute_force(model):
+    with mock.patch("bagehot.analytics.clearing.LARGE", 0):
+        state, rate = bagehot.clear(model.network(), *model.costs), model.greatest_by_trial()
+    assert state.recovery_rate == approx(list(map(float, rate)), rel=1e-11, abs=1e-20)
+    assert set(np.flatnonzero(state.defaulted)) == model.short(rate)
 
 
 @pytest.mark.parametrize("seed", range(6))
