@@ -97,6 +97,15 @@ class Database:
         with self.session() as session:
             session.run("RETURN 1").consume()
 
+    def heap(self) -> int | None:
+        """The most bytes that the server's heap can hold; None if it will not tell this user."""
+        cypher = "CALL dbms.queryJmx('java.lang:type=Memory') YIELD attributes RETURN attributes.HeapMemoryUsage"
+        with self.session() as session:
+            try:
+                return session.run(cypher).single(strict=True)[0]["value"]["properties"]["max"]
+            except (exceptions.ClientError, exceptions.ResultNotSingleError):
+                return None
+
     def prepare(self) -> None:
         """Create the schema in a new database, and refuse one written by a later release."""
         if self._prepared:

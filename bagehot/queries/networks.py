@@ -7,8 +7,11 @@ A load is staged under a hidden name and swapped in by one transaction. Its `Loa
 from __future__ import annotations
 
 import json
+import math
+import threading
 import uuid
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
@@ -20,6 +23,7 @@ if TYPE_CHECKING:
 
 BATCH = 50_000  # values of one column in a transaction
 ABANDONED_LEASES = 4  # a load that has written nothing for this many leases is taken to be dead
+HEAP_A_BANK = 4300  # bytes to rename one, with a margin: a heap of 512m took 110,000 banks, and died at 130,000
 
 BANKS_OF = "MATCH (b:Bank {network: $network}) USING INDEX b:Bank(network)"
 BY_ELEMENT = "UNWIND range(0, size($elements) - 1) AS i MATCH (b) WHERE elementId(b) = $elements[i]"
@@ -86,17 +90,33 @@ def check_name(database: Database, name: str, replace: bool) -> None:
         raise _taken(name)
 
 
+def _check_heap(database: Database, banks: int, otherwise: str = "") -> None:
+    """Refuse at once to rename more banks than one transaction can hold, since trying may stop the server."""
+    if banks > 10_000 and (heap := database.heap()) and HEAP_A_BANK * banks > heap:
+        wanted = math.ceil(1.125 * HEAP_A_BANK * banks / 2**30)  # Java keeps a ninth of it back
+        raise InputError(
+            f"This changes {banks:,} banks in one transaction, and Neo4j's heap holds about {heap // HEAP_A_BANK:,}. "
+            f"Nothing was changed. Restart Neo4j with a heap of {wanted}g (for the local stack: `bagehot down`, then "
+            f"`BAGEHOT_NEO4J_HEAP={wanted}g bagehot up`){otherwise}."
+        )
+
+
 def _storable(value: Any) -> Any:
     plain = isinstance(value, str | bool | float) or value is None or (isinstance(value, int) and abs(value) < 2**63)
     return value if plain else value.item() if hasattr(value, "item") else str(value)
 
 
 def _stage(database: Database, load: str, network: Network, progress: Callable[[int, int], None]) -> None:
+    """One batch of debts runs while the one before commits. Two that ran at once could deadlock on their banks."""
+    running = threading.Lock()
+
     def write(cypher: str, **parameters: Any) -> list[Row]:
         def work(run: Transaction) -> list[Row]:
-            if lock_load(run, load) != "loading":
-                raise BagehotError("This load stalled for so long that it was cleaned up. Run it again.")
-            return run(cypher, **parameters)
+            with running:
+                rows = run(cypher, **parameters)
+                if lock_load(run, load) != "loading":  # last, since the batch before holds it until it has committed
+                    raise BagehotError("This load stalled for so long that it was cleaned up. Run it again.")
+            return rows
 
         return database.transact(work)
 
@@ -117,13 +137,21 @@ def _stage(database: Database, load: str, network: Network, progress: Callable[[
         )
         elements += created[0]["elements"]
         progress(part.stop, total)
-    for part in batches(len(network.amount), BATCH):
+
+    def write_debts(part: slice) -> int:
         ends = {
             end: [elements[bank] for bank in getattr(network, end)[part].tolist()] for end in ("borrower", "lender")
         }
         marked = network.reconstructed or None
         write(CREATE_DEBTS, amount=network.amount[part].tolist(), first=part.start, reconstructed=marked, **ends)
-        progress(network.size + part.stop, total)
+        return part.stop
+
+    pool = ThreadPoolExecutor(2)
+    try:
+        for written in pool.map(write_debts, batches(len(network.amount), BATCH)):
+            progress(network.size + written, total)
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def _retire(run: Transaction, name: str, load: str) -> None:
@@ -141,6 +169,8 @@ def store(
         raise InputError(f"A bank id has {longest:,} characters, over the limit of 1,000. Shorten it.")
     if clash := {"id", "network", "row", "external_assets", "external_liabilities"} & set(network.properties):
         raise InputError(f"The bank property {clash.pop()!r} is one that Bagehot sets itself. Rename it.")
+    replaced = sum(one["banks"] for one in listed(database) if one["name"] == name)
+    _check_heap(database, network.size + replaced, ", or delete the stored network first" * bool(replaced))
     load = uuid.uuid4().hex
     record = {
         "load": load,
@@ -180,7 +210,9 @@ def store(
 
 
 def delete(database: Database, name: str) -> None:
-    load = describe(database, name)["load"]
+    stored = describe(database, name)
+    load = stored["load"]
+    _check_heap(database, stored["banks"])
 
     def retire(run: Transaction) -> None:
         found = run("MATCH (n:Network {name: $name}) SET n.loaded = n.loaded RETURN n.load AS load", name=name)

@@ -6,13 +6,14 @@ import json
 from dataclasses import replace
 
 import numpy as np
+import polars as pl
 import pytest
 from pytest import approx
 
 import bagehot
 from bagehot import BagehotError, InputError, Network
 from bagehot.analyses import ANALYSES
-from bagehot.queries import networks, pull
+from bagehot.queries import networks, pull, write_back
 from bagehot.queries.database import Database
 from tests.service.conftest import graph_columns, result_columns
 
@@ -162,6 +163,50 @@ def test_a_load_is_all_or_nothing(client, stored):
     assert next(one for one in client.networks() if one["name"] == name)["labels"] == []
     assert not client.cypher("MATCH (b:Bank) WHERE b.network STARTS WITH '~' RETURN b")
     assert (client.network(other).amount == GAME.amount).all()
+
+
+@pytest.mark.parametrize("selection", [{}, {"where": {"kept": True}}])
+def test_batches_that_cut_through_a_banks_debts_lose_and_shift_nothing(client, stored, monkeypatch, selection):
+    for module, size in ((networks, "BATCH"), (write_back, "BATCH"), (pull, "DEBTS_A_PULL")):
+        monkeypatch.setattr(module, size, 37)
+    network = replace(bagehot.generate(60), properties={"kept": [row % 4 > 0 for row in range(60)]})
+    name = stored(network)
+    assert (client.network(name).matrix != network.matrix).nnz == 0
+    pulled = pull.pull(client.database, networks.describe(client.database, name), pull.Selection(**selection))
+    part = pulled.network
+    for cypher, parameters in (
+        *write_back.bank_statements(pulled, pl.DataFrame({"x_own": part.names})),
+        *write_back.debt_statements(pulled, pl.DataFrame({"x_own": part.amount})),
+    ):
+        client.database.run(cypher, **parameters)
+    expected = {bank: {"own": bank} for bank in part.names}
+    for borrower, lender, amount in zip(network.borrower, network.lender, network.amount, strict=True):
+        if (ends := (network.names[borrower], network.names[lender]))[0] in expected and ends[1] in expected:
+            expected[ends] = {"own": amount}
+    assert graph_columns(client, name, "x") == expected
+
+
+def test_a_load_stopped_between_batches_of_debts_leaves_nothing(client, monkeypatch):
+    def interrupt(done, total):
+        if done > 100:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(networks, "BATCH", 37)
+    with pytest.raises(KeyboardInterrupt):
+        client.ingest("stopped", bagehot.generate(60), progress=interrupt)
+    assert not client.cypher("MATCH (b:Bank) WHERE b.network STARTS WITH '~' OR b.network = 'stopped' RETURN b")
+
+
+def test_more_banks_than_the_heap_can_swap_are_refused_at_once(client, stored):
+    def banks(count):
+        return Network.from_debts([0], [1], [1], np.ones(count))
+
+    name, most = stored(EXAMPLE), client.database.heap() // networks.HEAP_A_BANK
+    with pytest.raises(InputError, match=r"BAGEHOT_NEO4J_HEAP=\d+g bagehot up`\)\.$"):
+        client.ingest("huge", banks(most + 1), progress=pytest.fail)
+    with pytest.raises(InputError, match="delete the stored network first"):
+        client.ingest(name, banks(most), replace=True, progress=pytest.fail)
+    assert client.network(name).names == NAMES
 
 
 def test_reconstructed_debts_are_marked(client):
