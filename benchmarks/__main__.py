@@ -21,6 +21,7 @@ GROUPS: dict[str, Callable[[], None]] = {
     "jobs": jobs.whole_jobs,
     "workers": jobs.two_workers,
     "chaos": jobs.chaos,
+    "stored-million": jobs.million,
 }
 
 if __name__ == "__main__":

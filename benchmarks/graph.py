@@ -1,5 +1,6 @@
 """Moving a million debts into and out of Neo4j, beside the usual way of doing each."""
 
+import time
 from typing import Any
 
 import numpy as np
@@ -37,9 +38,14 @@ def _compare(client: Any, network: Network, name: str) -> dict[str, tuple[float,
     )
     payment = bagehot.clear(network).payment
 
-    def load_plainly() -> None:
-        _in_batches(database, "UNWIND $rows AS row CREATE (b:Bank) SET b = row, b.network = $network", plain, banks)
-        _in_batches(database, BY_KEY + "CREATE (b)-[:OWES {amount: row.amount}]->(l)", plain, debts)
+    def load(name: str) -> float:
+        return timed(lambda: client.ingest(name, network))[0]
+
+    def load_plainly(name: str) -> float:
+        started = time.perf_counter()
+        _in_batches(database, "UNWIND $rows AS row CREATE (b:Bank) SET b = row, b.network = $network", name, banks)
+        _in_batches(database, BY_KEY + "CREATE (b)-[:OWES {amount: row.amount}]->(l)", name, debts)
+        return time.perf_counter() - started
 
     def pull_plainly() -> list:
         with database.session() as session:
@@ -54,7 +60,9 @@ def _compare(client: Any, network: Network, name: str) -> dict[str, tuple[float,
         rows = debts.drop("amount").with_columns(payment=payment)
         _in_batches(database, BY_KEY + "MATCH (b)-[r:OWES]->(l) SET r.x_payment = row.payment", plain, rows)
 
-    loading = timed(lambda: client.ingest(name, network))[0], timed(load_plainly)[0]
+    # Neo4j speeds up as Java compiles it, so each side has one early and one late turn.
+    first, *plainly, last = load(name), load_plainly(plain), load_plainly(f"{plain}-2"), load(f"{name}-2")
+    loading = (first + last) / 2, sum(plainly) / 2
     ours, pulled = timed(lambda: pull(database, networks.describe(database, name)), 3)
     baseline, records = timed(pull_plainly)
     assert np.array_equal(pulled.network.amount, [amount for *_, amount in sorted(records)])

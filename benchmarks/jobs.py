@@ -29,20 +29,27 @@ def _worker_memory(client: Any) -> dict[int, float]:
     return {}
 
 
+def _clearing_job(client: Any, name: str, network: Any, label: str) -> tuple[float, Any, float]:
+    """Its seconds, its checked result, and the peak memory of a worker process."""
+    with ThreadPoolExecutor() as pool:
+        job, peak = pool.submit(timed, lambda: client.submit("clearing", name, label=label).result()), 0.0
+        while wait([job], 0.25).not_done:
+            peak = max([peak, *_worker_memory(client).values()])
+    took, result = job.result()
+    assert result.summary["liquidity"] == bagehot.clear(network).liquidity
+    return took, result, peak
+
+
 def whole_jobs() -> None:
-    with own_stack() as client, ThreadPoolExecutor() as pool:
+    with own_stack() as client:
         seconds, peak = {}, 0.0
         for size, repeats in ((1000, 40), (10_000, 3), (100_000, 2)):
             network, runs = bagehot.generate(size), []
             client.ingest(str(size), network)
             for run in range(repeats):  # each label is new, so that every job has all its properties to create
-                job = pool.submit(
-                    timed, lambda name=str(size), run=run: client.submit("clearing", name, label=f"run{run}").result()
-                )
-                while wait([job], 0.25).not_done:
-                    peak = max([peak, *_worker_memory(client).values()])
-                runs.append(job.result())
-                assert runs[-1][1].summary["liquidity"] == bagehot.clear(network).liquidity
+                took, result, memory = _clearing_job(client, str(size), network, f"run{run}")
+                runs.append((took, result))
+                peak = max(peak, memory)
                 if size < 100_000:
                     client.delete(str(size), label=f"run{run}")
             seconds[size] = min(took for took, _ in runs)
@@ -54,6 +61,19 @@ def whole_jobs() -> None:
                 at_most("Submit to result, 1,000 banks, warm, against the job's own phases (medians)", total, phases, 2)
     at_most("A queued clearing job, 100,000 banks, against 10,000", seconds[100_000], seconds[10_000], 12)
     row("Peak memory of its worker process", f"{peak:.2f} GB", "under 1 GB", peak < 1)
+
+
+def million() -> None:
+    network = bagehot.generate(1_000_000)
+    with own_stack(heap="5g", page_cache="4g") as client:
+        took = timed(lambda: client.ingest("n", network))[0]
+        row("Loading 1,000,000 banks and 10,000,000 debts, with a 5 GB heap and a 4 GB page cache", f"{took:.0f} s")
+        took, result, peak = _clearing_job(client, "n", network, "clearing")
+        phases = ", ".join(f"{phase.replace('_', '-')} {spent:.0f} s" for phase, spent in result.timings.items())
+        row("A queued clearing job on them", f"{took:.0f} s ({phases}); worker {peak:.1f} GB")
+        took, failed = timed(lambda: client.query("defaults", "n"))
+        assert len(failed) == result.summary["defaults"]
+        row(f"The query `defaults`, which lists {len(failed):,} of them", f"{took:.0f} s")
 
 
 @contextmanager
@@ -81,9 +101,10 @@ def two_workers() -> None:
     with own_stack(worker=False) as client:
         client.ingest("n", bagehot.generate(1000))
         with _one_more_worker(client):
-            two, one = in_turn(partial(seconds, 2), partial(seconds, 1), 3)
+            first, later = (in_turn(partial(seconds, 2), partial(seconds, 1), rounds) for rounds in (1, 5))
     assert len(answers) == 1
-    faster("96,000 scenarios on 1,000 banks, two workers against one", two, one, 1.7)
+    faster("96,000 scenarios on 1,000 banks, two workers against one", *later, 1.7)
+    faster("The same, in the first minute of a new Neo4j", *first, 1.7)
 
 
 def _patiently(work: Callable[[], Any]) -> Any:

@@ -36,14 +36,14 @@ def row(work: str, measured: str, target: str = "", met: bool | None = None) -> 
 
 def faster(work: str, ours: float, baseline: float, target: float) -> None:
     ratio = baseline / ours
-    row(work, f"{ours:.3g} s against {baseline:.3g} s: {ratio:.1f} times faster", f"{target:g} times", ratio >= target)
+    row(work, f"{ours:.3g} s against {baseline:.3g} s: {ratio:.3g} times faster", f"{target:g} times", ratio >= target)
 
 
 def at_most(work: str, ours: float, baseline: float, target: float) -> None:
     ratio = ours / baseline
     row(
         work,
-        f"{ours:.3g} s against {baseline:.3g} s: {ratio:.1f} times as long",
+        f"{ours:.3g} s against {baseline:.3g} s: {ratio:.3g} times as long",
         f"at most {target:g}",
         ratio <= target,
     )
@@ -64,12 +64,12 @@ def ai4risk(work: str) -> Any:
 
 
 @contextmanager
-def own_stack(worker: bool = True) -> Iterator[Any]:
+def own_stack(worker: bool = True, heap: str = "2g", page_cache: str = "1g") -> Iterator[Any]:
     """A local stack in a temporary home, whatever the variables point at."""
     with tempfile.TemporaryDirectory() as home:
         for name in ("NEO4J_URI", "NEO4J_DATABASE", "REDIS_URL"):
             os.environ.pop(f"BAGEHOT_{name}", None)
-        client = bagehot.Client(home=home, neo4j_heap="2g", neo4j_page_cache="1g")
+        client = bagehot.Client(home=home, neo4j_heap=heap, neo4j_page_cache=page_cache)
         try:
             client.up(worker=worker)
             yield client
