@@ -51,17 +51,16 @@ def one_factor(
 
 
 @compiled
-def _iterate(links: tuple, books: tuple, assets: Array, costs: tuple, rate: Array, received: Array) -> Array:
-    """Lower the rates of LANES scenarios from 1, side by side. Returns which have not come to rest."""
+def _iterate(links: tuple, books: tuple, assets: Array, costs: tuple, state: tuple, banks: Array) -> Array:
+    """Lower the rates of `banks` in LANES scenarios, side by side. Returns which have not come to rest."""
     first_claim, borrower, amount, first_debt, lender = links
     claims, owed = books
     alpha, beta = costs
+    rate, received, hit = state  # hit: a borrower's rate has fallen since the bank was last looked at
     income, moved, moving = np.empty(LANES), np.empty(LANES), np.empty(LANES)
-    hit = np.zeros(len(owed), np.bool_)  # a borrower's rate has fallen since the bank was last looked at
-    rate[:] = 1.0
     for sweep in range(SWEEPS):
         moving[:] = 0.0
-        for i in range(len(owed)):
+        for i in banks:
             if sweep and not hit[i]:
                 continue
             start = 0.0 if hit[i] else claims[i]
@@ -130,12 +129,19 @@ def run_scenarios(network: Network, alpha: float, beta: float, scenarios: Iterat
     books = network.claims, network.owed
     lanes = batch_size(network)
     rate, received = np.empty((2, network.size, lanes))
+    borrows = np.diff(network.first_debt) > 0  # the others pass no loss on, so one look at the end does for them
+    borrowers, others = np.flatnonzero(borrows), np.flatnonzero(~borrows)
     by_bank, by_scenario = np.zeros((3, network.size)), []
     for batch in scenarios:
         checkpoint()
         used = batch.shape[1]
         assets = batch if used == lanes else np.pad(batch, ((0, 0), (0, lanes - used)), "edge")
-        unsettled = _iterate(links, books, assets, (alpha, beta), rate, received) if lanes > 1 else np.ones(1)
+        unsettled = np.ones(1)
+        if lanes > 1:
+            rate[:] = 1.0
+            given = links, books, assets, (alpha, beta), (rate, received, np.zeros(network.size, bool))
+            unsettled = _iterate(*given, borrowers)
+            _iterate(*given, others)
         for lane in np.flatnonzero(unsettled[:used]):
             state = clear(network.with_assets(assets[:, lane].copy()), alpha, beta)
             rate[:, lane], received[:, lane] = state.recovery_rate, state.received
