@@ -25,11 +25,12 @@ def batch_size(network: Network) -> int:
 def _after_loss(assets: Array, order: Array, common: Array, random: np.random.Generator, weight: float) -> Array:
     left = np.empty((len(assets), len(common)))
     for i in order:
-        own, whole = left[i], assets[i]
         for lane in range(len(common)):
-            own[lane] = random.standard_normal()
+            left[i, lane] = random.standard_normal()
+    for i in range(len(assets)):
+        whole = assets[i]
         for lane in range(len(common)):
-            own[lane] = whole * (1.0 - min(max(common[lane] + weight * own[lane], 0.0), 1.0))
+            left[i, lane] = whole * (1.0 - min(max(common[lane] + weight * left[i, lane], 0.0), 1.0))
     return left
 
 
@@ -51,6 +52,21 @@ def one_factor(
 
 
 @compiled
+def _add_receipts(income: Array, rate: Array, borrower: Array, amount: Array, start: int, stop: int) -> None:
+    """What these claims pay in each lane. Four at a time, since reading and writing `income` is half the work."""
+    odd = start + (stop - start) % 4
+    for k in range(start, odd):
+        a, on_a = borrower[k], amount[k]
+        for lane in range(LANES):
+            income[lane] += on_a * rate[a, lane]
+    for k in range(odd, stop, 4):
+        a, b, c, d = borrower[k], borrower[k + 1], borrower[k + 2], borrower[k + 3]
+        on_a, on_b, on_c, on_d = amount[k], amount[k + 1], amount[k + 2], amount[k + 3]
+        for lane in range(LANES):
+            income[lane] += on_a * rate[a, lane] + on_b * rate[b, lane] + (on_c * rate[c, lane] + on_d * rate[d, lane])
+
+
+@compiled
 def _iterate(links: tuple, books: tuple, assets: Array, costs: tuple, state: tuple, banks: Array) -> Array:
     """Lower the rates of `banks` in LANES scenarios, side by side. Returns which have not come to rest."""
     first_claim, borrower, amount, first_debt, lender = links
@@ -67,10 +83,7 @@ def _iterate(links: tuple, books: tuple, assets: Array, costs: tuple, state: tup
             for lane in range(LANES):
                 income[lane] = start
             if hit[i]:
-                for k in range(first_claim[i], first_claim[i + 1]):
-                    size, j = amount[k], borrower[k]
-                    for lane in range(LANES):
-                        income[lane] += size * rate[j, lane]
+                _add_receipts(income, rate, borrower, amount, first_claim[i], first_claim[i + 1])
             hit[i], debts, scale, falls = False, owed[i], 1.0 / owed[i], 0
             for lane in range(LANES):
                 received[i, lane] = income[lane]
@@ -129,8 +142,9 @@ def run_scenarios(network: Network, alpha: float, beta: float, scenarios: Iterat
     books = network.claims, network.owed
     lanes = batch_size(network)
     rate, received = np.empty((2, network.size, lanes))
-    borrows = np.diff(network.first_debt) > 0  # the others pass no loss on, so one look at the end does for them
-    borrowers, others = np.flatnonzero(borrows), np.flatnonzero(~borrows)
+    # Those with most lenders go first. Those with none pass no loss on, so one look at the end does for them.
+    lenders = np.diff(network.first_debt)
+    borrowers, others = np.split(np.argsort(-lenders, kind="stable"), [np.count_nonzero(lenders)])
     by_bank, by_scenario = np.zeros((3, network.size)), []
     for batch in scenarios:
         checkpoint()

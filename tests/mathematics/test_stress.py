@@ -89,6 +89,18 @@ def test_named_scenarios_equal_separate_clearings(tmp_path):
         assert (row["defaults"], row["liquidity"]) == (alone["defaults"], approx(alone["liquidity"]))
 
 
+@given(models())
+def test_scenarios_side_by_side_agree_with_brute_force(model):
+    network = model.network()
+    scenarios = {f"{bank} fails": {network.names[bank]: 1} for bank in model.banks}
+    result = bagehot.run("stress", network, shock_file=scenarios, alpha=model.costs[0], beta=model.costs[1])
+    failed = [model.funded([-model.assets[i] * (i == bank) for i in model.banks]) for bank in model.banks]
+    chances = [np.mean([bank in one.waves()[1] for one in failed]) for bank in model.banks]
+    assert result.banks["default_probability"].to_list() == approx(chances)
+    liquidity = [row["liquidity"] for row in result.summary["named_scenarios"]]
+    assert liquidity == approx([float(one.liquidity()) for one in failed], abs=1e-10 * float(model.unit))
+
+
 def test_frontier_shows_greedy_at_three_quarters():
     network = Network.from_debts([0, 1, 3, 3], [1, 2, 0, 4], np.ones(4), np.zeros(5))
     points = bagehot.run("frontier", network, budget=2, steps=2).summary["frontier"]
