@@ -5,9 +5,11 @@ from dataclasses import asdict
 from typing import Any, Self
 
 import numpy as np
+import polars as pl
 from pydantic import Field, model_validator
 
 from bagehot.analyses.base import Analysis, Findings, Parameters, Part, Share, Split, from_file
+from bagehot.analyses.names import lookalikes
 from bagehot.analytics import stress
 from bagehot.analytics.clearing import clear
 from bagehot.analytics.debtrank import debtrank
@@ -111,6 +113,8 @@ def _stress(network: Network, given: StressParameters, chunks: list[Part]) -> Fi
         if summary["value_at_risk_error"] is None:
             warnings.append(f"{runs:,} scenarios are too few for a tail at level {given.level}. Raise --scenarios.")
     if given.shock_file:
+        if twins := lookalikes(pl.Series(list(given.shock_file))).to_list():
+            warnings.append(f"These names look alike, but ran as different scenarios: {', '.join(map(repr, twins))}.")
         summary["named_scenarios"] = [
             {
                 "scenario": name,

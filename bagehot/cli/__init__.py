@@ -2,6 +2,7 @@
 
 import argparse
 import gc
+import io
 import os
 import sys
 from importlib import import_module
@@ -59,6 +60,8 @@ def dispatch(words: list[str]) -> None:
 
 def main() -> None:
     gc.set_threshold(100_000)  # imports make many objects and no garbage, so looking for it only costs time
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the locale cannot spell must not cost the answer
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         dispatch(sys.argv[1:])
     except BrokenPipeError:  # the reader, such as head, has seen enough

@@ -5,6 +5,7 @@ import re
 import numpy as np
 import polars as pl
 
+from bagehot.analyses.names import lookalikes
 from bagehot.analytics.network import LARGEST_AMOUNT, Floats
 from bagehot.errors import InputError
 from bagehot.ingest.audit import EXAMPLES, Audit, some
@@ -43,10 +44,8 @@ def as_ids(column: pl.Series, where: str, audit: Audit) -> pl.Series:
 
 
 def warn_of_twins(names: pl.Series, audit: Audit) -> None:
-    """Ids that differ only in case, spacing, width or a final stop may be one bank typed two ways."""
-    plain = names.str.normalize("NFKC").str.to_lowercase().str.replace_all(r"\s|\.$", "")
-    if len(twins := pl.DataFrame({"id": names, "plain": plain}).filter(plain.is_duplicated()).sort("plain")):
-        listed = some([repr(name) for name in twins["id"][:EXAMPLES]], len(twins))
+    if len(twins := lookalikes(names)):
+        listed = some([repr(name) for name in twins[:EXAMPLES]], len(twins))
         audit.warnings.append(f"These ids look alike, but were kept as different banks: {listed}.")
 
 

@@ -89,6 +89,12 @@ def test_named_scenarios_equal_separate_clearings(tmp_path):
         assert (row["defaults"], row["liquidity"]) == (alone["defaults"], approx(alone["liquidity"]))
 
 
+def test_a_scenario_typed_two_ways_is_warned_of():
+    scenarios = {"hard": {"all": 0.1}, "mild": {"all": 0.01}, "Hard.": {"B01": 0.5}}
+    (warning,) = bagehot.run("stress", bagehot.generate(40), shock_file=scenarios).warnings
+    assert "'hard'" in warning and "'Hard.'" in warning and "mild" not in warning
+
+
 @given(models())
 def test_scenarios_side_by_side_agree_with_brute_force(model):
     network = model.network()

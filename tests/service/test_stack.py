@@ -1,3 +1,4 @@
+import os
 import re
 import socketserver
 import ssl
@@ -107,3 +108,9 @@ def test_down_spares_a_process_that_reused_a_recorded_id(tmp_path):
 def test_commands_import_only_what_they_need(modules, unwanted):
     script = f"import sys; from bagehot.cli import {modules}; print(*sys.modules)"
     assert not unwanted & set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
+
+
+def test_a_name_that_the_locale_cannot_spell_is_escaped(tmp_path):
+    (path := tmp_path / "debts.csv").write_text("borrower,lender,amount\nSociété,Oak,5\n", encoding="utf-8")
+    words = [sys.executable, "-m", "bagehot", "run", "clearing", path]
+    assert rb"Soci\xe9t\xe9" in subprocess.check_output(words, env=os.environ | {"PYTHONIOENCODING": "ascii"})
