@@ -71,7 +71,7 @@ def _cost(results: Results, base: Result | None) -> Iterator[str]:
             f"Debts of {money(unpaid)} go unpaid, {unpaid / banks['owed'].sum():.1%} of all that is owed. "
             "Other banks bear "
             f"{money(float(banks['loss'].sum()))} of it, and outside creditors the rest. "
-            f"Most is left unpaid by {_largest(banks, pl.col('owed') - pl.col('paid'))}."
+            f"The largest sums are left unpaid by {_largest(banks, pl.col('owed') - pl.col('paid'))}."
         )
     elif base:
         yield "Every debt is paid in full."
