@@ -90,10 +90,12 @@ def check_name(database: Database, name: str, replace: bool) -> None:
         raise _taken(name)
 
 
-def _check_heap(database: Database, banks: int, otherwise: str = "") -> None:
+def _check_heap(database: Database, own: int, replaced: int = 0) -> None:
     """Refuse at once to rename more banks than one transaction can hold, since trying may stop the server."""
+    banks = own + replaced
     if banks > 10_000 and (heap := database.heap()) and HEAP_A_BANK * banks > heap:
         wanted = math.ceil(1.125 * HEAP_A_BANK * banks / 2**30)  # Java keeps a ninth of it back
+        otherwise = ", or delete the stored network first" * (HEAP_A_BANK * max(own, replaced) <= heap)
         raise InputError(
             f"This changes {banks:,} banks in one transaction, and Neo4j's heap holds about {heap // HEAP_A_BANK:,}. "
             f"Nothing was changed. Restart Neo4j with a heap of {wanted}g (for the local stack: `bagehot down`, then "
@@ -169,8 +171,7 @@ def store(
         raise InputError(f"A bank id has {longest:,} characters, over the limit of 1,000. Shorten it.")
     if clash := {"id", "network", "row", "external_assets", "external_liabilities"} & set(network.properties):
         raise InputError(f"The bank property {clash.pop()!r} is one that Bagehot sets itself. Rename it.")
-    replaced = sum(one["banks"] for one in listed(database) if one["name"] == name)
-    _check_heap(database, network.size + replaced, ", or delete the stored network first" * bool(replaced))
+    _check_heap(database, network.size, sum(one["banks"] for one in listed(database) if one["name"] == name))
     load = uuid.uuid4().hex
     record = {
         "load": load,

@@ -203,7 +203,7 @@ def test_more_banks_than_the_heap_can_swap_are_refused_at_once(client, stored):
 
     name, most = stored(EXAMPLE), client.database.heap() // networks.HEAP_A_BANK
     with pytest.raises(InputError, match=r"BAGEHOT_NEO4J_HEAP=\d+g bagehot up`\)\.$"):
-        client.ingest("huge", banks(most + 1), progress=pytest.fail)
+        client.ingest(name, banks(most + 1), replace=True, progress=pytest.fail)
     with pytest.raises(InputError, match="delete the stored network first"):
         client.ingest(name, banks(most), replace=True, progress=pytest.fail)
     assert client.network(name).names == NAMES
