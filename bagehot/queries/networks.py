@@ -83,10 +83,15 @@ def _taken(name: str) -> InputError:
     return InputError(f"A network {name!r} is already stored. Choose another name, or add --replace.")
 
 
+def _banks_stored(database: Database, name: str) -> int:
+    """0 if there is no such network."""
+    return database.run("MATCH (n:Network {name: $name}) RETURN sum(n.banks) AS banks", name=name)[0]["banks"]
+
+
 def check_name(database: Database, name: str, replace: bool) -> None:
     if not name.strip() or name.startswith("~") or len(name) > 200 or not name.isprintable():
         raise InputError(f"{name!r} cannot name a network. Use 1 to 200 printable characters, not starting with ~.")
-    if not replace and database.run("MATCH (n:Network {name: $name}) RETURN 1", name=name):
+    if not replace and _banks_stored(database, name):
         raise _taken(name)
 
 
@@ -171,7 +176,7 @@ def store(
         raise InputError(f"A bank id has {longest:,} characters, over the limit of 1,000. Shorten it.")
     if clash := {"id", "network", "row", "external_assets", "external_liabilities"} & set(network.properties):
         raise InputError(f"The bank property {clash.pop()!r} is one that Bagehot sets itself. Rename it.")
-    _check_heap(database, network.size, sum(one["banks"] for one in listed(database) if one["name"] == name))
+    _check_heap(database, network.size, _banks_stored(database, name))
     load = uuid.uuid4().hex
     record = {
         "load": load,
