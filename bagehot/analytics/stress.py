@@ -1,6 +1,6 @@
 """Clearing under many scenarios, and the statistics of the losses."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from statistics import NormalDist
 
@@ -105,6 +105,25 @@ def _iterate(links: tuple, books: tuple, assets: Array, costs: tuple, state: tup
     return moving > 0.0
 
 
+def _side_by_side(network: Network, alpha: float, beta: float) -> Callable[[Floats, Floats, Floats], Array]:
+    """What fills in the rates and receipts of LANES scenarios, and returns which have not come to rest."""
+    first, debts = network.by_lender
+    links = first, network.borrower[debts].astype(np.uint32), network.amount[debts], network.first_debt, network.lender
+    books = network.claims, network.owed
+    # Those with most lenders go first. Those with none pass no loss on, so one look at the end does for them.
+    lenders = np.diff(network.first_debt)
+    borrowers, others = np.split(np.argsort(-lenders, kind="stable"), [np.count_nonzero(lenders)])
+
+    def iterate(assets: Floats, rate: Floats, received: Floats) -> Array:
+        rate[:] = 1.0
+        given = links, books, assets, (alpha, beta), (rate, received, np.zeros(network.size, bool))
+        unsettled = _iterate(*given, borrowers)
+        _iterate(*given, others)
+        return unsettled
+
+    return iterate
+
+
 @compiled
 def _count(claims: Array, owed: Array, assets: Array, rate: Array, received: Array, used: int, by_bank: Array) -> Array:
     by_scenario = np.zeros((2, used))
@@ -131,35 +150,19 @@ def run_scenarios(network: Network, alpha: float, beta: float, scenarios: Iterat
     Returns, summed by bank, the rows: defaults by itself, defaults by contagion, loss on its claims.
     And by scenario, the rows: debts unpaid, defaults.
     """
-    first, debts = network.by_lender
-    links = (
-        first,
-        network.borrower[debts].astype(np.uint32),
-        network.amount[debts],
-        network.first_debt,
-        network.lender,
-    )
-    books = network.claims, network.owed
     lanes = batch_size(network)
+    iterate = _side_by_side(network, alpha, beta) if lanes > 1 else None
     rate, received = np.empty((2, network.size, lanes))
-    # Those with most lenders go first. Those with none pass no loss on, so one look at the end does for them.
-    lenders = np.diff(network.first_debt)
-    borrowers, others = np.split(np.argsort(-lenders, kind="stable"), [np.count_nonzero(lenders)])
     by_bank, by_scenario = np.zeros((3, network.size)), []
     for batch in scenarios:
         checkpoint()
         used = batch.shape[1]
         assets = batch if used == lanes else np.pad(batch, ((0, 0), (0, lanes - used)), "edge")
-        unsettled = np.ones(1)
-        if lanes > 1:
-            rate[:] = 1.0
-            given = links, books, assets, (alpha, beta), (rate, received, np.zeros(network.size, bool))
-            unsettled = _iterate(*given, borrowers)
-            _iterate(*given, others)
+        unsettled = iterate(assets, rate, received) if iterate else np.ones(1)
         for lane in np.flatnonzero(unsettled[:used]):
             state = clear(network.with_assets(assets[:, lane].copy()), alpha, beta)
             rate[:, lane], received[:, lane] = state.recovery_rate, state.received
-        by_scenario.append(_count(*books, assets, rate, received, used, by_bank))
+        by_scenario.append(_count(network.claims, network.owed, assets, rate, received, used, by_bank))
     return by_bank, np.concatenate(by_scenario, axis=1)
 
 
