@@ -1,6 +1,6 @@
 """Moving a million debts into and out of Neo4j, beside the usual way of doing each."""
 
-import time
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -38,14 +38,12 @@ def _compare(client: Any, network: Network, name: str) -> dict[str, tuple[float,
     )
     payment = bagehot.clear(network).payment
 
-    def load(name: str) -> float:
-        return timed(lambda: client.ingest(name, network))[0]
+    def load(name: str) -> None:
+        client.ingest(name, network)
 
-    def load_plainly(name: str) -> float:
-        started = time.perf_counter()
+    def load_plainly(name: str) -> None:
         _in_batches(database, "UNWIND $rows AS row CREATE (b:Bank) SET b = row, b.network = $network", name, banks)
         _in_batches(database, BY_KEY + "CREATE (b)-[:OWES {amount: row.amount}]->(l)", name, debts)
-        return time.perf_counter() - started
 
     def pull_plainly() -> list:
         with database.session() as session:
@@ -61,7 +59,8 @@ def _compare(client: Any, network: Network, name: str) -> dict[str, tuple[float,
         _in_batches(database, BY_KEY + "MATCH (b)-[r:OWES]->(l) SET r.x_payment = row.payment", plain, rows)
 
     # Neo4j speeds up as Java compiles it, so each side has one early and one late turn.
-    first, *plainly, last = load(name), load_plainly(plain), load_plainly(f"{plain}-2"), load(f"{name}-2")
+    turns = (load, name), (load_plainly, plain), (load_plainly, f"{plain}-2"), (load, f"{name}-2")
+    first, *plainly, last = (timed(partial(*turn))[0] for turn in turns)
     loading = (first + last) / 2, sum(plainly) / 2
     ours, pulled = timed(lambda: pull(database, networks.describe(database, name)), 3)
     baseline, records = timed(pull_plainly)
