@@ -10,7 +10,7 @@ from scipy import optimize, sparse
 import bagehot
 from bagehot.analyses import stress as declared
 from bagehot.analytics.network import Floats, Network
-from bagehot.analytics.stress import one_factor
+from bagehot.analytics.scenarios import one_factor
 from benchmarks.measure import ai4risk, at_most, faster, in_turn, peak_memory, row, timed
 
 

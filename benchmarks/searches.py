@@ -7,11 +7,11 @@ import numpy as np
 from numpy.testing import assert_allclose
 
 import bagehot
-from bagehot.analytics.bailout import BailoutSearch
-from bagehot.analytics.forgiveness import ForgivenessSearch
-from bagehot.analytics.forgiveness_model import ForgivenessModel, Goal
-from bagehot.analytics.profiles import clear_profiles, removal
-from bagehot.analytics.structure import restrict
+from bagehot.analytics.solvers.bailout_search import BailoutSearch
+from bagehot.analytics.solvers.forgiveness_model import ForgivenessModel, Goal
+from bagehot.analytics.solvers.forgiveness_search import ForgivenessSearch
+from bagehot.analytics.solvers.profiles import clear_profiles, removal
+from bagehot.analytics.solvers.structure import restrict
 from benchmarks.measure import ai4risk, faster, peak_memory, row, timed
 
 
@@ -38,7 +38,7 @@ def bailouts() -> None:
         network = bagehot.generate(size)
         budget = 0.3 * network.shortfall.sum()
         seconds, plan = timed(partial(bagehot.optimal_bailout, network, budget, costs, costs, limit))
-        start = bagehot.clear(restrict(network, plan.before.defaulted)[0], costs, costs)
+        start = bagehot.clear(restrict(network, plan.before.defaulted).network, costs, costs)
         plain = _plain_gain(BailoutSearch(start, budget, start.defaulted, None), seconds)
         target, met = (
             ("proven optimal", plan.status == "optimal")
@@ -98,7 +98,9 @@ def games() -> None:
     masks = [removal(network, choices, code) for code in codes]
     sample, liquidity = timed(lambda: [bagehot.clear(network.forgiving(mask), 0.5, 0.5).liquidity for mask in masks], 2)
     assert result.summary["complete"] and result.summary["optimal_liquidity"] >= max(liquidity) * (1 - 1e-12)
-    assert_allclose(clear_profiles(network, 0.5, 0.5, choices, codes, ring)[1], liquidity, rtol=1e-11)
+    assert_allclose(
+        clear_profiles(network, bagehot.Terms(0.5, 0.5), choices, codes, ring).liquidity, liquidity, rtol=1e-11
+    )
     faster(
         "All equilibria of 20 debts with costs, against `clear` on each profile (5,000 timed)",
         ours,

@@ -47,11 +47,15 @@ def execute(
     parameters.check(network)
     shocked = parameters.shocked(network)
     if analysis.split and chunks is None:
-        chunks, count = [], analysis.split.count(parameters, network.size)
+        chunks = []
+        count = analysis.split.count(parameters, network.size)
         for number in range(count):
             checkpoint(f"chunk {number + 1} of {count}")
             chunks.append(analysis.split.chunk(shocked, parameters, number, count))
-    findings = analysis.function(shocked, parameters, *([chunks] if analysis.split else []))
+    if analysis.split:
+        findings = analysis.function(shocked, parameters, chunks)
+    else:
+        findings = analysis.function(shocked, parameters)
     banks, exposures = _tables(analysis, network, findings)
     state = findings.state
     summary = {
@@ -63,12 +67,14 @@ def execute(
         "waves": int(state.wave.max(initial=0)),
         **findings.summary,
     }
-    notes, timings = [*warnings, *findings.warnings], {"analysis": time.perf_counter() - started}
+    notes = [*warnings, *findings.warnings]
+    timings = {"analysis": time.perf_counter() - started}
     return Result(analysis.name, parameters.model_dump(mode="json"), notes, summary, banks, exposures, timings)
 
 
 def _tables(analysis: Analysis, network: Network, findings: Findings) -> tuple[pl.DataFrame, pl.DataFrame]:
-    state, names = findings.state, pl.Series(network.names, dtype=pl.String)
+    state = findings.state
+    names = pl.Series(network.names, dtype=pl.String)
     waves = pl.Series(np.arange(state.wave.max(initial=0) + 1)).scatter(0, None)
     banks = {
         "bank": names,

@@ -10,6 +10,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from bagehot.analytics.clearing import Clearing
 from bagehot.analytics.network import Network
 from bagehot.analytics.plans import Intervention, Searched
+from bagehot.analytics.terms import Terms
 from bagehot.errors import InputError
 
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -39,11 +40,11 @@ class Parameters(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _split_shocks(cls, values: dict[str, Any]) -> dict[str, Any]:
-        given = values.get("shock", [])
-        if isinstance(given, Mapping):
-            given = [f"{bank}={share}" for bank, share in given.items()]
+        entries = values.get("shock", [])
+        if isinstance(entries, Mapping):
+            entries = [f"{bank}={share}" for bank, share in entries.items()]
         shares: dict[str | None, Any] = {}
-        for entry in given if isinstance(given, list | tuple) else [given]:
+        for entry in entries if isinstance(entries, list | tuple) else [entries]:
             bank, named, share = entry.rpartition("=") if isinstance(entry, str) else ("", "", entry)
             if shares.setdefault(bank if named else None, share) != share:
                 raise ValueError(f"--shock gives two shares for {bank or 'all banks'}. Give one")
@@ -51,7 +52,12 @@ class Parameters(BaseModel):
 
     @property
     def costs(self) -> tuple[float, float]:
+        """Alpha and beta, as the public functions take them."""
         return self.alpha, self.beta
+
+    @property
+    def terms(self) -> Terms:
+        return Terms(self.alpha, self.beta)
 
     @property
     def long(self) -> bool:
@@ -100,18 +106,25 @@ class Findings:
 
 
 def plan_findings(
-    plan: Intervention, summary: dict[str, Any], *, warnings: Iterable[str] = (), **columns: dict[str, Any]
+    plan: Intervention,
+    summary: dict[str, Any],
+    *,
+    warnings: Iterable[str] = (),
+    banks: dict[str, Any] | None = None,
+    exposures: dict[str, Any] | None = None,
 ) -> Findings:
     """The state after a plan, beside the state before it, with the proof if it was searched for."""
-    before, after, notes = plan.before, plan.after, list(warnings)
+    before = plan.before
+    after = plan.after
+    notes = list(warnings)
     summary = {"liquidity_before": before.liquidity, "defaults_before": before.defaults, **summary}
     if isinstance(plan, Searched):
         summary |= {"status": plan.status.value, "bound": plan.bound, "gap": plan.gap}
         if plan.status in _STATUS_WARNINGS:
             notes.append(_STATUS_WARNINGS[plan.status])
     changes = before.defaulted, after.assets - before.assets, after.equity - before.equity
-    banks = dict(zip(CHANGE_COLUMNS, changes, strict=True)) | columns.get("banks", {})
-    return Findings(after, summary, banks, columns.get("exposures", {}), notes)
+    columns = dict(zip(CHANGE_COLUMNS, changes, strict=True)) | (banks or {})
+    return Findings(after, summary, columns, exposures or {}, notes)
 
 
 _STATUS_WARNINGS = {

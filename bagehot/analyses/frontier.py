@@ -1,5 +1,7 @@
 """What each further step of budget buys, under the optimal and the greedy policy."""
 
+from typing import Any, NamedTuple
+
 import numpy as np
 from pydantic import Field
 
@@ -13,11 +15,14 @@ from bagehot.analyses.base import (
     Split,
     plan_findings,
 )
-from bagehot.analytics.bailout import optimal_bailout
-from bagehot.analytics.clearing import clear
-from bagehot.analytics.greedy import greedy_bailout
-from bagehot.analytics.network import Network
+from bagehot.analytics.bailout import best_bailout
+from bagehot.analytics.clearing import Clearing, clear_under
+from bagehot.analytics.greedy import place_greedily
+from bagehot.analytics.network import Floats, Network
 from bagehot.analytics.plans import Intervention, gain
+from bagehot.analytics.progress import Deadline
+
+_UNPROVEN = "Some plans are not proven best: see each point's gap. A longer --time-limit may close it."
 
 
 class FrontierParameters(SearchParameters):
@@ -31,41 +36,58 @@ class FrontierParameters(SearchParameters):
         return True
 
 
-def _chunk(network: Network, given: FrontierParameters, number: int, count: int) -> Part:
-    budget = given.budget * ((number + 1) / count)
-    best = optimal_bailout(network, budget, *given.costs, given.time_limit / count)
-    greedy = greedy_bailout(network, budget, *given.costs)
+class _Step(NamedTuple):
+    """Both policies' cash at one budget, and the optimal policy's proof."""
+
+    optimal: Floats
+    greedy: Floats
+    budget: float
+    bound: float
+    gap: float
+
+
+def _chunk(network: Network, parameters: FrontierParameters, number: int, count: int) -> Part:
+    deadline = Deadline(parameters.time_limit / count)
+    budget = parameters.budget * ((number + 1) / count)
+    before = clear_under(network, parameters.terms)
+    everybody = network.bank_mask(None)
+    best = best_bailout(before, budget, everybody, deadline)
+    greedy = place_greedily(before, budget, everybody)
     return {"optimal": best.injection, "greedy": greedy.injection, "proof": np.array([budget, best.bound, best.gap])}
 
 
-def _frontier(network: Network, given: FrontierParameters, chunks: list[Part]) -> Findings:
-    before = best = clear(network, *given.costs)
-    nothing = cash = np.zeros(network.size)
+def _point(step: _Step, bound: float, before: Clearing, best: Clearing, greedy: Clearing) -> dict[str, Any]:
+    bound = max(bound, best.liquidity)
+    proven = not step.gap or bound == best.liquidity
+    return {
+        "budget": step.budget,
+        "optimal_liquidity": best.liquidity,
+        "optimal_defaults": best.defaults,
+        "greedy_liquidity": greedy.liquidity,
+        "greedy_defaults": greedy.defaults,
+        "greedy_ratio": gain(before, greedy) / gain(before, best) if gain(before, best) > 0 else None,
+        "status": "optimal" if proven else "feasible",
+        "bound": bound,
+        "gap": 0.0 if proven else (bound - best.liquidity) / (bound - before.liquidity),
+    }
+
+
+def _frontier(network: Network, parameters: FrontierParameters, chunks: list[Part]) -> Findings:
+    before = best = clear_under(network, parameters.terms)
+    cash = np.zeros(network.size)
+    steps = [_Step(cash, cash, budget=0.0, bound=before.liquidity, gap=0.0)]
+    steps += [_Step(chunk["optimal"], chunk["greedy"], *chunk["proof"].tolist()) for chunk in chunks]
     points = []
-    for chunk in [{"optimal": nothing, "greedy": nothing, "proof": np.array([0.0, before.liquidity, 0.0])}, *chunks]:
-        budget, bound, gap = chunk["proof"].tolist()
-        optimal, greedy = (clear(network.injected(chunk[policy]), *given.costs) for policy in ("optimal", "greedy"))
-        for state, plan in ((optimal, chunk["optimal"]), (greedy, chunk["greedy"])):
+    for step in steps:
+        optimal = clear_under(network.injected(step.optimal), parameters.terms)
+        greedy = clear_under(network.injected(step.greedy), parameters.terms)
+        for state, plan in ((optimal, step.optimal), (greedy, step.greedy)):
             if gain(best, state) > 0:  # a smaller budget's plan stands if time ran out on this one
-                best, cash = state, plan
-        larger = [other["proof"][1] for other in chunks if other["proof"][0] > budget]  # these bound it too
-        bound = max(float(min([bound, *larger])), best.liquidity)
-        gap = gap and bound > best.liquidity
-        points.append(
-            {
-                "budget": budget,
-                "optimal_liquidity": best.liquidity,
-                "optimal_defaults": best.defaults,
-                "greedy_liquidity": greedy.liquidity,
-                "greedy_defaults": greedy.defaults,
-                "greedy_ratio": gain(before, greedy) / gain(before, best) if gain(before, best) > 0 else None,
-                "status": "feasible" if gap else "optimal",
-                "bound": bound,
-                "gap": (bound - best.liquidity) / (bound - before.liquidity) if gap else 0.0,
-            }
-        )
-    unproven = ["Some plans are not proven best: see each point's gap. A longer --time-limit may close it."]
-    warnings = unproven * any(point["gap"] for point in points)
+                best = state
+                cash = plan
+        larger_bounds = [other.bound for other in steps if other.budget > step.budget]  # these bound it too
+        points.append(_point(step, min([step.bound, *larger_bounds]), before, best, greedy))
+    warnings = [_UNPROVEN] if any(point["gap"] for point in points) else []
     summary = {"injected": float(cash.sum()), "frontier": points}
     return plan_findings(Intervention(before, best), summary, warnings=warnings, banks={"injection": cash})
 
@@ -76,5 +98,5 @@ FRONTIER = Analysis(
     FrontierParameters,
     _frontier,
     (*CHANGE_COLUMNS, "injection"),
-    split=Split(lambda given, banks: given.steps, _chunk),
+    split=Split(lambda parameters, banks: parameters.steps, _chunk),
 )

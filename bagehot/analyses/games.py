@@ -48,69 +48,83 @@ class ResponseParameters(ProfileParameters):
         return [*super().named_banks(), self.bank]
 
 
-def _findings(game: Game, start: Outcome, end: Outcome, summary: dict[str, Any], *warnings: str) -> Findings:
-    notes = [
-        *warnings,
-        *[_OUT_OF_TIME.format("the regulator's plan was proven best")] * (not start.exact or not end.exact),
-    ]
+def _findings(game: Game, start: Outcome, end: Outcome, summary: dict[str, Any], warnings: list[str]) -> Findings:
+    if not start.exact or not end.exact:
+        warnings = [*warnings, _OUT_OF_TIME.format("the regulator's plan was proven best")]
     totals = {"forgiven": float(game.network.amount[end.removed].sum()), "injected": float(end.injection.sum())}
-    columns: dict = {"banks": {"injection": end.injection}, "exposures": {"forgiven": end.removed}}
-    return plan_findings(Intervention(start.state, end.state), summary | totals, warnings=notes, **columns)
-
-
-def _best_response(network: Network, given: ResponseParameters) -> Findings:
-    (game, deadline), bank = given.start(network), network.position(given.bank)
-    start = game.outcome(network.debt_mask(given.removed), deadline)
-    response = best_response(game, bank, start.removed, deadline)
-    end = response.outcome if response.proven else max(response.outcome, start, key=lambda one: one.state.assets[bank])
-    was, now = float(start.state.assets[bank]), float(end.state.assets[bank])
-    summary = {
-        "bank": given.bank,
-        "assets_before": was,
-        "assets": now,
-        "gain": now - was,
-        "status": "optimal" if response.proven else "feasible",
-        "bound": max(response.bound, now),
-        "gap": (response.bound - now) / (response.bound - was) if response.bound > now else 0.0,
-    }
-    return _findings(
-        game, start, end, summary, *[_OUT_OF_TIME.format("this response was proven best")] * (not response.proven)
+    return plan_findings(
+        Intervention(start.state, end.state),
+        summary | totals,
+        warnings=warnings,
+        banks={"injection": end.injection},
+        exposures={"forgiven": end.removed},
     )
 
 
-def _verify(network: Network, given: ProfileParameters) -> Findings:
-    game, deadline = given.start(network)
-    outcome, found = verify(game, network.debt_mask(given.removed), deadline)
+def _best_response(network: Network, parameters: ResponseParameters) -> Findings:
+    game, deadline = parameters.start(network)
+    bank = network.position(parameters.bank)
+    start = game.outcome(network.debt_mask(parameters.removed), deadline)
+    response = best_response(game, bank, start.removed, deadline)
+    end = response.outcome
+    warnings = []
+    if not response.proven:
+        end = max(end, start, key=lambda outcome: outcome.state.assets[bank])
+        warnings.append(_OUT_OF_TIME.format("this response was proven best"))
+    assets_before = float(start.state.assets[bank])
+    assets = float(end.state.assets[bank])
+    summary = {
+        "bank": parameters.bank,
+        "assets_before": assets_before,
+        "assets": assets,
+        "gain": assets - assets_before,
+        "status": "optimal" if response.proven else "feasible",
+        "bound": max(response.bound, assets),
+        "gap": (response.bound - assets) / (response.bound - assets_before) if response.bound > assets else 0.0,
+    }
+    return _findings(game, start, end, summary, warnings)
+
+
+def _verify(network: Network, parameters: ProfileParameters) -> Findings:
+    game, deadline = parameters.start(network)
+    outcome, found = verify(game, network.debt_mask(parameters.removed), deadline)
     summary = {
         "is_equilibrium": None if found is Ending.TIME_LIMIT else found is Ending.EQUILIBRIUM,
         "deviation": asdict(found) if isinstance(found, Move) else None,
     }
-    unsure = [_OUT_OF_TIME.format("every bank's choices were checked")] * (found is Ending.TIME_LIMIT)
-    return _findings(game, game.outcome(game.nothing, deadline), outcome, summary, *unsure)
+    warnings = []
+    if found is Ending.TIME_LIMIT:
+        warnings.append(_OUT_OF_TIME.format("every bank's choices were checked"))
+    return _findings(game, game.outcome(game.nothing, deadline), outcome, summary, warnings)
 
 
-def _dynamics(network: Network, given: ProfileParameters) -> Findings:
-    game, deadline = given.start(network)
-    start = game.outcome(network.debt_mask(given.removed), deadline)
+def _dynamics(network: Network, parameters: ProfileParameters) -> Findings:
+    game, deadline = parameters.start(network)
+    start = game.outcome(network.debt_mask(parameters.removed), deadline)
     path = dynamics(game, start.removed, deadline)
     summary = {
         "outcome": path.ending.value,
         "cycle_start": path.cycle_start,
         "moves": [asdict(move) for move in path.moves],
     }
-    unsure = [_OUT_OF_TIME.format("an equilibrium or a cycle was proven")] * (path.ending is Ending.TIME_LIMIT)
-    return _findings(game, start, path.outcome, summary, *unsure)
+    warnings = []
+    if path.ending is Ending.TIME_LIMIT:
+        warnings.append(_OUT_OF_TIME.format("an equilibrium or a cycle was proven"))
+    return _findings(game, start, path.outcome, summary, warnings)
 
 
 def _ratio(top: float, equilibrium: Outcome | None) -> float | str | None:
     if equilibrium is None:
         return None
-    return top / equilibrium.state.liquidity if equilibrium.state.liquidity else "inf" if top else None
+    if equilibrium.state.liquidity:
+        return top / equilibrium.state.liquidity
+    return "inf" if top else None
 
 
-def _equilibria(network: Network, given: GameParameters) -> Findings:
-    game, deadline = given.start(network)
-    start, found = game.outcome(game.nothing, deadline), equilibria(game, deadline)
+def _equilibria(network: Network, parameters: GameParameters) -> Findings:
+    game, deadline = parameters.start(network)
+    start = game.outcome(game.nothing, deadline)
+    found = equilibria(game, deadline)
     bounds: dict[str, str] = {}
     if found.count and (not found.complete or found.optimum_bound > found.optimum):
         bounds |= {"price_of_anarchy": "lower", "price_of_stability": "upper"}
@@ -135,13 +149,15 @@ def _equilibria(network: Network, given: GameParameters) -> Findings:
         "worst_liquidity": found.worst.state.liquidity if found.worst else None,
         "profiles": [{"removed": pairs(removed)} for removed in found.listed],
     }
-    notes = [
-        *["The game is too large to enumerate in the time, so there may be more equilibria."] * (not found.complete),
-        *[f"These ratios are only bounds: {', '.join(f'{key} ({side})' for key, side in bounds.items())}."]
-        * bool(bounds),
-        *["With no equilibrium to show, the figures are those with nothing forgiven."] * (not found.count),
-    ]
-    return _findings(game, start, found.best or start, summary, *notes)
+    warnings = []
+    if not found.complete:
+        warnings.append("The game is too large to enumerate in the time, so there may be more equilibria.")
+    if bounds:
+        sides = ", ".join(f"{ratio} ({side})" for ratio, side in bounds.items())
+        warnings.append(f"These ratios are only bounds: {sides}.")
+    if not found.count:
+        warnings.append("With no equilibrium to show, the figures are those with nothing forgiven.")
+    return _findings(game, start, found.best or start, summary, warnings)
 
 
 _COLUMNS = (*CHANGE_COLUMNS, "injection"), ("forgiven",)

@@ -1,5 +1,6 @@
 """What the authority can do: inject cash, or have debts forgiven."""
 
+import math
 from dataclasses import asdict
 from typing import Literal, Self
 
@@ -16,17 +17,19 @@ from bagehot.analyses.base import (
     from_file,
     plan_findings,
 )
-from bagehot.analytics.bailout import optimal_bailout
-from bagehot.analytics.forgiveness import optimal_forgiveness
-from bagehot.analytics.greedy import GreedyBailout, greedy_bailout
-from bagehot.analytics.network import Network
+from bagehot.analytics.bailout import best_bailout
+from bagehot.analytics.clearing import clear_under
+from bagehot.analytics.forgiveness import Mandate, best_forgiveness
+from bagehot.analytics.greedy import GreedyBailout, place_greedily
+from bagehot.analytics.network import Mask, Network
 from bagehot.analytics.plans import Bailout
-from bagehot.analytics.rescue import least_rescue
-from bagehot.analytics.whole_payments import instalments
+from bagehot.analytics.progress import Deadline
+from bagehot.analytics.rescue import best_rescue
+from bagehot.analytics.whole_payments import clear_in_parts, instalments
 
 
-def _all_or(network: Network, banks: list[str]) -> list[str]:
-    return list(network.names) if "all" in banks else banks
+def _all_or(network: Network, banks: list[str]) -> Mask:
+    return network.bank_mask(None if "all" in banks else banks)
 
 
 def _cash_findings(plan: Bailout | GreedyBailout) -> Findings:
@@ -56,7 +59,7 @@ class BailoutParameters(CashParameters):
 
     @property
     def long(self) -> bool:
-        return super().long and self.policy == "optimal" and (self.whole_payments or min(self.costs) < 1)
+        return super().long and self.policy == "optimal" and (self.whole_payments or self.terms.has_costs)
 
     @property
     def needs_network(self) -> bool:
@@ -68,11 +71,14 @@ class BailoutParameters(CashParameters):
             instalments(network)
 
 
-def _bailout(network: Network, given: BailoutParameters) -> Findings:
-    if given.policy == "greedy":
-        return _cash_findings(greedy_bailout(network, given.budget, *given.costs, eligible=given.eligible))
-    options: dict = {"eligible": given.eligible, "whole_payments": given.whole_payments}
-    return _cash_findings(optimal_bailout(network, given.budget, *given.costs, given.time_limit, **options))
+def _bailout(network: Network, parameters: BailoutParameters) -> Findings:
+    deadline = Deadline(parameters.time_limit)
+    parts = instalments(network) if parameters.whole_payments else None
+    before = clear_in_parts(network, parameters.terms, parts)
+    eligible = network.bank_mask(parameters.eligible)
+    if parameters.policy == "greedy":
+        return _cash_findings(place_greedily(before, parameters.budget, eligible))
+    return _cash_findings(best_bailout(before, parameters.budget, eligible, deadline, parts=parts))
 
 
 class RescueParameters(CashParameters):
@@ -82,9 +88,11 @@ class RescueParameters(CashParameters):
         return super().named_banks() + [bank for bank in self.solvent if bank != "all"]
 
 
-def _rescue(network: Network, given: RescueParameters) -> Findings:
-    targets = _all_or(network, given.solvent)
-    return _cash_findings(least_rescue(network, targets, *given.costs, given.time_limit, eligible=given.eligible))
+def _rescue(network: Network, parameters: RescueParameters) -> Findings:
+    deadline = Deadline(parameters.time_limit)
+    before = clear_under(network, parameters.terms)
+    targets = _all_or(network, parameters.solvent)
+    return _cash_findings(best_rescue(before, targets, network.bank_mask(parameters.eligible), deadline))
 
 
 class ForgivenessParameters(SearchParameters):
@@ -105,16 +113,15 @@ class ForgivenessParameters(SearchParameters):
         return self.protected
 
 
-def _forgiveness(network: Network, given: ForgivenessParameters) -> Findings:
-    plan = optimal_forgiveness(
-        network,
-        *given.costs,
-        given.time_limit,
-        objective=given.objective,
-        solvent=_all_or(network, given.solvent),
-        max_forgiven=given.max_forgiven,
-        protected=given.protected,
+def _forgiveness(network: Network, parameters: ForgivenessParameters) -> Findings:
+    deadline = Deadline(parameters.time_limit)
+    mandate = Mandate(
+        allowed=~network.debt_mask(parameters.protected),
+        solvent=_all_or(network, parameters.solvent),
+        cap=math.inf if parameters.max_forgiven is None else parameters.max_forgiven,
+        least=parameters.objective == "least-forgiven",
     )
+    plan = best_forgiveness(clear_under(network, parameters.terms), mandate, deadline)
     summary = {"forgiven": float(network.amount[plan.forgiven].sum()), "debts_forgiven": int(plan.forgiven.sum())}
     return plan_findings(plan, summary, exposures={"forgiven": plan.forgiven})
 

@@ -10,7 +10,17 @@ import polars as pl
 
 @dataclass(frozen=True)
 class Result:
-    """`banks` and `exposures` are polars data frames; `timings` has the seconds of each phase."""
+    """What an analysis found. docs/model.md explains each key and column.
+
+    Attributes:
+        analysis: Its name.
+        parameters: All its options, with their defaults filled in.
+        warnings: What may make the figures mislead.
+        summary: The figures for the whole network.
+        banks: A polars data frame with a row a bank.
+        exposures: A polars data frame with a row a debt.
+        timings: The seconds of each phase.
+    """
 
     analysis: str
     parameters: dict[str, Any]
@@ -25,9 +35,11 @@ class Result:
         return {key: getattr(self, key) for key in ("analysis", "parameters", "warnings", "summary")}
 
     def to_dict(self) -> dict[str, Any]:
+        """All but the timings, with each table as a list of rows."""
         return self.head() | {"banks": self.banks.to_dicts(), "exposures": self.exposures.to_dicts()}
 
     def to_json(self) -> str:
+        """`to_dict` as JSON: what `--json` prints."""
         head = json.dumps(self.head(), allow_nan=False)[:-1]
         return f'{head}, "banks": {self.banks.write_json()}, "exposures": {self.exposures.write_json()}}}'
 
@@ -41,5 +53,6 @@ class Result:
 
     @classmethod
     def unpack(cls, packed: dict[str, bytes], timings: dict[str, float]) -> "Result":
+        """The result that `pack` stored."""
         banks, exposures = (pl.read_parquet(io.BytesIO(packed[name])) for name in ("banks", "exposures"))
         return cls(**json.loads(packed["head"]), banks=banks, exposures=exposures, timings=timings)

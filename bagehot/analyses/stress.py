@@ -1,6 +1,5 @@
 """Stress tests: random scenarios, each bank failing in turn, or the user's own scenarios."""
 
-from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any, Self
 
@@ -11,12 +10,11 @@ from pydantic import Field, model_validator
 from bagehot.analyses.base import Analysis, Findings, Parameters, Part, Share, Split, from_file
 from bagehot.analyses.names import lookalikes
 from bagehot.analytics import stress
-from bagehot.analytics.clearing import clear
+from bagehot.analytics.clearing import clear_under
 from bagehot.analytics.debtrank import debtrank
 from bagehot.analytics.network import Floats, Network
+from bagehot.analytics.scenarios import NamedScenarios, RandomScenarios, Scenarios, chunk_count, chunk_range
 
-CHUNK_WORK = 4_000_000  # banks times scenarios
-MOST_CHUNKS = 200
 BINS = 40
 _RISK = ("default_probability", "fundamental_probability", "contagion_probability", "expected_loss")
 _HARM = ("defaults_caused", "unpaid_caused", "loss_caused", "times_victim", "debtrank")
@@ -53,32 +51,24 @@ class StressParameters(Parameters):
         return self.scenarios or len(self.shock_file or ()) or banks
 
 
-def _count(given: StressParameters, banks: int) -> int:
-    return min(given.runs(banks), MOST_CHUNKS, max(given.runs(banks) * banks // CHUNK_WORK, 4))
+def _count(parameters: StressParameters, banks: int) -> int:
+    return chunk_count(parameters.runs(banks), banks)
 
 
-def _named(network: Network, scenarios: list[dict[str, float]]) -> Iterator[Floats]:
-    for start in range(0, len(scenarios), size := stress.batch_size(network)):
-        batch = scenarios[start : start + size]
-        lost = np.tile([shocks.get("all", 0.0) for shocks in batch], (network.size, 1))
-        for column, shocks in enumerate(batch):
-            for bank in shocks.keys() - {"all"}:
-                lost[network.position(bank), column] = shocks[bank]
-        yield network.external_assets[:, None] * (1 - lost)
-
-
-def _chunk(network: Network, given: StressParameters, number: int, count: int) -> Part:
-    start, stop = (given.runs(network.size) * at // count for at in (number, number + 1))
-    if given.each_bank:
-        banks = np.arange(start, stop)
-        caused, victim = stress.fail_each(clear(network, *given.costs), banks)
-        return {"by_bank": victim, "by_run": np.vstack([caused, debtrank(network, banks)])}
-    if given.shock_file:
-        scenarios = _named(network, list(given.shock_file.values())[start:stop])
+def _chunk(network: Network, parameters: StressParameters, number: int, count: int) -> Part:
+    if parameters.each_bank:
+        banks = np.array(chunk_range(network.size, number, count))
+        harm = stress.fail_each(clear_under(network, parameters.terms), banks)
+        return {"by_bank": harm.times_victim, "by_run": np.vstack([harm.caused, debtrank(network, banks)])}
+    scenarios: Scenarios
+    if parameters.scenarios:
+        scenarios = RandomScenarios(
+            parameters.scenarios, parameters.seed, parameters.volatility, parameters.correlation
+        )
     else:
-        scenarios = stress.one_factor(network, stop - start, [given.seed, number], given.volatility, given.correlation)
-    by_bank, by_run = stress.run_scenarios(network, *given.costs, scenarios)
-    return {"by_bank": by_bank, "by_run": by_run}
+        scenarios = NamedScenarios(parameters.shock_file or {})
+    losses = stress.clear_scenarios(network, parameters.terms, scenarios.chunk(network, number, count))
+    return {"by_bank": losses.by_bank, "by_run": losses.by_scenario}
 
 
 def _distribution(losses: Floats) -> list[dict[str, Any]]:
@@ -91,29 +81,33 @@ def _distribution(losses: Floats) -> list[dict[str, Any]]:
     ]
 
 
-def _stress(network: Network, given: StressParameters, chunks: list[Part]) -> Findings:
+def _stress(network: Network, parameters: StressParameters, chunks: list[Part]) -> Findings:
     by_bank = np.sum([chunk["by_bank"] for chunk in chunks], axis=0)
     by_run = np.concatenate([chunk["by_run"] for chunk in chunks], axis=1)
-    runs, warnings = by_run.shape[1], []
-    if given.each_bank:
+    runs = by_run.shape[1]
+    warnings = []
+    if parameters.each_bank:
         defaults, losses, lost, ranks = by_run
         columns = dict(zip(_HARM, (defaults.astype(int), losses, lost, by_bank.astype(int), ranks), strict=True))
     else:
-        (losses, defaults), (alone, caught, lost) = by_run, by_bank / runs
-        columns = dict(zip(_RISK, ((by_bank[0] + by_bank[1]) / runs, alone, caught, lost), strict=True))
+        losses, defaults = by_run
+        alone, caught, lost = by_bank
+        columns = dict(zip(_RISK, np.array([alone + caught, alone, caught, lost]) / runs, strict=True))
     summary: dict[str, Any] = {
         "scenarios": runs,
         "expected_loss": float(losses.mean()),
         "expected_defaults": float(defaults.mean()),
         "worst_loss": float(losses.max()),
     }
-    if given.scenarios:
+    if parameters.scenarios:
         summary["expected_loss_error"] = float(losses.std(ddof=1) / runs**0.5) if runs > 1 else None
-        summary |= {"level": given.level} | asdict(stress.tail(losses, given.level))
+        summary |= {"level": parameters.level} | asdict(stress.tail(losses, parameters.level))
         if summary["value_at_risk_error"] is None:
-            warnings.append(f"{runs:,} scenarios are too few for a tail at level {given.level}. Raise --scenarios.")
-    if given.shock_file:
-        if twins := lookalikes(pl.Series(list(given.shock_file))).to_list():
+            warnings.append(
+                f"{runs:,} scenarios are too few for a tail at level {parameters.level}. Raise --scenarios."
+            )
+    if parameters.shock_file:
+        if twins := lookalikes(pl.Series(list(parameters.shock_file))).to_list():
             warnings.append(f"These names look alike, but ran as different scenarios: {', '.join(map(repr, twins))}.")
         summary["named_scenarios"] = [
             {
@@ -122,10 +116,10 @@ def _stress(network: Network, given: StressParameters, chunks: list[Part]) -> Fi
                 "unpaid": float(unpaid),
                 "liquidity": float(network.owed.sum() - unpaid),
             }
-            for name, failed, unpaid in zip(given.shock_file, defaults, losses, strict=True)
+            for name, failed, unpaid in zip(parameters.shock_file, defaults, losses, strict=True)
         ]
     summary["loss_distribution"] = _distribution(losses)
-    return Findings(clear(network, *given.costs), summary, columns, warnings=warnings)
+    return Findings(clear_under(network, parameters.terms), summary, columns, warnings=warnings)
 
 
 STRESS = Analysis(

@@ -2,35 +2,10 @@
 
 import numpy as np
 
-from bagehot.analytics.compiler import Array, compiled
+from bagehot.analytics.kernels.distress import distress_from
 from bagehot.analytics.network import Floats, Indices, Network
 from bagehot.analytics.progress import checkpoint
 from bagehot.errors import NotConverged
-
-REST = 1e-12
-ROUNDS = 100_000
-
-
-@compiled
-def _distress(first: Array, lender: Array, leverage: Array, source: int) -> Array:
-    """The least h with h = min(1, h0 + leverage @ h), where h0 is 1 at `source`; NaN if it will not settle."""
-    size = len(first) - 1
-    distress, told, queue = np.zeros(size), np.zeros(size), np.empty(size + 1, np.int64)
-    waiting = np.zeros(size, np.bool_)
-    distress[source], queue[0], head, tail = 1.0, source, 0, 1
-    for _ in range(ROUNDS * size):
-        if head == tail:
-            return distress
-        i = queue[head]
-        head = head + 1 if head < size else 0
-        rise, told[i], waiting[i] = distress[i] - told[i], distress[i], False
-        for k in range(first[i], first[i + 1]):
-            j = lender[k]
-            distress[j] = min(distress[j] + leverage[k] * rise, 1.0)
-            if distress[j] > told[j] * (1.0 + REST) and not waiting[j]:
-                queue[tail], waiting[j] = j, True
-                tail = tail + 1 if tail < size else 0
-    return distress * np.nan
 
 
 def debtrank(network: Network, banks: Indices) -> Floats:
@@ -46,7 +21,7 @@ def debtrank(network: Network, banks: Indices) -> Floats:
     ranks = np.empty(len(banks))
     for at, bank in enumerate(banks):
         checkpoint()
-        distress = _distress(network.first_debt, network.lender, leverage, bank)
+        distress = distress_from(network.first_debt, network.lender, leverage, bank)
         distress[bank] = 0.0
         ranks[at] = (value * distress).sum()
     if np.isnan(ranks).any():

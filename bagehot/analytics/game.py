@@ -5,20 +5,28 @@ after the regulator, if there is one, has injected its budget.
 """
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
-from bagehot.analytics.bailout import optimal_bailout
-from bagehot.analytics.clearing import Clearing, clear
-from bagehot.analytics.greedy import greedy_bailout
+from bagehot.analytics.bailout import best_bailout
+from bagehot.analytics.clearing import Clearing, clear_under
+from bagehot.analytics.greedy import place_greedily
+from bagehot.analytics.kernels.profile_lanes import LANES, Payoffs
 from bagehot.analytics.network import Floats, Indices, Mask, Network
-from bagehot.analytics.plans import Status
-from bagehot.analytics.profiles import clear_profiles, removal
+from bagehot.analytics.plans import Status, check_amount
 from bagehot.analytics.progress import Deadline, silence, watching
+from bagehot.analytics.solvers.profiles import clear_profiles, removal
+from bagehot.analytics.terms import Terms
+from bagehot.errors import InputError
 
+POLICIES = ("optimal", "greedy")
 INDIFFERENCE = 1e-11  # a gain below this share of a bank's assets is rounding noise
+SOLVER_INDIFFERENCE = 1e-7  # of the budget: the solver places optimal cash less finely than clearing works
+LEAST_BAILOUT_SECONDS = 1.0
 BATCH_WORK = 2_000_000  # debts times profiles between two looks at the clock
 REMEMBERED = 1_000_000  # debts and banks, over all remembered outcomes
+OUTCOME_OVERHEAD = 30  # what an outcome takes besides, counted in debts
 
 
 class OutOfTime(Exception):
@@ -27,7 +35,14 @@ class OutOfTime(Exception):
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """`exact` is False if time ran out before the regulator's plan was proven the policy's own."""
+    """What a profile leads to.
+
+    Attributes:
+        removed: The profile: which debts are forgiven.
+        state: The clearing without them, and with the regulator's cash.
+        injection: That cash, by bank.
+        exact: False if time ran out before the regulator's plan was proven the policy's own.
+    """
 
     removed: Mask
     state: Clearing
@@ -37,6 +52,19 @@ class Outcome:
 
 @dataclass(frozen=True, eq=False)
 class Game:
+    """Lenders choose which claims to forgive, each for its own total assets.
+
+    Attributes:
+        network: The banks and their debts.
+        alpha: The share of its external assets that a defaulting bank pays out.
+        beta: The share of its receipts that a defaulting bank pays out.
+        budget: The cash that a regulator injects after the banks have chosen.
+        policy: How it places the cash: "optimal" or "greedy".
+
+    References:
+        Section 4 of Kanellopoulos, Kyropoulou and Zhou (arXiv 2202.10986).
+    """
+
     network: Network
     alpha: float = 1.0
     beta: float = 1.0
@@ -44,54 +72,74 @@ class Game:
     policy: str = "optimal"
     _outcomes: dict[bytes, Outcome] = field(default_factory=dict, repr=False)
 
+    def __post_init__(self) -> None:
+        check_amount(self.budget, "budget")
+        if self.policy not in POLICIES:
+            raise InputError(f"policy must be one of {', '.join(POLICIES)}, but is {self.policy!r}.")
+
+    @cached_property
+    def terms(self) -> Terms:
+        return Terms(self.alpha, self.beta)
+
     @property
     def nothing(self) -> Mask:
+        """The profile in which no debt is forgiven."""
         return np.zeros(len(self.network.amount), bool)
 
     def margin(self, utility: Floats | float) -> Floats | float:
-        """What a gain must exceed to count. The solver places optimal cash less finely than clearing works."""
-        return INDIFFERENCE * utility + self.budget * (1e-7 if self.policy == "optimal" else INDIFFERENCE)
+        """What a gain must exceed to count."""
+        of_budget = SOLVER_INDIFFERENCE if self.policy == "optimal" else INDIFFERENCE
+        return INDIFFERENCE * utility + of_budget * self.budget
 
     def outcome(self, removed: Mask, deadline: Deadline) -> Outcome:
-        if (known := self._outcomes.get(key := np.packbits(removed).tobytes())) is not None:
-            return known
+        """What follows when the `removed` debts are forgiven."""
+        key = np.packbits(removed).tobytes()
+        if key in self._outcomes:
+            return self._outcomes[key]
         with watching(silence()):
             found = self._play(removed, deadline)
-        if len(self._outcomes) * (len(removed) + self.network.size + 30) > REMEMBERED:
+        if len(self._outcomes) * (len(removed) + self.network.size + OUTCOME_OVERHEAD) > REMEMBERED:
             self._outcomes.pop(next(iter(self._outcomes)))
         if found.exact:
             self._outcomes[key] = found
         return found
 
     def _play(self, removed: Mask, deadline: Deadline) -> Outcome:
-        network, costs = self.network.forgiving(removed), (self.alpha, self.beta)
+        before = clear_under(self.network.forgiving(removed), self.terms)
         if self.budget == 0:
-            return Outcome(removed, clear(network, *costs), np.zeros(network.size))
-        if self.policy == "greedy" or min(costs) == 1:
-            greedy = greedy_bailout(network, self.budget, *costs)
+            return Outcome(removed, before, np.zeros(self.network.size))
+        budget = float(self.budget)
+        everybody = self.network.bank_mask(None)
+        if self.policy == "greedy" or not self.terms.has_costs:
+            greedy = place_greedily(before, budget, everybody)
             # With no costs, all the cash at the highest threat index cannot be bettered.
-            at_best = len(greedy.steps) == 1 and greedy.steps[0].amount == self.budget
+            at_best = len(greedy.steps) == 1 and greedy.steps[0].amount == budget
             if self.policy == "greedy" or at_best:
                 return Outcome(removed, greedy.after, greedy.injection)
-        plan = optimal_bailout(network, self.budget, *costs, max(deadline.left, 1.0), break_ties=True)
-        return Outcome(removed, plan.after, plan.injection, plan.status is Status.OPTIMAL)
+        own_deadline = Deadline(max(deadline.left, LEAST_BAILOUT_SECONDS))
+        plan = best_bailout(before, budget, everybody, own_deadline, break_ties=True)
+        return Outcome(removed, plan.after, plan.injection, exact=plan.status is Status.OPTIMAL)
 
     def sure_outcome(self, removed: Mask, deadline: Deadline) -> Outcome:
+        """An exact `outcome`, or OutOfTime."""
         if deadline.passed or not (found := self.outcome(removed, deadline)).exact:
             raise OutOfTime
         return found
 
-    def payoffs(self, choices: Indices, codes: Indices, banks: Indices, deadline: Deadline) -> tuple[Floats, Floats]:
+    def payoffs(self, choices: Indices, codes: Indices, banks: Indices, deadline: Deadline) -> Payoffs:
         """The utilities of `banks`, one row each, and the liquidity, under the `removal` of each code."""
-        utility, liquidity = np.empty((len(banks), len(codes))), np.empty(len(codes))
-        step = 1 if self.budget else max(BATCH_WORK // (len(self.network.amount) + self.network.size), 64)
-        for start in range(0, len(codes), step):
-            if self.budget:
-                state = self.sure_outcome(removal(self.network, choices, codes[start]), deadline).state
-                utility[:, start], liquidity[start] = state.assets[banks], state.liquidity
-            elif deadline.passed:
+        utility = np.empty((len(banks), len(codes)))
+        liquidity = np.empty(len(codes))
+        if self.budget:
+            for profile, code in enumerate(codes):
+                state = self.sure_outcome(removal(self.network, choices, code), deadline).state
+                utility[:, profile] = state.assets[banks]
+                liquidity[profile] = state.liquidity
+            return Payoffs(utility, liquidity)
+        size = max(BATCH_WORK // (len(self.network.amount) + self.network.size), LANES)
+        for start in range(0, len(codes), size):
+            if deadline.passed:
                 raise OutOfTime
-            else:
-                part, costs = slice(start, start + step), (float(self.alpha), float(self.beta))
-                utility[:, part], liquidity[part] = clear_profiles(self.network, *costs, choices, codes[part], banks)
-        return utility, liquidity
+            batch = slice(start, start + size)
+            utility[:, batch], liquidity[batch] = clear_profiles(self.network, self.terms, choices, codes[batch], banks)
+        return Payoffs(utility, liquidity)

@@ -8,15 +8,14 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy import sparse
 
-from bagehot.analytics import cascade
+from bagehot.analytics.kernels import sums
+from bagehot.analytics.kernels.arrays import Floats, Indices, Mask
+from bagehot.analytics.kernels.cascade import Debts
+from bagehot.analytics.terms import Terms
 from bagehot.errors import InputError
-
-Floats = NDArray[np.float64]
-Indices = NDArray[np.integer[Any]]
-Mask = NDArray[np.bool_]
 
 LARGEST_AMOUNT = 1e100  # sums and products of amounts stay far from overflow
 
@@ -41,6 +40,16 @@ class Network:
     Debts are sorted by borrower, then lender, with one debt a pair. Build a network with one of
     the `from_` methods, which check their input, and treat its arrays as read-only.
 
+    Attributes:
+        names: Each bank's id.
+        external_assets: What each bank has besides its claims on other banks.
+        external_liabilities: What each bank owes besides its debts to other banks.
+        borrower: By debt, the position of the bank that owes it.
+        lender: By debt, the position of the bank that it is owed to.
+        amount: By debt, its face value.
+        properties: Further columns by bank, such as a country.
+        reconstructed: Whether the debts were estimated from totals.
+
     >>> Network.from_matrix([[0, 5], [0, 0]], [3, 0], names=["a", "b"]).owed.tolist()
     [5.0, 0.0]
     """
@@ -64,7 +73,19 @@ class Network:
         external_liabilities: ArrayLike | None = None,
         names: Iterable[object] | None = None,
     ) -> Network:
-        """Build from banks' positions. Repeated pairs are summed, and debts of zero left out."""
+        """Build from banks' positions. Repeated pairs are summed, and debts of zero left out.
+
+        Args:
+            borrower: By debt, the position from 0 of the bank that owes it.
+            lender: By debt, the position of the bank that it is owed to.
+            amount: By debt, its face value.
+            external_assets: By bank. Its length is the number of banks.
+            external_liabilities: By bank; 0 by default.
+            names: The banks' ids; their positions by default.
+
+        Raises:
+            InputError: An amount is negative or not finite, a bank owes itself, or the lengths differ.
+        """
         size = np.size(external_assets)
         assets = _amounts(external_assets, "external_assets", size)
         outside = np.zeros(size) if external_liabilities is None else external_liabilities
@@ -91,7 +112,10 @@ class Network:
         external_liabilities: ArrayLike | None = None,
         names: Iterable[object] | None = None,
     ) -> Network:
-        """Build from a dense or sparse square matrix in which **row owes column**."""
+        """Build from a dense or sparse square matrix in which **row owes column**.
+
+        The other arguments, and the errors, are those of `from_debts`.
+        """
         try:
             dense = not sparse.issparse(liabilities)
             matrix = sparse.coo_array(np.asarray(liabilities, dtype=np.float64) if dense else liabilities)
@@ -110,6 +134,10 @@ class Network:
         """Build from a directed graph whose edges run **from borrower to lender**.
 
         Nodes need `external_assets`, and may have `external_liabilities` and other attributes.
+
+        Args:
+            graph: A networkx DiGraph or MultiDiGraph.
+            amount: The edge attribute that holds a debt's face value.
         """
         if not graph.is_directed():
             raise InputError("The graph is undirected. Give a DiGraph with edges from borrower to lender.")
@@ -123,9 +151,9 @@ class Network:
             if "external_assets" not in attributes:
                 raise InputError(f"Node {node!r} has no 'external_assets'. Set it, to 0 if it has none.")
         network = cls.from_debts(
-            [position[debt[0]] for debt in debts],
-            [position[debt[1]] for debt in debts],
-            [debt[2] for debt in debts],
+            [position[borrower] for borrower, _, _ in debts],
+            [position[lender] for _, lender, _ in debts],
+            [value for _, _, value in debts],
             [node["external_assets"] for node in nodes],
             [node.get("external_liabilities", 0.0) for node in nodes],
             position,
@@ -144,8 +172,8 @@ class Network:
         }
         graph = networkx.DiGraph()
         for row, name in enumerate(self.names):
-            graph.add_node(name)
-            graph.nodes[name].update({key: of[row] for key, of in columns.items() if of[row] is not None})
+            stated = {key: column[row] for key, column in columns.items() if column[row] is not None}
+            graph.add_nodes_from([(name, stated)])
         for borrower, lender, amount in zip(self.borrower, self.lender, self.amount.tolist(), strict=True):
             graph.add_edge(self.names[borrower], self.names[lender], amount=amount)
         return graph
@@ -155,6 +183,7 @@ class Network:
 
     @property
     def size(self) -> int:
+        """The number of banks."""
         return len(self.external_assets)
 
     @cached_property
@@ -171,25 +200,32 @@ class Network:
     @cached_property
     def owed(self) -> Floats:
         """All that each bank owes, to outside creditors too."""
-        return np.add(*cascade.totals(self.borrower, self.amount, self.size).T) + self.external_liabilities
+        return sums.totals(sums.by_bank(self.borrower, self.amount, self.size)) + self.external_liabilities
 
     @cached_property
     def exact_claims(self) -> Floats:
-        """Each bank's claims at face value, as the two-part sums of `cascade.totals`."""
-        return cascade.totals(self.lender, self.amount, self.size)
+        """Each bank's claims at face value, as sums in two parts."""
+        return sums.by_bank(self.lender, self.amount, self.size)
 
     @cached_property
     def claims(self) -> Floats:
-        return np.add(*self.exact_claims.T)
+        """What other banks owe each bank, at face value."""
+        return sums.totals(self.exact_claims)
 
     @cached_property
     def shortfall(self) -> Floats:
         """The cash that each bank lacks even if all its borrowers pay in full."""
-        assets = self.external_assets + self.claims
-        return np.where(cascade.falls_short(assets, self.owed), self.owed - assets, 0.0)
+        books = self.external_assets, self.claims, self.owed
+        return np.where(Terms().fails(*books), Terms().lack(*books), 0.0)
+
+    @property
+    def debts(self) -> Debts:
+        """The debts as compiled loops take them."""
+        return Debts(self.first_debt, self.lender, self.amount, self.owed, self.external_liabilities)
 
     @cached_property
     def matrix(self) -> sparse.csr_array:
+        """The debts as a sparse matrix in which row owes column."""
         return sparse.csr_array((self.amount, self.lender, self.first_debt), shape=(self.size, self.size))
 
     @cached_property
@@ -197,14 +233,17 @@ class Network:
         return {name: row for row, name in enumerate(self.names)}
 
     def position(self, bank: str) -> int:
+        """Where the bank of this id stands in the arrays."""
         if bank not in self._positions:
             raise InputError(f"There is no bank {bank!r} in the network. Ids look like {self.names[0]!r}.")
         return self._positions[bank]
 
     def bank_mask(self, banks: Iterable[str] | None) -> Mask:
         """True for the named banks, or for every bank if `banks` is None."""
-        mask = np.full(self.size, banks is None)
-        named = [banks] if isinstance(banks, str) else [] if banks is None else banks
+        if banks is None:
+            return np.ones(self.size, bool)
+        mask = np.zeros(self.size, bool)
+        named = [banks] if isinstance(banks, str) else banks
         mask[[self.position(bank) for bank in named]] = True
         return mask
 
@@ -228,6 +267,7 @@ class Network:
         return changed
 
     def injected(self, cash: Floats) -> Network:
+        """The network with this cash, by bank, added to the external assets."""
         return self.with_assets(self.external_assets + cash)
 
     def forgiving(self, debts: Mask) -> Network:

@@ -10,6 +10,8 @@ from bagehot.errors import InputError
 
 
 class Status(StrEnum):
+    """What a search has proven about its plan."""
+
     OPTIMAL = "optimal"  # proven best
     FEASIBLE = "feasible"  # a valid plan, not proven best
     INFEASIBLE = "infeasible"  # proven to have no plan
@@ -25,10 +27,12 @@ class Intervention:
 
     @property
     def liquidity(self) -> float:
+        """All that the banks pay with the plan."""
         return self.after.liquidity
 
     @property
     def liquidity_before(self) -> float:
+        """All that they pay without it."""
         return self.before.liquidity
 
 
@@ -43,6 +47,8 @@ class Searched(Intervention):
 
 @dataclass(frozen=True, eq=False)
 class Bailout(Searched):
+    """`injection` is the cash that each bank gets."""
+
     injection: Floats
 
 

@@ -51,13 +51,25 @@ def checkpoint(progress: str | None = None) -> None:
 
 
 class Deadline:
+    """The moment at which a search must give its answer.
+
+    Args:
+        seconds: How long from now that is.
+    """
+
     def __init__(self, seconds: float) -> None:
         if not seconds >= 0:
             raise InputError(f"time_limit must be 0 or more seconds, but is {seconds}.")
         self._end = time.monotonic() + seconds
 
+    @classmethod
+    def of(cls, limit: "Deadline | float") -> "Deadline":
+        """A deadline as it is, or one so many seconds from now."""
+        return limit if isinstance(limit, Deadline) else cls(limit)
+
     @property
     def left(self) -> float:
+        """The seconds until then, or 0."""
         checkpoint()
         return max(self._end - time.monotonic(), 0.0)
 

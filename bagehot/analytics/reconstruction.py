@@ -5,6 +5,7 @@ Both methods take totals that balance and that some matrix without self-debts ca
 """
 
 import heapq
+from collections.abc import Callable
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from bagehot.errors import NotConverged
 
 Links = tuple[Indices, Indices, Floats]
 ROUNDING = 1e-12
+FITTING_ROUNDS = 200_000
 
 
 def too_large(lends: Floats, borrows: Floats) -> Mask:
@@ -46,15 +48,107 @@ def max_entropy(lends: Floats, borrows: Floats) -> Links:
         return np.maximum(rest, 1e-300)
 
     y = lends / lends.sum()
-    for _ in range(200_000):
+    for _ in range(FITTING_ROUNDS):
         x = borrows / others(y)
         if np.allclose(y * others(x), lends, rtol=1e-12, atol=0):
-            borrowers, lenders = np.flatnonzero(x).astype(np.int32), np.flatnonzero(y).astype(np.int32)
-            borrower, lender = np.repeat(borrowers, len(lenders)), np.tile(lenders, len(borrowers))
+            borrowers = np.flatnonzero(x).astype(np.int32)
+            lenders = np.flatnonzero(y).astype(np.int32)
+            borrower = np.repeat(borrowers, len(lenders))
+            lender = np.tile(lenders, len(borrowers))
             borrower, lender = borrower[borrower != lender], lender[borrower != lender]
             return borrower, lender, x[borrower] * y[lender]
         y = lends / others(x)
     raise NotConverged("Maximum entropy did not converge: one bank is a party to nearly everything. Try min-density.")
+
+
+class _Largest:
+    """Finds the bank with the largest total, while totals fall. Its heap also holds stale entries."""
+
+    def __init__(self, total_of: Callable[[int], float], banks: list[int]) -> None:
+        self._total_of = total_of
+        self._heap = sorted((-total_of(bank), bank) for bank in banks)
+
+    def in_order(self) -> list[int]:
+        """The banks, largest first. Only before any total has changed."""
+        return [bank for _, bank in self._heap]
+
+    def note_change(self, bank: int) -> None:
+        heapq.heappush(self._heap, (-self._total_of(bank), bank))
+
+    def apart_from(self, *barred: int) -> int | None:
+        aside = set()
+        found = None
+        while self._heap and found is None:
+            negated_total, bank = self._heap[0]
+            if -negated_total != self._total_of(bank):
+                heapq.heappop(self._heap)
+            elif bank in barred:
+                aside.add(heapq.heappop(self._heap))
+            else:
+                found = bank
+        for entry in aside:
+            heapq.heappush(self._heap, entry)
+        return found
+
+
+class _Matching:
+    """The totals that are still to be met, and the links so far."""
+
+    def __init__(self, lends: Floats, borrows: Floats) -> None:
+        self.lends: list[float] = lends.tolist()
+        self.borrows: list[float] = borrows.tolist()
+        self.links: list[tuple[int, int, float]] = []
+        self._left = float(lends.sum())
+        self._noise = (ROUNDING * (lends + borrows)).tolist()
+        self._lenders = _Largest(self.lends.__getitem__, np.flatnonzero(lends).tolist())
+        self._borrowers = _Largest(self.borrows.__getitem__, np.flatnonzero(borrows).tolist())
+        self._busiest = _Largest(self._turnover, list(range(len(lends))))
+
+    def _turnover(self, bank: int) -> float:
+        return self.borrows[bank] + self.lends[bank]
+
+    def _room_beside(self, hub: int | None) -> float:
+        """The most that a pair can take and leave the busiest other bank enough counterparties."""
+        return self._left - (0.0 if hub is None else self._turnover(hub))
+
+    def _link(self, borrower: int, lender: int, amount: float) -> None:
+        self._left -= amount
+        self.links.append((borrower, lender, amount))
+        for totals, largest, bank in ((self.borrows, self._borrowers, borrower), (self.lends, self._lenders, lender)):
+            rest = totals[bank] - amount
+            totals[bank] = rest if rest > self._noise[bank] else 0.0
+            if totals[bank]:
+                largest.note_change(bank)
+            self._busiest.note_change(bank)
+
+    def pair_equals(self) -> None:
+        by_total: dict[float, list[int]] = {}
+        for borrower in self._borrowers.in_order():
+            by_total.setdefault(self.borrows[borrower], []).append(borrower)
+        for lender in self._lenders.in_order():
+            amount = self.lends[lender]
+            equals = by_total.get(amount, [])
+            from_end = 2 if equals[-1:] == [lender] else 1
+            if len(equals) < from_end:
+                continue
+            if self._room_beside(self._busiest.apart_from(equals[-from_end], lender)) >= amount:
+                self._link(equals.pop(-from_end), lender, amount)
+
+    def pair_largest(self) -> None:
+        while (lender := self._lenders.apart_from()) is not None:
+            borrower = self._borrowers.apart_from(lender)
+            if borrower is None:
+                return
+            amount = min(self.borrows[borrower], self.lends[lender])
+            hub = self._busiest.apart_from(borrower, lender)
+            room = self._room_beside(hub)
+            if hub is not None and room < amount * (1 - ROUNDING):  # after this, the hub is a party to everything
+                if room > 0:
+                    self._link(borrower, lender, room)
+                star = _star(hub, np.array(self.lends), np.array(self.borrows))
+                self.links += zip(*(column.tolist() for column in star), strict=True)
+                return
+            self._link(borrower, lender, amount)
 
 
 def min_density(lends: Floats, borrows: Floats) -> Links:
@@ -63,57 +157,8 @@ def min_density(lends: Floats, borrows: Floats) -> Links:
     Each link exhausts a total, so there are at most twice as many as banks. The fewest possible
     is NP-hard to find, and is not promised.
     """
-    sides = [borrows.tolist(), lends.tolist()]
-    noise = (ROUNDING * (lends + borrows)).tolist()
-    heaps = [sorted((-total, bank) for bank, total in enumerate(side) if total > 0) for side in sides]
-    busiest = sorted((-total, bank) for bank, total in enumerate((lends + borrows).tolist()))
-    left, links = float(lends.sum()), []
-
-    def largest(heap: list, totals: list[list[float]], barred: tuple[int, ...]) -> tuple[float, int]:
-        """The largest current entry of a heap that also holds stale ones, `barred` banks apart."""
-        aside = []
-        while heap and (heap[0][1] in barred or -heap[0][0] != sum(side[heap[0][1]] for side in totals)):
-            if (entry := heapq.heappop(heap))[1] in barred:
-                aside.append(entry)
-        found = (-heap[0][0], heap[0][1]) if heap else (0.0, -1)
-        for entry in set(aside):
-            if -entry[0] == sum(side[entry[1]] for side in totals):
-                heapq.heappush(heap, entry)
-        return found
-
-    def room(borrower: int, lender: int) -> tuple[float, int]:
-        """The most that this pair can take and leave the busiest other bank enough counterparties."""
-        total, bank = largest(busiest, sides, (borrower, lender))
-        return left - total, bank
-
-    def link(borrower: int, lender: int, amount: float) -> None:
-        nonlocal left
-        left -= amount
-        links.append((borrower, lender, amount))
-        for side, heap, bank in zip(sides, heaps, (borrower, lender), strict=True):
-            side[bank] = side[bank] - amount if side[bank] - amount > noise[bank] else 0.0
-            if side[bank]:
-                heapq.heappush(heap, (-side[bank], bank))
-            heapq.heappush(busiest, (-(sides[0][bank] + sides[1][bank]), bank))
-
-    by_total: dict[float, list[int]] = {}
-    for _, bank in heaps[0]:
-        by_total.setdefault(sides[0][bank], []).append(bank)
-    for _, lender in list(heaps[1]):
-        equals = by_total.get(amount := sides[1][lender], [])
-        at = -2 if equals[-1:] == [lender] else -1
-        if len(equals) >= -at and room(equals[at], lender)[0] >= amount:
-            link(equals.pop(at), lender, amount)
-    while (lender := largest(heaps[1], sides[1:], ())[1]) >= 0:
-        debt, borrower = largest(heaps[0], sides[:1], (lender,))
-        if borrower < 0:
-            break
-        most, hub = room(borrower, lender)
-        if most < min(debt, sides[1][lender]) * (1 - ROUNDING) and hub >= 0:
-            if most > 0:
-                link(borrower, lender, most)
-            links += zip(*(part.tolist() for part in _star(hub, np.array(sides[1]), np.array(sides[0]))), strict=True)
-            break
-        link(borrower, lender, min(debt, sides[1][lender]))
-    table = np.array(links, dtype=np.float64).reshape(-1, 3)
-    return table[:, 0].astype(np.int32), table[:, 1].astype(np.int32), table[:, 2]
+    matching = _Matching(lends, borrows)
+    matching.pair_equals()
+    matching.pair_largest()
+    borrower, lender, amount = np.array(matching.links, dtype=np.float64).reshape(-1, 3).T
+    return borrower.astype(np.int32), lender.astype(np.int32), amount

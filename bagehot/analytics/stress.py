@@ -1,189 +1,109 @@
 """Clearing under many scenarios, and the statistics of the losses."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from statistics import NormalDist
+from typing import NamedTuple
 
 import numpy as np
 
-from bagehot.analytics.cascade import SETTLED, falls_short
-from bagehot.analytics.clearing import Clearing, clear
-from bagehot.analytics.compiler import Array, compiled
-from bagehot.analytics.network import Floats, Indices, Network
+from bagehot.analytics.clearing import Clearing, clear_under
+from bagehot.analytics.kernels import scenario_lanes
+from bagehot.analytics.kernels.scenario_lanes import Claims, Lanes
+from bagehot.analytics.network import Floats, Indices, Mask, Network
 from bagehot.analytics.progress import checkpoint
+from bagehot.analytics.scenarios import batch_size, one_factor
+from bagehot.analytics.terms import Terms
 
-LANES = 32  # scenarios iterated side by side, which the processor does in vector instructions
-SWEEPS = 100
-SIDE_BY_SIDE = 100_000  # banks; on larger networks, following the defaults alone is quicker
+__all__ = [
+    "Harm",
+    "Losses",
+    "Tail",
+    "batch_size",
+    "clear_scenarios",
+    "fail_each",
+    "one_factor",
+    "run_scenarios",
+    "tail",
+]
 
-
-def batch_size(network: Network) -> int:
-    return LANES if network.size <= SIDE_BY_SIDE else 1
-
-
-@compiled
-def _after_loss(assets: Array, order: Array, common: Array, random: np.random.Generator, weight: float) -> Array:
-    left = np.empty((len(assets), len(common)))
-    for i in order:
-        for lane in range(len(common)):
-            left[i, lane] = random.standard_normal()
-    for i in range(len(assets)):
-        whole = assets[i]
-        for lane in range(len(common)):
-            left[i, lane] = whole * (1.0 - min(max(common[lane] + weight * left[i, lane], 0.0), 1.0))
-    return left
+CONFIDENCE = 0.95  # of the interval from which a quantile's standard error is read
 
 
-def one_factor(
-    network: Network, count: int, seed: list[int], volatility: float, correlation: float
-) -> Iterator[Floats]:
-    """External assets in `count` scenarios, a column each, a batch at a time. Bank i loses the share
-
-        clip(volatility * (sqrt(correlation) * Z + sqrt(1 - correlation) * E[i]), 0, 1)
-
-    with Z and each E[i] independent standard normals, dealt in order of id so that row order is immaterial.
-    """
-    random = np.random.Generator(np.random.SFC64(seed))
-    order = np.array(sorted(range(network.size), key=network.names.__getitem__))
-    # Sorted, so that mild scenarios share a batch and do not wait for a severe one to settle.
-    common = np.sort(random.standard_normal(count)) * volatility * correlation**0.5
-    for batch in np.split(common, range(batch_size(network), count, batch_size(network))):
-        yield _after_loss(network.external_assets, order, batch, random, volatility * (1 - correlation) ** 0.5)
+class Losses(NamedTuple):
+    by_bank: Floats  # summed over the scenarios, the rows: defaults by itself, defaults by contagion, loss on claims
+    by_scenario: Floats  # the rows: debts unpaid, defaults
 
 
-@compiled
-def _add_receipts(income: Array, rate: Array, borrower: Array, amount: Array, start: int, stop: int) -> None:
-    """What these claims pay in each lane. Four at a time, since reading and writing `income` is half the work."""
-    odd = start + (stop - start) % 4
-    for k in range(start, odd):
-        a, on_a = borrower[k], amount[k]
-        for lane in range(LANES):
-            income[lane] += on_a * rate[a, lane]
-    for k in range(odd, stop, 4):
-        a, b, c, d = borrower[k], borrower[k + 1], borrower[k + 2], borrower[k + 3]
-        on_a, on_b, on_c, on_d = amount[k], amount[k + 1], amount[k + 2], amount[k + 3]
-        for lane in range(LANES):
-            income[lane] += on_a * rate[a, lane] + on_b * rate[b, lane] + (on_c * rate[c, lane] + on_d * rate[d, lane])
+class Harm(NamedTuple):
+    caused: Floats  # by failing bank, the rows: others' further defaults, further debts unpaid, others' further losses
+    times_victim: Floats  # by bank: how often it is such a further default
 
 
-@compiled
-def _iterate(links: tuple, books: tuple, assets: Array, costs: tuple, state: tuple, banks: Array) -> Array:
-    """Lower the rates of `banks` in LANES scenarios, side by side. Returns which have not come to rest."""
-    first_claim, borrower, amount, first_debt, lender = links
-    claims, owed = books
-    alpha, beta = costs
-    rate, received, hit = state  # hit: a borrower's rate has fallen since the bank was last looked at
-    income, moved, moving = np.empty(LANES), np.empty(LANES), np.empty(LANES)
-    for sweep in range(SWEEPS):
-        moving[:] = 0.0
-        for i in banks:
-            if sweep and not hit[i]:
-                continue
-            start = 0.0 if hit[i] else claims[i]
-            for lane in range(LANES):
-                income[lane] = start
-            if hit[i]:
-                _add_receipts(income, rate, borrower, amount, first_claim[i], first_claim[i + 1])
-            hit[i], debts, scale, falls = False, owed[i], 1.0 / owed[i], 0
-            for lane in range(LANES):
-                received[i, lane] = income[lane]
-            for lane in range(LANES):
-                external, old = assets[i, lane], rate[i, lane]
-                means = (alpha * external + beta * income[lane]) * scale
-                new = means if falls_short(external + income[lane], debts) else 1.0
-                moved[lane] = new if new < old * (1.0 - SETTLED) else old
-                falls += new < old * (1.0 - SETTLED)
-            if falls:
-                for lane in range(LANES):
-                    moving[lane] += rate[i, lane] - moved[lane]
-                for lane in range(LANES):
-                    rate[i, lane] = moved[lane]
-                for k in range(first_debt[i], first_debt[i + 1]):
-                    hit[lender[k]] = True
-        if not moving.any():
-            break
-    return moving > 0.0
+class _SideBySide:
+    """Fills in the rates and receipts of a batch of scenarios."""
 
+    def __init__(self, network: Network, terms: Terms) -> None:
+        first, debts = network.by_lender
+        self._claims = Claims(first, network.borrower[debts].astype(np.uint32), network.amount[debts], network.claims)
+        self._debts = network.debts
+        self._rule = terms.rule
+        # Those with most lenders go first. Those with none pass no loss on, so one look at the end does for them.
+        lenders = np.diff(network.first_debt)
+        self._borrowers, self._others = np.split(np.argsort(-lenders, kind="stable"), [np.count_nonzero(lenders)])
 
-def _side_by_side(network: Network, alpha: float, beta: float) -> Callable[[Floats, Floats, Floats], Array]:
-    """What fills in the rates and receipts of LANES scenarios, and returns which have not come to rest."""
-    first, debts = network.by_lender
-    links = first, network.borrower[debts].astype(np.uint32), network.amount[debts], network.first_debt, network.lender
-    books = network.claims, network.owed
-    # Those with most lenders go first. Those with none pass no loss on, so one look at the end does for them.
-    lenders = np.diff(network.first_debt)
-    borrowers, others = np.split(np.argsort(-lenders, kind="stable"), [np.count_nonzero(lenders)])
-
-    def iterate(assets: Floats, rate: Floats, received: Floats) -> Array:
-        rate[:] = 1.0
-        given = links, books, assets, (alpha, beta), (rate, received, np.zeros(network.size, bool))
-        unsettled = _iterate(*given, borrowers)
-        _iterate(*given, others)
+    def iterate(self, lanes: Lanes) -> Mask:
+        """Returns which scenarios have not come to rest."""
+        lanes.rate[:] = 1.0
+        hit = np.zeros(len(lanes.rate), bool)
+        unsettled = scenario_lanes.iterate(self._debts, self._claims, self._rule, lanes, hit, self._borrowers)
+        scenario_lanes.iterate(self._debts, self._claims, self._rule, lanes, hit, self._others)
         return unsettled
 
-    return iterate
 
-
-@compiled
-def _count(claims: Array, owed: Array, assets: Array, rate: Array, received: Array, used: int, by_bank: Array) -> Array:
-    by_scenario = np.zeros((2, used))
-    for i in range(len(owed)):
-        face, debts, loss, failed, alone = claims[i], owed[i], 0.0, 0, 0
-        for lane in range(used if face else 0):
-            lost = face - received[i, lane]
-            loss += lost if lost > 1e-14 * face else 0.0
-        for lane in range(used):
-            failed += rate[i, lane] < 1.0
-        for lane in range(used if failed else 0):
-            alone += (rate[i, lane] < 1.0) & falls_short(assets[i, lane] + face, debts)
-            by_scenario[0, lane] += (1.0 - rate[i, lane]) * debts
-            by_scenario[1, lane] += rate[i, lane] < 1.0
-        by_bank[0, i] += alone
-        by_bank[1, i] += failed - alone
-        by_bank[2, i] += loss
-    return by_scenario
-
-
-def run_scenarios(network: Network, alpha: float, beta: float, scenarios: Iterator[Floats]) -> tuple[Floats, Floats]:
-    """Clear with each scenario's external assets, given as columns in batches of `batch_size`.
-
-    Returns, summed by bank, the rows: defaults by itself, defaults by contagion, loss on its claims.
-    And by scenario, the rows: debts unpaid, defaults.
-    """
-    lanes = batch_size(network)
-    iterate = _side_by_side(network, alpha, beta) if lanes > 1 else None
-    rate, received = np.empty((2, network.size, lanes))
-    by_bank, by_scenario = np.zeros((3, network.size)), []
+def clear_scenarios(network: Network, terms: Terms, scenarios: Iterable[Floats]) -> Losses:
+    """Clear with each scenario's external assets, given as columns in batches of `batch_size`."""
+    width = batch_size(network)
+    side_by_side = _SideBySide(network, terms) if width > 1 else None
+    rate, received = np.empty((2, network.size, width))
+    by_bank = np.zeros((3, network.size))
+    by_scenario = []
     for batch in scenarios:
         checkpoint()
         used = batch.shape[1]
-        assets = batch if used == lanes else np.pad(batch, ((0, 0), (0, lanes - used)), "edge")
-        unsettled = iterate(assets, rate, received) if iterate else np.ones(1)
+        assets = batch if used == width else np.pad(batch, ((0, 0), (0, width - used)), "edge")
+        lanes = Lanes(assets, rate, received)
+        unsettled = side_by_side.iterate(lanes) if side_by_side else np.ones(1, bool)
         for lane in np.flatnonzero(unsettled[:used]):
-            state = clear(network.with_assets(assets[:, lane].copy()), alpha, beta)
-            rate[:, lane], received[:, lane] = state.recovery_rate, state.received
-        by_scenario.append(_count(network.claims, network.owed, assets, rate, received, used, by_bank))
-    return by_bank, np.concatenate(by_scenario, axis=1)
+            state = clear_under(network.with_assets(assets[:, lane].copy()), terms)
+            rate[:, lane] = state.recovery_rate
+            received[:, lane] = state.received
+        by_scenario.append(scenario_lanes.tally(network.claims, network.owed, terms.rule, lanes, used, by_bank))
+    return Losses(by_bank, np.concatenate(by_scenario, axis=1))
 
 
-def fail_each(before: Clearing, banks: Indices) -> tuple[Floats, Floats]:
-    """Let each of `banks` in turn lose all its external assets.
+def run_scenarios(network: Network, alpha: float, beta: float, scenarios: Iterable[Floats]) -> Losses:
+    """`clear_scenarios`, with default costs as `clear` takes them."""
+    return clear_scenarios(network, Terms(alpha, beta), scenarios)
 
-    Returns, for each, the rows: further defaults of others, further debts unpaid, other banks'
-    further losses. And for every bank, how often it is such a further default.
-    """
+
+def fail_each(before: Clearing, banks: Indices) -> Harm:
+    """Let each of `banks` in turn lose all its external assets."""
     network = before.network
-    caused, victim = np.zeros((3, len(banks))), np.zeros(network.size)
+    caused = np.zeros((3, len(banks)))
+    times_victim = np.zeros(network.size)
     for at, bank in enumerate(banks):
         checkpoint()
         assets = network.external_assets.copy()
         assets[bank] = 0.0
-        after = clear(network.with_assets(assets), before.alpha, before.beta)
-        toppled, lost = after.defaulted & ~before.defaulted, before.received - after.received
-        toppled[bank], lost[bank] = False, 0.0
-        victim += toppled
+        after = clear_under(network.with_assets(assets), before.terms)
+        toppled = after.defaulted & ~before.defaulted
+        lost = before.received - after.received
+        toppled[bank] = False
+        lost[bank] = 0.0
+        times_victim += toppled
         caused[:, at] = toppled.sum(), (before.paid - after.paid).sum(), lost.sum()
-    return np.maximum(caused, 0.0), victim
+    return Harm(np.maximum(caused, 0.0), times_victim)
 
 
 @dataclass(frozen=True)
@@ -205,13 +125,15 @@ def tail(losses: Floats, level: float) -> Tail:
     >>> tail(np.arange(1.0, 101.0), 0.95).value_at_risk
     95.0
     """
-    ordered, count = np.sort(losses), len(losses)
+    ordered = np.sort(losses)
+    count = len(losses)
     rank = max(int(np.ceil(level * count - 1e-9)) - 1, 0)
-    excess = np.maximum(ordered - ordered[rank], 0.0) / (1 - level)
-    shortfall = float(ordered[rank] + excess.mean())
-    deviations = NormalDist().inv_cdf(0.975)
+    quantile = float(ordered[rank])
+    excess = np.maximum(ordered - quantile, 0.0) / (1 - level)
+    shortfall = float(quantile + excess.mean())
+    deviations = NormalDist().inv_cdf((1 + CONFIDENCE) / 2)
     reach = int(np.ceil(deviations * np.sqrt(count * level * (1 - level))))
     if rank - reach < 0 or rank + reach >= count:
-        return Tail(float(ordered[rank]), None, shortfall, None)
-    spread = float((ordered[rank + reach] - ordered[rank - reach]) / (2 * deviations))
-    return Tail(float(ordered[rank]), spread, shortfall, float(excess.std(ddof=1) / np.sqrt(count)))
+        return Tail(quantile, None, shortfall, None)
+    quantile_error = float((ordered[rank + reach] - ordered[rank - reach]) / (2 * deviations))
+    return Tail(quantile, quantile_error, shortfall, float(excess.std(ddof=1) / np.sqrt(count)))

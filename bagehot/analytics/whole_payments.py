@@ -2,18 +2,25 @@
 
 import numpy as np
 
-from bagehot.analytics.cascade import SOLVENCY_TOLERANCE, falls_short
-from bagehot.analytics.clearing import Clearing, clear
+from bagehot.analytics.clearing import Clearing, clear_under
+from bagehot.analytics.kernels.rule import SOLVENCY_TOLERANCE
 from bagehot.analytics.network import Floats, Network
 from bagehot.analytics.progress import checkpoint
+from bagehot.analytics.terms import Terms
 from bagehot.errors import InputError
+
+LARGEST_WHOLE_NUMBER = 2**53  # that a float holds exactly
+MOST_ROUNDING = 1e-3  # of an instalment
 
 
 def instalments(network: Network) -> Floats:
     """Into how many equal whole schedules each bank's debts divide: their greatest common divisor."""
-    for amounts, owners in ((network.amount, network.borrower), (network.external_liabilities, None)):
-        if (bad := np.flatnonzero((amounts != np.floor(amounts)) | (amounts > 2**53))).size:
-            bank = network.names[bad[0] if owners is None else owners[bad[0]]]
+    to_banks = network.amount, network.borrower
+    to_others = network.external_liabilities, np.arange(network.size)
+    for amounts, borrowers in (to_banks, to_others):
+        bad = np.flatnonzero((amounts != np.floor(amounts)) | (amounts > LARGEST_WHOLE_NUMBER))
+        if bad.size:
+            bank = network.names[borrowers[bad[0]]]
             raise InputError(
                 f"Whole payments need debts that are whole numbers up to 2^53, but bank {bank!r} owes "
                 f"{amounts[bad[0]]}. State the amounts in a smaller unit, or leave out --whole-payments."
@@ -23,17 +30,25 @@ def instalments(network: Network) -> Floats:
     return np.maximum(divisor, 1).astype(np.float64)
 
 
-def clear_whole(network: Network, alpha: float, beta: float, parts: Floats) -> Clearing:
-    """The greatest clearing vector in which bank i pays a multiple of 1 / parts[i] of each debt."""
-    rate = clear(network, alpha, beta).recovery_rate  # an upper bound, from which rates only fall
-    owed, claims = network.owed, network.matrix.T
+def clear_in_parts(network: Network, terms: Terms, parts: Floats | None) -> Clearing:
+    """The greatest clearing vector in which bank i pays a multiple of 1 / parts[i] of each debt, or any share."""
+    fractional = clear_under(network, terms)
+    if parts is None:
+        return fractional
+    rate = fractional.recovery_rate  # an upper bound, from which rates only fall
+    claims = network.matrix.T
     while True:
         checkpoint()
         received = claims @ rate
-        defaulted = falls_short(network.external_assets + received, owed)
-        means = (alpha * network.external_assets + beta * received) / np.where(defaulted, owed, 1.0)
-        steps = np.floor(means * parts + np.minimum(SOLVENCY_TOLERANCE * means * parts, 1e-3))
-        lower = np.where(defaulted, np.minimum(steps, parts - 1) / parts, 1.0)
+        defaulted = terms.fails(network.external_assets, received, network.owed)
+        affordable = terms.recovery_rate(network.external_assets, received, network.owed) * parts
+        paid_parts = np.floor(affordable + np.minimum(SOLVENCY_TOLERANCE * affordable, MOST_ROUNDING))
+        lower = np.where(defaulted, np.minimum(paid_parts, parts - 1) / parts, 1.0)
         if (lower == rate).all():
-            return Clearing(network, alpha, beta, rate, received, defaulted)
+            return Clearing.under(terms, network, rate, received, defaulted)
         rate = lower
+
+
+def clear_whole(network: Network, alpha: float, beta: float, parts: Floats) -> Clearing:
+    """Clear with whole payments, where `parts` are the network's `instalments`."""
+    return clear_in_parts(network, Terms(alpha, beta), parts)

@@ -41,9 +41,12 @@ def add_parameters(parser: argparse.ArgumentParser, *declared: Analysis) -> None
             how = {"choices": typing.get_args(field.annotation)}
         elif name == "shock" or "list[str]" in str(field.annotation):
             how = {"action": "append", "metavar": "SHARE" if name == "shock" else "BANK"}
-        shown = isinstance(field.default, str | float | int) and not isinstance(field.default, bool)
-        suffix = "; repeatable" * (how.get("action") == "append") + f" (default: {field.default})" * shown
-        add("--" + name.replace("_", "-"), help=f"{field.description}{suffix}", **how)
+        text = field.description or ""
+        if how.get("action") == "append":
+            text += "; repeatable"
+        if isinstance(field.default, str | float | int) and not isinstance(field.default, bool):
+            text += f" (default: {field.default})"
+        add("--" + name.replace("_", "-"), help=text, **how)
 
 
 def parameters(analysis: Analysis, arguments: argparse.Namespace) -> dict[str, Any]:

@@ -31,6 +31,10 @@ def ingest(parser: ArgumentParser, words: list[str]) -> None:
     output.show_reconciliation(arguments, report)
 
 
+def _label_text(label: dict[str, Any]) -> str:
+    return label["name"] if label["state"] == "complete" else f"{label['name']} (incomplete)"
+
+
 def networks(parser: ArgumentParser, words: list[str]) -> None:
     arguments = parser.parse_args(words)
     with Client() as client:
@@ -38,7 +42,7 @@ def networks(parser: ArgumentParser, words: list[str]) -> None:
     rows = [
         {key: network[key] for key in ("name", "banks", "exposures")}
         | {"loaded": network["loaded"][:19]}
-        | {"labels": [label["name"] + " (incomplete)" * (label["state"] != "complete") for label in network["labels"]]}
+        | {"labels": [_label_text(label) for label in network["labels"]]}
         for network in stored
     ]
     output.answer(arguments, stored, lambda: terminal.print_rows(rows))
@@ -50,7 +54,9 @@ def delete(parser: ArgumentParser, words: list[str]) -> None:
     arguments = parser.parse_args(words)
     with Client() as client:
         client.delete(arguments.name, label=arguments.label)
-    what = f"label {arguments.label} of " * (arguments.label is not None) + f"network {arguments.name}"
+    what = f"network {arguments.name}"
+    if arguments.label is not None:
+        what = f"label {arguments.label} of {what}"
     output.answer(arguments, {"deleted": arguments.name, "label": arguments.label}, lambda: print(f"Deleted {what}."))
 
 

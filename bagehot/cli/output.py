@@ -44,7 +44,8 @@ def show_reconciliation(arguments: argparse.Namespace, report: dict[str, Any]) -
 @contextmanager
 def showing_progress() -> Iterator[None]:
     """A spinner on a terminal, or else a line every few seconds. Keeps C code off standard output."""
-    console, printed = Console(stderr=True), time.monotonic() - 3
+    console = Console(stderr=True)
+    printed = time.monotonic() - 3
 
     def report(text: str) -> None:
         nonlocal printed

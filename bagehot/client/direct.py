@@ -19,7 +19,20 @@ from bagehot.ingest.options import InputOptions
 def run(
     analysis: str, exposures: Any, banks: Any = None, *, reading: InputOptions | None = None, **options: Any
 ) -> Result:
-    """Run an analysis on files, data frames or a Network. `options` are the command's, with _ for -.
+    """Run an analysis on files, data frames or a Network.
+
+    Args:
+        analysis: Its name, such as "bailout".
+        exposures: The debts, as `load` takes them.
+        banks: The balance sheets, likewise.
+        reading: How to read the input.
+        **options: The analysis' options, as the command's with _ for -.
+
+    Returns:
+        The summary, and a table each of banks and debts.
+
+    Raises:
+        InputError: The input or an option is at fault.
 
     >>> from bagehot import Network
     >>> run("bailout", Network.from_matrix([[0, 4], [0, 0]], [3, 0]), budget=0.5).summary["liquidity"]
@@ -49,13 +62,27 @@ def write_report(
 ) -> Path:
     """Write the HTML report from files.
 
-    Runs clearing and threat, bailout and frontier if there is a `budget`, stress if its options are
-    given, and the analyses in `also`. Each takes those of `options` that it knows.
+    Runs clearing and threat, bailout and frontier if there is a `budget`, and stress if its options are given.
+
+    Args:
+        exposures: The debts, as `load` takes them.
+        banks: The balance sheets, likewise.
+        path: Where to write.
+        also: Further analyses to run.
+        reading: How to read the input.
+        **options: Each analysis takes those that it knows.
+
+    Returns:
+        The report's path.
     """
     from bagehot.report import html
 
-    names = ["clearing", "threat", *["bailout", "frontier"] * ("budget" in options), *also]
-    names += ["stress"] * any(key in options for key in ("scenarios", "each_bank", "shock_file"))
+    names = ["clearing", "threat"]
+    if "budget" in options:
+        names += ["bailout", "frontier"]
+    names += also
+    if any(key in options for key in ("scenarios", "each_bank", "shock_file")):
+        names.append("stress")
     known = {name: analyses.find(name).parameters.model_fields.keys() for name in names}
     if unused := set(options).difference(*known.values()):
         option = unused.pop().replace("_", "-")
@@ -64,7 +91,8 @@ def write_report(
         name: read_parameters(analyses.find(name), {key: options[key] for key in keys & set(options)})
         for name, keys in known.items()
     }
-    loaded, results = load(exposures, banks, reading), {}
+    loaded = load(exposures, banks, reading)
+    results = {}
     for name, given in parameters.items():
         checkpoint(name)
         results[name] = analyses.execute(analyses.find(name), loaded.network, given, loaded.report["warnings"])

@@ -4,21 +4,33 @@ import time
 from typing import TYPE_CHECKING, Any
 
 from bagehot.analytics.progress import checkpoint
+from bagehot.client.connections import Connections
 from bagehot.errors import BagehotError, JobFailed, Unavailable
 from bagehot.queries import jobs
 from bagehot.settings import HOW_TO_START
 
 if TYPE_CHECKING:
     from bagehot.analyses.result import Result
-    from bagehot.client.service import Client
 
 FIRST_PATIENCE = 8  # seconds to wait for a worker that has not been seen yet
 PATIENCE = 45  # and for a service that was there to come back
 
+# Seconds between two looks at a job: short at first, so that a quick job is not kept waiting.
+SHORTEST_PAUSE = 0.01
+LONGEST_PAUSE = 0.5
+PAUSE_GROWTH = 0.1  # of the time waited so far
+
 
 class Job:
-    def __init__(self, client: "Client", id: str) -> None:
-        self._client, self.id = client, id
+    """A submitted job, as `Client.submit` and `Client.job` give it.
+
+    Attributes:
+        id: What commands and `Client` know the job by.
+    """
+
+    def __init__(self, client: Connections, id: str) -> None:
+        self._client = client
+        self.id = id
 
     def __repr__(self) -> str:
         return f"Job({self.id!r})"
@@ -33,11 +45,17 @@ class Job:
         return self.status()
 
     def check_worker(self, lane: str) -> None:
+        """Raise Unavailable unless a worker serves this lane."""
         if not self._client.broker.workers(lane):
             raise Unavailable(f"No worker is running. {HOW_TO_START}, or a worker with `bagehot worker`.")
 
     def wait(self, timeout: float | None = None) -> dict[str, Any]:
-        """The record once the job has ended, in whatever state. Rides out a restart of any service."""
+        """The record once the job has ended, in whatever state. Rides out a restart of any service.
+
+        Raises:
+            BagehotError: `timeout` seconds have passed. The job goes on.
+            Unavailable: A service stayed away. The job is kept.
+        """
         record = self.status()
         started = checked = time.monotonic()
         give_up = started + FIRST_PATIENCE
@@ -47,7 +65,7 @@ class Job:
                 raise BagehotError(
                     f"Job {self.id} is still {record['state']} after {timeout:g} s. Wait again, or cancel it."
                 )
-            time.sleep(min(0.01 + (time.monotonic() - started) / 10, 0.5))
+            time.sleep(min(SHORTEST_PAUSE + PAUSE_GROWTH * (time.monotonic() - started), LONGEST_PAUSE))
             try:
                 record = self.status()
                 if record["state"] in jobs.ACTIVE and time.monotonic() - checked > 1:
@@ -60,7 +78,12 @@ class Job:
         return record
 
     def result(self, wait: bool = True) -> "Result":
-        """The job's own result, even if its label or network has since been replaced."""
+        """The job's own result, even if its label or network has since been replaced.
+
+        Raises:
+            JobFailed: It failed, or was cancelled.
+            BagehotError: It has not ended, and `wait` is false.
+        """
         from bagehot.analyses.result import Result
 
         record = self.wait() if wait else self.status()

@@ -9,62 +9,56 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict
-from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any
 
+from bagehot.client.connections import Connections
 from bagehot.client.job import Job
 from bagehot.errors import InputError, Unavailable
 from bagehot.ingest.options import InputOptions
 from bagehot.local import stack
 from bagehot.queries import catalog, jobs, labels, networks, read_only
-from bagehot.queries.database import Database, Row
+from bagehot.queries.database import Row
 from bagehot.queries.labels import checked as checked_label
 from bagehot.settings import Settings
-from bagehot.workers.broker import Broker
 
 if TYPE_CHECKING:
     from bagehot.analyses.result import Result
     from bagehot.analytics.network import Network
 
 
-class Client:
-    """Settings come from the BAGEHOT_* variables; keywords such as `home=` or `neo4j_uri=` override them."""
+class Client(Connections):
+    """Stores networks, queues analyses of them, and queries the results. Use it in a `with` block.
+
+    Every method that needs a service raises Unavailable if that cannot be reached, and InputError
+    for a name or option that does not fit.
+
+    Args:
+        **settings: Overrides of the BAGEHOT_* variables, in lower case: `home=`, `neo4j_uri=` and so on.
+    """
 
     def __init__(self, **settings: Any) -> None:
-        self.settings = Settings.read(**settings)
-
-    @cached_property
-    def database(self) -> Database:
-        return Database(self.settings)
-
-    @cached_property
-    def broker(self) -> Broker:
-        return Broker(self.settings)
-
-    def close(self) -> None:
-        for name in ("database", "broker"):
-            if name in self.__dict__:
-                self.__dict__.pop(name).close()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
+        super().__init__(Settings.read(**settings))
 
     def up(self, *, browser: bool = False, worker: bool = True) -> Row:
-        """Start the local stack, or whatever of it has died."""
+        """Start the local stack, or whatever of it has died, and return its `status`.
+
+        Args:
+            browser: Also serve Neo4j Browser on loopback.
+            worker: Start a worker too.
+        """
         self.close()  # a port may change
         stack.up(self.settings, browser, worker)
         return self.status()
 
     def down(self) -> Row:
+        """Stop what `up` started, and return the `status`. The data stays."""
         self.close()
         stack.down(self.settings)
         return self.status()
 
     def status(self) -> Row:
+        """For each of neo4j, broker and worker: whether it is `running`, and where or why not."""
         return stack.status(self.settings)
 
     def ingest(
@@ -77,7 +71,19 @@ class Client:
         reading: InputOptions | None = None,
         progress: Callable[[int, int], None] = lambda done, total: None,
     ) -> Row:
-        """Store what `bagehot.load` reads, all or nothing, and return the reconciliation report."""
+        """Store what `bagehot.load` reads, all or nothing.
+
+        Args:
+            name: The name to store the network under.
+            exposures: The debts, as `load` takes them.
+            banks: The balance sheets, likewise.
+            replace: Replace a stored network of this name, and its labels.
+            reading: How to read the input.
+            progress: Is told how many banks and debts are written, of how many.
+
+        Returns:
+            The reconciliation report.
+        """
         from bagehot.ingest.loading import load
 
         loaded = load(exposures, banks, reading)
@@ -87,6 +93,7 @@ class Client:
         return {"network": name, **loaded.report}
 
     def networks(self) -> list[Row]:
+        """Each stored network's name, size, reconciliation report and labels."""
         return networks.listed(self.database)
 
     def network(self, name: str, **selection: Any) -> Network:
@@ -104,6 +111,7 @@ class Client:
             labels.remove(self.database, networks.describe(self.database, name), checked_label(label))
 
     def export(self, name: str, path: str | os.PathLike) -> list[Path]:
+        """Write a stored network as `bagehot.export` does, and return the files."""
         from bagehot.report import export
 
         return export.export(self.network(name), export.check_format(path))
@@ -111,7 +119,13 @@ class Client:
     def report(
         self, name: str, path: str | os.PathLike = "report.html", *, labels: Sequence[str] | None = None
     ) -> Path:
-        """Write the HTML report of the jobs whose results are on a network, or of those with these labels."""
+        """Write the HTML report of the jobs whose results are on a network, and return its path.
+
+        Args:
+            name: The stored network.
+            path: Where to write.
+            labels: Report only the jobs that have these labels.
+        """
         from bagehot.report import html
 
         stored = networks.describe(self.database, name)
@@ -127,7 +141,7 @@ class Client:
         inputs = {"network": f"{name}, loaded {stored['loaded'][:19]}"}
         for label in wanted:
             part = {key: value for key, value in usable[label]["selection"].items() if value not in (None, {})}
-            inputs[f"{label} job"] = usable[label]["id"] + f", on {part}" * bool(part)
+            inputs[f"{label} job"] = usable[label]["id"] + (f", on {part}" if part else "")
         results = {label: self.result(usable[label]["id"]) for label in wanted}
         return html.write_report(path, name, results, inputs, stored["report"])
 
@@ -143,13 +157,29 @@ class Client:
         upstream: str | None = None,
         **options: Any,
     ) -> Job:
-        """Check a job and queue it. `options` are the command's, with _ for -."""
+        """Check a job and queue it.
+
+        Args:
+            analysis: Its name, such as "bailout".
+            network: The stored network.
+            label: The prefix of the properties written; the analysis' name by default.
+            where: Only the banks with these properties.
+            around: Only the banks near this one.
+            hops: How near, in debts either way; 1 by default.
+            upstream: Only the banks that can affect this one.
+            **options: The analysis' options, as the command's with _ for -.
+
+        Returns:
+            The job, which runs on whether or not this client stays.
+        """
         from bagehot import analyses
         from bagehot.ingest.option_files import read_parameters
         from bagehot.queries.pull import Selection, pull
 
-        declared, selection = analyses.find(analysis), Selection(dict(where or {}), around, hops, upstream)
-        parameters, label = (read_parameters(declared, options), checked_label(analysis if label is None else label))
+        declared = analyses.find(analysis)
+        selection = Selection(dict(where or {}), around, hops, upstream)
+        parameters = read_parameters(declared, options)
+        label = checked_label(analysis if label is None else label)
         stored = networks.describe(self.database, network)
         keys = [labels.key(label, column) for column in declared.all_bank_columns]
         labels.check_free(label, keys, stored, self.database.transact(lambda run: labels.of_load(run, stored["load"])))
@@ -175,27 +205,35 @@ class Client:
         return Job(self, job["id"])
 
     def job(self, job: str | Job) -> Job:
+        """The handle on the job of this id."""
         return job if isinstance(job, Job) else Job(self, job)
 
     def jobs(self, network: str | None = None) -> list[Row]:
+        """The records of all jobs, or of one network's, oldest first."""
         return jobs.listed(self.database, network)
 
     def wait(self, job: str | Job, timeout: float | None = None) -> Row:
+        """See `Job.wait`."""
         return self.job(job).wait(timeout)
 
     def cancel(self, job: str | Job) -> Row:
+        """See `Job.cancel`."""
         return self.job(job).cancel()
 
     def result(self, job: str | Job) -> Result:
+        """Wait for a job, and return its result. See `Job.result`."""
         return self.job(job).result()
 
     def prune(self, ids: Sequence[str] = (), *, older_than: float | None = None) -> list[str]:
-        """Remove ended jobs with their stored results: those named, and those `older_than` so many days."""
+        """Remove ended jobs with their stored results: those named, and those `older_than` so many days.
+
+        Returns:
+            The ids of the jobs removed.
+        """
         if (older_than is None and not ids) or not (older_than or 0) >= 0:
             raise InputError("Name the jobs to remove, or give --older-than DAYS, 0 or more.")
-        doomed = list(
-            dict.fromkeys([*ids, *([] if older_than is None else jobs.older_than(self.database, older_than))])
-        )
+        old = [] if older_than is None else jobs.older_than(self.database, older_than)
+        doomed = list(dict.fromkeys([*ids, *old]))
         for job in doomed:
             jobs.remove(self.database, job)
         return doomed
@@ -205,10 +243,23 @@ class Client:
         return [asdict(query) for query in ([catalog.find(name)] if name else catalog.named_queries().values())]
 
     def query(self, name: str, /, network: str | None = None, *, timeout: float = 30, **parameters: Any) -> list[Row]:
-        """The rows of a named query."""
+        """The rows of a named query.
+
+        Args:
+            name: One of `queries`.
+            network: The stored network.
+            timeout: The seconds after which Neo4j gives up.
+            **parameters: The query's own, such as `label=` and `limit=`.
+        """
         query = catalog.find(name)  # before any connection is needed
         return catalog.run_named(self.database, query, {"network": network, **parameters}, timeout)
 
     def cypher(self, text: str, parameters: Mapping[str, Any] | None = None, *, timeout: float = 30) -> list[Row]:
-        """The rows of read-only Cypher."""
+        """The rows of read-only Cypher.
+
+        Args:
+            text: The query. One that would write, load a file or administer is refused.
+            parameters: The values of its `$names`.
+            timeout: The seconds after which Neo4j gives up.
+        """
         return read_only.read(self.database, text, dict(parameters or {}), timeout)

@@ -26,7 +26,9 @@ class Problem:
 
     def __str__(self) -> str:
         lines = [f"{self.file}: {self.problem} ({self.count:,}). {self.fix}", *self.rows[:EXAMPLES]]
-        return "\n    ".join(lines + [f"and {self.count - EXAMPLES:,} more"] * (self.count > EXAMPLES))
+        if self.count > EXAMPLES:
+            lines.append(f"and {self.count - EXAMPLES:,} more")
+        return "\n    ".join(lines)
 
 
 @dataclass

@@ -18,7 +18,8 @@ def _listed(network: Network, banks: Mask) -> str:
 
 def with_balance_sheets(links: Network, figures: dict[str, Floats], audit: Audit) -> Network:
     """Give `links`, which has only debts, the external positions that keep each bank's equity."""
-    claims, debts = links.claims, links.owed
+    claims = links.claims
+    debts = links.owed
     assets = liabilities = np.zeros(links.size)
     if "external_assets" in figures:
         assets = figures["external_assets"]
@@ -57,7 +58,8 @@ def _misfit(links: Floats, stated: Floats) -> float:
 
 
 def _reconcile(network: Network, debts: Floats, figures: dict[str, Floats], audit: Audit) -> None:
-    claims, coverage = network.claims, {}
+    claims = network.claims
+    coverage = {}
     sides = {"interbank_assets": (claims, debts), "interbank_liabilities": (debts, claims)}
     sides = {role: links for role, links in sides.items() if role in figures and np.nansum(figures[role]) > 0}
     for role, (links, _) in sides.items():

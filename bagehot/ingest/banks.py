@@ -90,7 +90,8 @@ def read_banks(grid: Grid, options: InputOptions, mentioned: pl.Series | None, n
     grid, roles = layout.locate(
         grid, BANK_ROLES, options.columns, lambda row: not any(map(looks_numeric, row[1:] or row)), audit
     )
-    grid, header = layout.filtered(grid, options.filters, audit), grid.header or []
+    grid = layout.filtered(grid, options.filters, audit)
+    header = grid.header or []
     needed = _needed(grid, roles, bool(options.reconstruct))
     if "bank" not in roles and not header[0] and 0 not in roles.values():
         roles["bank"] = 0  # the unnamed index that pandas and R write
@@ -120,7 +121,9 @@ def read_banks(grid: Grid, options: InputOptions, mentioned: pl.Series | None, n
             fix = "Remove the row if it is a total, or give the bank another id."
             audit.refuse(grid.name, "a total that is not the sum of the other rows", fix, [row], grid.quote)
             keep[row] = False
-    grid, names, figures = (grid.take(keep), names.filter(keep), {role: of[keep] for role, of in figures.items()})
+    grid = grid.take(keep)
+    names = names.filter(keep)
+    figures = {role: of[keep] for role, of in figures.items()}
 
     fine = np.ones(len(grid), bool)
     for role, values in figures.items():
@@ -144,7 +147,8 @@ def read_banks(grid: Grid, options: InputOptions, mentioned: pl.Series | None, n
             except InputError as error:
                 audit.warnings.append(f"The stated {role} were not checked. {error}")
 
-    grid, properties = grid.take(fine), {}
+    grid = grid.take(fine)
+    properties = {}
     taken = {roles.get(role) for role in ("bank", "external_assets", "external_liabilities")}
     numeric = {at: role for role, at in roles.items() if role in figures}
     for at, name in enumerate(header):

@@ -139,7 +139,8 @@ def refuse_bad_amounts(
     grid: Grid, column: int, values: Floats, what: str, audit: Audit, signed: bool = False
 ) -> np.ndarray:
     """Record the cells that are missing, not numbers or negative, and return the rows that are fine."""
-    unread, negative = np.isnan(values), (values < 0) & (not signed)
+    unread = np.isnan(values)
+    negative = (values < 0) & (not signed)
     if unread.any():
         missing = is_missing(grid.cells.to_series(column))
         for problem, rows in ((f"missing {what}", unread & missing), (f"{what} is not a number", unread & ~missing)):

@@ -23,6 +23,8 @@ from bagehot.ingest.totals import reconstruct
 
 @dataclass(frozen=True)
 class Loaded:
+    """A checked `network`, and the reconciliation `report` of how it was read."""
+
     network: Network
     report: dict[str, Any]
 
@@ -96,10 +98,19 @@ def _join(debts: Debts, banks: Banks, audit: Audit) -> Network:
 def load(exposures: Any, banks: Any = None, options: InputOptions | None = None) -> Loaded:
     """Read and check a network, storing nothing.
 
-    `exposures` and `banks` are paths, pandas or polars data frames, or lists of records; `exposures`
-    may also be a networkx graph or a Network. Raises one InputError that lists every bad row.
+    Args:
+        exposures: The debts: a path, a pandas or polars data frame, a list of records, a networkx graph or a Network.
+        banks: The balance sheets: a path, a data frame or a list of records.
+        options: How to read them.
+
+    Returns:
+        The network, with a report of what was read, assumed and doubted.
+
+    Raises:
+        InputError: One error that lists every bad row.
     """
-    options, audit = options or InputOptions(), Audit()
+    options = options or InputOptions()
+    audit = Audit()
     if isinstance(exposures, Network):
         if banks is not None or options != InputOptions():
             raise InputError("A Network already has its banks and its direction. Leave out banks and input options.")

@@ -25,7 +25,9 @@ def _matrix_labels(grid: Grid, audit: Audit) -> tuple[Grid, bool]:
         at < len(grid) - 1 and grid.cells.width > 2 and not any(grid.row(at)[1:]) and len(grid) - at > grid.cells.width
     ):
         at += 1
-    top, height, width = grid.row(at), len(grid) - at, grid.cells.width
+    top = grid.row(at)
+    height = len(grid) - at
+    width = grid.cells.width
 
     def is_label(cell: str) -> bool:
         return not looks_numeric(cell) and not re.match(MISSING, cell)
@@ -33,7 +35,8 @@ def _matrix_labels(grid: Grid, audit: Audit) -> tuple[Grid, bool]:
     side = [cell or "" for cell in trimmed(grid.cells.to_series(0))[at + 1 :]]
     same_ids = set(top[1:]) == set(side) and len(set(side)) == len(side) > 1 and not looks_numeric(top[0])
     if not top[-1] and (height == width + 1 or set(top[:-1]) == set(side)):  # R writes no corner cell
-        top, same_ids = ["", *top[:-1]], True
+        top = ["", *top[:-1]]
+        same_ids = True
     headed = same_ids or any(map(is_label, top[1:6])) or height == width + 1
     labelled = same_ids or any(map(is_label, side[:5])) or (width == height + 1 and not headed)
     return replace(layout.below_header(grid, at, top, headed, audit), header=top if headed else None), labelled
@@ -109,8 +112,7 @@ def read_matrix(grid: Grid, options: InputOptions, audit: Audit) -> Debts:
     for problem, bad in (("amount is missing or not a number", np.isnan(values)), ("negative amount", values < 0)):
         audit.refuse(grid.name, problem, "Enter a number of 0 or more.", np.argwhere(bad), describe)
     rows, cell = np.nonzero(values > 0)
-    audit.notes.append(
-        f"{grid.name}: a matrix in which each row {options.rows}s{' to' * (options.rows == 'lend')} each column."
-    )
+    direction = "lends to" if options.rows == "lend" else "owes"
+    audit.notes.append(f"{grid.name}: a matrix in which each row {direction} each column.")
     borrower, lender = (rows, other[cell]) if options.rows == "owe" else (other[cell], rows)
     return without_loops(Debts(grid, names, borrower, lender, values[rows, cell], rows, down is None), audit)

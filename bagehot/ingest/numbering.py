@@ -3,7 +3,8 @@
 import numpy as np
 import polars as pl
 
-from bagehot.analytics.compiler import Array, compiled_if_busy
+from bagehot.analytics.kernels.arrays import Array
+from bagehot.analytics.kernels.compiler import compiled_if_busy
 from bagehot.analytics.network import Indices
 
 
@@ -22,7 +23,9 @@ def _fill(hashes: Array, start: int, count: int, table: Array, known: Array, fir
         if table[slot] < 0:
             if 2 * count > last:
                 return row, count
-            table[slot], known[count], first[count] = count, value, row
+            table[slot] = count
+            known[count] = value
+            first[count] = row
             count += 1
         codes[row] = table[slot]
     return len(hashes), count
@@ -31,8 +34,12 @@ def _fill(hashes: Array, start: int, count: int, table: Array, known: Array, fir
 def number(column: pl.Series, seed: int = 0) -> tuple[Indices, Indices]:
     """Each cell's number, in order of first appearance, and the row where each number first appears."""
     hashes = column.hash(seed).to_numpy(writable=True).view(np.int64)
-    known, first, codes = np.empty_like(hashes), np.empty_like(hashes), np.empty(len(hashes), np.int32)
-    row, count, slots = 0, 0, 1024
+    known = np.empty_like(hashes)
+    first = np.empty_like(hashes)
+    codes = np.empty(len(hashes), np.int32)
+    row = 0
+    count = 0
+    slots = 1024
     while row < len(hashes):
         row, count = _fill(hashes, row, count, np.full(slots, -1, np.int32), known, first, codes)
         slots *= 8

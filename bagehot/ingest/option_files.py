@@ -60,7 +60,8 @@ def _scenarios(source: Any) -> dict[str, dict[str, float]]:
     scenarios: dict[str, dict[str, float]] = {}
     repeated = []
     for row, (name, bank) in enumerate(zip(names, banks.fill_null("all").replace("*", "all"), strict=True)):
-        repeated += [row] * (bank in scenarios.setdefault(name, {}))
+        if bank in scenarios.setdefault(name, {}):
+            repeated.append(row)
         scenarios[name][bank] = float(shares[row])
     audit.refuse(grid.name, "a bank is repeated in a scenario", "Keep one row.", repeated, grid.quote)
     _raise_problems(audit)

@@ -94,7 +94,8 @@ def read_text(data: bytes, name: str) -> Grid:
     try:
         delimiter, width = _sniff(filled)
         if re.fullmatch(r'"?sep=."?', sample[0]):
-            delimiter, data = sample[0].strip('"')[4], data[len(sample[0]) :]
+            delimiter = sample[0].strip('"')[4]
+            data = data[len(sample[0]) :]
         if delimiter != " " and len(data) > 50_000 and not any(f'{delimiter} "' in line for line in sample):
             grid = _read_quickly(data, name, delimiter, width)
             if grid is not None:
@@ -121,7 +122,9 @@ def _read_patiently(text: str, name: str, delimiter: str) -> Grid:
     if delimiter == " ":
         text = re.sub(r"(?m)^ +| +$", "", text.replace("\t", " "))
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    rows, lines, line = [], [], 1
+    rows = []
+    lines = []
+    line = 1
     for row in reader:
         if reader.line_num > line and row[-1].endswith("\n") and not text.rstrip().endswith('"'):
             raise InputError(f"{name}, line {line}: a quote is never closed. Close it, or remove it.")

@@ -39,7 +39,8 @@ def read_workbook(raw: bytes, name: str) -> dict[str, Grid]:
 
     try:
         _check_size(raw, name)
-        book, grids = fastexcel.read_excel(raw), {}
+        book = fastexcel.read_excel(raw)
+        grids = {}
         for sheet in book.sheet_names:
             text, numbers = (
                 book.load_sheet(sheet, header_row=None, skip_rows=0, dtypes=kind).to_polars()

@@ -45,7 +45,8 @@ def _own_workers(supervisor: int) -> set[str]:
 
 
 def _await(settings: Settings, service: str, record: dict[str, Any], ready: Callable[[], object]) -> None:
-    limit, log = time.monotonic() + START_SECONDS, settings.stack_file.parent / "logs" / f"{service}.log"
+    limit = time.monotonic() + START_SECONDS
+    log = settings.stack_file.parent / "logs" / f"{service}.log"
     checkpoint(f"waiting for {service}")
     while processes.is_running(record) and time.monotonic() < limit:
         with suppress(Unavailable):
@@ -121,7 +122,8 @@ def down(settings: Settings) -> None:
 
 
 def status(settings: Settings) -> dict[str, dict[str, Any]]:
-    state, report = settings.stack(), dict[str, dict[str, Any]]()
+    state = settings.stack()
+    report = dict[str, dict[str, Any]]()
     for service in ("neo4j", "broker"):
         try:
             report[service] = {"running": True, "address": _ping(settings, service)}

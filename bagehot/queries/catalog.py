@@ -28,7 +28,8 @@ class NamedQuery:
 def named_queries() -> dict[str, NamedQuery]:
     found = {}
     for file in sorted((resources.files(__package__) / "named").iterdir(), key=lambda file: file.name):
-        text, name = file.read_text(), file.name.removesuffix(".cypher")
+        text = file.read_text()
+        name = file.name.removesuffix(".cypher")
         declared = re.findall(r"(?m)^// \$(\w+)(?: = (.*))?$", text)
         parameters = {key: json.loads(default or "null") for key, default in declared}
         found[name] = NamedQuery(name, text.splitlines()[0].removeprefix("// "), parameters, text)
@@ -61,7 +62,8 @@ def _bind(query: NamedQuery, given: Mapping[str, Any]) -> Row:
 def _writers(database: Database, query: NamedQuery, bound: Row) -> set[str]:
     """The load and the jobs whose results the query reads; an error unless those are whole."""
     load = networks.describe(database, bound["network"])["load"]
-    present, writers = database.transact(lambda run: labels.of_load(run, load)), {load}
+    present = database.transact(lambda run: labels.of_load(run, load))
+    writers = {load}
     for parameter, column in re.findall(r"\$(label|other) \+ '_(\w+)'", query.cypher):
         name = bound[parameter]
         if name in present and present[name]["state"] != "complete":

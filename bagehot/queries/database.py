@@ -50,8 +50,11 @@ class Database:
     """
 
     def __init__(self, settings: Settings, patience: float = 3.0, timeout: float | None = None) -> None:
-        (uri, auth), self._timeout = settings.neo4j(), timeout
-        self._name, self.address, self._prepared = settings.neo4j_database, redacted(uri), False
+        (uri, auth) = settings.neo4j()
+        self._timeout = timeout
+        self._name = settings.neo4j_database
+        self.address = redacted(uri)
+        self._prepared = False
         try:
             self._driver = neo4j.GraphDatabase.driver(
                 uri,

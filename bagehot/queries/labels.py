@@ -79,7 +79,8 @@ def wipe(database: Database, stored: Row, bank_keys: Sequence[str], debt_keys: S
 
 def remove(database: Database, stored: Row, label: str) -> None:
     """Remove a label and its properties. A job that takes the label meanwhile keeps it."""
-    load, token = stored["load"], f"removal-{uuid.uuid4().hex}"
+    load = stored["load"]
+    token = f"removal-{uuid.uuid4().hex}"
 
     def take(run: Transaction) -> Row:
         lock_live(run, load)

@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 BATCH = 50_000  # values of one column in a transaction
 ABANDONED_LEASES = 4  # a load that has written nothing for this many leases is taken to be dead
 HEAP_A_BANK = 4300  # bytes to rename one, with a margin: a heap of 512m took 110,000 banks, and died at 130,000
+HEAP_KEPT_BACK = 1.125  # Java keeps a ninth of the heap back
+ALWAYS_FITS = 10_000  # banks
 
 BANKS_OF = "MATCH (b:Bank {network: $network}) USING INDEX b:Bank(network)"
 BY_ELEMENT = "UNWIND range(0, size($elements) - 1) AS i MATCH (b) WHERE elementId(b) = $elements[i]"
@@ -98,9 +100,10 @@ def check_name(database: Database, name: str, replace: bool) -> None:
 def _check_heap(database: Database, own: int, replaced: int = 0) -> None:
     """Refuse at once to rename more banks than one transaction can hold, since trying may stop the server."""
     banks = own + replaced
-    if banks > 10_000 and (heap := database.heap()) and HEAP_A_BANK * banks > heap:
-        wanted = math.ceil(1.125 * HEAP_A_BANK * banks / 2**30)  # Java keeps a ninth of it back
-        otherwise = ", or delete the stored network first" * (HEAP_A_BANK * max(own, replaced) <= heap)
+    if banks > ALWAYS_FITS and (heap := database.heap()) and HEAP_A_BANK * banks > heap:
+        wanted = math.ceil(HEAP_KEPT_BACK * HEAP_A_BANK * banks / 2**30)
+        fits_alone = HEAP_A_BANK * max(own, replaced) <= heap
+        otherwise = ", or delete the stored network first" if fits_alone else ""
         raise InputError(
             f"This changes {banks:,} banks in one transaction, and Neo4j's heap holds about {heap // HEAP_A_BANK:,}. "
             f"Nothing was changed. Restart Neo4j with a heap of {wanted}g (for the local stack: `bagehot down`, then "
@@ -127,7 +130,8 @@ def _stage(database: Database, load: str, network: Network, progress: Callable[[
 
         return database.transact(work)
 
-    total, elements = network.size + len(network.amount), []
+    total = network.size + len(network.amount)
+    elements = []
     for part in batches(network.size, max(2 * BATCH // (5 + len(network.properties)), 1)):
         further = {key: map(_storable, values[part]) for key, values in network.properties.items()}
         created = write(

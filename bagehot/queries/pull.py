@@ -46,7 +46,8 @@ class Selection:
 
     def cypher(self) -> tuple[str, Row]:
         """Clauses that bind each selected bank to `b` once, and their parameters."""
-        clauses, conditions = BANKS_OF, []
+        clauses = BANKS_OF
+        conditions = []
         if self.around is not None:
             clauses = (
                 f"{_ONE_BANK} MATCH (s)-[:OWES*0..{1 if self.hops is None else int(self.hops)}]-(b) WITH DISTINCT b"
@@ -88,7 +89,8 @@ def pull(database: Database, stored: Row, selection: Selection | None = None, wi
 
 
 def _pull(database: Database, stored: Row, selection: Selection, with_properties: bool) -> Pulled:
-    name, (clauses, parameters) = stored["name"], selection.cypher()
+    name = stored["name"]
+    (clauses, parameters) = selection.cypher()
     keys = stored["properties"] if with_properties else []
     banks = database.run(
         f"""{clauses} RETURN collect(elementId(b)) AS elements, collect(b.id) AS ids, collect(b.row) AS rows,
@@ -107,7 +109,8 @@ def _pull(database: Database, stored: Row, selection: Selection, with_properties
     order = np.argsort(banks["rows"]).tolist()
     banks = {key: [column[at] for at in order] for key, column in banks.items()}
 
-    pages, inside = [], {"rows": banks["rows"]} if selection else {}
+    pages = []
+    inside = {"rows": banks["rows"]} if selection else {}
     cypher = DEBTS.format("WHERE l.row IN $rows" if selection else "")
     for part in batches(size, max(DEBTS_A_PULL * stored["banks"] // (stored["exposures"] + stored["banks"]), 1)):
         checkpoint()
@@ -119,7 +122,9 @@ def _pull(database: Database, stored: Row, selection: Selection, with_properties
         )
     pair, amount, debt_rows = (np.concatenate(column) for column in zip(*pages, strict=True))
     borrower, lender = np.divmod(pair, stored["banks"])
-    assets, liabilities, warnings = (np.array(banks["assets"], float), np.array(banks["liabilities"], float), [])
+    assets = np.array(banks["assets"], float)
+    liabilities = np.array(banks["liabilities"], float)
+    warnings = []
     if selection:
         borrower, lender = np.searchsorted(banks["rows"], borrower), np.searchsorted(banks["rows"], lender)
         across = database.run(_BOUNDARY, elements=banks["elements"], **inside)[0]

@@ -55,8 +55,10 @@ def write_back(
     database: Database, claim: jobs.Claim, stored: Row, pulled: Pulled, result: Result, timings: dict[str, float]
 ) -> None:
     """Write the properties and the stored result, then complete the label and the job together."""
-    started, job = time.perf_counter(), claim.job
-    load, label = job["load"], job["label"]
+    started = time.perf_counter()
+    job = claim.job
+    load = job["load"]
+    label = job["label"]
     banks, debts = (
         table.rename(lambda column: labels.key(label, column))
         for table in (result.banks.drop("bank"), result.exposures.drop("borrower", "lender", "amount"))

@@ -19,7 +19,10 @@ from bagehot.analyses.result import Result
 from bagehot.report.terminal import readable
 
 RED, ORANGE, BLUE, GREEN, GREY = "#D55E00", "#E69F00", "#0072B2", "#009E73", "#8c8c8c"
-DRAWN_BANKS, DRAWN_DEBTS, DRAWN_WAVES = 14, 90, 4  # banks a column; debts in all; columns of defaults
+DRAWN_BANKS = 14  # a column
+DRAWN_DEBTS = 90
+DRAWN_WAVES = 4  # columns of defaults
+COUNTED_WAVES = 25  # bars
 _STYLE: dict[Any, Any] = {
     "svg.fonttype": "none",
     "text.parse_math": False,
@@ -113,18 +116,19 @@ def network(axes: Axes, base: Result, cash: dict[str, float], forgiven: set[tupl
         box = {"facecolor": "white", "alpha": 0.85, "pad": 1, "linewidth": 0}
         axes.annotate(_short(bank), place[bank], (13, -3), textcoords="offset points", fontsize=8, bbox=box, zorder=4)
     for x, count, failed in banks.unique("x").select("x", "count", "defaulted").rows():
-        later = " on" * (x == DRAWN_WAVES < base.summary["waves"])
-        shown = f"{DRAWN_BANKS} of " * (count > DRAWN_BANKS)
-        axes.text(
-            x, 0.03, f"{f'Wave {x}{later}' if failed else 'Solvent'} ({shown}{count:,})", ha="center", weight="bold"
-        )
+        heading = f"Wave {x}" if failed else "Solvent"
+        if x == DRAWN_WAVES < base.summary["waves"]:
+            heading += " on"
+        shown = f"{DRAWN_BANKS} of {count:,}" if count > DRAWN_BANKS else f"{count:,}"
+        axes.text(x, 0.03, f"{heading} ({shown})", ha="center", weight="bold")
     keys = [
         Line2D([], [], color=colour, marker=marker, linestyle="", label=text) for colour, marker, text in kinds.values()
     ]
-    keys += [
-        Line2D([], [], color=GREEN, marker="o", markersize=11, markerfacecolor="none", linestyle="", label="gets cash")
-    ] * bool(cash)
-    keys += [Line2D([], [], color=GREEN, linestyle="--", label="forgiven")] * bool(forgiven)
+    if cash:
+        ring: dict[str, Any] = {"marker": "o", "markersize": 11, "markerfacecolor": "none"}
+        keys.append(Line2D([], [], color=GREEN, linestyle="", label="gets cash", **ring))
+    if forgiven:
+        keys.append(Line2D([], [], color=GREEN, linestyle="--", label="forgiven"))
     axes.legend(handles=keys, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=len(keys))
     axes.set(xlim=(0.6, banks["x"].to_numpy().max() + 0.5), ylim=(-1.02, 0.1))
     axes.axis("off")
@@ -132,10 +136,12 @@ def network(axes: Axes, base: Result, cash: dict[str, float], forgiven: set[tupl
 
 @_chart
 def cascade(axes: Axes, base: Result) -> None:
-    counts = np.bincount(base.banks["wave"].drop_nulls().clip(upper_bound=25).to_numpy())[1:]
+    counts = np.bincount(base.banks["wave"].drop_nulls().clip(upper_bound=COUNTED_WAVES).to_numpy())[1:]
     bars = axes.bar(np.arange(len(counts)) + 1, counts, 0.6, color=[RED] + [ORANGE] * (len(counts) - 1))
     axes.bar_label(bars, fmt="{:,.0f}")
-    waves = [f"{wave}{'+' * (wave == 25 < base.summary['waves'])}" for wave in range(1, len(counts) + 1)]
+    waves = [str(wave) for wave in range(1, len(counts) + 1)]
+    if base.summary["waves"] > COUNTED_WAVES:
+        waves[-1] += "+"
     axes.set_xticks(np.arange(len(counts)) + 1, waves)
     axes.yaxis.set_major_locator(MaxNLocator(integer=True))
     axes.set(xlabel="wave (1: by itself)", ylabel="banks that fail", xlim=(0.4, max(len(counts), 5) + 0.6))
@@ -154,9 +160,12 @@ def ranking(axes: Axes, banks: pl.DataFrame, column: str, meaning: str) -> None:
 
 @_chart
 def frontier(axes: Axes, result: Result) -> None:
-    points, start = pl.DataFrame(result.summary["frontier"]), result.summary["liquidity_before"]
+    points = pl.DataFrame(result.summary["frontier"])
+    start = result.summary["liquidity_before"]
     lines = [("optimal_liquidity", BLUE, "o-", "best plan"), ("greedy_liquidity", ORANGE, "s--", "greedy")]
-    for column, colour, style, label in lines + [("bound", GREY, ":", "proven bound")] * bool(points["gap"].sum()):
+    if points["gap"].sum():
+        lines.append(("bound", GREY, ":", "proven bound"))
+    for column, colour, style, label in lines:
         axes.plot(points["budget"], points[column] - start, style, color=colour, label=label)
     _amounts(axes.xaxis)
     _amounts(axes.yaxis)

@@ -106,10 +106,17 @@ def check_format(path: str | os.PathLike) -> Path:
 
 
 def export(content: Network | Result, path: str | os.PathLike) -> list[Path]:
-    """Write to the format that `path` ends in, and return the files.
+    """Write to the format that `path` ends in.
 
     CSV and Parquet hold one table, so `x.csv` has the exposures and `x.banks.csv` the banks. A folder
     gets `exposures.csv` and `banks.csv`.
+
+    Args:
+        content: A network, which then loads back the same, or a result.
+        path: A folder, or a file that ends in .csv, .xlsx, .parquet or .graphml.
+
+    Returns:
+        The files written.
     """
     path = check_format(path)
     suffix = "" if path.is_dir() else path.suffix.lower()

@@ -19,6 +19,7 @@ from bagehot.report.terminal import readable
 
 LISTED_BANKS = 20_000
 LISTED_ROWS = 10
+LISTED_MOVES = 50
 _RISKS = {
     "default_probability": "probability of default, of the banks solvent so far",
     "loss_caused": "other banks' loss if it fails",
@@ -38,12 +39,16 @@ class Section:
 
 def _top(caption: str, table: pl.DataFrame, by: str, *columns: str, descending: bool = True) -> dict[str, Rows]:
     rows = table.sort(by, descending=descending, maintain_order=True).select(columns).head(LISTED_ROWS).to_dicts()
-    return {caption + f" ({LISTED_ROWS} of {table.height:,})" * (table.height > LISTED_ROWS): rows}
+    if table.height > LISTED_ROWS:
+        caption += f" ({LISTED_ROWS} of {table.height:,})"
+    return {caption: rows}
 
 
 def _picture(results: Results, base: Result) -> Iterator[Section]:
     plans = {label: one for label, one in of_kind(results, *story.PLANS).items() if story.same_scenario(one, base)}
-    cash, forgiven, marked = dict[str, float](), set[tuple[str, str]](), []
+    cash = dict[str, float]()
+    forgiven = set[tuple[str, str]]()
+    marked = []
     for label, plan in plans.items():
         if plan.summary.get("injected") and not cash:
             cash = dict(plan.banks.filter(pl.col("injection") > 0).select("bank", "injection").rows())
@@ -61,7 +66,8 @@ def _picture(results: Results, base: Result) -> Iterator[Section]:
 
 
 def _plan(result: Result) -> dict[str, Rows]:
-    summary, banks = result.summary, result.banks
+    summary = result.summary
+    banks = result.banks
     of_liquidity = result.analysis != "rescue" and result.parameters.get("objective") != "least-forgiven"
     spent = "forgiven" if result.analysis == "forgiveness" else "injected"
     bound = summary.get("bound")
@@ -89,17 +95,16 @@ def _plan(result: Result) -> dict[str, Rows]:
             "recovery_rate",
             "defaulted",
         )
-    change, noise, columns = (
-        pl.col("equity_change"),
-        1e-12 * pl.col("assets"),
-        ("bank", "equity_change", "defaulted_before", "defaulted"),
-    )
+    change = pl.col("equity_change")
+    noise = 1e-12 * pl.col("assets")
+    columns = ("bank", "equity_change", "defaulted_before", "defaulted")
     tables |= _top("Who gains", banks.filter(change > noise), "equity_change", *columns)
     return tables | _top("Who loses", banks.filter(change < -noise), "equity_change", *columns, descending=False)
 
 
 def _stress(result: Result) -> tuple[list[str], dict[str, Rows]]:
-    summary, banks = result.summary, result.banks
+    summary = result.summary
+    banks = result.banks
     if "default_probability" in banks.columns:
         banks = banks.filter(~pl.col("defaulted"))
     drawn: list[str] = [charts.losses(result)] if summary["worst_loss"] and "named_scenarios" not in summary else []
@@ -124,7 +129,7 @@ def _sections(results: Results, base: Result | None) -> Iterator[Section]:
     def each(title: str, *analyses: str) -> Iterator[tuple[str, str, Result]]:
         for label, result in of_kind(results, *analyses).items():
             named = label.replace("_", "-") != analyses[0] or len(analyses) > 1
-            yield title + f": {label}" * named, f"With {story.scenario(result)}. ", result
+            yield f"{title}: {label}" if named else title, f"With {story.scenario(result)}. ", result
 
     for title, text, result in each("Top threats", "threat"):
         if result.banks["threat_index"].sum():
@@ -144,7 +149,8 @@ def _sections(results: Results, base: Result | None) -> Iterator[Section]:
         )
     for title, text, result in each("Lenders acting for themselves", *story.GAMES):
         moves = result.summary.get("moves") or [move for move in [result.summary.get("deviation")] if move]
-        tables = {"Moves" + f" (first 50 of {len(moves):,})" * (len(moves) > 50): moves[:50]}
+        caption = f"Moves (first {LISTED_MOVES} of {len(moves):,})" if len(moves) > LISTED_MOVES else "Moves"
+        tables = {caption: moves[:LISTED_MOVES]}
         tables |= _top("Debts forgiven", result.exposures.filter("forgiven"), "amount", "borrower", "lender", "amount")
         yield Section(title, text + story.game_outcome(result), tables=tables)
 
@@ -156,12 +162,10 @@ def _bank_table(results: Results, base: Result | None) -> dict[str, Any]:
     )
     table = table.select("bank", "cause", "wave", "owed", "paid", "recovery_rate", "loss", "equity")
     for name, result in results.items():
-        for column in (
-            "threat_index",
-            "default_probability",
-            "debtrank",
-            *["injection"] * (result.analysis in story.PLANS),
-        ):
+        wanted = ["threat_index", "default_probability", "debtrank"]
+        if result.analysis in story.PLANS:
+            wanted.append("injection")
+        for column in wanted:
             if column in result.banks.columns:
                 heading = f"{name}: {column}" if column == "injection" or column in table.columns else column
                 table = table.join(
@@ -175,15 +179,17 @@ def _bank_table(results: Results, base: Result | None) -> dict[str, Any]:
     }
 
 
+def _base(results: Results) -> Result | None:
+    """A result that shows the network with no plan: the label `clearing` if there is one, and stress only at need."""
+    unplanned = of_kind(results, "clearing", "threat") | of_kind(results, "stress")
+    return unplanned.get("clearing") or next(iter(unplanned.values()), None)
+
+
 def write_report(
     path: str | os.PathLike, title: str, results: Results, inputs: dict[str, Any], reading: dict[str, Any]
 ) -> Path:
     """`results` are by label; `inputs` say where they came from, and `reading` is the reconciliation report."""
-    unplanned = of_kind(results, "clearing", "threat", "stress")
-    base = next(
-        iter(sorted(unplanned.items(), key=lambda item: (item[0] != "clearing", item[1].analysis == "stress"))),
-        (None, None),
-    )[1]
+    base = _base(results)
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__ or "", "."), autoescape=True, undefined=jinja2.StrictUndefined
     )

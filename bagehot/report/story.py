@@ -20,16 +20,20 @@ def money(amount: float) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def scenario(result: Result) -> str:
-    given = result.parameters
-    parts = [f"a loss of {100 * given['shock']:.4g}% on external assets"] * bool(given["shock"])
-    parts += [f"{counted(len(given['bank_shocks']), 'shock')} to named banks"] * bool(given["bank_shocks"])
-    costs = f"default costs (alpha {given['alpha']:g}, beta {given['beta']:g})"
-    costs = "no default costs" if given["alpha"] == given["beta"] == 1 else costs
-    return f"{costs} and {' and '.join(parts) or 'no further shock'}"
+    options = result.parameters
+    shocks = []
+    if options["shock"]:
+        shocks.append(f"a loss of {100 * options['shock']:.4g}% on external assets")
+    if options["bank_shocks"]:
+        shocks.append(f"{counted(len(options['bank_shocks']), 'shock')} to named banks")
+    costs = f"default costs (alpha {options['alpha']:g}, beta {options['beta']:g})"
+    if options["alpha"] == options["beta"] == 1:
+        costs = "no default costs"
+    return f"{costs} and {' and '.join(shocks) or 'no further shock'}"
 
 
 def same_scenario(one: Result, other: Result) -> bool:
@@ -45,15 +49,20 @@ def has_plan(result: Result) -> bool:
     return result.summary.get("status") not in ("infeasible", "unknown")
 
 
+def _named(bank: str) -> str:
+    return f"bank {bank}" if bank.isdecimal() else bank
+
+
 def _largest(banks: pl.DataFrame, by: pl.Expr) -> str:
     top = banks.select("bank", size=by).filter(pl.col("size") > 0).sort("size", descending=True, maintain_order=True)
-    return ", ".join(f"{'bank ' * bank.isdecimal()}{bank} ({money(size)})" for bank, size in top.head(3).rows())
+    return ", ".join(f"{_named(bank)} ({money(size)})" for bank, size in top.head(3).rows())
 
 
 def _who_fails(results: Results, base: Result | None) -> Iterator[str]:
     first = base or next(iter(results.values()))
     failed = first.summary.get("defaults_before", first.summary["defaults"])
-    opening = f"With {scenario(first)}, {failed:,} of {counted(first.banks.height, 'bank')} fail{'s' * (failed == 1)}"
+    verb = "fails" if failed == 1 else "fail"
+    opening = f"With {scenario(first)}, {failed:,} of {counted(first.banks.height, 'bank')} {verb}"
     if base and failed:
         caught = base.summary["contagion_defaults"]
         yield (
@@ -66,7 +75,8 @@ def _who_fails(results: Results, base: Result | None) -> Iterator[str]:
 
 def _cost(results: Results, base: Result | None) -> Iterator[str]:
     if base and base.summary["defaults"]:
-        unpaid, banks = base.summary["unpaid"], base.banks
+        unpaid = base.summary["unpaid"]
+        banks = base.banks
         yield (
             f"Debts of {money(unpaid)} go unpaid, {unpaid / banks['owed'].sum():.1%} of all that is owed. "
             "Other banks bear "
@@ -99,7 +109,8 @@ def _aside(result: Result, base: Result | None) -> str:
 
 def _advice(results: Results, base: Result | None) -> Iterator[str]:
     for label, result in of_kind(results, *PLANS).items():
-        summary, lead = result.summary, f"Plan “{label}”{_aside(result, base)}: "
+        summary = result.summary
+        lead = f"Plan “{label}”{_aside(result, base)}: "
         if not has_plan(result):
             yield lead + (
                 "no plan can meet its conditions." if summary["status"] == "infeasible" else "none was found in time."
@@ -181,5 +192,5 @@ def game_outcome(result: Result) -> str:
     found = f"The number of equilibria is {'' if summary['complete'] else 'at least '}{summary['equilibria']:,}."
     if (price := summary["price_of_anarchy"]) is None:
         return found
-    least = "at least " * ("price_of_anarchy" in summary["ratio_bounds"])
+    least = "at least " if "price_of_anarchy" in summary["ratio_bounds"] else ""
     return f"{found} The best possible liquidity is {least}{float(price):.4g} times that of the worst."

@@ -30,10 +30,8 @@ def print_rows(rows: Sequence[dict[str, Any]], title: str = "", most: int | None
     if not rows:
         print("(no rows)")
         return
-    table, columns = (
-        Table(box=box.SIMPLE_HEAD, show_edge=False),
-        list(dict.fromkeys(key for row in rows for key in row)),
-    )
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False)
+    columns = list(dict.fromkeys(key for row in rows for key in row))
     for column in columns:
         numeric = any(type(row.get(column)) in (int, float) for row in rows[:50])
         table.add_column(Text(readable(column)), justify="right" if numeric else "left", overflow="fold")

@@ -58,7 +58,8 @@ def _has_died_here(name: str) -> bool:
 class Broker:
     def __init__(self, settings: Settings) -> None:
         url = settings.broker()
-        self.address, self._app = redacted(url), celery_app(url)
+        self.address = redacted(url)
+        self._app = celery_app(url)
         try:
             self._redis = redis.Redis.from_url(url, socket_connect_timeout=3, socket_timeout=5, retry=None)
         except ValueError:

@@ -25,7 +25,8 @@ def _end_with_supervisor() -> None:
 def serve(lane: str, processes: str) -> None:
     threading.Thread(target=_end_with_supervisor, daemon=True).start()
     settings = Settings.read()
-    app, runners = celery_app(settings.broker()), []
+    app = celery_app(settings.broker())
+    runners = []
     clear(generate(1000))  # load the compiled code once, before the fork
 
     @signals.worker_process_init.connect(weak=False)

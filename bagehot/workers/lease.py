@@ -17,8 +17,12 @@ log = logging.getLogger(__name__)
 
 class Lease:
     def __init__(self, database: Database, claim: jobs.Claim, seconds: float) -> None:
-        self._database, self._claim, self._seconds = database, claim, seconds
-        self._lost, self._released, self._wake = threading.Event(), threading.Event(), threading.Event()
+        self._database = database
+        self._claim = claim
+        self._seconds = seconds
+        self._lost = threading.Event()
+        self._released = threading.Event()
+        self._wake = threading.Event()
         self.phase = self._progress = ""
         self.watcher = Watcher(self._report, self._lost.is_set)
         threading.Thread(target=self._beat, daemon=True).start()

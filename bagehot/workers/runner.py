@@ -30,8 +30,10 @@ class Runner:
     """A worker process' connections, and the network of the split job that it last worked on."""
 
     def __init__(self, settings: Settings) -> None:
-        self.settings, self.name = settings, process_name(os.getpid())
-        self.database, self.broker = Database(settings, OUTAGE_SECONDS, TRANSACTION_SECONDS), Broker(settings)
+        self.settings = settings
+        self.name = process_name(os.getpid())
+        self.database = Database(settings, OUTAGE_SECONDS, TRANSACTION_SECONDS)
+        self.broker = Broker(settings)
         self.brisk_database = Database(settings, 0.5, TRANSACTION_SECONDS)
         self._held: dict[str, tuple[Row, Pulled]] = {}
 
@@ -67,7 +69,8 @@ class Runner:
         return stored, pull(self.database, stored | {"load": job["load"]}, Selection(**job["selection"]))
 
     def _work(self, claim: jobs.Claim, lease: Lease) -> None:
-        job, timings = claim.job, {}
+        job = claim.job
+        timings = {}
 
         @contextmanager
         def phase(name: str) -> Iterator[None]:

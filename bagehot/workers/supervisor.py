@@ -27,7 +27,8 @@ def supervise(settings: Settings, concurrency: int | None = None) -> None:
         raise InputError(f"--concurrency must be 1 or more, but is {processes}.")
     settings.neo4j(), settings.broker()  # say at once if either is not set up
     environment = os.environ | settings.environment() | _ONE_THREAD | {"C_FORCE_ROOT": "1"}
-    stop, lanes = threading.Event(), dict[str, subprocess.Popen]()
+    stop = threading.Event()
+    lanes = dict[str, subprocess.Popen]()
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: stop.set())
     try:

@@ -29,7 +29,9 @@ def _repeat(seconds: float, chore: Callable[[], None]) -> None:
 
 
 def start(runner: Runner, lane: str) -> None:
-    database, broker, lease = runner.brisk_database, runner.broker, runner.settings.lease_seconds
+    database = runner.brisk_database
+    broker = runner.broker
+    lease = runner.settings.lease_seconds
 
     def recover_jobs() -> None:
         if not broker.take_turn("jobs", 2):

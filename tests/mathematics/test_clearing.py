@@ -8,7 +8,7 @@ from scipy import sparse
 
 import bagehot
 from bagehot import InputError, Network
-from bagehot.analytics import chains
+from bagehot.analytics.kernels import chains
 from tests.mathematics.brute import models
 
 

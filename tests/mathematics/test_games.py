@@ -12,7 +12,7 @@ from pytest import approx
 
 import bagehot
 from bagehot import Network
-from bagehot.analytics.profiles import clear_profiles
+from bagehot.analytics.solvers.profiles import clear_profiles
 from tests.mathematics.brute import models, subsets
 
 
@@ -153,5 +153,5 @@ def test_running_out_of_time_claims_nothing():
 def test_batches_solve_a_slow_leak(size):
     ring, first = np.arange(size), np.arange(size) == 0
     network = Network.from_debts(ring, (ring + 1) % size, np.full(size, 1e6), 0.25 * first, 1.0 * first)
-    liquidity = clear_profiles(network, 1.0, 1.0, np.array([1]), np.arange(2), ring[:1])[1]
+    liquidity = clear_profiles(network, bagehot.Terms(), np.array([1]), np.arange(2), ring[:1])[1]
     assert liquidity == approx([0.25 * (size * 1e6 + 1), 0.25])

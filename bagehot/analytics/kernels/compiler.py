@@ -4,17 +4,18 @@ Starting numba takes over a second, and compiling far longer. So a loop marked `
 runs as plain Python, with the same arithmetic, until the process has real work for it.
 """
 
+import hashlib
 import threading
 import time
 from collections.abc import Callable
-from functools import cached_property
+from functools import cache, cached_property
+from importlib import resources
 from typing import Any, TypeVar, cast
 
 import numpy as np
 
 SMALL = 4_000  # array entries
 
-Array = np.ndarray[Any, Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -22,17 +23,34 @@ def _size(value: Any) -> int:
     return max(map(_size, value)) if isinstance(value, tuple) else getattr(value, "size", 0)
 
 
+@cache
+def _edition() -> str:
+    """A digest of all kernels' source.
+
+    numba keeps a loop's machine code until the loop's own file changes. That code has the rule of
+    default built in, from another file, so it is stored under this digest as well.
+    """
+    digest = hashlib.sha256()
+    for file in sorted(resources.files(__package__).iterdir(), key=lambda file: file.name):
+        if file.name.endswith(".py"):
+            digest.update(file.read_bytes())
+    return digest.hexdigest()[:10]
+
+
 class _Loop:
     plain_seconds = 0.25  # left to spend on plain Python in this process
     thread = threading.local()
 
     def __init__(self, function: Callable[..., Any], may_wait: bool) -> None:
-        self._function, self._may_wait, self.__doc__ = function, may_wait, function.__doc__
+        self._function = function
+        self._may_wait = may_wait
+        self.__doc__ = function.__doc__
 
     @cached_property
     def _machine_code(self) -> Any:
         import numba
 
+        self._function.__qualname__ = f"{self._function.__name__}_{_edition()}"
         return numba.njit(cache=True, nogil=True, error_model="numpy")(self._function)
 
     @property
@@ -46,7 +64,8 @@ class _Loop:
         if not self._may_wait or _Loop.plain_seconds <= 0 or _size(arguments) > SMALL:
             _Loop.plain_seconds = 0.0
             return self._machine_code(*arguments)
-        started, _Loop.thread.nested = time.perf_counter(), True
+        started = time.perf_counter()
+        _Loop.thread.nested = True
         try:
             with np.errstate(all="ignore"):
                 return self._function(*arguments)

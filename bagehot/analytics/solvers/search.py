@@ -1,26 +1,34 @@
 """The frame that every hard search shares: keep the best plan, and prove how good it is."""
 
 from abc import ABC, abstractmethod
-from typing import Generic, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from bagehot.analytics.network import Floats
 from bagehot.analytics.plans import Status
-from bagehot.analytics.program import Program
 from bagehot.analytics.progress import Deadline
+from bagehot.analytics.solvers.program import Program
 
 Plan = TypeVar("Plan")
 
 PROOF_TOLERANCE = 1e-7  # of the objective
 NOISE = 1e-10  # of the most that was ever at stake
+REFUTED = 10  # a bound is wrong if a real plan passes it by this many tolerances
+
+
+class Verdict(NamedTuple):
+    status: Status
+    bound: float | None
+    gap: float | None
 
 
 class Search(ABC, Generic[Plan]):
     """Maximises `worth`, which always comes from clearing the network with the plan applied."""
 
     def __init__(self, nothing: Plan, bound: float, stake: float) -> None:
-        self.best, self.value = nothing, -np.inf
+        self.best = nothing
+        self.value = -np.inf
         self.bound = self._first_bound = bound
         self.noise = NOISE * stake
 
@@ -54,13 +62,14 @@ class Search(ABC, Generic[Plan]):
 
     def prove(self, program: Program, deadline: Deadline) -> None:
         """Run the solver from the best plan so far, and take its bound unless a real plan refutes it."""
-        presolve, has_cuts = "on", False  # a cut may remove the best plan itself, so a lower bound refutes nothing
+        presolve = "on"
+        has_cuts = False  # a cut may remove the best plan itself, so a lower bound refutes nothing
         while not self.proven and not deadline.passed:
             start = self.encode(self.best) if self.value > -np.inf else None
             solution = program.solve(deadline.left, start=start, presolve=presolve)
             if solution.values is not None:
                 self.offer(self.decode(solution.values))
-            refuted = solution.bound < self.value - 10 * self._slack and not has_cuts
+            refuted = solution.bound < self.value - REFUTED * self._slack and not has_cuts
             if presolve == "on" and (refuted or solution.bound == -np.inf):
                 presolve = "off"
                 continue
@@ -74,13 +83,21 @@ class Search(ABC, Generic[Plan]):
                 return
             has_cuts = True
 
-    def verdict(self, origin: float, sign: int) -> tuple[Status, float | None, float | None]:
-        """Status, bound and gap, for an objective that the user knows as origin + sign * worth."""
+    def _verdict(self, origin: float, sign: int, reached: float) -> Verdict:
+        """For an objective that the user knows as origin + sign * worth, and sees the best plan reach."""
+        bound = origin + sign * self.bound
         if self.value == -np.inf:
             if self.bound == -np.inf:
-                return Status.INFEASIBLE, None, None
-            return Status.UNKNOWN, origin + sign * self.bound, None
+                return Verdict(Status.INFEASIBLE, None, None)
+            return Verdict(Status.UNKNOWN, bound, None)
         if self.proven:
-            return Status.OPTIMAL, origin + sign * self.value, 0.0
-        gap = (self.bound - self.value) / max(abs(self.bound), abs(self.value))
-        return Status.FEASIBLE, origin + sign * self.bound, gap
+            return Verdict(Status.OPTIMAL, reached, 0.0)
+        return Verdict(Status.FEASIBLE, bound, (self.bound - self.value) / max(abs(self.bound), abs(self.value)))
+
+    def verdict_on_gain(self, before: float, after: float) -> Verdict:
+        """When worth is the rise of a figure from `before`, and the best plan brings it to `after`."""
+        return self._verdict(before, 1, after)
+
+    def verdict_on_cost(self) -> Verdict:
+        """When worth is minus what the plan costs."""
+        return self._verdict(0.0, -1, 0.0 - self.value)

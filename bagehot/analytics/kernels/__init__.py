@@ -1,0 +1,1 @@
+"""Compiled loops and linear algebra, on arrays alone."""

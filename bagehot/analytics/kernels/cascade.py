@@ -1,0 +1,204 @@
+"""The compiled loop behind clearing: push defaulting banks' losses to their lenders.
+
+Recovery rates start at 1 and only fall, so they stay above the greatest clearing vector and
+every default declared on the way is real. Where pushing stalls, as on a slowly leaking cycle,
+the defaulting banks' rates are solved for directly.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bagehot.analytics.kernels.arrays import Array
+from bagehot.analytics.kernels.compiler import compiled_if_busy
+from bagehot.analytics.kernels.linear import eliminate
+from bagehot.analytics.kernels.rule import Rule, fails, means, passed_on
+from bagehot.analytics.kernels.sums import add, exchange, total_of
+
+SETTLED = 4e-15  # a rate that would fall by less than this share of itself is at rest
+PATIENCE = 60  # pushes a defaulting bank, on average, at most before solving directly
+STALLED = 0.9  # pushing has stalled when two rounds' losses are over this share of the two before
+DENSE_LIMIT = 96  # up to this many defaulting banks are solved for inside the loop
+
+
+class Debts(NamedTuple):
+    """Bank i's debts are those from `first_debt[i]` up to `first_debt[i + 1]`."""
+
+    first_debt: Array
+    lender: Array
+    amount: Array
+    owed: Array  # by bank: all that it owes
+    outside: Array  # by bank: the part of that which is not among these debts
+
+
+class State(NamedTuple):
+    """A clearing under way, by bank."""
+
+    rate: Array
+    received: Array  # sums in two parts
+    wave: Array  # 0 while solvent
+
+
+@compiled_if_busy
+def _solve_densely(debts: Debts, assets: Array, rule: Rule, state: State, banks: Array) -> Array:
+    """Rates of the few defaulting `banks`, given that all others pay in full."""
+    count = len(banks)
+    slope = passed_on(rule)
+    owes = np.zeros((count, count))
+    leak = np.empty(count)
+    from_solvent = state.received[banks]
+    for a in range(count):
+        i = banks[a]
+        leak[a] = (1.0 - slope) * debts.owed[i] + slope * debts.outside[i]
+        for k in range(debts.first_debt[i], debts.first_debt[i + 1]):
+            b = np.searchsorted(banks, debts.lender[k])
+            if b < count and banks[b] == debts.lender[k]:
+                owes[a, b] = slope * debts.amount[k]
+                add(from_solvent, int(b), -debts.amount[k] * state.rate[i])
+            else:
+                leak[a] += slope * debts.amount[k]
+    inflow = np.empty(count)
+    for a in range(count):
+        inflow[a] = means(rule, assets[banks[a]], total_of(from_solvent, a))
+    return eliminate(owes, leak, inflow, state.rate[banks])
+
+
+@compiled_if_busy
+def set_rates(debts: Debts, state: State, banks: Array, rates: Array) -> None:
+    """Give `banks` these recovery rates, and pass the change on to what their lenders receive."""
+    first_debt, lender, amount, _, _ = debts
+    rate, received, _ = state
+    for a in range(len(banks)):
+        i = banks[a]
+        if rates[a] == rate[i]:
+            continue
+        for k in range(first_debt[i], first_debt[i + 1]):
+            exchange(received, lender[k], amount[k] * rate[i], amount[k] * rates[a])
+        rate[i] = rates[a]
+
+
+@compiled_if_busy
+def sweep(debts: Debts, assets: Array, rule: Rule, state: State) -> int:
+    """Go through all banks once, pushing each loss, and count the pushes.
+
+    While many banks move, reading in order is quicker than the queue of `settle`.
+    """
+    first_debt, lender, amount, owed, _ = debts
+    rate, received, wave = state
+    pushes = 0
+    for i in range(len(owed)):
+        income = total_of(received, i)
+        if fails(rule, assets[i], income, owed[i]):
+            wave[i] = 1
+            old = rate[i]
+            new = means(rule, assets[i], income) / owed[i]
+            if new < old * (1.0 - SETTLED):
+                rate[i] = new
+                pushes += 1
+                for k in range(first_debt[i], first_debt[i + 1]):
+                    exchange(received, lender[k], amount[k] * old, amount[k] * new)
+    return pushes
+
+
+@compiled_if_busy
+def settle(debts: Debts, assets: Array, rule: Rule, state: State, by_wave: bool, solved: bool) -> bool:
+    """Lower the rates in `state` to the greatest clearing vector below them.
+
+    With `by_wave`, a default is declared only once the earlier ones have been cleared, and waves
+    count up; otherwise each wave is 1.
+
+    Returns False if pushing stalled on too many banks to solve for here. The caller then solves
+    for their rates, and calls again with `solved`.
+    """
+    first_debt, lender, amount, owed, _ = debts
+    rate, received, wave = state
+    size = len(owed)
+    queue = np.empty(size + 1, np.int32)  # a ring of defaulting banks whose rates may fall
+    head = tail = 0
+    doomed = np.empty(size, np.int32)  # solvent so far, but short
+    doomed_count = 0
+    waiting = np.zeros(size, np.bool_)  # in the queue, or doomed
+    defaults = last_wave = 0
+    scan = True
+    while True:
+        # Look at every bank, at the start and after each direct solution.
+        if scan:
+            defaults = 0
+            for i in range(size):
+                if wave[i] > 0:
+                    defaults += 1
+                    last_wave = max(last_wave, wave[i])
+                    if not solved:
+                        queue[tail] = i
+                        waiting[i] = True
+                        tail += 1
+                elif not waiting[i] and fails(rule, assets[i], total_of(received, i), owed[i]):
+                    doomed[doomed_count] = i
+                    waiting[i] = True
+                    doomed_count += 1
+            scan = False
+        if doomed_count == 0 and head == tail:
+            return True
+
+        # Declare the next wave.
+        last_wave = last_wave + 1 if by_wave else 1
+        for a in range(doomed_count):
+            wave[doomed[a]] = last_wave
+            queue[tail] = doomed[a]
+            tail = tail + 1 if tail < size else 0
+        defaults += doomed_count
+        doomed_count = 0
+
+        # Push losses until they die down, and review the progress every two rounds.
+        pushes = 0
+        next_review = 2 * defaults
+        defaults_at_review = defaults
+        losses = 0.0
+        losses_before = np.inf
+        while head != tail and pushes <= PATIENCE * defaults:
+            if pushes >= next_review:
+                if defaults == defaults_at_review and losses > STALLED * losses_before:
+                    break
+                next_review = pushes + 2 * defaults
+                defaults_at_review = defaults
+                losses_before = losses
+                losses = 0.0
+            i = queue[head]
+            head = head + 1 if head < size else 0
+            waiting[i] = False
+            old = rate[i]
+            new = means(rule, assets[i], total_of(received, i)) / owed[i]
+            if new >= old * (1.0 - SETTLED):
+                continue
+            rate[i] = new
+            pushes += 1
+            losses += (old - new) * owed[i]
+            for k in range(first_debt[i], first_debt[i + 1]):
+                exchange(received, lender[k], amount[k] * old, amount[k] * new)
+            for k in range(first_debt[i], first_debt[i + 1]):  # apart from the sums, whose reads then overlap
+                j = lender[k]
+                if waiting[j]:
+                    continue
+                if wave[j] == 0:
+                    if not fails(rule, assets[j], total_of(received, j), owed[j]):
+                        continue
+                    if by_wave:
+                        doomed[doomed_count] = j
+                        waiting[j] = True
+                        doomed_count += 1
+                        continue
+                    wave[j] = 1
+                    defaults += 1
+                queue[tail] = j
+                waiting[j] = True
+                tail = tail + 1 if tail < size else 0
+
+        # Solve directly if pushing stalled.
+        if head != tail:
+            if defaults > DENSE_LIMIT:
+                return False
+            banks = np.flatnonzero(wave)
+            set_rates(debts, state, banks, _solve_densely(debts, assets, rule, state, banks))
+            waiting[banks] = False
+            head = tail = 0
+            scan = solved = True

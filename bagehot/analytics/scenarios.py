@@ -1,0 +1,113 @@
+"""Scenarios: further losses on external assets, random or named.
+
+They come as external assets, with a row a bank and a column a scenario, in batches. Batches make
+up chunks, which different workers can take. The same scenarios come out whoever takes which.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from bagehot.analytics.kernels.scenario_lanes import LANES, after_loss
+from bagehot.analytics.network import Floats, Network
+
+SIDE_BY_SIDE = 100_000  # banks; on larger networks, following the defaults alone is quicker
+
+# The number of chunks decides which random scenarios a seed gives, so these must not change.
+CHUNK_WORK = 4_000_000  # banks times scenarios
+FEWEST_CHUNKS = 4
+MOST_CHUNKS = 200
+
+
+def batch_size(network: Network) -> int:
+    return LANES if network.size <= SIDE_BY_SIDE else 1
+
+
+def chunk_count(runs: int, banks: int) -> int:
+    """Into how many chunks so many clearings of so many banks are split."""
+    return min(runs, MOST_CHUNKS, max(runs * banks // CHUNK_WORK, FEWEST_CHUNKS))
+
+
+def chunk_range(runs: int, number: int, chunks: int) -> range:
+    """The runs that fall to one of so many chunks."""
+    return range(runs * number // chunks, runs * (number + 1) // chunks)
+
+
+def one_factor(
+    network: Network, count: int, seed: list[int], volatility: float, correlation: float
+) -> Iterator[Floats]:
+    """External assets in `count` scenarios, a batch at a time. Bank i loses the share
+
+        clip(volatility * (sqrt(correlation) * Z + sqrt(1 - correlation) * E[i]), 0, 1)
+
+    with Z and each E[i] independent standard normals, dealt in order of id so that row order is immaterial.
+    """
+    random = np.random.Generator(np.random.SFC64(seed))
+    order = np.array(sorted(range(network.size), key=network.names.__getitem__))
+    # Sorted, so that mild scenarios share a batch and do not wait for a severe one to settle.
+    common = np.sort(random.standard_normal(count)) * volatility * correlation**0.5
+    for batch in np.split(common, range(batch_size(network), count, batch_size(network))):
+        yield after_loss(network.external_assets, order, batch, random, volatility * (1 - correlation) ** 0.5)
+
+
+class Scenarios(ABC):
+    """Equally likely scenarios."""
+
+    @abstractmethod
+    def __len__(self) -> int: ...
+
+    @abstractmethod
+    def chunk(self, network: Network, number: int, chunks: int) -> Iterator[Floats]:
+        """The batches of one of so many chunks."""
+
+
+@dataclass(frozen=True)
+class RandomScenarios(Scenarios):
+    """Losses from a one-factor model.
+
+    Attributes:
+        count: How many scenarios to draw.
+        seed: The same seed gives the same scenarios.
+        volatility: The standard deviation of the return on external assets. Gains are ignored.
+        correlation: The correlation of any two banks' returns.
+    """
+
+    count: int
+    seed: int = 0
+    volatility: float = 0.05
+    correlation: float = 0.5
+
+    def __len__(self) -> int:
+        return self.count
+
+    def chunk(self, network: Network, number: int, chunks: int) -> Iterator[Floats]:
+        count = len(chunk_range(self.count, number, chunks))
+        return one_factor(network, count, [self.seed, number], self.volatility, self.correlation)
+
+
+@dataclass(frozen=True)
+class NamedScenarios(Scenarios):
+    """Losses that the user states.
+
+    Attributes:
+        shocks: By scenario and bank, the share of external assets lost. The bank "all" stands for those not named.
+    """
+
+    shocks: Mapping[str, Mapping[str, float]]
+
+    def __len__(self) -> int:
+        return len(self.shocks)
+
+    def chunk(self, network: Network, number: int, chunks: int) -> Iterator[Floats]:
+        runs = chunk_range(len(self), number, chunks)
+        scenarios = list(self.shocks.values())[runs.start : runs.stop]
+        size = batch_size(network)
+        for start in range(0, len(scenarios), size):
+            batch = scenarios[start : start + size]
+            lost = np.tile([float(shocks.get("all", 0.0)) for shocks in batch], (network.size, 1))
+            for column, shocks in enumerate(batch):
+                for bank in shocks.keys() - {"all"}:
+                    lost[network.position(bank), column] = shocks[bank]
+            yield network.external_assets[:, None] * (1 - lost)

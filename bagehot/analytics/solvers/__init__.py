@@ -1,0 +1,1 @@
+"""What the methods search with: the search frame, programs, local search and bounds."""

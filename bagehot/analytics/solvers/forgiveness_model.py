@@ -1,0 +1,158 @@
+"""Debt forgiveness as a mixed-integer program.
+
+Each bank has a recovery rate and, with default costs, a binary for solvency; each debt that may be
+forgiven has a binary for keeping it, and a variable for rate times binary. A bank may pay no more
+than it can: any such payments lie below the greatest clearing vector, so the optimum is exact.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bagehot.analytics.clearing import Clearing
+from bagehot.analytics.network import Floats, Indices, Mask
+from bagehot.analytics.solvers.program import Program, Sum, Term
+
+TIGHTENINGS = 30  # every round of `best_case` gives a valid limit, and a tighter one
+
+
+@dataclass(frozen=True, eq=False)
+class Goal:
+    """Maximise liquidity * (all payments) + receipts @ (what banks receive) - price * (amount forgiven).
+
+    Only `free` debts may be forgiven, `cap` in all at most, and the `solvent` banks must end so.
+    """
+
+    free: Mask
+    solvent: Mask
+    receipts: Floats
+    liquidity: float = 0.0
+    price: float = 0.0
+    cap: float = np.inf
+
+
+def best_case(before: Clearing, free: Mask) -> Floats:
+    """A limit on each bank's recovery rate under any plan; below 1 for a bank that no plan can save.
+
+    Each bank is let off all its `free` debts, and yet is paid on all its claims.
+    """
+    network = before.network
+    lightest = network.forgiving(free).owed
+    rate = np.ones(network.size)
+    for _ in range(TIGHTENINGS):
+        rate = before.terms.recovery_rate(network.external_assets, network.matrix.T @ rate, lightest)
+    return rate
+
+
+class ForgivenessModel:
+    """The objective is the change from `before`. These attributes hold the columns of variables.
+
+    Attributes:
+        rate: By bank, its recovery rate.
+        solvent: By bank, whether it ends solvent. None without default costs.
+        keep: By free debt, whether it stays.
+        served: By debt, the share of it that is paid: `rate`, `keep`, or a variable for their product.
+    """
+
+    def __init__(self, before: Clearing, goal: Goal) -> None:
+        network = before.network
+        self.program = program = Program()
+        self.before = before
+        self.free = goal.free
+        self._sure = goal.solvent | (network.external_assets >= network.owed)
+        self._best_rate = np.where(self._sure, 1.0, best_case(before, goal.free))
+        self._unsure = goal.free & ~self._sure[network.borrower]  # debts that need a product
+
+        self.rate = program.variables(self._best_rate)
+        program.lower[self.rate[self._sure]] = 1.0
+        self.keep = program.variables(np.ones(goal.free.sum()), whole=True)
+        self.served = self.rate[network.borrower]
+        self.served[goal.free] = self.keep
+        self._keep_unsure = self.served[self._unsure]
+        self._add_products()
+
+        self._payments = (
+            Term(self.rate, network.external_liabilities),
+            Sum(network.borrower, self.served, network.amount),
+        )
+        program.rows(network.external_assets, *self._payments, self._less_receipts())
+        self.solvent: Indices | None = None
+        if before.terms.has_costs:
+            self._add_default_costs()
+        free_amount = network.amount[goal.free]
+        if goal.cap < free_amount.sum():
+            program.rows(goal.cap - free_amount.sum(), Sum(0, self.keep, -free_amount))
+        self._set_objective(goal)
+
+    def _less_receipts(self, share: float = 1.0) -> Sum:
+        network = self.before.network
+        return Sum(network.lender, self.served, -share * network.amount)
+
+    def _add_products(self) -> None:
+        borrower = self.before.network.borrower[self._unsure]
+        keep, rate, most = self._keep_unsure, self.rate[borrower], self._best_rate[borrower]
+        self.served[self._unsure] = product = self.program.variables(most)
+        zero = np.zeros(len(product))
+        self.program.rows(zero, Term(product, 1.0), Term(keep, -most))
+        self.program.rows(zero, Term(product, 1.0), Term(rate, -1.0))
+        self.program.rows(most, Term(rate, 1.0), Term(keep, most), Term(product, -1.0))
+
+    def _add_default_costs(self) -> None:
+        program, network, terms = self.program, self.before.network, self.before.terms
+        assets, free = network.external_assets, self.free
+        self.solvent = solvent = program.variables(self._best_rate == 1, whole=True)
+        program.lower[solvent[self._sure]] = 1.0
+        program.rows(np.zeros(network.size), Term(solvent, 1.0), Term(self.rate, -1.0))
+
+        # A solvent bank is spared its costs: never more than if it were paid in full, or than it owes.
+        own_means = terms.means(assets, 0.0)
+        lacks = np.maximum(terms.lack(assets, np.zeros(network.size), network.owed), 0.0)
+        spared = (1 - terms.alpha) * assets + (1 - terms.beta) * np.minimum(network.claims, lacks)
+        spared = np.minimum(spared, np.maximum(network.owed - own_means, 0.0))
+        program.rows(own_means, *self._payments, self._less_receipts(terms.beta), Term(solvent, -spared))
+
+        # If it is solvent, or fails, it pays at most this much: tighter than the rows above for fractions.
+        program.rows(own_means, *self._payments, self._less_receipts(), Term(solvent, (terms.alpha - 1) * assets))
+
+        # A defaulting bank pays less than max(alpha, beta) of each debt.
+        most = max(terms.alpha, terms.beta)
+        program.rows(
+            np.zeros(self._unsure.sum()),
+            Term(self.served[self._unsure], 1.0),
+            Term(self._keep_unsure, -most),
+            Term(solvent[network.borrower[self._unsure]], most - 1),
+        )
+        program.rows(np.full(network.size, most), Term(self.rate, 1.0), Term(solvent, most - 1))
+
+        # A solvent one covers all that it keeps.
+        fixed = network.external_liabilities + np.bincount(network.borrower, network.amount * ~free, network.size)
+        kept = Sum(network.borrower[free], self.keep, network.amount[free])
+        program.rows(assets + lacks - fixed, kept, self._less_receipts(), Term(solvent, lacks))
+
+    def _set_objective(self, goal: Goal) -> None:
+        program, before, network = self.program, self.before, self.before.network
+        one = program.variables([1.0])  # fixed at 1, to carry the constants
+        program.lower[one] = 1.0
+        free_amount = network.amount[goal.free]
+        np.add.at(program.objective, self.served, (goal.liquidity + goal.receipts[network.lender]) * network.amount)
+        program.objective[self.rate] += goal.liquidity * network.external_liabilities
+        program.objective[self.keep] += goal.price * free_amount
+        program.objective[one] = -(
+            goal.liquidity * before.liquidity + goal.receipts @ before.received + goal.price * free_amount.sum()
+        )
+
+    def encode(self, after: Clearing, forgiven: Mask) -> Floats:
+        """The variables' values for a plan, which clears as `after`."""
+        values = np.ones(len(self.program.upper))
+        values[self.rate] = after.recovery_rate
+        values[self.keep] = ~forgiven[self.free]
+        served = after.recovery_rate[after.network.borrower] * ~forgiven
+        values[self.served[self._unsure]] = served[self._unsure]
+        if self.solvent is not None:
+            values[self.solvent] = ~after.defaulted
+        return values
+
+    def decode(self, values: Floats) -> Mask:
+        forgiven = np.zeros(len(self.free), bool)
+        forgiven[self.free] = values[self.keep] < 0.5
+        return forgiven

@@ -1,0 +1,129 @@
+"""Programs written against a release keep working, and what a release stored still opens."""
+
+import ast
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from pytest import approx
+
+import bagehot
+from tests.promises import graph_dump, surface
+from tests.promises.record import RELEASES
+from tests.service.conftest import ROOT
+
+each_release = pytest.mark.parametrize("release", sorted(folder.name for folder in RELEASES.iterdir()))
+
+
+def recorded(release, name):
+    return json.loads((RELEASES / release / f"{name}.json").read_text())
+
+
+def accepts_the_same_calls(old, new):
+    """Each old parameter keeps its place, kind and default, and each new one is optional."""
+    positional = [one for one in old if one[1].startswith("POSITIONAL")]
+    added = [one for one in new if one not in old]
+    return (
+        new[: len(positional)] == positional
+        and all(one in new for one in old)
+        and all(default is not None or kind.startswith("VAR") for _, kind, default in added)
+    )
+
+
+def differences(old, new, path=""):
+    """Where `new` lacks, or has changed, something that `old` has."""
+    if isinstance(old, dict) and isinstance(new, dict):
+        return [
+            found
+            for key in old
+            for found in (differences(old[key], new[key], f"{path}.{key}") if key in new else [f"{path}.{key}"])
+        ]
+    if isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
+        return [found for at, item in enumerate(old) for found in differences(item, new[at], f"{path}[{at}]")]
+    same = new == (approx(old, rel=1e-7, abs=1e-9) if isinstance(old, float) else old)
+    return [] if same else [f"{path}: {old!r} became {new!r}"]
+
+
+def test_the_comparisons_notice_a_break():
+    old = [["a", "POSITIONAL_OR_KEYWORD", None], ["b", "POSITIONAL_OR_KEYWORD", "1"]]
+    assert accepts_the_same_calls(old, [*old, ["c", "KEYWORD_ONLY", "2"]])
+    for new in (old[::-1], old[:1], [*old, ["c", "KEYWORD_ONLY", None]], [old[0], ["b", "POSITIONAL_OR_KEYWORD", "2"]]):
+        assert not accepts_the_same_calls(old, new)
+    assert len(differences({"a": [1.0], "b": 1, "c": 1}, {"a": [1.1], "c": 1, "d": 1})) == 2
+
+
+@each_release
+def test_python_names_and_arguments(release):
+    old, new = recorded(release, "interface")["python"], surface.python_names()
+    assert [name for name in old if name not in new] == []
+    assert [name for name in old if old[name] and not accepts_the_same_calls(old[name], new[name])] == []
+
+
+@each_release
+def test_commands_and_flags(release):
+    new = surface.flags()
+    for command, flags in recorded(release, "interface")["flags"].items():
+        assert set(flags) <= set(new[command]), command
+
+
+@each_release
+def test_results_keep_their_keys_and_values(release):
+    stored = recorded(release, "stored")
+    labels = {
+        node["properties"]["id"]: node["properties"]["label"] for node in stored["nodes"] if node["label"] == "Job"
+    }
+    new = {label.replace("-", "_"): result for label, result in surface.results().items()}
+    for job, old in stored["results"].items():
+        del old["warnings"]  # their wording is for people
+        assert differences(old, new[labels[job]], labels[job]) == []
+
+
+@each_release
+def test_service_keys_and_graph_properties(release, client):
+    old = {key for key in recorded(release, "interface")["service"] if not key.endswith(".pid")}  # containers have none
+    assert sorted(old - set(surface.service_keys(client, f"like-{release}"))) == []
+
+
+@each_release
+def test_what_a_release_stored_opens_whole(release, client, tmp_path):
+    stored, name = recorded(release, "stored"), f"stored-by-{release}"
+    graph_dump.restore(client.database, stored)
+    client.close()  # so that it meets the database anew, as after an upgrade
+    network = client.network(name)
+    assert (network.names, (network.matrix != surface.NETWORK.matrix).nnz) == (surface.NETWORK.names, 0)
+    assert network.external_assets.tolist() == surface.NETWORK.external_assets.tolist()
+    assert {job: client.result(job).to_dict() for job in stored["results"]} == stored["results"]
+    assert differences(stored["rows"], surface.query_rows(client, name, stored["rows"])) == []
+    by_label = {job["label"]: job["id"] for job in client.jobs(name)}
+    liquidity = stored["results"][by_label["bailout"]]["summary"]["liquidity"]
+    assert client.result(by_label["left_queued"]).summary["liquidity"] == approx(liquidity)
+    assert "3 of 5 banks fail" in client.report(name, tmp_path / "report.html").read_text()
+    assert client.submit("clearing", name).result().summary["defaults"] == 2
+    client.delete(name)
+
+
+def test_editors_see_the_names_that_are_exported():
+    tree = ast.parse(Path(bagehot.__file__).read_text())
+    imports = [
+        node for node in ast.walk(tree) if isinstance(node, ast.ImportFrom) and node.module.startswith("bagehot")
+    ]
+    seen = {alias.asname: node.module for node in imports for alias in node.names}
+    assert seen == {name: getattr(bagehot, name).__module__ for name in bagehot.__all__}
+    assert [name for name in bagehot.__all__ if not getattr(bagehot, name).__doc__] == []
+
+
+def test_mypy_finds_a_users_misspellings(tmp_path):
+    (script := tmp_path / "script.py").write_text(
+        "import bagehot\n"
+        "plan: bagehot.Bailout = bagehot.optimal_bailout(bagehot.generate(9), budget=1)\n"
+        "plan.after.liquidty\n"
+        "bagehot.optimal_bailot\n"
+        "bagehot.Client().submit('clearing', 'eu').result().sumary\n"
+    )
+    words = [sys.executable, "-m", "mypy", "--follow-imports=silent", script]
+    errors = subprocess.run(words, cwd=ROOT, capture_output=True, text=True).stdout.splitlines()
+    assert [line.split(":")[1] for line in errors if "has no attribute" in line] == ["3", "4", "5"]
+    assert errors[-1].startswith("Found 3 errors")
+    assert (Path(bagehot.__file__).parent / "py.typed").exists()
