@@ -95,7 +95,10 @@ def test_what_a_release_stored_opens_whole(release, client, tmp_path):
     assert (network.names, (network.matrix != surface.NETWORK.matrix).nnz) == (surface.NETWORK.names, 0)
     assert network.external_assets.tolist() == surface.NETWORK.external_assets.tolist()
     assert {job: client.result(job).to_dict() for job in stored["results"]} == stored["results"]
-    assert differences(stored["rows"], surface.query_rows(client, name, stored["rows"])) == []
+    rows = surface.query_rows(client, name, stored["rows"])
+    for answers in (stored["rows"], rows):  # paths that carry equal losses come in any order
+        answers["cascade"].sort(key=lambda row: [bank["id"] for bank in row["path"]])
+    assert differences(stored["rows"], rows) == []
     by_label = {job["label"]: job["id"] for job in client.jobs(name)}
     liquidity = stored["results"][by_label["bailout"]]["summary"]["liquidity"]
     assert client.result(by_label["left_queued"]).summary["liquidity"] == approx(liquidity)
