@@ -21,6 +21,11 @@ if TYPE_CHECKING:
     from bagehot.analytics.dynamics import verify as verify
     from bagehot.analytics.equilibria import Equilibria as Equilibria
     from bagehot.analytics.equilibria import equilibria as equilibria
+    from bagehot.analytics.evaluate import Outlook as Outlook
+    from bagehot.analytics.evaluate import Sensitivity as Sensitivity
+    from bagehot.analytics.evaluate import evaluate as evaluate
+    from bagehot.analytics.evaluate import outlook as outlook
+    from bagehot.analytics.evaluate import sensitivity as sensitivity
     from bagehot.analytics.forgiveness import optimal_forgiveness as optimal_forgiveness
     from bagehot.analytics.game import Game as Game
     from bagehot.analytics.game import Outcome as Outcome
@@ -30,12 +35,16 @@ if TYPE_CHECKING:
     from bagehot.analytics.greedy import greedy_bailout as greedy_bailout
     from bagehot.analytics.network import Network as Network
     from bagehot.analytics.plans import Bailout as Bailout
+    from bagehot.analytics.plans import Evaluation as Evaluation
     from bagehot.analytics.plans import Forgiveness as Forgiveness
     from bagehot.analytics.plans import Intervention as Intervention
     from bagehot.analytics.plans import Searched as Searched
     from bagehot.analytics.plans import Status as Status
     from bagehot.analytics.progress import Deadline as Deadline
     from bagehot.analytics.rescue import least_rescue as least_rescue
+    from bagehot.analytics.scenarios import NamedScenarios as NamedScenarios
+    from bagehot.analytics.scenarios import RandomScenarios as RandomScenarios
+    from bagehot.analytics.scenarios import Scenarios as Scenarios
     from bagehot.analytics.terms import Terms as Terms
     from bagehot.analytics.threat import threat_index as threat_index
     from bagehot.client.direct import run as run
@@ -61,14 +70,16 @@ _PUBLIC = {
     "analytics.clearing": ("Clearing", "clear"),
     "analytics.dynamics": ("Ending", "Move", "Path", "dynamics", "verify"),
     "analytics.equilibria": ("Equilibria", "equilibria"),
+    "analytics.evaluate": ("Outlook", "Sensitivity", "evaluate", "outlook", "sensitivity"),
     "analytics.forgiveness": ("optimal_forgiveness",),
     "analytics.game": ("Game", "Outcome"),
     "analytics.generate": ("generate",),
     "analytics.greedy": ("GreedyBailout", "GreedyStep", "greedy_bailout"),
     "analytics.network": ("Network",),
-    "analytics.plans": ("Bailout", "Forgiveness", "Intervention", "Searched", "Status"),
+    "analytics.plans": ("Bailout", "Evaluation", "Forgiveness", "Intervention", "Searched", "Status"),
     "analytics.progress": ("Deadline",),
     "analytics.rescue": ("least_rescue",),
+    "analytics.scenarios": ("NamedScenarios", "RandomScenarios", "Scenarios"),
     "analytics.terms": ("Terms",),
     "analytics.threat": ("threat_index",),
     "client.direct": ("run", "write_report"),

@@ -9,6 +9,10 @@ class InputError(BagehotError, ValueError):
     """The data or the options are at fault. Commands exit with 2."""
 
 
+class TooManyScenarios(InputError):
+    """A search cannot hold so many scenarios of so large a network."""
+
+
 class Unavailable(BagehotError):
     """Neo4j, the broker or a worker cannot be reached."""
 

@@ -4,7 +4,7 @@ import multiprocessing
 import sys
 from collections.abc import Callable
 
-from benchmarks import clearing, graph, jobs, reading, searches
+from benchmarks import clearing, graph, jobs, plans, reading, searches
 
 GROUPS: dict[str, Callable[[], None]] = {
     "clearing": clearing.million,
@@ -14,6 +14,9 @@ GROUPS: dict[str, Callable[[], None]] = {
     "hard-bailouts": searches.bailouts,
     "forgiveness": searches.forgiveness,
     "real-searches": searches.real,
+    "random-plans": plans.random_scenarios,
+    "named-plans": plans.named_scenarios,
+    "practical-plans": plans.practical,
     "games": searches.games,
     "reading": reading.csv_rows,
     "start-up": reading.start_up,

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from bagehot.analyses import clearing, frontier, games, interventions, stress
-from bagehot.analyses.base import Analysis, Findings, Parameters, Part
+from bagehot.analyses.base import Analysis, Findings, Parameters, Part, causes
 from bagehot.analyses.result import Result
 from bagehot.analytics.network import Network
 from bagehot.analytics.progress import checkpoint
@@ -19,6 +19,7 @@ _REGISTERED: list[Analysis] = [
     interventions.BAILOUT,
     interventions.RESCUE,
     interventions.FORGIVENESS,
+    interventions.EVALUATE,
     games.BEST_RESPONSE,
     games.VERIFY,
     games.DYNAMICS,
@@ -79,7 +80,7 @@ def _tables(analysis: Analysis, network: Network, findings: Findings) -> tuple[p
     banks = {
         "bank": names,
         "owed": state.network.owed,
-        "cause": pl.Series([None, "fundamental", "contagion"]).gather(np.minimum(state.wave, 2)),
+        "cause": causes(state),
         "wave": waves.gather(state.wave),
         **{key: getattr(state, key) for key in ("paid", "assets", "equity", "recovery_rate", "defaulted", "loss")},
         **findings.banks,

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Annotated, Any, Generic, Literal, TypeVar
+from typing import Annotated, Any, Generic, Literal, Self, TypeVar
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+import polars as pl
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr, ValidationError, model_validator
 
+from bagehot.analyses.names import EXAMPLES
 from bagehot.analytics.clearing import Clearing
 from bagehot.analytics.network import Network
 from bagehot.analytics.plans import Intervention, Searched
@@ -18,6 +20,7 @@ Amount = Annotated[float, Field(ge=0)]
 Banks = Annotated[list[str], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
 Policy = Literal["optimal", "greedy"]
 Part = dict[str, np.ndarray]
+Places = dict[str | tuple[str, str], str]  # by bank or debt: the file and line that names it
 
 QUICK_SECONDS = 10  # a search with a longer time limit runs in the workers' long lane
 BANK_COLUMNS = ("owed", "paid", "assets", "equity", "recovery_rate", "defaulted", "cause", "wave", "loss")
@@ -36,6 +39,7 @@ class Parameters(BaseModel):
     beta: Share = Field(1.0, description="share of its receipts that a defaulting bank pays out")
     shock: Share = Field(0.0, description="share of external assets lost first: 0.1 for all, or BANK=0.5")
     bank_shocks: dict[str, Share] = Field({}, description="the shocks given as BANK=SHARE")
+    _places: Places = PrivateAttr(default_factory=dict)
 
     @model_validator(mode="before")
     @classmethod
@@ -75,10 +79,23 @@ class Parameters(BaseModel):
     def named_debts(self) -> list[tuple[str, str]]:
         return []
 
+    def read_from(self, places: Places) -> Self:
+        """Remember where files named banks and debts, for `check` to say."""
+        self._places = places
+        return self
+
     def check(self, network: Network) -> None:
         """Refuse options that do not fit this network."""
-        network.bank_mask(self.named_banks())
-        network.debt_mask(self.named_debts())
+        problems = []
+        for named in (*self.named_banks(), *self.named_debts()):
+            try:
+                network.position(named) if isinstance(named, str) else network.debt_position(*named)
+            except InputError as error:
+                problems.append(f"{self._places[named]}: {error}" if named in self._places else str(error))
+        if len(problems) > EXAMPLES:
+            problems[EXAMPLES:] = [f"And {len(problems) - EXAMPLES:,} more are unknown."]
+        if problems:
+            raise InputError("\n".join(problems))
 
     def shocked(self, network: Network) -> Network:
         lost = np.full(network.size, self.shock)
@@ -103,6 +120,11 @@ class Findings:
     banks: dict[str, Any] = field(default_factory=dict)
     exposures: dict[str, Any] = field(default_factory=dict)
     warnings: Sequence[str] = ()
+
+
+def causes(state: Clearing) -> pl.Series:
+    """Why each bank fails; null if it does not."""
+    return pl.Series([None, "fundamental", "contagion"]).gather(np.minimum(state.wave, 2))
 
 
 def plan_findings(
@@ -179,4 +201,6 @@ class Analysis(Generic[P]):
             return f"{self.name} needs {option}."
         if problem["type"] == "extra_forbidden":
             return f"{self.name} has no option {option}. See: bagehot run {self.name} --help."
+        if option == "--inject" and len(problem["loc"]) > 1:
+            option += f" for {problem['loc'][1]!r}"
         return f"{option} {problem['msg'].removeprefix('Input ')}, but is {problem['input']!r}."

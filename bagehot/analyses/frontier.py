@@ -13,13 +13,13 @@ from bagehot.analyses.base import (
     Part,
     SearchParameters,
     Split,
-    plan_findings,
 )
+from bagehot.analyses.judging import JUDGED_COLUMNS, Judge
 from bagehot.analytics.bailout import best_bailout
 from bagehot.analytics.clearing import Clearing, clear_under
 from bagehot.analytics.greedy import place_greedily
 from bagehot.analytics.network import Floats, Network
-from bagehot.analytics.plans import Intervention, gain
+from bagehot.analytics.plans import Evaluation, Plan, gain
 from bagehot.analytics.progress import Deadline
 
 _UNPROVEN = "Some plans are not proven best: see each point's gap. A longer --time-limit may close it."
@@ -89,7 +89,8 @@ def _frontier(network: Network, parameters: FrontierParameters, chunks: list[Par
         points.append(_point(step, min([step.bound, *larger_bounds]), before, best, greedy))
     warnings = [_UNPROVEN] if any(point["gap"] for point in points) else []
     summary = {"injected": float(cash.sum()), "frontier": points}
-    return plan_findings(Intervention(before, best), summary, warnings=warnings, banks={"injection": cash})
+    largest_plan = Evaluation(before, best, *Plan.of(network, cash))
+    return Judge("frontier", dict(parameters), before).findings(largest_plan, summary, warnings)
 
 
 FRONTIER = Analysis(
@@ -97,6 +98,6 @@ FRONTIER = Analysis(
     "liquidity and defaults by budget and policy",
     FrontierParameters,
     _frontier,
-    (*CHANGE_COLUMNS, "injection"),
+    (*CHANGE_COLUMNS, "injection", *JUDGED_COLUMNS),
     split=Split(lambda parameters, banks: parameters.steps, _chunk),
 )

@@ -1,65 +1,93 @@
-"""What the authority can do: inject cash, or have debts forgiven."""
+"""What the authority can do: inject cash, or have debts forgiven. And what any such plan would do."""
 
 import math
 from dataclasses import asdict
-from typing import Literal, Self
+from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
-from bagehot.analyses.base import (
-    CHANGE_COLUMNS,
-    Amount,
-    Analysis,
-    Banks,
-    Findings,
-    Policy,
-    SearchParameters,
-    from_file,
-    plan_findings,
-)
-from bagehot.analytics.bailout import best_bailout
-from bagehot.analytics.clearing import clear_under
+from bagehot.analyses.base import CHANGE_COLUMNS, Amount, Analysis, Banks, Findings, Policy, SearchParameters, from_file
+from bagehot.analyses.judging import JUDGED_COLUMNS, SCENARIO_COLUMNS, Judge
+from bagehot.analyses.scenario_options import OptionalScenarios
+from bagehot.analytics.bailout import best_bailout, best_shared_bailout
+from bagehot.analytics.clearing import Clearing, clear_under
+from bagehot.analytics.evaluate import carry_out
 from bagehot.analytics.forgiveness import Mandate, best_forgiveness
-from bagehot.analytics.greedy import GreedyBailout, place_greedily
-from bagehot.analytics.network import Mask, Network
-from bagehot.analytics.plans import Bailout
+from bagehot.analytics.greedy import place_greedily
+from bagehot.analytics.network import LARGEST_AMOUNT, Floats, Mask, Network
+from bagehot.analytics.plans import Intervention, Plan
 from bagehot.analytics.progress import Deadline
-from bagehot.analytics.rescue import best_rescue
+from bagehot.analytics.rescue import best_rescue, best_shared_rescue
+from bagehot.analytics.solvers.units import Units
 from bagehot.analytics.whole_payments import clear_in_parts, instalments
+
+Injection = Annotated[float, Field(ge=0, le=LARGEST_AMOUNT)]
 
 
 def _all_or(network: Network, banks: list[str]) -> Mask:
     return network.bank_mask(None if "all" in banks else banks)
 
 
-def _cash_findings(plan: Bailout | GreedyBailout) -> Findings:
-    summary: dict = {"injected": float(plan.injection.sum())}
-    if isinstance(plan, GreedyBailout):
-        summary["steps"] = [asdict(step) | {"made_solvent": list(step.made_solvent)} for step in plan.steps]
-    return plan_findings(plan, summary, banks={"injection": plan.injection})
+def _judge(analysis: str, parameters: OptionalScenarios, before: Clearing, parts: Floats | None = None) -> Judge:
+    return Judge(analysis, dict(parameters), before, parameters.chosen_scenarios, parts)
 
 
-class CashParameters(SearchParameters):
+def _injected(intervention: Intervention) -> dict[str, Any]:
+    return {"injected": float(intervention.plan.injection.sum())}
+
+
+def _forgiven(intervention: Intervention) -> dict[str, Any]:
+    forgiven = intervention.plan.forgiven
+    return {
+        "forgiven": float(intervention.before.network.amount[forgiven].sum()),
+        "debts_forgiven": int(forgiven.sum()),
+    }
+
+
+class AimParameters(OptionalScenarios):
+    aim: Literal["mean", "worst"] = Field("mean", description="over scenarios, raise the mean liquidity or the lowest")
+
+    @model_validator(mode="after")
+    def _the_worst_needs_scenarios(self) -> Self:
+        if self.aim == "worst" and self.chosen_scenarios is None:
+            raise ValueError("--aim worst needs scenarios to be the worst of. Add --scenarios N or --shock-file FILE")
+        return self
+
+
+class CashParameters(OptionalScenarios, SearchParameters):
     eligible: Banks | None = Field(None, description="a bank that may receive cash (default: all)")
+    round: float | None = Field(None, gt=0, description="each injection is a whole multiple of this")
+
+    @property
+    def plain(self) -> bool:
+        """Whether the plan is for one known crisis, in any amounts."""
+        return self.chosen_scenarios is None and self.round is None
 
     def named_banks(self) -> list[str]:
         return super().named_banks() + (self.eligible or [])
 
 
-class BailoutParameters(CashParameters):
+class BailoutParameters(AimParameters, CashParameters):
     budget: Amount = Field(description="the most cash to inject")
     policy: Policy = Field("optimal", description="how to place the cash")
     whole_payments: bool = Field(False, description="every payment must be a whole number")
 
     @model_validator(mode="after")
-    def _greedy_pays_fractions(self) -> Self:
+    def _options_go_together(self) -> Self:
         if self.whole_payments and self.policy == "greedy":
             raise ValueError("--whole-payments needs --policy optimal: greedy is defined for fractional payments")
+        if not self.plain and (self.whole_payments or self.policy == "greedy"):
+            option = "--whole-payments" if self.whole_payments else "--policy greedy"
+            raise ValueError(
+                f"{option} plans for one known crisis, in any amounts. Leave it out, or scenarios and --round"
+            )
         return self
 
     @property
     def long(self) -> bool:
-        return super().long and self.policy == "optimal" and (self.whole_payments or self.terms.has_costs)
+        is_hard = self.whole_payments or self.terms.has_costs or not self.plain
+        return super().long and self.policy == "optimal" and is_hard
 
     @property
     def needs_network(self) -> bool:
@@ -76,9 +104,24 @@ def _bailout(network: Network, parameters: BailoutParameters) -> Findings:
     parts = instalments(network) if parameters.whole_payments else None
     before = clear_in_parts(network, parameters.terms, parts)
     eligible = network.bank_mask(parameters.eligible)
+    judge = _judge("bailout", parameters, before, parts)
     if parameters.policy == "greedy":
-        return _cash_findings(place_greedily(before, parameters.budget, eligible))
-    return _cash_findings(best_bailout(before, parameters.budget, eligible, deadline, parts=parts))
+        greedy = place_greedily(before, parameters.budget, eligible)
+        steps = [asdict(step) | {"made_solvent": list(step.made_solvent)} for step in greedy.steps]
+        return judge.findings(greedy, _injected(greedy) | {"steps": steps})
+    if parameters.plain:
+        plan = best_bailout(before, parameters.budget, eligible, judge.leaving_time(deadline), parts=parts)
+    else:
+        plan = best_shared_bailout(
+            before,
+            parameters.budget,
+            eligible,
+            judge.leaving_time(deadline),
+            scenarios=parameters.chosen_scenarios,
+            worst=parameters.aim == "worst",
+            units=Units.of(parameters.round),
+        )
+    return judge.findings(plan, _injected(plan), parameters.scenario_warnings())
 
 
 class RescueParameters(CashParameters):
@@ -92,19 +135,36 @@ def _rescue(network: Network, parameters: RescueParameters) -> Findings:
     deadline = Deadline(parameters.time_limit)
     before = clear_under(network, parameters.terms)
     targets = _all_or(network, parameters.solvent)
-    return _cash_findings(best_rescue(before, targets, network.bank_mask(parameters.eligible), deadline))
+    eligible = network.bank_mask(parameters.eligible)
+    judge = _judge("rescue", parameters, before)
+    deadline = judge.leaving_time(deadline)
+    if parameters.plain:
+        plan = best_rescue(before, targets, eligible, deadline)
+    else:
+        units = Units.of(parameters.round)
+        plan = best_shared_rescue(
+            before, targets, eligible, deadline, scenarios=parameters.chosen_scenarios, units=units
+        )
+    return judge.findings(plan, _injected(plan), parameters.scenario_warnings())
 
 
-class ForgivenessParameters(SearchParameters):
+class ForgivenessParameters(AimParameters, SearchParameters):
     objective: Literal["liquidity", "least-forgiven"] = Field("liquidity", description="what to optimise")
     solvent: Banks = Field([], description="a bank that must end solvent, or all")
     max_forgiven: Amount | None = Field(None, description="the most that may be forgiven in all")
     protected: list[tuple[str, str]] = from_file("debts", "debts that may not be touched: borrower,lender", [])
+    no_new_defaults: bool = Field(False, description="no bank fails that would not have failed without the plan")
 
     @model_validator(mode="before")
     @classmethod
     def _least_needs_a_goal(cls, values: dict) -> dict:
         return ({"solvent": ["all"]} if values.get("objective") == "least-forgiven" else {}) | values
+
+    @model_validator(mode="after")
+    def _the_aim_is_liquidity(self) -> Self:
+        if self.aim == "worst" and self.objective != "liquidity":
+            raise ValueError("--aim is about liquidity. Leave it out: --solvent already holds in every scenario")
+        return self
 
     def named_banks(self) -> list[str]:
         return super().named_banks() + [bank for bank in self.solvent if bank != "all"]
@@ -115,20 +175,70 @@ class ForgivenessParameters(SearchParameters):
 
 def _forgiveness(network: Network, parameters: ForgivenessParameters) -> Findings:
     deadline = Deadline(parameters.time_limit)
+    before = clear_under(network, parameters.terms)
     mandate = Mandate(
         allowed=~network.debt_mask(parameters.protected),
         solvent=_all_or(network, parameters.solvent),
         cap=math.inf if parameters.max_forgiven is None else parameters.max_forgiven,
         least=parameters.objective == "least-forgiven",
+        no_new_defaults=parameters.no_new_defaults,
+        scenarios=parameters.chosen_scenarios,
+        worst=parameters.aim == "worst",
     )
-    plan = best_forgiveness(clear_under(network, parameters.terms), mandate, deadline)
-    summary = {"forgiven": float(network.amount[plan.forgiven].sum()), "debts_forgiven": int(plan.forgiven.sum())}
-    return plan_findings(plan, summary, exposures={"forgiven": plan.forgiven})
+    judge = _judge("forgiveness", parameters, before)
+    plan = best_forgiveness(before, mandate, judge.leaving_time(deadline))
+    return judge.findings(plan, _forgiven(plan), parameters.scenario_warnings())
 
 
-_CASH_COLUMNS = (*CHANGE_COLUMNS, "injection")
+class EvaluateParameters(OptionalScenarios):
+    inject: dict[str, Injection] | None = from_file("cash", "the cash: bank,injection, or an exported result", None)
+    forgive: list[tuple[str, str]] | None = from_file(
+        "forgiven", "the debts forgiven: borrower,lender, or an exported result", None
+    )
+
+    @model_validator(mode="after")
+    def _has_a_plan(self) -> Self:
+        if self.inject is None and self.forgive is None:
+            raise ValueError("evaluate needs a plan: --inject FILE, --forgive FILE or both, or with submit --plan JOB")
+        return self
+
+    @property
+    def long(self) -> bool:
+        return self.chosen_scenarios is not None
+
+    def named_banks(self) -> list[str]:
+        return super().named_banks() + list(self.inject or ())
+
+    def named_debts(self) -> list[tuple[str, str]]:
+        return self.forgive or []
+
+
+def _evaluate(network: Network, parameters: EvaluateParameters) -> Findings:
+    before = clear_under(network, parameters.terms)
+    injection = np.zeros(network.size)
+    for bank, cash in (parameters.inject or {}).items():
+        injection[network.position(bank)] = cash
+    evaluation = carry_out(before, Plan(injection, network.debt_mask(parameters.named_debts())))
+    warnings = parameters.scenario_warnings()
+    if not injection.any() and not evaluation.forgiven.any():
+        warnings.append("The plan gives no cash and forgives no debt. Check the files of --inject and --forgive.")
+    return _judge("evaluate", parameters, before).findings(
+        evaluation, _injected(evaluation) | _forgiven(evaluation), warnings
+    )
+
+
+_DEBT_COLUMNS = ("forgiven",)
+_CASH_COLUMNS = (*CHANGE_COLUMNS, "injection", *JUDGED_COLUMNS, *SCENARIO_COLUMNS)
 BAILOUT = Analysis("bailout", "where a budget of cash does most good", BailoutParameters, _bailout, _CASH_COLUMNS)
 RESCUE = Analysis("rescue", "the least cash that makes given banks solvent", RescueParameters, _rescue, _CASH_COLUMNS)
 FORGIVENESS = Analysis(
-    "forgiveness", "which debts are better forgiven", ForgivenessParameters, _forgiveness, CHANGE_COLUMNS, ("forgiven",)
+    "forgiveness",
+    "which debts are better forgiven",
+    ForgivenessParameters,
+    _forgiveness,
+    (*CHANGE_COLUMNS, *JUDGED_COLUMNS, *SCENARIO_COLUMNS),
+    _DEBT_COLUMNS,
+)
+EVALUATE = Analysis(
+    "evaluate", "what a given plan would do", EvaluateParameters, _evaluate, _CASH_COLUMNS, _DEBT_COLUMNS
 )

@@ -4,32 +4,24 @@ from dataclasses import asdict
 from typing import Any, Self
 
 import numpy as np
-import polars as pl
 from pydantic import Field, model_validator
 
-from bagehot.analyses.base import Analysis, Findings, Parameters, Part, Share, Split, from_file
-from bagehot.analyses.names import lookalikes
+from bagehot.analyses.base import Analysis, Findings, Part, Split
+from bagehot.analyses.scenario_options import ScenarioParameters
 from bagehot.analytics import stress
 from bagehot.analytics.clearing import clear_under
 from bagehot.analytics.debtrank import debtrank
 from bagehot.analytics.network import Floats, Network
-from bagehot.analytics.scenarios import NamedScenarios, RandomScenarios, Scenarios, chunk_count, chunk_range
+from bagehot.analytics.scenarios import chunk_count, chunk_range
 
 BINS = 40
 _RISK = ("default_probability", "fundamental_probability", "contagion_probability", "expected_loss")
 _HARM = ("defaults_caused", "unpaid_caused", "loss_caused", "times_victim", "debtrank")
 
 
-class StressParameters(Parameters):
-    scenarios: int | None = Field(None, ge=1, le=10_000_000, description="how many random scenarios to draw")
-    seed: int = Field(0, ge=0, description="the same seed gives the same scenarios")
-    volatility: Share = Field(0.05, description="standard deviation of the return on external assets")
-    correlation: Share = Field(0.5, description="correlation of any two banks' returns")
+class StressParameters(ScenarioParameters):
     level: float = Field(0.99, gt=0, lt=1, description="level of value at risk and expected shortfall")
     each_bank: bool = Field(False, description="let each bank in turn lose all its external assets")
-    shock_file: dict[str, dict[str, Share]] | None = from_file(
-        "scenarios", "named scenarios: scenario,bank,shock", None
-    )
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
@@ -43,10 +35,6 @@ class StressParameters(Parameters):
     def long(self) -> bool:
         return True
 
-    def named_banks(self) -> list[str]:
-        named = {bank for shocks in (self.shock_file or {}).values() for bank in shocks}
-        return super().named_banks() + sorted(named - {"all"})
-
     def runs(self, banks: int) -> int:
         return self.scenarios or len(self.shock_file or ()) or banks
 
@@ -56,17 +44,11 @@ def _count(parameters: StressParameters, banks: int) -> int:
 
 
 def _chunk(network: Network, parameters: StressParameters, number: int, count: int) -> Part:
-    if parameters.each_bank:
+    scenarios = parameters.chosen_scenarios
+    if scenarios is None:
         banks = np.array(chunk_range(network.size, number, count))
         harm = stress.fail_each(clear_under(network, parameters.terms), banks)
         return {"by_bank": harm.times_victim, "by_run": np.vstack([harm.caused, debtrank(network, banks)])}
-    scenarios: Scenarios
-    if parameters.scenarios:
-        scenarios = RandomScenarios(
-            parameters.scenarios, parameters.seed, parameters.volatility, parameters.correlation
-        )
-    else:
-        scenarios = NamedScenarios(parameters.shock_file or {})
     losses = stress.clear_scenarios(network, parameters.terms, scenarios.chunk(network, number, count))
     return {"by_bank": losses.by_bank, "by_run": losses.by_scenario}
 
@@ -85,7 +67,7 @@ def _stress(network: Network, parameters: StressParameters, chunks: list[Part]) 
     by_bank = np.sum([chunk["by_bank"] for chunk in chunks], axis=0)
     by_run = np.concatenate([chunk["by_run"] for chunk in chunks], axis=1)
     runs = by_run.shape[1]
-    warnings = []
+    warnings = parameters.scenario_warnings()
     if parameters.each_bank:
         defaults, losses, lost, ranks = by_run
         columns = dict(zip(_HARM, (defaults.astype(int), losses, lost, by_bank.astype(int), ranks), strict=True))
@@ -107,8 +89,6 @@ def _stress(network: Network, parameters: StressParameters, chunks: list[Part]) 
                 f"{runs:,} scenarios are too few for a tail at level {parameters.level}. Raise --scenarios."
             )
     if parameters.shock_file:
-        if twins := lookalikes(pl.Series(list(parameters.shock_file))).to_list():
-            warnings.append(f"These names look alike, but ran as different scenarios: {', '.join(map(repr, twins))}.")
         summary["named_scenarios"] = [
             {
                 "scenario": name,

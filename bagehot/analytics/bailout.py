@@ -1,21 +1,30 @@
 """The optimal bailout: theorems 1, 4a and 4b of Kanellopoulos, Kyropoulou and Zhou."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from bagehot.analytics.clearing import Clearing
+from bagehot.analytics.clearing import Clearing, clear_under
 from bagehot.analytics.greedy import place_greedily
 from bagehot.analytics.network import Floats, Mask, Network
-from bagehot.analytics.plans import Bailout, Status, check_amount, gain
-from bagehot.analytics.progress import Deadline, checkpoint
+from bagehot.analytics.plans import Bailout, Status, aims_at_worst, check_amount, gain
+from bagehot.analytics.progress import Deadline, checkpoint, silence, watching
+from bagehot.analytics.scenarios import Scenarios
 from bagehot.analytics.solvers.bailout_search import BailoutSearch
 from bagehot.analytics.solvers.cash_annealing import ROUNDS, PropAnnealing
+from bagehot.analytics.solvers.shared_bailout_search import SharedBailoutSearch
+from bagehot.analytics.solvers.stack import stack_of
 from bagehot.analytics.solvers.structure import restrict
+from bagehot.analytics.solvers.units import Units
 from bagehot.analytics.terms import Terms
 from bagehot.analytics.whole_payments import clear_in_parts, instalments
+from bagehot.errors import InputError
 
 FEW_DEFAULTS = 8  # up to this many, the solver is quicker than local search
 LOCAL_SHARE = 0.2  # of the time
 SOLVER_SHARE = 0.97  # of what is then left; the rest is for clearing the plan again
+PADDED_SHARE = 0.02  # of the time, for each plan that a search over scenarios starts from
+UNROUNDED_SHARE = 0.3  # and for the one that a search in whole units starts from
 
 
 def _top_up(search: BailoutSearch, cash: Floats) -> None:
@@ -27,12 +36,13 @@ def _top_up(search: BailoutSearch, cash: Floats) -> None:
     search.offer(search.within_budget(cash))
 
 
-def _search_locally(search: BailoutSearch, deadline: Deadline) -> None:
+def _search_locally(search: BailoutSearch, last_moment: Deadline) -> None:
+    deadline = last_moment.share(LOCAL_SHARE)
     annealing = PropAnnealing(search.before, search.eligible, search.budget)
     annealing.let_go(deadline)
     for sweeps in ROUNDS:
         annealing.anneal(sweeps, deadline)
-        _top_up(search, search.fund(annealing.fit(), search.nothing))
+        _top_up(search, search.fund(annealing.fit(last_moment), search.nothing))
         checkpoint(f"local search: gain {search.value:,.6g}")
         if deadline.passed or search.eligible.sum() < sweeps:
             break
@@ -45,7 +55,7 @@ def _search(search: BailoutSearch, deadline: Deadline) -> None:
         _top_up(search, search.nothing)
     if not search.model.linear:
         if search.before.defaults > FEW_DEFAULTS:
-            _search_locally(search, deadline.share(LOCAL_SHARE))
+            _search_locally(search, deadline)
         search.prove(search.model.program, deadline.share(SOLVER_SHARE))
 
 
@@ -82,6 +92,41 @@ def best_bailout(
     return Bailout(before, after, status if ties_settled else Status.FEASIBLE, bound, gap, injection)
 
 
+def best_shared_bailout(
+    before: Clearing,
+    budget: float,
+    eligible: Mask,
+    deadline: Deadline,
+    *,
+    scenarios: Scenarios | None,
+    worst: bool,
+    units: Units,
+) -> Bailout:
+    """`optimal_bailout` over scenarios, or in whole units, of a network that is already cleared."""
+    network, terms = before.network, before.terms
+    stack = stack_of(before, scenarios, lambda whole: whole.defaulted, worst)
+    search = SharedBailoutSearch(stack, budget, eligible, units)
+
+    def seeds() -> Iterator[Floats]:
+        if scenarios is None:
+            unrounded = best_bailout(before, search.budget, eligible, deadline.share(UNROUNDED_SHARE))
+            if unrounded.status is not Status.OPTIMAL and unrounded.bound is not None:
+                search.tighten(unrounded.bound - before.liquidity)
+            else:
+                search.tighten(gain(before, unrounded.after))
+            yield unrounded.injection
+            return
+        for padded in scenarios.paddings(network):
+            with watching(silence()):
+                plan = best_bailout(clear_under(padded, terms), search.budget, eligible, deadline.share(PADDED_SHARE))
+            yield plan.injection
+
+    search.run(seeds(), deadline)
+    after = clear_under(network.injected(search.best), terms)
+    reached = after.liquidity if scenarios is None else stack.aim.start + search.value
+    return Bailout(before, after, *search.verdict_on_gain(stack.aim.start, reached), search.best)
+
+
 def optimal_bailout(
     network: Network,
     budget: float,
@@ -92,6 +137,9 @@ def optimal_bailout(
     eligible: list[str] | None = None,
     whole_payments: bool = False,
     break_ties: bool = False,
+    scenarios: Scenarios | None = None,
+    aim: str = "mean",
+    round: float | None = None,
 ) -> Bailout:
     """The cash injections that maximise liquidity.
 
@@ -106,9 +154,12 @@ def optimal_bailout(
         eligible: The ids of the banks that may get cash; all by default.
         whole_payments: Every payment must be a whole number, as the debts must be.
         break_ties: Of the best plans, choose that with least cash, then with most for the earlier bank.
+        scenarios: Further losses, of which one will come before the cash does. One plan serves them all.
+        aim: "mean" for the most liquidity on average over the scenarios, or "worst" for the most in the worst.
+        round: Each injection is a whole multiple of this.
 
     Returns:
-        The cash by bank, the clearings before and after, and a proven `bound` on liquidity.
+        The cash by bank, the clearings before and after, and a proven `bound` on liquidity, or on the `aim`.
 
     Raises:
         InputError: An argument is out of range, or names an unknown bank.
@@ -121,6 +172,14 @@ def optimal_bailout(
     """
     budget = check_amount(budget, "budget")
     deadline = Deadline(time_limit)
+    worst = aims_at_worst(aim, scenarios is not None)
+    allowed = network.bank_mask(eligible)
     parts = instalments(network) if whole_payments else None
     before = clear_in_parts(network, Terms(alpha, beta), parts)
-    return best_bailout(before, budget, network.bank_mask(eligible), deadline, parts=parts, break_ties=break_ties)
+    if scenarios is None and round is None:
+        return best_bailout(before, budget, allowed, deadline, parts=parts, break_ties=break_ties)
+    if whole_payments or break_ties:
+        raise InputError("whole_payments and break_ties do not go with scenarios or round. Leave out one or the other.")
+    return best_shared_bailout(
+        before, budget, allowed, deadline, scenarios=scenarios, worst=worst, units=Units.of(round)
+    )

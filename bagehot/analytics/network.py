@@ -20,7 +20,7 @@ from bagehot.errors import InputError
 LARGEST_AMOUNT = 1e100  # sums and products of amounts stay far from overflow
 
 
-def _amounts(values: ArrayLike, argument: str, size: int) -> Floats:
+def checked_amounts(values: ArrayLike, argument: str, size: int) -> Floats:
     try:
         array = np.array(values, dtype=np.float64)
     except (TypeError, ValueError) as error:
@@ -87,12 +87,12 @@ class Network:
             InputError: An amount is negative or not finite, a bank owes itself, or the lengths differ.
         """
         size = np.size(external_assets)
-        assets = _amounts(external_assets, "external_assets", size)
+        assets = checked_amounts(external_assets, "external_assets", size)
         outside = np.zeros(size) if external_liabilities is None else external_liabilities
         ids = list(map(str, range(size) if names is None else names))
         if len(ids) != size or len(set(ids)) != size:
             raise InputError(f"names must hold {size} different names, one a bank.")
-        amounts = _amounts(amount, "liabilities", np.size(borrower))
+        amounts = checked_amounts(amount, "liabilities", np.size(borrower))
         try:
             matrix = sparse.csr_array((amounts, (borrower, lender)), shape=(size, size))
         except (TypeError, ValueError) as error:
@@ -101,7 +101,7 @@ class Network:
         rows = np.repeat(np.arange(size, dtype=np.int32), np.diff(matrix.indptr))
         if (loops := rows[rows == matrix.indices]).size:
             raise InputError(f"Bank {ids[loops[0]]!r} owes itself. Set that debt to 0.")
-        liabilities = _amounts(outside, "external_liabilities", size)
+        liabilities = checked_amounts(outside, "external_liabilities", size)
         return cls(ids, assets, liabilities, rows, matrix.indices.astype(np.int32, copy=False), matrix.data)
 
     @classmethod
@@ -247,16 +247,19 @@ class Network:
         mask[[self.position(bank) for bank in named]] = True
         return mask
 
+    def debt_position(self, borrower: str, lender: str) -> int:
+        """Where the debt that `borrower` owes `lender` stands in the arrays."""
+        row = self.position(borrower)
+        start = self.first_debt[row]
+        match = np.flatnonzero(self.lender[start : self.first_debt[row + 1]] == self.position(lender))
+        if not match.size:
+            raise InputError(f"There is no debt that {borrower!r} owes {lender!r}. Name debts as borrower, lender.")
+        return int(start + match[0])
+
     def debt_mask(self, debts: Iterable[Sequence[str]]) -> Mask:
         """True for the debts named as (borrower, lender)."""
         mask = np.zeros(len(self.amount), dtype=bool)
-        for borrower, lender in debts:
-            row = self.position(borrower)
-            own = slice(self.first_debt[row], self.first_debt[row + 1])
-            match = self.lender[own] == self.position(lender)
-            if not match.any():
-                raise InputError(f"There is no debt that {borrower!r} owes {lender!r}. Name debts as borrower, lender.")
-            mask[own] |= match
+        mask[[self.debt_position(borrower, lender) for borrower, lender in debts]] = True
         return mask
 
     def with_assets(self, external_assets: Floats) -> Network:

@@ -3,9 +3,12 @@
 import math
 from dataclasses import dataclass
 from enum import StrEnum
+from typing import NamedTuple
+
+import numpy as np
 
 from bagehot.analytics.clearing import Clearing
-from bagehot.analytics.network import Floats, Mask
+from bagehot.analytics.network import Floats, Mask, Network
 from bagehot.errors import InputError
 
 
@@ -16,6 +19,24 @@ class Status(StrEnum):
     FEASIBLE = "feasible"  # a valid plan, not proven best
     INFEASIBLE = "infeasible"  # proven to have no plan
     UNKNOWN = "unknown"  # time ran out with neither a plan that meets the conditions nor a proof
+
+
+AIMS = ("mean", "worst")
+
+
+class Plan(NamedTuple):
+    """The cash for each bank, and which debts are forgiven."""
+
+    injection: Floats
+    forgiven: Mask
+
+    @classmethod
+    def of(cls, network: Network, injection: Floats | None = None, forgiven: Mask | None = None) -> "Plan":
+        """With no cash, or nothing forgiven, where that is left out."""
+        return cls(
+            np.zeros(network.size) if injection is None else injection,
+            np.zeros(len(network.amount), bool) if forgiven is None else forgiven,
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,10 +56,38 @@ class Intervention:
         """All that they pay without it."""
         return self.before.liquidity
 
+    @property
+    def plan(self) -> Plan:
+        """The cash and the forgiveness, of which a kind of intervention may have either or both."""
+        return Plan.of(self.before.network, getattr(self, "injection", None), getattr(self, "forgiven", None))
+
+    @property
+    def toppled(self) -> Mask:
+        """The banks that fail with the plan, and not without it."""
+        return self.after.defaulted & ~self.before.defaulted
+
+    @property
+    def written_off(self) -> Floats:
+        """What each bank gives up as a lender, at face value."""
+        network = self.before.network
+        return np.bincount(network.lender, network.amount * self.plan.forgiven, network.size).astype(float)
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation(Intervention):
+    """A given plan: `injection` is the cash by bank, and `forgiven` is True for each debt that it removes."""
+
+    injection: Floats
+    forgiven: Mask
+
 
 @dataclass(frozen=True, eq=False)
 class Searched(Intervention):
-    """`bound` is a proven limit on the objective; `gap` is the share of it that may yet be won."""
+    """`bound` is a proven limit on the objective; `gap` is the share of it that may yet be won.
+
+    If the plan was made for scenarios, they are about its aim over those, while the clearings show
+    the network before any scenario.
+    """
 
     status: Status
     bound: float | None
@@ -62,6 +111,14 @@ class Forgiveness(Searched):
 def gain(before: Clearing, after: Clearing) -> float:
     """The change in liquidity, summed by bank so that a small gain survives a large total."""
     return float((after.paid - before.paid).sum())
+
+
+def aims_at_worst(aim: str, has_scenarios: bool) -> bool:
+    if aim not in AIMS:
+        raise InputError(f"aim must be one of {', '.join(AIMS)}, but is {aim!r}.")
+    if aim == "worst" and not has_scenarios:
+        raise InputError("aim 'worst' needs scenarios to be the worst of. Give some, or leave it out.")
+    return aim == "worst"
 
 
 def check_amount(amount: float, name: str) -> float:

@@ -8,6 +8,9 @@ from dataclasses import dataclass
 
 from bagehot.errors import InputError
 
+FIRST_BATCH = 8
+BATCH_SECONDS = 0.02
+
 
 class Interrupted(Exception):
     """The watcher asked the computation to stop."""
@@ -76,6 +79,25 @@ class Deadline:
     @property
     def passed(self) -> bool:
         return self.left == 0
+
+    def progress(self, steps: int) -> Iterator[float]:
+        """How far each of so many steps has come, up to 1: by their count, or by the clock if that is ahead."""
+        seconds = self.left
+        for step in range(steps):
+            time_used = 1 - self.left / seconds if seconds else 1.0
+            yield max((step + 1) / steps, time_used)
+            if time_used >= 1:
+                return
+
+    def batches(self, count: int) -> Iterator[slice]:
+        """Slices of so many items, each short enough to keep an eye on the clock. They end early at the deadline."""
+        start = 0
+        size = FIRST_BATCH
+        while start < count and not self.passed:
+            began = time.monotonic()
+            yield slice(start, start + size)
+            start += size
+            size = 2 * size if time.monotonic() - began < BATCH_SECONDS else max(size // 2, 1)
 
     def share(self, fraction: float) -> "Deadline":
         """An earlier deadline, after this fraction of the time that is left."""

@@ -1,13 +1,21 @@
 """The least cash that makes given banks solvent: theorem 4c of Kanellopoulos, Kyropoulou and Zhou."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from bagehot.analytics.clearing import Clearing, clear, clear_under
-from bagehot.analytics.network import Mask, Network
+from bagehot.analytics.network import Floats, Mask, Network
 from bagehot.analytics.plans import Bailout, Status
-from bagehot.analytics.progress import Deadline
+from bagehot.analytics.progress import Deadline, silence, watching
+from bagehot.analytics.scenarios import Scenarios
 from bagehot.analytics.solvers.rescue_search import RescueSearch
+from bagehot.analytics.solvers.shared_rescue_search import SharedRescueSearch
+from bagehot.analytics.solvers.stack import stack_of
 from bagehot.analytics.solvers.structure import propped_up, restrict, upstream
+from bagehot.analytics.solvers.units import Units
+
+SEED_SHARE = 0.08  # of the time, for each plan that a search over scenarios or in whole units starts from
 
 
 def best_rescue(before: Clearing, solvent: Mask, eligible: Mask, deadline: Deadline) -> Bailout:
@@ -27,6 +35,28 @@ def best_rescue(before: Clearing, solvent: Mask, eligible: Mask, deadline: Deadl
     return Bailout(before, after, *search.verdict_on_cost(), injection)
 
 
+def best_shared_rescue(
+    before: Clearing, solvent: Mask, eligible: Mask, deadline: Deadline, *, scenarios: Scenarios | None, units: Units
+) -> Bailout:
+    """`least_rescue` over scenarios, or in whole units, of a network that is already cleared."""
+    network, terms = before.network, before.terms
+    stack = stack_of(before, scenarios, lambda whole: upstream(network, solvent & whole.defaulted, whole.defaulted))
+    search = SharedRescueSearch(stack, solvent, eligible, units)
+
+    def seeds() -> Iterator[Floats]:
+        crises = [network]
+        if scenarios is not None:  # a plan for each bank's worst loss at once serves every scenario
+            crises = [network.with_assets(scenarios.lowest(network)), *scenarios.paddings(network)]
+        for crisis in crises:
+            with watching(silence()):
+                plan = best_rescue(clear_under(crisis, terms), solvent, eligible, deadline.share(SEED_SHARE))
+            yield plan.injection
+
+    search.run(seeds(), deadline)
+    after = clear_under(network.injected(search.best), terms)
+    return Bailout(before, after, *search.verdict_on_cost(), search.best)
+
+
 def least_rescue(
     network: Network,
     solvent: list[str] | None = None,
@@ -35,6 +65,8 @@ def least_rescue(
     time_limit: float = 60,
     *,
     eligible: list[str] | None = None,
+    scenarios: Scenarios | None = None,
+    round: float | None = None,
 ) -> Bailout:
     """The least cash that makes given banks solvent.
 
@@ -45,6 +77,8 @@ def least_rescue(
         beta: The share of its receipts that a defaulting bank pays out.
         time_limit: The seconds to search before giving the best plan found.
         eligible: The ids of the banks that may get cash; all by default.
+        scenarios: Further losses, of which one will come before the cash does. The banks must be solvent in each.
+        round: Each injection is a whole multiple of this.
 
     Returns:
         The cash by bank, the clearings before and after, and a proven `bound` below which no cash will do.
@@ -60,4 +94,8 @@ def least_rescue(
     [1.0, 0.0]
     """
     deadline = Deadline(time_limit)
-    return best_rescue(clear(network, alpha, beta), network.bank_mask(solvent), network.bank_mask(eligible), deadline)
+    before = clear(network, alpha, beta)
+    targets, allowed = network.bank_mask(solvent), network.bank_mask(eligible)
+    if scenarios is None and round is None:
+        return best_rescue(before, targets, allowed, deadline)
+    return best_shared_rescue(before, targets, allowed, deadline, scenarios=scenarios, units=Units.of(round))

@@ -6,12 +6,14 @@ up chunks, which different workers can take. The same scenarios come out whoever
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from statistics import NormalDist
 
 import numpy as np
 
 from bagehot.analytics.kernels.scenario_lanes import LANES, after_loss
 from bagehot.analytics.network import Floats, Network
+from bagehot.errors import InputError
 
 SIDE_BY_SIDE = 100_000  # banks; on larger networks, following the defaults alone is quicker
 
@@ -19,6 +21,9 @@ SIDE_BY_SIDE = 100_000  # banks; on larger networks, following the defaults alon
 CHUNK_WORK = 4_000_000  # banks times scenarios
 FEWEST_CHUNKS = 4
 MOST_CHUNKS = 200
+
+COVERS = (0.84, 0.69, 0.93, 0.5, 0.98)  # of a normal loss, these are 1, 0.5, 1.5, 0 and 2 deviations
+FRESH = 1000  # scenarios, at least, on which a plan is tried afresh
 
 
 def batch_size(network: Network) -> int:
@@ -62,6 +67,34 @@ class Scenarios(ABC):
     def chunk(self, network: Network, number: int, chunks: int) -> Iterator[Floats]:
         """The batches of one of so many chunks."""
 
+    @abstractmethod
+    def padded(self, network: Network, cover: float) -> Floats:
+        """External assets after a loss that, bank by bank, the share `cover` of the scenarios do not exceed."""
+
+    def paddings(self, network: Network) -> list[Network]:
+        """The network under single shocks, whose plans are good starts for a plan that serves all scenarios."""
+        different = {(assets := self.padded(network, cover)).tobytes(): assets for cover in COVERS}
+        return [network.with_assets(assets) for assets in different.values()]
+
+    def batches(self, network: Network) -> Iterator[Floats]:
+        """The batches of all chunks."""
+        chunks = chunk_count(len(self), network.size)
+        for number in range(chunks):
+            yield from self.chunk(network, number, chunks)
+
+    def networks(self, network: Network) -> Iterator[Network]:
+        """The network in each scenario."""
+        for batch in self.batches(network):
+            for assets in batch.T:
+                yield network.with_assets(assets.copy())
+
+    def lowest(self, network: Network) -> Floats:
+        """The least external assets that each bank has in any scenario."""
+        lowest = network.external_assets
+        for batch in self.batches(network):
+            lowest = np.minimum(lowest, batch.min(axis=1))
+        return lowest
+
 
 @dataclass(frozen=True)
 class RandomScenarios(Scenarios):
@@ -72,19 +105,36 @@ class RandomScenarios(Scenarios):
         seed: The same seed gives the same scenarios.
         volatility: The standard deviation of the return on external assets. Gains are ignored.
         correlation: The correlation of any two banks' returns.
+        sample: Each sample of one seed is independent of the others.
     """
 
     count: int
     seed: int = 0
     volatility: float = 0.05
     correlation: float = 0.5
+    sample: int = 0
+
+    def __post_init__(self) -> None:
+        if self.count < 1 or self.seed < 0 or not (0 <= self.volatility <= 1 and 0 <= self.correlation <= 1):
+            raise InputError(
+                "Random scenarios need a count of 1 or more, a seed of 0 or more, "
+                "and a volatility and a correlation between 0 and 1."
+            )
 
     def __len__(self) -> int:
         return self.count
 
     def chunk(self, network: Network, number: int, chunks: int) -> Iterator[Floats]:
         count = len(chunk_range(self.count, number, chunks))
-        return one_factor(network, count, [self.seed, number], self.volatility, self.correlation)
+        seed = [self.seed, self.sample * MOST_CHUNKS + number]
+        return one_factor(network, count, seed, self.volatility, self.correlation)
+
+    def padded(self, network: Network, cover: float) -> Floats:
+        return network.external_assets * (1 - np.clip(self.volatility * NormalDist().inv_cdf(cover), 0.0, 1.0))
+
+    def fresh(self) -> "RandomScenarios":
+        """Others from the same model, which a search over these has never seen."""
+        return replace(self, count=max(self.count, FRESH), sample=self.sample + 1)
 
 
 @dataclass(frozen=True)
@@ -96,6 +146,14 @@ class NamedScenarios(Scenarios):
     """
 
     shocks: Mapping[str, Mapping[str, float]]
+
+    def __post_init__(self) -> None:
+        shares = [share for shocks in self.shocks.values() for share in shocks.values()]
+        if not self.shocks or not all(0 <= share <= 1 for share in shares):
+            raise InputError("Named scenarios need at least one scenario, and shocks between 0 and 1.")
+
+    def padded(self, network: Network, cover: float) -> Floats:
+        return np.quantile(np.hstack(list(self.batches(network))), 1 - cover, axis=1, method="lower")
 
     def __len__(self) -> int:
         return len(self.shocks)

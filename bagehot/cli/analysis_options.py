@@ -39,6 +39,8 @@ def add_parameters(parser: argparse.ArgumentParser, *declared: Analysis) -> None
             how = {"metavar": "FILE"}
         elif typing.get_origin(field.annotation) is typing.Literal:
             how = {"choices": typing.get_args(field.annotation)}
+        elif name == "round":
+            how = {"metavar": "UNIT"}
         elif name == "shock" or "list[str]" in str(field.annotation):
             how = {"action": "append", "metavar": "SHARE" if name == "shock" else "BANK"}
         text = field.description or ""

@@ -28,14 +28,14 @@ def generate(parser: ArgumentParser, words: list[str]) -> None:
         "--stressed", type=float, default=0.14, metavar="SHARE", help="banks with a loss (default: 0.14)"
     )
     parser.add_argument("--seed", type=int, default=0, help="the same seed gives the same network (default: 0)")
-    given = parser.parse_args(words)
+    arguments = parser.parse_args(words)
     network = generator.generate(
-        given.banks, debts_per_bank=given.debts_per_bank, stressed=given.stressed, seed=given.seed
+        arguments.banks, debts_per_bank=arguments.debts_per_bank, stressed=arguments.stressed, seed=arguments.seed
     )
-    files = list(map(str, export(network, given.output)))
+    files = list(map(str, export(network, arguments.output)))
     written = {"banks": network.size, "exposures": len(network.amount), "files": files}
     output.answer(
-        given,
+        arguments,
         written,
         lambda: print(f"Wrote {network.size:,} banks and {len(network.amount):,} debts to {' and '.join(files)}"),
     )

@@ -40,6 +40,8 @@ def submit(parser: ArgumentParser, words: list[str]) -> None:
     analysis_options.add_analysis(parser, words)
     parser.add_argument("network", metavar="NAME", help="a stored network")
     parser.add_argument("--label", help="the prefix of the properties written (default: the analysis' name)")
+    if "evaluate" in words:
+        parser.add_argument("--plan", metavar="JOB", help="judge the plan of this earlier job")
     parser.add_argument("--wait", action="store_true", help="wait, and print the result")
     options.add_output(parser)
     add = parser.add_argument_group("subgraph").add_argument
@@ -47,24 +49,25 @@ def submit(parser: ArgumentParser, words: list[str]) -> None:
     add("--around", metavar="BANK", help="only banks near this one")
     add("--hops", type=int, metavar="N", help="how near, in debts either way (default: 1)")
     add("--upstream", metavar="BANK", help="only the banks that can affect this one")
-    given = parser.parse_args(words)
-    check_format(given.output or "")
-    selection = {key: getattr(given, key) for key in ("label", "around", "hops", "upstream")}
-    selection |= {"where": options.pairs(given.where, "--where")}
+    arguments = parser.parse_args(words)
+    check_format(arguments.output or "")
+    selection = {key: getattr(arguments, key) for key in ("label", "around", "hops", "upstream")}
+    selection |= {"where": options.pairs(arguments.where, "--where")}
     with bagehot.Client() as client:
         job = client.submit(
-            given.analysis,
-            given.network,
+            arguments.analysis,
+            arguments.network,
+            plan=getattr(arguments, "plan", None),
             **selection,
-            **analysis_options.parameters(analyses.find(given.analysis), given),
+            **analysis_options.parameters(analyses.find(arguments.analysis), arguments),
         )
-        if given.wait or given.output:
+        if arguments.wait or arguments.output:
             output.say(f"Queued job {job.id}")
             with output.showing_progress():
                 finished = job.result()
-            _show(given, finished)
+            _show(arguments, finished)
             return
-        output.answer(given, record := job.status(), lambda: print(job.id))
+        output.answer(arguments, record := job.status(), lambda: print(job.id))
         try:
             job.check_worker(record["lane"])
         except Unavailable as error:

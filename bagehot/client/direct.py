@@ -9,11 +9,14 @@ from typing import Any
 
 from bagehot import analyses
 from bagehot.analyses.result import Result
+from bagehot.analyses.scenario_options import SCENARIO_OPTIONS
 from bagehot.analytics.progress import checkpoint
-from bagehot.errors import InputError
+from bagehot.errors import InputError, TooManyScenarios
 from bagehot.ingest.loading import load
 from bagehot.ingest.option_files import read_parameters
 from bagehot.ingest.options import InputOptions
+
+_SEARCHES = ("bailout", "rescue", "forgiveness")
 
 
 def run(
@@ -39,7 +42,7 @@ def run(
     3.5
     """
     declared = analyses.find(analysis)
-    parameters = read_parameters(declared, options)
+    parameters = read_parameters(declared, options, reading)
     loaded = load(exposures, banks, reading)
     return analyses.execute(declared, loaded.network, parameters, loaded.report["warnings"])
 
@@ -49,6 +52,35 @@ def _fingerprint(source: Any) -> str:
         return f"a {type(source).__name__}"
     with open(source, "rb") as file:
         return f"{source} (SHA-256 {hashlib.file_digest(file, 'sha256').hexdigest()})"
+
+
+def _runs_for_report(also: Sequence[str], options: dict[str, Any]) -> dict[str, tuple[str, dict[str, Any]]]:
+    """By label, each analysis to run and the options that it takes."""
+    names = ["clearing", "threat"]
+    if "budget" in options:
+        names += ["bailout", "frontier"]
+    names += also
+    if "inject" in options or "forgive" in options:
+        names.append("evaluate")
+    has_scenarios = "scenarios" in options or "shock_file" in options
+    if has_scenarios or "each_bank" in options:
+        names.append("stress")
+    runs = {}
+    for name in names:
+        own = {key: value for key, value in options.items() if key in analyses.find(name).parameters.model_fields}
+        if name in _SEARCHES and "stress" in names:
+            runs[name] = name, {key: value for key, value in own.items() if key not in (*SCENARIO_OPTIONS, "aim")}
+            if has_scenarios and own.get("policy") != "greedy" and not own.get("whole_payments"):
+                runs[f"{name} over scenarios"] = name, own
+        else:
+            runs[name] = name, own
+    if unused := set(options).difference(*(own for _, own in runs.values())):
+        option = unused.pop().replace("_", "-")
+        raise InputError(
+            f"None of {', '.join(dict.fromkeys(names))} takes --{option} here. "
+            "Add the analysis that does, with --analysis, or the options that it goes with."
+        )
+    return runs
 
 
 def write_report(
@@ -62,7 +94,8 @@ def write_report(
 ) -> Path:
     """Write the HTML report from files.
 
-    Runs clearing and threat, bailout and frontier if there is a `budget`, and stress if its options are given.
+    Runs clearing and threat, bailout and frontier if there is a `budget`, and stress and evaluate if
+    their options are given. With scenarios, each plan is made twice: without them, and over them.
 
     Args:
         exposures: The debts, as `load` takes them.
@@ -77,25 +110,18 @@ def write_report(
     """
     from bagehot.report import html
 
-    names = ["clearing", "threat"]
-    if "budget" in options:
-        names += ["bailout", "frontier"]
-    names += also
-    if any(key in options for key in ("scenarios", "each_bank", "shock_file")):
-        names.append("stress")
-    known = {name: analyses.find(name).parameters.model_fields.keys() for name in names}
-    if unused := set(options).difference(*known.values()):
-        option = unused.pop().replace("_", "-")
-        raise InputError(f"None of {', '.join(known)} takes --{option}. Add the analysis that does, with --analysis.")
-    parameters = {
-        name: read_parameters(analyses.find(name), {key: options[key] for key in keys & set(options)})
-        for name, keys in known.items()
+    runs = {
+        label: (analyses.find(name), read_parameters(analyses.find(name), own_options, reading))
+        for label, (name, own_options) in _runs_for_report(also, options).items()
     }
     loaded = load(exposures, banks, reading)
-    results = {}
-    for name, given in parameters.items():
-        checkpoint(name)
-        results[name] = analyses.execute(analyses.find(name), loaded.network, given, loaded.report["warnings"])
+    results: dict[str, Result] = {}
+    for label, (analysis, parameters) in runs.items():
+        checkpoint(label)
+        try:
+            results[label] = analyses.execute(analysis, loaded.network, parameters, loaded.report["warnings"])
+        except TooManyScenarios as error:  # the stress test can take far more than a search
+            results[analysis.name].warnings.append(f"The {analysis.name} was not planned over the scenarios. {error}")
     inputs = {
         name: _fingerprint(source)
         for name, source in (("exposures", exposures), ("banks", banks))

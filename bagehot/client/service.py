@@ -155,6 +155,7 @@ class Client(Connections):
         around: str | None = None,
         hops: int | None = None,
         upstream: str | None = None,
+        plan: str | Job | None = None,
         **options: Any,
     ) -> Job:
         """Check a job and queue it.
@@ -167,6 +168,7 @@ class Client(Connections):
             around: Only the banks near this one.
             hops: How near, in debts either way; 1 by default.
             upstream: Only the banks that can affect this one.
+            plan: For "evaluate": an earlier job, whose cash and forgiven debts are to be judged.
             **options: The analysis' options, as the command's with _ for -.
 
         Returns:
@@ -178,6 +180,8 @@ class Client(Connections):
 
         declared = analyses.find(analysis)
         selection = Selection(dict(where or {}), around, hops, upstream)
+        if plan is not None:
+            options |= self._plan_of(self.job(plan), analysis, options)
         parameters = read_parameters(declared, options)
         label = checked_label(analysis if label is None else label)
         stored = networks.describe(self.database, network)
@@ -203,6 +207,24 @@ class Client(Connections):
         with suppress(Unavailable):  # the record is the truth: a worker sends the messages once Redis is back
             broker.send(job["lane"], job["id"], range(1, chunks + 1) if chunks else [0])
         return Job(self, job["id"])
+
+    @staticmethod
+    def _plan_of(job: Job, analysis: str, options: Mapping[str, Any]) -> dict[str, Any]:
+        """A job's plan, as options of evaluate."""
+        if analysis != "evaluate":
+            raise InputError(f"--plan gives a plan to judge, which {analysis} does not do. Submit evaluate.")
+        result = job.result(wait=False)
+        found: dict[str, Any] = {}
+        if "injection" in result.banks.columns:
+            found["inject"] = {bank: cash for bank, cash in result.banks.select("bank", "injection").rows() if cash}
+        if "forgiven" in result.exposures.columns:
+            found["forgive"] = result.exposures.filter("forgiven").select("borrower", "lender").rows()
+        if not found or result.summary.get("status") in ("infeasible", "unknown"):
+            raise InputError(f"Job {job.id}, a {result.analysis}, has no plan. Name a job that found one.")
+        for option in found:
+            if options.get(option) is not None:
+                raise InputError(f"The plan of job {job.id} already says what to {option}. Leave out --{option}.")
+        return found
 
     def job(self, job: str | Job) -> Job:
         """The handle on the job of this id."""

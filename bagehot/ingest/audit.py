@@ -1,19 +1,13 @@
 """The reconciliation report: what was read, assumed, doubted and refused."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
+from bagehot.analyses.names import EXAMPLES
 from bagehot.errors import InputError
 
-EXAMPLES = 5
 LISTED = 1000  # skipped rows listed in the report, for each kind of problem
-
-
-def some(names: Sequence[str], count: int | None = None) -> str:
-    """The first few names, and how many more there are."""
-    more = (len(names) if count is None else count) - EXAMPLES
-    return ", ".join(names[:EXAMPLES]) + (f" and {more:,} more" if more > 0 else "")
 
 
 @dataclass

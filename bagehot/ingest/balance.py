@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from bagehot.analyses.names import some
 from bagehot.analytics.network import Floats, Mask, Network
-from bagehot.ingest.audit import LISTED, Audit, some
+from bagehot.ingest.audit import LISTED, Audit
 
 
 def _named(network: Network, banks: Mask) -> list[str]:

@@ -5,10 +5,10 @@ import re
 import numpy as np
 import polars as pl
 
-from bagehot.analyses.names import lookalikes
+from bagehot.analyses.names import EXAMPLES, lookalikes, some
 from bagehot.analytics.network import LARGEST_AMOUNT, Floats
 from bagehot.errors import InputError
-from bagehot.ingest.audit import EXAMPLES, Audit, some
+from bagehot.ingest.audit import Audit
 from bagehot.ingest.grid import Grid
 
 MISSING = r"(?i)^(|n\.?/?a\.?|nan|null|none|nil|#n/a|[-–—.:?]|--|\.\.\.?)$"

@@ -9,8 +9,9 @@ from functools import lru_cache
 import numpy as np
 import polars as pl
 
+from bagehot.analyses.names import some
 from bagehot.errors import InputError
-from bagehot.ingest.audit import Audit, some
+from bagehot.ingest.audit import Audit
 from bagehot.ingest.cells import looks_numeric, trimmed
 from bagehot.ingest.grid import Grid
 
@@ -28,6 +29,7 @@ _USUAL = {
     "equity": ["equity", "(total|book|shareholders)equity|networth", "capital"],
     "interbank_assets": ["(total)?interbank(assets?|lending|loans|claims)"],
     "interbank_liabilities": ["(total)?interbank(liabilit(y|ies)|borrowings?|debts?)"],
+    "injection": ["injection", "(cash|capital)?injections?|cash", "amount"],
     "scenario": ["scenario(name|id)?"],
     "shock": ["shock", "loss|share"],
 }

@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from bagehot.analyses.names import some
 from bagehot.errors import InputError
 from bagehot.ingest import layout
-from bagehot.ingest.audit import Audit, some
+from bagehot.ingest.audit import Audit
 from bagehot.ingest.cells import MISSING, as_ids, as_numbers, is_missing, looks_numeric, trimmed
 from bagehot.ingest.exposures import Debts, without_loops
 from bagehot.ingest.grid import Grid

@@ -1,27 +1,53 @@
-"""The small files that analyses take as options: lists of debts, and named scenarios."""
+"""The small files that analyses take as options: lists of debts, plans of cash, and named scenarios."""
 
 import os
 import re
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from bagehot.analyses.base import Analysis, Parameters
+from bagehot.analyses.base import Analysis, Parameters, Places
+from bagehot.analyses.result import Result
 from bagehot.errors import InputError
 from bagehot.ingest import layout
 from bagehot.ingest.audit import Audit
 from bagehot.ingest.cells import as_ids, as_numbers, refuse_bad_amounts
 from bagehot.ingest.grid import Grid
+from bagehot.ingest.options import InputOptions
 from bagehot.ingest.sources import open_source
 
+_YES = ("true", "1", "1.0", "yes", "y", "x")
+_NO = ("false", "0", "0.0", "no", "n", "")
 
-def _table(source: Any, roles: tuple[str, ...], audit: Audit) -> tuple[Grid, layout.Roles]:
-    grids = open_source(source, None, audit)
-    grid, found = layout.locate(grids.get("exposures", next(iter(grids.values()))), roles, {}, lambda row: True, audit)
+
+class Contents(NamedTuple):
+    value: Any
+    places: Places  # where each bank or debt that it names stands
+
+
+def _has(grid: Grid, column: str) -> bool:
+    return layout.find_column(grid.header or [], column) is not None
+
+
+def _grid(source: Any, table: str, reading: InputOptions, audit: Audit) -> Grid:
+    """The source's only table, or of an exported result the `table` of banks or of exposures."""
+    if isinstance(source, Result):
+        source = getattr(source, table)
+    elif isinstance(source, str | os.PathLike) and Path(source).is_dir():
+        source = Path(source, f"{table}.csv")
+    grids = open_source(source, reading.encoding, audit)
+    return grids.get(table, next(iter(grids.values())))
+
+
+def _located(grid: Grid, roles: tuple[str, ...], audit: Audit) -> tuple[Grid, layout.Roles]:
+    return layout.locate(grid, roles, {}, lambda row: True, audit)
+
+
+def _require(grid: Grid, found: layout.Roles, roles: tuple[str, ...]) -> None:
     if len(found) < len(roles):
         raise InputError(f"{grid.name} needs the header {','.join(roles)}. {layout.columns_of(grid)}")
-    return grid, found
 
 
 def _raise_problems(audit: Audit) -> None:
@@ -29,43 +55,95 @@ def _raise_problems(audit: Audit) -> None:
         raise InputError("\n".join(map(str, audit.skipped)))
 
 
-def _debts(source: Any) -> list[tuple[str, str]]:
+def _place(grid: Grid, row: int) -> str:
+    return f"{grid.name}, {grid.place(row)}"
+
+
+def _debts(source: Any, reading: InputOptions, must_be_marked: bool = False) -> Contents:
     """The debts listed; in an exported result, those marked as forgiven."""
-    grid, roles = _table(source, ("borrower", "lender"), audit := Audit())
-    if (marked := layout.find_column(grid.header or [], "forgiven")) is not None:
-        grid = grid.take(
-            np.array([grid.row(row)[marked].casefold() not in ("false", "0", "") for row in range(len(grid))], bool)
-        )
+    audit = Audit()
+    grid, roles = _located(_grid(source, "exposures", reading, audit), ("borrower", "lender"), audit)
+    _require(grid, roles, ("borrower", "lender"))
+    if (column := layout.find_column(grid.header or [], "forgiven")) is not None:
+        marks = np.array([grid.row(row)[column].casefold() for row in range(len(grid))], str)
+        fix = "Enter true or false. A debt is forgiven whole, or not at all."
+        audit.refuse(grid.name, "forgiven is unclear", fix, np.flatnonzero(~np.isin(marks, _YES + _NO)), grid.quote)
+        grid = grid.take(np.isin(marks, _YES))
+    elif must_be_marked and _has(grid, "payment"):  # the result of an analysis that forgives nothing
+        grid = grid.rows(0, 0)
     borrower, lender = (as_ids(grid.cells.to_series(roles[role]), grid.name, audit) for role in ("borrower", "lender"))
     unnamed = (borrower.is_null() | lender.is_null()).arg_true().to_list()
     audit.refuse(grid.name, "missing borrower or lender", "Enter both banks.", unnamed, grid.quote)
     _raise_problems(audit)
-    return list(zip(borrower, lender, strict=True))
+    debts = list(zip(borrower, lender, strict=True))
+    return Contents(debts, {debt: _place(grid, row) for row, debt in enumerate(debts)})
 
 
-def _scenarios(source: Any) -> dict[str, dict[str, float]]:
-    grid, roles = _table(source, ("scenario", "bank", "shock"), audit := Audit())
+def _forgiven(source: Any, reading: InputOptions) -> Contents:
+    return _debts(source, reading, must_be_marked=True)
+
+
+def _cash(source: Any, reading: InputOptions) -> Contents:
+    """The injections listed; in an exported result, those above 0."""
+    audit = Audit()
+    grid, roles = _located(_grid(source, "banks", reading, audit), ("bank", "injection"), audit)
+    if _has(grid, "payment") and isinstance(source, str | os.PathLike):  # an export's debts: its banks lie beside them
+        path = Path(source)
+        for beside in (path.with_suffix(f".banks{path.suffix}"), path.with_name("banks.csv")):
+            if beside.is_file() and beside != path:
+                return _cash(beside, reading)
+    exported = _has(grid, "recovery_rate") and _has(grid, "equity")
+    if exported and "injection" not in roles:
+        return Contents({}, {})
+    _require(grid, roles, ("bank", "injection"))
+    banks = as_ids(grid.cells.to_series(roles["bank"]), grid.name, audit)
+    cash = as_numbers(grid, [roles["injection"]], reading.decimal, audit)[0]
+    last = len(grid) - 1
+    if last > 0 and re.match(layout.TOTAL, banks[last] or "total") and layout.adds_up(cash[last:], cash[None, :last]):
+        grid, banks, cash = grid.rows(0, last), banks[:last], cash[:last]
+    refuse_bad_amounts(grid, roles["injection"], cash, "injection", audit)
+    audit.refuse(grid.name, "missing bank", "Enter its id.", banks.is_null().arg_true().to_list(), grid.quote)
+    repeated = (~banks.is_first_distinct() & banks.is_not_null()).arg_true().to_list()
+    audit.refuse(grid.name, "a bank is repeated", "Keep one row, with all its cash.", repeated, grid.quote)
+    _raise_problems(audit)
+    rows = np.flatnonzero((cash > 0) | (not exported)).tolist()
+    return Contents({banks[row]: float(cash[row]) for row in rows}, {banks[row]: _place(grid, row) for row in rows})
+
+
+def _scenarios(source: Any, reading: InputOptions) -> Contents:
+    audit = Audit()
+    grid, roles = _located(_grid(source, "scenarios", reading, audit), ("scenario", "bank", "shock"), audit)
+    _require(grid, roles, ("scenario", "bank", "shock"))
     totals = [
         re.match(layout.TOTAL, row[roles["scenario"]]) and not row[roles["bank"]]
         for row in map(grid.row, range(len(grid)))
     ]
     grid = grid.take(np.array([not total for total in totals], bool))
     names, banks = (as_ids(grid.cells.to_series(roles[role]), grid.name, audit) for role in ("scenario", "bank"))
-    shares = as_numbers(grid, [roles["shock"]], None, audit)[0]
+    shares = as_numbers(grid, [roles["shock"]], reading.decimal, audit)[0]
     refuse_bad_amounts(grid, roles["shock"], shares, "shock", audit)
     audit.refuse(grid.name, "shock above 1", "Give a share: 0.1 for 10%.", np.flatnonzero(shares > 1), grid.quote)
-    audit.refuse(
-        grid.name, "missing scenario", "Name it on every row.", names.is_null().arg_true().to_list(), grid.quote
-    )
+    unnamed = names.is_null().arg_true().to_list()
+    audit.refuse(grid.name, "missing scenario", "Name it on every row.", unnamed, grid.quote)
     scenarios: dict[str, dict[str, float]] = {}
+    places: Places = {}
     repeated = []
     for row, (name, bank) in enumerate(zip(names, banks.fill_null("all").replace("*", "all"), strict=True)):
         if bank in scenarios.setdefault(name, {}):
             repeated.append(row)
         scenarios[name][bank] = float(shares[row])
+        places.setdefault(bank, _place(grid, row))
     audit.refuse(grid.name, "a bank is repeated in a scenario", "Keep one row.", repeated, grid.quote)
     _raise_problems(audit)
-    return scenarios
+    return Contents(scenarios, places)
+
+
+_READERS: dict[str, Callable[[Any, InputOptions], Contents]] = {
+    "debts": _debts,
+    "forgiven": _forgiven,
+    "cash": _cash,
+    "scenarios": _scenarios,
+}
 
 
 def file_kind(analysis: Analysis, option: str) -> str | None:
@@ -73,12 +151,19 @@ def file_kind(analysis: Analysis, option: str) -> str | None:
     return field.json_schema_extra["file"] if field and field.json_schema_extra else None
 
 
-def read_parameters(analysis: Analysis, options: Mapping[str, Any]) -> Parameters:
-    """Validate an analysis' options, with each file that they name replaced by its contents."""
-    read = {}
-    for option, value in options.items():
-        kind = file_kind(analysis, option := option.replace("-", "_"))
-        if kind and (isinstance(value, str | os.PathLike) or hasattr(value, "columns")):
-            value = _debts(value) if kind == "debts" else _scenarios(value)
-        read[option] = value
-    return analysis.validate(read)
+def read_parameters(analysis: Analysis, options: Mapping[str, Any], reading: InputOptions | None = None) -> Parameters:
+    """Validate an analysis' options, with each file that they name replaced by its contents.
+
+    Of `reading`, the decimal mark and the encoding apply to those files too.
+    """
+    values = {}
+    places: Places = {}
+    for spelling, value in options.items():
+        option = spelling.replace("-", "_")
+        kind = file_kind(analysis, option)
+        if kind and (isinstance(value, str | os.PathLike | Result) or hasattr(value, "columns")):
+            contents = _READERS[kind](value, reading or InputOptions())
+            value = contents.value
+            places |= contents.places
+        values[option] = value
+    return analysis.validate(values).read_from(places)

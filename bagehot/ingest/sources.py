@@ -89,6 +89,8 @@ def _json(text: bytes, name: str) -> dict[str, Grid]:
         return _graph(name, lists["nodes"], lists[edges], document.get("directed", True))
     if not lists:
         return {"": _records(name, [document])}
+    if "analysis" in document:  # a result, as --json prints it
+        lists.pop("warnings", None)
     return {key: _records(f"{name} [{key}]", value) for key, value in lists.items()}
 
 

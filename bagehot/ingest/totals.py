@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from bagehot.analyses.names import some
 from bagehot.analytics import reconstruction
 from bagehot.analytics.network import Network
 from bagehot.errors import InputError, NotConverged
-from bagehot.ingest.audit import Audit, some
+from bagehot.ingest.audit import Audit
 from bagehot.ingest.banks import Banks
 from bagehot.ingest.options import MAX_DENSE_LINKS
 

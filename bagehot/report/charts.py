@@ -4,6 +4,7 @@ import io
 import warnings
 from collections.abc import Callable
 from functools import wraps
+from itertools import cycle
 from typing import Any, Concatenate, ParamSpec
 
 import matplotlib
@@ -186,4 +187,19 @@ def losses(axes: Axes, result: Result) -> None:
             axes.axvline(result.summary[key], color=colour, linestyle=style, label=key.replace("_", " "))
     _amounts(axes.xaxis)
     axes.set(xlabel="debts unpaid", ylabel="scenarios")
+    axes.legend()
+
+
+@_chart
+def sensitivity(axes: Axes, plans: dict[str, Result]) -> None:
+    """Each plan's gain against a further shock."""
+    styles = zip(cycle((RED, BLUE, GREEN, ORANGE)), cycle(("o-", "s--", "D-.", "^:")))
+    for (label, plan), (colour, style) in zip(plans.items(), styles, strict=False):
+        summary = plan.summary
+        gains = [summary["liquidity"] - summary["liquidity_before"], *(row["gain"] for row in summary["sensitivity"])]
+        shocks = ["none", *(f"{100 * row['further_shock']:g}%" for row in summary["sensitivity"])]
+        axes.plot(shocks, gains, style, color=colour, label=readable(label))
+    axes.axhline(0, color=GREY, linewidth=0.6)
+    _amounts(axes.yaxis)
+    axes.set(xlabel="further loss on all external assets", ylabel="liquidity gained")
     axes.legend()

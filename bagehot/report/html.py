@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
@@ -11,14 +10,16 @@ from typing import Any
 import jinja2
 import polars as pl
 
+from bagehot.analyses.names import some
 from bagehot.analyses.result import Result
 from bagehot.report import charts, story
 from bagehot.report.export import write_whole
-from bagehot.report.story import Results, of_kind
-from bagehot.report.terminal import readable
+from bagehot.report.plan_sections import plan_sections
+from bagehot.report.sections import Rows, Section, top
+from bagehot.report.terminal import readable, shown
+from bagehot.report.wording import GAMES, PLANS, Results, counted, of_kind, same_scenario, scenario
 
 LISTED_BANKS = 20_000
-LISTED_ROWS = 10
 LISTED_MOVES = 50
 _RISKS = {
     "default_probability": "probability of default, of the banks solvent so far",
@@ -26,26 +27,9 @@ _RISKS = {
     "debtrank": "DebtRank",
 }
 
-Rows = list[dict[str, Any]]
-
-
-@dataclass(frozen=True)
-class Section:
-    title: str
-    text: str
-    charts: list[str] = field(default_factory=list)
-    tables: dict[str, Rows] = field(default_factory=dict)
-
-
-def _top(caption: str, table: pl.DataFrame, by: str, *columns: str, descending: bool = True) -> dict[str, Rows]:
-    rows = table.sort(by, descending=descending, maintain_order=True).select(columns).head(LISTED_ROWS).to_dicts()
-    if table.height > LISTED_ROWS:
-        caption += f" ({LISTED_ROWS} of {table.height:,})"
-    return {caption: rows}
-
 
 def _picture(results: Results, base: Result) -> Iterator[Section]:
-    plans = {label: one for label, one in of_kind(results, *story.PLANS).items() if story.same_scenario(one, base)}
+    plans = {label: one for label, one in of_kind(results, *PLANS).items() if same_scenario(one, base)}
     cash = dict[str, float]()
     forgiven = set[tuple[str, str]]()
     marked = []
@@ -63,43 +47,6 @@ def _picture(results: Results, base: Result) -> Iterator[Section]:
             "A bank in wave 1 fails even if all its borrowers pay. Each later wave is brought down by those before it."
         )
         yield Section("The cascade", text, [charts.cascade(base)])
-
-
-def _plan(result: Result) -> dict[str, Rows]:
-    summary = result.summary
-    banks = result.banks
-    of_liquidity = result.analysis != "rescue" and result.parameters.get("objective") != "least-forgiven"
-    spent = "forgiven" if result.analysis == "forgiveness" else "injected"
-    bound = summary.get("bound")
-    tables = {
-        "Before and after": [
-            {
-                "": "liquidity",
-                "before": summary["liquidity_before"],
-                "after": summary["liquidity"],
-                "proven bound": bound if of_liquidity else None,
-            },
-            {"": "defaults", "before": summary["defaults_before"], "after": summary["defaults"], "proven bound": None},
-            {"": spent, "before": 0, "after": summary[spent], "proven bound": None if of_liquidity else bound},
-        ]
-    }
-    if result.analysis == "forgiveness":
-        tables |= _top("Debts forgiven", result.exposures.filter("forgiven"), "amount", "borrower", "lender", "amount")
-    else:
-        tables |= _top(
-            "Cash",
-            banks.filter(pl.col("injection") > 0),
-            "injection",
-            "bank",
-            "injection",
-            "recovery_rate",
-            "defaulted",
-        )
-    change = pl.col("equity_change")
-    noise = 1e-12 * pl.col("assets")
-    columns = ("bank", "equity_change", "defaulted_before", "defaulted")
-    tables |= _top("Who gains", banks.filter(change > noise), "equity_change", *columns)
-    return tables | _top("Who loses", banks.filter(change < -noise), "equity_change", *columns, descending=False)
 
 
 def _stress(result: Result) -> tuple[list[str], dict[str, Rows]]:
@@ -129,29 +76,27 @@ def _sections(results: Results, base: Result | None) -> Iterator[Section]:
     def each(title: str, *analyses: str) -> Iterator[tuple[str, str, Result]]:
         for label, result in of_kind(results, *analyses).items():
             named = label.replace("_", "-") != analyses[0] or len(analyses) > 1
-            yield f"{title}: {label}" if named else title, f"With {story.scenario(result)}. ", result
+            yield f"{title}: {label}" if named else title, f"With {scenario(result)}. ", result
 
     for title, text, result in each("Top threats", "threat"):
         if result.banks["threat_index"].sum():
             yield Section(
                 title, text, [charts.ranking(result.banks, "threat_index", "liquidity gained per unit of cash")]
             )
-    for title, text, result in each("Plan", *story.PLANS):
-        status = f"Status: {result.summary.get('status', 'greedy, with no bound')}."
-        yield Section(title, text + status, tables=_plan(result) if story.has_plan(result) else {})
+    yield from plan_sections(results)
     for title, text, result in each("What a budget buys", "frontier"):
-        shown = ("budget", "optimal_defaults", "greedy_defaults", "greedy_ratio", "status", "gap")
-        points = [{key: point[key] for key in shown} for point in result.summary["frontier"]]
+        keys = ("budget", "optimal_defaults", "greedy_defaults", "greedy_ratio", "status", "gap")
+        points = [{key: point[key] for key in keys} for point in result.summary["frontier"]]
         yield Section(title, text, [charts.frontier(result)], {"By budget": points})
     for title, text, result in each("Stress test", "stress"):
         yield Section(
-            title, text + f"{story.counted(result.summary['scenarios'], 'scenario')} on top of that.", *_stress(result)
+            title, text + f"{counted(result.summary['scenarios'], 'scenario')} on top of that.", *_stress(result)
         )
-    for title, text, result in each("Lenders acting for themselves", *story.GAMES):
+    for title, text, result in each("Lenders acting for themselves", *GAMES):
         moves = result.summary.get("moves") or [move for move in [result.summary.get("deviation")] if move]
         caption = f"Moves (first {LISTED_MOVES} of {len(moves):,})" if len(moves) > LISTED_MOVES else "Moves"
         tables = {caption: moves[:LISTED_MOVES]}
-        tables |= _top("Debts forgiven", result.exposures.filter("forgiven"), "amount", "borrower", "lender", "amount")
+        tables |= top("Debts forgiven", result.exposures.filter("forgiven"), "amount", "borrower", "lender", "amount")
         yield Section(title, text + story.game_outcome(result), tables=tables)
 
 
@@ -162,9 +107,7 @@ def _bank_table(results: Results, base: Result | None) -> dict[str, Any]:
     )
     table = table.select("bank", "cause", "wave", "owed", "paid", "recovery_rate", "loss", "equity")
     for name, result in results.items():
-        wanted = ["threat_index", "default_probability", "debtrank"]
-        if result.analysis in story.PLANS:
-            wanted.append("injection")
+        wanted = ["injection"] if result.analysis in PLANS else ["threat_index", "default_probability", "debtrank"]
         for column in wanted:
             if column in result.banks.columns:
                 heading = f"{name}: {column}" if column == "injection" or column in table.columns else column
@@ -175,8 +118,17 @@ def _bank_table(results: Results, base: Result | None) -> dict[str, Any]:
         "label": label,
         "total": first.banks.height,
         "columns": [key.replace("_", " ") for key in table.columns],
-        "rows": table.rows(),
+        "rows": [[shown(*cell) for cell in zip(table.columns, row, strict=True)] for row in table.rows()],
     }
+
+
+def _brief(option: Any) -> str:
+    """An option's value, without most of a long list."""
+    if isinstance(option, dict):
+        return some([readable({key: value}) for key, value in option.items()])
+    if isinstance(option, list):
+        return some([readable([item]) for item in option])
+    return readable(option)
 
 
 def _base(results: Results) -> Result | None:
@@ -193,7 +145,7 @@ def write_report(
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__ or "", "."), autoescape=True, undefined=jinja2.StrictUndefined
     )
-    environment.filters["readable"] = readable
+    environment.filters |= {"readable": readable, "brief": _brief}
     page = environment.get_template("report.html.jinja").render(
         title=title,
         made=f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC by Bagehot {version('bagehot')}",

@@ -27,6 +27,8 @@ def print_result(result: Result) -> None:
         _print_frame(
             chosen.select("bank", *ranked, "recovery_rate", "defaulted"), f"Banks by {ranked[0].replace('_', ' ')}"
         )
+        if ranked[0] == "injection" and chosen.height > SHOWN:
+            print("The plan needs all of them: export it with --output FILE.")
     if "forgiven" in result.exposures.columns:
         debts = result.exposures.filter("forgiven").sort("amount", descending=True, maintain_order=True)
         _print_frame(debts.select("borrower", "lender", "amount"), "Debts forgiven")
@@ -36,6 +38,9 @@ def print_result(result: Result) -> None:
         _print_frame(
             moved.select("bank", "equity_change", "assets_change", "defaulted_before", "defaulted"), "Gains and losses"
         )
+    if result.summary.get("toppled"):
+        toppled = banks.filter("toppled").sort("owed", descending=True, maintain_order=True)
+        _print_frame(toppled.select("bank", "cause", "written_off", "owed", "equity"), "Toppled by the plan")
     failed = banks.filter("defaulted").sort(pl.col("paid") - pl.col("owed"), maintain_order=True)
     _print_frame(failed.select("bank", "wave", "cause", "owed", "paid", "recovery_rate"), "Defaults")
 

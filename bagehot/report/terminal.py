@@ -1,12 +1,29 @@
 """Values and rows as text for people."""
 
 from collections.abc import Sequence
+from decimal import ROUND_CEILING, Context, Decimal
 from typing import Any
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
+
+NOISE = 4e-13  # of an injection: well within what a solvent bank may lack, so not worth rounding up for
+
+
+def rounded_up(cash: float) -> float:
+    """Cash as `readable` prints it, but never less, so that a plan typed back saves the same banks."""
+    exact = Decimal(cash * (1 - NOISE))
+    if 100 <= cash < 1e15:
+        return float(exact.quantize(Decimal("0.01"), ROUND_CEILING))
+    return float(Context(prec=6, rounding=ROUND_CEILING).plus(exact))
+
+
+def shown(name: str, value: Any) -> Any:
+    """The value of a column or key of this name, as people are to see it."""
+    is_cash = name.endswith("injection") or name == "injected"
+    return rounded_up(value) if is_cash and isinstance(value, float) else value
 
 
 def readable(value: Any) -> str:
@@ -36,7 +53,7 @@ def print_rows(rows: Sequence[dict[str, Any]], title: str = "", most: int | None
         numeric = any(type(row.get(column)) in (int, float) for row in rows[:50])
         table.add_column(Text(readable(column)), justify="right" if numeric else "left", overflow="fold")
     for row in rows[:most]:
-        table.add_row(*(Text(readable(row.get(column))) for column in columns))
+        table.add_row(*(Text(readable(shown(column, row.get(column)))) for column in columns))
     Console(width=400).print(table)  # wide, so that no figure is ever cut short
 
 
@@ -44,4 +61,4 @@ def print_facts(facts: dict[str, Any]) -> None:
     width = max(map(len, facts), default=0)
     for name, value in facts.items():
         if value not in (None, {}, []):
-            print(f"{name:<{width}}  {readable(value)}")
+            print(f"{name:<{width}}  {readable(shown(name, value))}")

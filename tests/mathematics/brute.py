@@ -6,7 +6,9 @@ from dataclasses import dataclass, replace
 from fractions import Fraction as F
 from math import gcd
 
+import numpy as np
 from hypothesis import strategies as st
+from scipy.optimize import linprog
 
 import bagehot
 
@@ -190,3 +192,53 @@ def draw(seed, banks=5, debts=8, costs=True, units=UNITS):
 
 def models(**shape):
     return st.integers(0, 2**32).map(lambda seed: draw(seed, **shape))
+
+
+def scenarios_for(model, seed, count):
+    """Shocks by scenario and bank, as the product takes them, and the model under each."""
+    dice = random.Random(seed)
+    lost = [[dice.choice((F(0), F(0), F(1, 4), F(1, 2), F(1))) for _ in model.banks] for _ in range(count)]
+    shocks = {f"s{at}": {str(bank): float(share) for bank, share in enumerate(row)} for at, row in enumerate(lost)}
+    return shocks, [model.funded([-own * share for own, share in zip(model.assets, row, strict=True)]) for row in lost]
+
+
+def _regimes(model, targets):
+    """For each set of failing banks: liquidity, and rows `... <= 0` that keep just those failing.
+
+    Each is linear in the cash, with the constant last, and in the model's unit.
+    """
+    probes = [model.funded([model.unit * (i == k) for i in model.banks]) for k in model.banks] + [model]
+    for failing in subsets(set(model.waves()[1]) - targets):
+        if model.rates_if(failing) is None:
+            continue
+        table = []
+        for probe in probes:
+            rate = probe.rates_if(failing)
+            equity = [probe.assets[i] + probe.received(i, rate) - probe.owed(i) for i in model.banks]
+            table.append(
+                [probe.liquidity(rate), *(value if i in failing else -value for i, value in enumerate(equity))]
+            )
+        slopes = [[value - base for value, base in zip(row, table[-1], strict=True)] for row in table[:-1]]
+        linear = np.array([*slopes, table[-1]], object).T / model.unit
+        yield linear[0].astype(float), linear[1:].astype(float)
+
+
+def best_cash(models, aim, budget=None, targets=frozenset(), eligible=None):
+    """One cash plan for all `models`, by a linear program for each way that banks can fail in each.
+
+    Returns the best "mean" or "worst" liquidity, or for "least" minus the cash, in the models' unit.
+    """
+    size, best = len(models[0].assets), -np.inf
+    bounds = [(0, None if eligible is None or i in eligible else 0) for i in range(size)] + [(1, 1), (None, None)]
+    for regimes in itertools.product(*(_regimes(model, set(targets)) for model in models)):
+        liquidity = np.array([line for line, _ in regimes])
+        spent = np.append(np.ones(size), 0)
+        ceilings = {"mean": [liquidity.mean(axis=0)], "worst": liquidity, "least": [-spent]}[aim]
+        rows = [np.append(row, 0) for _, conditions in regimes for row in conditions]
+        rows += [np.append(-ceiling, 1) for ceiling in ceilings]
+        if budget is not None:
+            rows.append([*np.ones(size), -float(budget), 0])
+        solved = linprog([0] * (size + 1) + [-1], rows, np.zeros(len(rows)), bounds=bounds)
+        if solved.status == 0:
+            best = max(best, -solved.fun)
+    return best

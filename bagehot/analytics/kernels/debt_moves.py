@@ -10,6 +10,7 @@ from bagehot.analytics.kernels.trials import (
     OWED,
     RATE,
     RECEIVED,
+    Effect,
     Ledger,
     Log,
     change_in,
@@ -19,9 +20,9 @@ from bagehot.analytics.kernels.trials import (
     note,
 )
 
-# The random numbers of one move: its kind, two more debts, where to go on from, and its luck.
-DICE = 5
-KIND, SECOND, THIRD, ONWARD, LUCK = range(DICE)
+# The random numbers of one move: its kind, two more debts, where to go on from, its luck, and the layer that it minds.
+DICE = 6
+KIND, SECOND, THIRD, ONWARD, LUCK, LAYER = range(DICE)
 
 # From which KIND on a move does each of these.
 TWO_DEBTS = 0.25
@@ -29,6 +30,8 @@ ALSO_IF_SOLVENT = 0.5  # may start by forgiving a debt of a solvent bank, which 
 THREE_DEBTS = 0.6
 INTO_SOLVENCY = 0.8  # then forgives further debts until the borrower is solvent
 RESTORE_ALL = 0.97  # then restores all that it owed instead
+
+LARGE_DEBT = 0.01  # of what a bank owes: taking this away may cancel digits, so its debts are added up again
 
 
 class DebtPrices(NamedTuple):
@@ -38,16 +41,28 @@ class DebtPrices(NamedTuple):
 
 
 @compiled
-def _toggle(debt: int, ledger: Ledger, log: Log) -> None:
-    first_debt, borrower, lender, amount, outside, kept, book, _ = ledger
+def score_of(effect: Effect, forgiven: float, prices: DebtPrices) -> float:
+    gained = prices.liquidity * effect.paid + effect.weighted_receipts
+    return gained - prices.lack * effect.lack - prices.forgiven * forgiven
+
+
+@compiled
+def toggle(debt: int, ledger: Ledger, log: Log) -> None:
+    """Forgive a debt, or restore it, in every layer."""
+    first_debt, borrower, lender, amount, outside, kept, book, _, layers = ledger
     i, j = borrower[debt], lender[debt]
-    note(i, book, log)
-    note(j, book, log)
     kept[debt] = not kept[debt]
-    book[j, RECEIVED] += amount[debt] * book[i, RATE] * (1.0 if kept[debt] else -1.0)
-    book[i, OWED] = outside[i]
-    for k in range(first_debt[i], first_debt[i + 1]):
-        book[i, OWED] += amount[k] * kept[k]
+    change = amount[debt] if kept[debt] else -amount[debt]
+    owed = book[i, OWED] + change
+    if amount[debt] > LARGE_DEBT * owed:
+        owed = outside[i]
+        for k in range(first_debt[i], first_debt[i + 1]):
+            owed += amount[k] * kept[k]
+    for offset in range(0, len(book), len(book) // layers):
+        note(i + offset, book, log)
+        note(j + offset, book, log)
+        book[j + offset, RECEIVED] += change * book[i + offset, RATE]
+        book[i + offset, OWED] = owed
 
 
 @compiled
@@ -61,9 +76,9 @@ def sweep_debts(
     room: float,
     heat: float,
     rest: float,
-) -> None:
-    """Try a move around each debt in `tries`, forgiving at most `room` more in all."""
-    first_debt, borrower, _, amount, _, kept, book, rule = ledger
+) -> float:
+    """Try a move around each debt in `tries`, forgiving at most `room` more in all. Returns the room that is left."""
+    first_debt, borrower, _, amount, _, kept, book, rule, layers = ledger
     flipped = np.empty(len(kept), np.int64)
     for a in range(len(tries)):
         debt = tries[a]
@@ -71,7 +86,8 @@ def sweep_debts(
         i = borrower[debt]
         start = first_debt[i]
         degree = first_debt[i + 1] - start
-        short = is_short(i, book, rule)
+        minded = i + int(dice[a, LAYER] * layers) * (len(book) // layers)
+        short = is_short(minded, book, rule)
         if kept[debt] and not short and kind < ALSO_IF_SOLVENT:
             continue
 
@@ -89,13 +105,13 @@ def sweep_debts(
 
         # Make the move.
         for b in range(count):
-            _toggle(flipped[b], ledger, log)
+            toggle(flipped[b], ledger, log)
         if kind >= INTO_SOLVENCY:
             for step in range(degree):
                 other = start + (step + int(dice[a, ONWARD] * degree)) % degree
-                wanted = (kept[other] and is_short(i, book, rule)) if kind < RESTORE_ALL else not kept[other]
+                wanted = (kept[other] and is_short(minded, book, rule)) if kind < RESTORE_ALL else not kept[other]
                 if free[other] and wanted and not (flipped[: min(count, 3)] == other).any():
-                    _toggle(other, ledger, log)
+                    toggle(other, ledger, log)
                     flipped[count] = other
                     count += 1
 
@@ -103,9 +119,7 @@ def sweep_debts(
         forgiven = -change_in(OWED, i, book, log)
         good = forgiven <= room
         if good:
-            effect = follow(ledger, log, rest)
-            gained = prices.liquidity * effect.paid + effect.weighted_receipts
-            score = gained - prices.lack * effect.lack - prices.forgiven * forgiven
+            score = score_of(follow(ledger, log, rest), forgiven, prices)
             good = score - heat * amount[debt] * np.log(dice[a, LUCK]) > 0.0
         close(book, log, good)
         if good:
@@ -113,3 +127,4 @@ def sweep_debts(
         else:
             for b in range(count):
                 kept[flipped[b]] = not kept[flipped[b]]
+    return room

@@ -9,23 +9,27 @@ from bagehot.analytics.kernels.compiler import compiled
 from bagehot.analytics.kernels.rule import Rule, fails, means
 
 # The columns of a bank's row in the book. RATE is the recovery rate that its lenders have been told.
-# WEIGHT is what a unit that it receives is worth.
-COLUMNS = 8
-ASSETS, OWED, RECEIVED, RATE, PROPPED, PAID, LACK, WEIGHT = range(COLUMNS)
+# WORTH is what a unit that it pays is worth, and WEIGHT a unit that it receives.
+# A PROPPED bank pays in full, and the cash for that is its LACK, as long as it could meet debts of FLOOR.
+# One that is REQUIRED to be solvent stays propped even then.
+COLUMNS = 11
+ASSETS, OWED, RECEIVED, RATE, PROPPED, PAID, LACK, FLOOR, REQUIRED, WORTH, WEIGHT = range(COLUMNS)
+BEYOND_HELP = 1000  # what a bank lacks of its FLOOR counts so many times more, since no forgiveness makes up for it
 ROUNDS = 40  # of passing changes on, at most
 
 
 class Ledger(NamedTuple):
-    """A network under a plan."""
+    """A network under a plan. It may be a stack of `layers` alike, in all of which the same debts are forgiven."""
 
     first_debt: Array
     borrower: Array
     lender: Array
     amount: Array
     outside: Array  # by bank: its external liabilities
-    kept: Array  # by debt: not forgiven
+    kept: Array  # by debt of one layer: not forgiven
     book: Array  # a row a bank
     rule: Rule
+    layers: int
 
 
 class Log(NamedTuple):
@@ -41,7 +45,7 @@ class Log(NamedTuple):
 class Effect(NamedTuple):
     """What a trial changes."""
 
-    paid: float
+    paid: float  # by its WORTH
     weighted_receipts: float
     lack: float  # the cash that propped banks need
 
@@ -83,7 +87,7 @@ def is_short(bank: int, book: Array, rule: Rule) -> bool:
 @compiled
 def follow(ledger: Ledger, log: Log, rest: float) -> Effect:
     """Pass on the trial's changes, until rates move by less than `rest`."""
-    first_debt, _, lender, amount, _, kept, book, rule = ledger
+    first_debt, _, lender, amount, _, kept, book, rule, layers = ledger
     saved, touched, _, dirty, length = log
     for a in range(length[0]):
         dirty[touched[a]] = True
@@ -101,7 +105,10 @@ def follow(ledger: Ledger, log: Log, rest: float) -> Effect:
             rate = 1.0
             lack = 0.0
             if fails(rule, book[i, ASSETS], received, owed):
-                if book[i, PROPPED]:
+                if book[i, REQUIRED]:
+                    lack = owed - book[i, ASSETS] - received
+                    lack += BEYOND_HELP * max(book[i, FLOOR] - book[i, ASSETS] - received, 0.0)
+                elif book[i, PROPPED] and not fails(rule, book[i, ASSETS], received, book[i, FLOOR]):
                     lack = owed - book[i, ASSETS] - received
                 else:
                     rate = means(rule, book[i, ASSETS], received) / owed
@@ -111,8 +118,9 @@ def follow(ledger: Ledger, log: Log, rest: float) -> Effect:
             if abs(change) > rest:
                 book[i, RATE] = rate
                 moved = True
+                earlier_layers = 0 if layers == 1 else first_debt[i] // len(kept) * len(kept)
                 for k in range(first_debt[i], first_debt[i + 1]):
-                    if kept[k]:
+                    if kept[k - earlier_layers]:
                         note(lender[k], book, log)
                         book[lender[k], RECEIVED] += change * amount[k]
                         dirty[lender[k]] = True
@@ -121,7 +129,7 @@ def follow(ledger: Ledger, log: Log, rest: float) -> Effect:
     paid = receipts = lacking = 0.0
     for a in range(length[0]):
         i = touched[a]
-        paid += book[i, PAID] - saved[a, PAID]
+        paid += book[i, WORTH] * (book[i, PAID] - saved[a, PAID])
         receipts += book[i, WEIGHT] * (book[i, RECEIVED] - saved[a, RECEIVED])
         lacking += book[i, LACK] - saved[a, LACK]
     return Effect(paid, receipts, lacking)
@@ -139,3 +147,15 @@ def close(book: Array, log: Log, keep: bool) -> None:
             for column in range(COLUMNS):
                 book[i, column] = saved[a, column]
     length[0] = 0
+
+
+@compiled
+def nest(book: Array, log: Log, outer: Log) -> None:
+    """End the trial, and keep its changes as part of an `outer` one, which can still undo them."""
+    for a in range(log.length[0]):
+        i = log.touched[a]
+        if outer.slot[i] < 0:
+            note(i, book, outer)
+            for column in range(COLUMNS):
+                outer.saved[outer.slot[i], column] = log.saved[a, column]
+    close(book, log, True)

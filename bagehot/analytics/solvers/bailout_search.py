@@ -32,6 +32,8 @@ class BailoutSearch(CashSearch):
         ceiling = clear_in_parts(whole_budget_each, before.terms, parts)
         self.budget = budget
         self.model = CashModel(before, ceiling, budget, eligible, parts)
+        self.model.limit_cash(budget)
+        self.model.program.objective[self.model.rise] = self.model.unit
         most = gain(before, ceiling)
         if self.model.linear:  # liquidity is concave in cash
             most = min(most, budget * threat_of(before)[eligible].max(initial=0.0))

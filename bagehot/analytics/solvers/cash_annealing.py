@@ -3,7 +3,7 @@
 import numpy as np
 
 from bagehot.analytics.clearing import Clearing
-from bagehot.analytics.kernels.cash_moves import CashPrices
+from bagehot.analytics.kernels.cash_moves import CashPrices, Purse
 from bagehot.analytics.network import Mask
 from bagehot.analytics.progress import Deadline
 from bagehot.analytics.solvers.walk import Walk
@@ -43,7 +43,7 @@ class PropAnnealing:
         """Start with every bank propped up, and raise the price of cash until the budget is met."""
         self._walk.reset(self._eligible)
         while self._excess > 0 and self._price < LAST_PRICE and not deadline.passed:
-            self._walk.sweep_props(self._banks, self._prices(), excess=self._excess)
+            self._walk.sweep_props(self._banks, self._prices(), Purse(excess=self._excess), deadline)
             self._price *= PRICE_RISE
 
     def anneal(self, sweeps: int, deadline: Deadline) -> None:
@@ -51,22 +51,28 @@ class PropAnnealing:
         for sweep in range(sweeps):
             if deadline.passed:
                 break
-            self._walk.sweep_props(self._banks, self._prices(), heat=HEAT * (1 - sweep / sweeps) ** 2)
+            self._walk.sweep_props(
+                self._banks, self._prices(), Purse(), deadline, heat=HEAT * (1 - sweep / sweeps) ** 2
+            )
             self._price *= np.clip(self._walk.cash_needed / self._budget, *PRICE_STEP) ** PRICE_DAMPING
 
-    def fit(self) -> Mask:
+    def fit(self, deadline: Deadline) -> Mask:
         """Bring the walk within the budget, fill what is left, and return the banks that it props up."""
         walk = self._walk
         for squeeze in SQUEEZES:
             walk.reset(walk.propped)
             if self._excess <= 0:
                 break
-            walk.sweep_props(self._banks, self._prices(squeeze), excess=self._excess)
+            if deadline.passed:
+                return np.zeros_like(self._eligible)
+            walk.sweep_props(self._banks, self._prices(squeeze), Purse(excess=self._excess), deadline)
         else:
             walk.reset(np.zeros_like(self._eligible))
         for discount in DISCOUNTS:
+            if deadline.passed:
+                break
             fitted = walk.propped
-            walk.sweep_props(self._banks, self._prices(discount), room=-self._excess)
+            walk.sweep_props(self._banks, self._prices(discount), Purse(room=-self._excess), deadline)
             walk.reset(walk.propped)
             if self._excess > 0:
                 walk.reset(fitted)

@@ -16,6 +16,8 @@ from bagehot.analytics.network import Floats, Indices, Mask
 from bagehot.analytics.solvers.program import Program, Sum, Term
 
 LARGEST_WHOLE = 1e6  # finer whole payments are relaxed to fractions, which still gives a bound
+FILLED = 1 - 1e-9  # the solver means to fill a gap that it fills to this share
+DUST = 1e-10  # and means to give no cash where it gives this share of the most
 
 
 class CashModel:
@@ -33,9 +35,10 @@ class CashModel:
     def __init__(
         self, before: Clearing, ceiling: Clearing, budget: float, eligible: Mask, parts: Floats | None
     ) -> None:
-        """No plan does more for any bank than `ceiling`. `parts` are the instalments of whole payments.
+        """No plan does more for any bank than `ceiling`, or gives it more than `budget`. There is no objective yet.
 
-        The ceiling keeps a huge bank that the budget cannot move from setting the program's scale.
+        `parts` are the instalments of whole payments. The ceiling keeps a huge bank that the budget
+        cannot move from setting the program's scale.
         """
         network = before.network
         self.before = before
@@ -46,7 +49,6 @@ class CashModel:
         whole = np.zeros(network.size, bool) if parts is None else (parts <= LARGEST_WHOLE) & before.defaulted
         self.unit = np.ones(network.size) if parts is None else np.where(whole, network.owed / parts, 1.0)
         self.rise = program.variables(np.where(whole, np.round(most_rise / self.unit), most_rise), whole=whole)
-        program.objective[self.rise] = self.unit
 
         live = before.defaulted[network.borrower]
         borrower = network.borrower[live]
@@ -65,7 +67,6 @@ class CashModel:
             self.prop = program.variables(most_cash * savable)
             self.cash.append(self.prop)
             self._split_by_solvency(less_receipts, most_rise, has_idle_means=parts is not None)
-        program.rows(budget, Sum(0, np.concatenate(self.cash), 1.0))
 
     def _split_by_solvency(self, less_receipts: Sum, most_rise: Floats, has_idle_means: bool) -> None:
         program, before, terms = self.program, self.before, self.before.terms
@@ -92,6 +93,19 @@ class CashModel:
             Term(self.spare, -terms.alpha),
             Term(self.passing, -terms.beta),
         )
+
+    def limit_cash(self, budget: float) -> None:
+        self.program.rows(budget, Sum(0, np.concatenate(self.cash), 1.0))
+
+    def require_solvent(self, banks: Mask) -> None:
+        saved = (self.rise if self.linear else self.solvent)[banks]
+        self.program.lower[saved] = self.program.upper[saved]
+
+    def solvent_in(self, values: Floats) -> Mask:
+        """The banks that the solver makes solvent."""
+        if self.linear:
+            return self.before.defaulted & (values[self.rise] >= FILLED * self.gap)
+        return values[self.solvent] > 0.5
 
     def encode(self, after: Clearing, cash: Floats) -> Floats:
         """The variables' values for a plan, which clears as `after`."""

@@ -7,14 +7,12 @@ import numpy as np
 from bagehot.analytics.clearing import Clearing
 from bagehot.analytics.kernels.rule import SOLVENCY_TOLERANCE
 from bagehot.analytics.network import Floats, Mask
-from bagehot.analytics.solvers.cash_model import CashModel
+from bagehot.analytics.solvers.cash_model import DUST, CashModel
 from bagehot.analytics.solvers.program import Program
 from bagehot.analytics.solvers.search import Search
 from bagehot.analytics.whole_payments import clear_in_parts
 
 AT_STAKE = 1e-5  # of what the defaulting banks pay: sums of their payments are no finer than this times NOISE
-FILLED = 1 - 1e-9  # the solver means to fill a gap that it fills to this share
-DUST = 1e-10  # and means to give no cash where it gives this share of the most
 
 
 class Intent(NamedTuple):
@@ -73,10 +71,7 @@ class CashSearch(Search[Floats]):
 
     def read(self, values: Floats) -> Intent:
         model = self.model
-        if model.linear:
-            solvent = self.before.defaulted & (values[model.rise] >= FILLED * model.gap)
-        else:
-            solvent = values[model.solvent] > 0.5
+        solvent = model.solvent_in(values)
         spare = values[model.spare]
         unmeant = solvent | (spare <= DUST * model.program.upper[model.spare])
         return Intent(solvent, np.where(unmeant, 0.0, spare))

@@ -1,4 +1,9 @@
-"""Local search for the debts to forgive. `done` is how far a round of annealing has come, from 0 to 1."""
+"""Local search for the debts to forgive. `done` is how far a round of annealing has come, from 0 to 1.
+
+A cautious round moves from plan to plan. A hopeful one first props up some failing banks, at a
+rising price for what they lack, until each is forgiven into solvency or let go. Solvent banks are
+propped too, so that one can take a loss and pass it on. That crosses the cliffs of default costs.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -6,9 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bagehot.analytics.clearing import Clearing
-from bagehot.analytics.kernels.cash_moves import CashPrices
 from bagehot.analytics.kernels.debt_moves import DebtPrices
-from bagehot.analytics.network import Mask
+from bagehot.analytics.network import Indices, Mask
 from bagehot.analytics.progress import Deadline
 from bagehot.analytics.solvers.forgiveness_model import Goal
 from bagehot.analytics.solvers.walk import Walk
@@ -24,16 +28,20 @@ class Schedule(NamedTuple):
         return self.first * self.factor**done
 
 
-HEAT = Schedule(0.4, 0.02)  # the share of a debt that a move may lose, on average
+class Temper(NamedTuple):
+    heat: Schedule  # the share of a debt that a move may lose, on average
+    penalty: Schedule  # what a unit costs that propped banks lack
+    most_tries: int  # small moves in a sweep
 
-# What a unit costs that propped banks lack. A hopeful walk props up many, so it starts dearer.
-PENALTY = Schedule(1.2, 12)
-HOPEFUL_PENALTY = Schedule(4, 4)
-LATE_PENALTY = 1e6
 
-# The phases of a round.
-LETTING_GO = 0.2  # a hopeful walk may now give up on banks
+CAUTIOUS = Temper(Schedule(0.4, 0.02), Schedule(1.2, 12), most_tries=20_000)
+HOPEFUL = Temper(Schedule(0.5, 0.005), Schedule(1.3, 100), most_tries=500)
+TRIES_A_DEBT = 5
+MOST_REVIVED = 3  # failing banks that one hopeful round starts with, unless it takes all
+
+# The last phases of a round.
 LATE = 0.85  # only the banks that must end solvent stay propped, and each sweep's plan is offered
+LATE_PENALTY = 1e6
 COLD = 0.95
 
 # A rent on forgiving rations a cap, until the late sweeps fill it.
@@ -43,9 +51,6 @@ RENT_FALL = 0.9
 NEARLY_FULL = 0.97
 TOKEN_RENT = 1e-12  # of equal plans, prefer that which forgives less
 
-TRIES_A_DEBT = 5  # in a sweep
-MOST_TRIES = 20_000  # between two looks at the clock
-
 # Restoring idle debts: no bank that must be solvent may come to lack anything, and a tie restores.
 RESTORING_SWEEPS = 3
 RESTORING_PENALTY = 1e12
@@ -54,55 +59,95 @@ RESTORING_RENT = 1e-10
 
 class DebtAnnealing:
     def __init__(self, before: Clearing, goal: Goal, savable: Mask) -> None:
-        self._walk = Walk(before.network, before.terms, goal.receipts)
-        self._amount = before.network.amount
+        network = before.network
+        self._before = before
+        self._amount = network.amount[: len(goal.free)]
+        self._borrower = network.borrower[: len(goal.free)]
         self._goal = goal
         self._savable = savable
+        self._rent = FIRST_RENT
+        self._walk = Walk(network, before.terms, goal.receipts, goal.layers)
+        lightest = network.forgiving(goal.in_all_layers(goal.free)).owed
+        self._walk.set_conditions(floor=lightest, required=goal.solvent)
 
-    def anneal(self, start: Mask, sweeps: int, hopeful: bool, deadline: Deadline) -> Iterator[Mask]:
-        """Cool from `start` over `sweeps`, or faster if the deadline is near, and yield the late plans.
+    @property
+    def _room(self) -> float:
+        return self._goal.cap - self._amount[self._walk.forgiven].sum()
 
-        A `hopeful` walk starts with every bank propped up, at a price for what it lacks that rises
-        until the bank is forgiven into solvency or let go. That crosses the cliffs of default costs.
-        """
+    def _troubled(self) -> Indices:
+        """The borrowers that are short or are forgiven something, in random order."""
+        walk = self._walk
+        debts = walk.forgiven | (self._goal.free & walk.short[self._borrower])
+        return walk.random.permutation(np.unique(self._borrower[debts]))
+
+    def _cover(self, prices: DebtPrices, heat: float, hopeful: bool, deadline: Deadline) -> None:
+        walk, aim = self._walk, self._goal.aim
+        walk.value_payments(aim.emphasis(walk.paid - self._before.paid)[aim.scenario])
+        walk.sweep_covers(
+            self._goal.free, self._troubled(), prices, deadline, room=self._room, heat=heat, hopeful=hopeful
+        )
+
+    def _anneal(self, temper: Temper, sweeps: int, deadline: Deadline) -> Iterator[Mask]:
+        """Cool over `sweeps`, or faster if the deadline is near, and yield the late plans."""
         goal, walk = self._goal, self._walk
         free = np.flatnonzero(goal.free)
-        optional = np.flatnonzero(self._savable & ~goal.solvent)
-        capped = goal.cap < np.inf
-        walk.reset(goal.solvent | (self._savable & hopeful), start)
-        seconds = deadline.left
-        rent = FIRST_RENT
-        for sweep in range(sweeps):
-            time_used = 1 - deadline.left / seconds if seconds else 1.0
-            done = max((sweep + 1) / sweeps, time_used)
-            late = done > LATE
-            spent = self._amount[walk.forgiven].sum()
-            penalty = (HOPEFUL_PENALTY if hopeful else PENALTY).at(done)
-            if late:
+        for done in deadline.progress(sweeps):
+            heat = 0.0 if done > COLD else temper.heat.at(done)
+            if done > LATE:
                 walk.reset(goal.solvent, walk.forgiven)
-            elif hopeful and done > LETTING_GO:
-                walk.sweep_props(optional, CashPrices(liquidity=1.0, cash=penalty))
-            if capped:
-                rent *= RENT_RISE if spent > NEARLY_FULL * goal.cap else RENT_FALL
-            prices = DebtPrices(
-                liquidity=goal.liquidity,
-                lack=LATE_PENALTY if late else penalty,
-                forgiven=goal.price + (rent if capped and not late else TOKEN_RENT),
-            )
-            tries = walk.random.choice(free, min(TRIES_A_DEBT * len(free), MOST_TRIES))
-            walk.sweep_debts(
-                goal.free, tries, prices, room=goal.cap - spent, heat=0.0 if done > COLD else HEAT.at(done)
-            )
-            if late:
+                prices = DebtPrices(goal.liquidity, LATE_PENALTY, goal.price + TOKEN_RENT)
+            else:
+                prices = DebtPrices(goal.liquidity, temper.penalty.at(done), goal.price + self._next_rent())
+            self._cover(prices, heat, temper is HOPEFUL and done <= LATE, deadline)
+            tries = walk.random.choice(free, min(TRIES_A_DEBT * len(free), temper.most_tries))
+            walk.sweep_debts(goal.free, tries, prices, deadline, room=self._room, heat=heat)
+            if done > LATE:
                 yield walk.forgiven
-            if done >= 1:
-                return
 
-    def without_idle(self, plan: Mask) -> Mask:
+    def _next_rent(self) -> float:
+        cap = self._goal.cap
+        if cap == np.inf:
+            return TOKEN_RENT
+        self._rent *= RENT_RISE if self._room < (1 - NEARLY_FULL) * cap else RENT_FALL
+        self._rent = max(self._rent, FIRST_RENT)
+        return self._rent
+
+    def cautious(self, start: Mask, sweeps: int, deadline: Deadline) -> Iterator[Mask]:
+        self._walk.reset(self._goal.solvent, start)
+        return self._anneal(CAUTIOUS, sweeps, deadline)
+
+    def hopeful_for_all(self, start: Mask, sweeps: int, deadline: Deadline) -> Iterator[Mask]:
+        self._walk.reset(self._savable, start)
+        return self._anneal(HOPEFUL, sweeps, deadline)
+
+    def hopeful_for_few(self, start: Mask, state: Clearing, sweeps: int, deadline: Deadline) -> Iterator[Mask]:
+        """Revive a few of the banks that fail in the plan's `state`, the likelier the more they leave unpaid."""
+        goal, random = self._goal, self._walk.random
+        unpaid = ((state.network.owed - state.paid) * self._savable).reshape(goal.layers, -1).sum(axis=0)
+        revived = np.zeros(len(unpaid), bool)
+        if count := min(random.integers(1, MOST_REVIVED + 1), np.count_nonzero(unpaid)):
+            revived[random.choice(len(unpaid), count, replace=False, p=unpaid / unpaid.sum())] = True
+        self._walk.reset(~state.defaulted | goal.in_all_layers(revived), start)
+        return self._anneal(HOPEFUL, sweeps, deadline)
+
+    def descend(self, start: Mask, deadline: Deadline) -> Iterator[Mask]:
+        """Yield ever better plans, each after a cold sweep, until one changes nothing or time runs out."""
+        goal, walk = self._goal, self._walk
+        prices = DebtPrices(goal.liquidity, LATE_PENALTY, goal.price + TOKEN_RENT)
+        plan = start
+        while not deadline.passed:
+            walk.reset(goal.solvent, plan)
+            self._cover(prices, 0.0, False, deadline)
+            if (walk.forgiven == plan).all():
+                return
+            plan = walk.forgiven
+            yield plan
+
+    def without_idle(self, plan: Mask, deadline: Deadline) -> Mask:
         """The plan without the forgiven debts whose return seems to lose nothing."""
         goal = self._goal
         self._walk.reset(goal.solvent, plan)
         prices = DebtPrices(goal.liquidity, lack=RESTORING_PENALTY, forgiven=goal.price + RESTORING_RENT)
         for _ in range(RESTORING_SWEEPS):
-            self._walk.restore_idle(goal.free, prices)
+            self._walk.restore_idle(goal.free, prices, deadline)
         return self._walk.forgiven

@@ -3,14 +3,17 @@
 Each bank has a recovery rate and, with default costs, a binary for solvency; each debt that may be
 forgiven has a binary for keeping it, and a variable for rate times binary. A bank may pay no more
 than it can: any such payments lie below the greatest clearing vector, so the optimum is exact.
+On a stack of scenarios, all copies of a debt share one binary.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from bagehot.analytics.clearing import Clearing
 from bagehot.analytics.network import Floats, Indices, Mask
+from bagehot.analytics.solvers.aim import Aim
 from bagehot.analytics.solvers.program import Program, Sum, Term
 
 TIGHTENINGS = 30  # every round of `best_case` gives a valid limit, and a tighter one
@@ -21,14 +24,27 @@ class Goal:
     """Maximise liquidity * (all payments) + receipts @ (what banks receive) - price * (amount forgiven).
 
     Only `free` debts may be forgiven, `cap` in all at most, and the `solvent` banks must end so.
+    On a stack of layers alike, `stacked` says how their payments count, and `free` is by debt of one layer.
     """
 
     free: Mask
     solvent: Mask
     receipts: Floats
-    liquidity: float = 0.0
+    liquidity: float = 0.0  # 0 or 1
     price: float = 0.0
     cap: float = np.inf
+    stacked: Aim | None = None
+
+    @cached_property
+    def aim(self) -> Aim:
+        return self.stacked or Aim.certain(len(self.solvent))
+
+    @property
+    def layers(self) -> int:
+        return len(self.aim.weight)
+
+    def in_all_layers(self, by_debt: np.ndarray) -> np.ndarray:
+        return np.tile(by_debt, self.layers)
 
 
 def best_case(before: Clearing, free: Mask) -> Floats:
@@ -54,20 +70,22 @@ class ForgivenessModel:
         served: By debt, the share of it that is paid: `rate`, `keep`, or a variable for their product.
     """
 
-    def __init__(self, before: Clearing, goal: Goal) -> None:
+    def __init__(self, before: Clearing, goal: Goal, most_gained: float = np.inf) -> None:
+        """`most_gained` is a bound, which only an aim at the worst scenario needs."""
         network = before.network
         self.program = program = Program()
         self.before = before
-        self.free = goal.free
+        self.goal = goal
+        self.free = free = goal.in_all_layers(goal.free)
         self._sure = goal.solvent | (network.external_assets >= network.owed)
-        self._best_rate = np.where(self._sure, 1.0, best_case(before, goal.free))
-        self._unsure = goal.free & ~self._sure[network.borrower]  # debts that need a product
+        self._best_rate = np.where(self._sure, 1.0, best_case(before, free))
+        self._unsure = free & ~self._sure[network.borrower]  # debts that need a product
 
         self.rate = program.variables(self._best_rate)
         program.lower[self.rate[self._sure]] = 1.0
         self.keep = program.variables(np.ones(goal.free.sum()), whole=True)
         self.served = self.rate[network.borrower]
-        self.served[goal.free] = self.keep
+        self.served[free] = self._keep_copies = goal.in_all_layers(self.keep)
         self._keep_unsure = self.served[self._unsure]
         self._add_products()
 
@@ -79,10 +97,10 @@ class ForgivenessModel:
         self.solvent: Indices | None = None
         if before.terms.has_costs:
             self._add_default_costs()
-        free_amount = network.amount[goal.free]
+        free_amount = network.amount[np.flatnonzero(goal.free)]
         if goal.cap < free_amount.sum():
             program.rows(goal.cap - free_amount.sum(), Sum(0, self.keep, -free_amount))
-        self._set_objective(goal)
+        self._set_objective(free_amount, most_gained)
 
     def _less_receipts(self, share: float = 1.0) -> Sum:
         network = self.before.network
@@ -126,33 +144,37 @@ class ForgivenessModel:
 
         # A solvent one covers all that it keeps.
         fixed = network.external_liabilities + np.bincount(network.borrower, network.amount * ~free, network.size)
-        kept = Sum(network.borrower[free], self.keep, network.amount[free])
+        kept = Sum(network.borrower[free], self._keep_copies, network.amount[free])
         program.rows(assets + lacks - fixed, kept, self._less_receipts(), Term(solvent, lacks))
 
-    def _set_objective(self, goal: Goal) -> None:
-        program, before, network = self.program, self.before, self.before.network
-        one = program.variables([1.0])  # fixed at 1, to carry the constants
-        program.lower[one] = 1.0
-        free_amount = network.amount[goal.free]
-        np.add.at(program.objective, self.served, (goal.liquidity + goal.receipts[network.lender]) * network.amount)
-        program.objective[self.rate] += goal.liquidity * network.external_liabilities
+    def _set_objective(self, free_amount: Floats, most_gained: float) -> None:
+        program, before, network, goal = self.program, self.before, self.before.network, self.goal
+        np.add.at(program.objective, self.served, goal.receipts[network.lender] * network.amount)
         program.objective[self.keep] += goal.price * free_amount
-        program.objective[one] = -(
-            goal.liquidity * before.liquidity + goal.receipts @ before.received + goal.price * free_amount.sum()
-        )
+        program.add_constant(-(goal.receipts @ before.received + goal.price * free_amount.sum()))
+        self._surplus: Indices = np.zeros(0, np.int64)
+        self._least = -goal.aim.by_scenario(before.paid).max()
+        if goal.liquidity:
+            payments = Sum(
+                np.concatenate([np.arange(network.size), network.borrower]),
+                np.concatenate([self.rate, self.served]),
+                np.concatenate([network.external_liabilities, network.amount]),
+            )
+            self._surplus = goal.aim.maximise(program, payments, before.paid, self._least, most_gained)
 
     def encode(self, after: Clearing, forgiven: Mask) -> Floats:
         """The variables' values for a plan, which clears as `after`."""
         values = np.ones(len(self.program.upper))
         values[self.rate] = after.recovery_rate
-        values[self.keep] = ~forgiven[self.free]
-        served = after.recovery_rate[after.network.borrower] * ~forgiven
+        values[self.keep] = ~forgiven[self.goal.free]
+        served = after.recovery_rate[after.network.borrower] * ~self.goal.in_all_layers(forgiven)
+        values[self._surplus] = self.goal.aim.gain(after.paid - self.before.paid) - self._least
         values[self.served[self._unsure]] = served[self._unsure]
         if self.solvent is not None:
             values[self.solvent] = ~after.defaulted
         return values
 
     def decode(self, values: Floats) -> Mask:
-        forgiven = np.zeros(len(self.free), bool)
-        forgiven[self.free] = values[self.keep] < 0.5
+        forgiven = np.zeros(len(self.goal.free), bool)
+        forgiven[self.goal.free] = values[self.keep] < 0.5
         return forgiven

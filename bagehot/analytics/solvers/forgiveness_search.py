@@ -1,10 +1,12 @@
 """The search for the debts to forgive, shared by optimal forgiveness and a lender's best response."""
 
+from collections.abc import Iterable
+from functools import cached_property
+
 import numpy as np
 
 from bagehot.analytics.clearing import Clearing, clear_under
 from bagehot.analytics.network import Floats, Mask
-from bagehot.analytics.plans import gain
 from bagehot.analytics.progress import Deadline, checkpoint
 from bagehot.analytics.solvers.debt_annealing import DebtAnnealing
 from bagehot.analytics.solvers.forgiveness_model import ForgivenessModel, Goal, best_case
@@ -13,7 +15,6 @@ from bagehot.analytics.solvers.search import Search
 
 CAP_ROUNDING = 1 + 1e-12  # a sum of debts may pass the cap by this much
 CLEARLY_OVER = 1 + 1e-9
-NO_WORSE = 1e-4  # of the search's noise
 
 # What is at stake is at least these shares of the free debts and of liquidity, whose sums blur the objective.
 STAKE_IN_DEBTS = 1e-2
@@ -21,9 +22,14 @@ STAKE_IN_LIQUIDITY = 1e-3
 
 # From this many choices on the solver is slow to help, so local search gets more of the time.
 MANY_CHOICES = 4000
+TOO_MANY_CHOICES = 20_000  # over all layers of a stack: the solver would not even start
 LOCAL_SHARE = {"few": 0.1, "many": 0.4}
 SOLVER_SHARE = {"few": 0.98, "many": 0.9}
-CAUTIOUS_SHARE = 0.25  # of a round's time, if a hopeful walk follows
+HOPEFUL_SHARE = 0.8  # of local search's time, where default costs make cliffs
+FIRST_HOPEFUL_SWEEPS = 30
+HOPEFUL_SWEEPS = 14
+CHOICES_A_TRY = 10  # hopeful rounds end once one for every so many choices has failed in a row
+SEED_SHARE = 0.35
 FIRST_SWEEPS = 8
 SWEEPS_GROWTH = 4
 CHOICES_A_SWEEP = 3  # longer rounds than this find no more
@@ -37,33 +43,42 @@ class ForgivenessSearch(Search[Mask]):
         self.before = before
         self.network = network = before.network
         self.goal = goal
+        self._amount = network.amount[: len(goal.free)]
         # No bank pays more than it owes, or than it would have if all its borrowers paid in full.
         ceiling = np.minimum(network.owed, network.external_assets + network.claims)
-        most_gained = goal.liquidity * (ceiling - before.paid).sum() + goal.receipts @ before.loss
-        least_forgiven = network.shortfall[goal.solvent].sum()
+        most_gained = goal.liquidity * goal.aim.gain(ceiling - before.paid) + goal.receipts @ before.loss
+        least_forgiven = (network.shortfall * goal.solvent).reshape(goal.layers, -1).max(axis=0).sum()
         stake = max(
             most_gained,
-            goal.price * network.amount[goal.free].sum() * STAKE_IN_DEBTS,
-            STAKE_IN_LIQUIDITY * goal.liquidity * before.liquidity,
+            goal.price * self._amount[goal.free].sum() * STAKE_IN_DEBTS,
+            STAKE_IN_LIQUIDITY * goal.liquidity * before.liquidity / goal.layers,
         )
-        nothing = np.zeros(len(network.amount), bool)
+        nothing = np.zeros(len(goal.free), bool)
+        self._last_plan = nothing.copy()
+        self._last_state = before
         super().__init__(nothing, bound=float(most_gained - goal.price * least_forgiven), stake=stake)
         self.offer(nothing)
-        self.savable = best_case(before, goal.free) == 1
+        self.savable = best_case(before, goal.in_all_layers(goal.free)) == 1
         if least_forgiven > goal.cap * CLEARLY_OVER or not self.savable[goal.solvent].all():
             self.bound = -np.inf
 
     def after(self, plan: Mask) -> Clearing:
-        return clear_under(self.network.forgiving(plan), self.before.terms)
+        if not np.array_equal(plan, self._last_plan):
+            self._last_state = clear_under(self.network.forgiving(self.goal.in_all_layers(plan)), self.before.terms)
+            self._last_plan = plan.copy()
+        return self._last_state
+
+    def _worth_unchecked(self, plan: Mask, state: Clearing) -> float:
+        goal = self.goal
+        liquidity = goal.liquidity * goal.aim.gain(state.paid - self.before.paid)
+        receipts = goal.receipts @ (state.received - self.before.received)
+        return float(liquidity + receipts - goal.price * self._amount[plan].sum())
 
     def worth(self, plan: Mask) -> float:
-        goal = self.goal
         state = self.after(plan)
-        forgiven = self.network.amount[plan].sum()
-        if forgiven > goal.cap * CAP_ROUNDING or state.defaulted[goal.solvent].any():
+        if self._amount[plan].sum() > self.goal.cap * CAP_ROUNDING or state.defaulted[self.goal.solvent].any():
             return -np.inf
-        receipts = goal.receipts @ (state.received - self.before.received)
-        return float(goal.liquidity * gain(self.before, state) + receipts - goal.price * forgiven)
+        return self._worth_unchecked(plan, state)
 
     def encode(self, plan: Mask) -> Floats:
         return self.model.encode(self.after(plan), plan)
@@ -76,44 +91,79 @@ class ForgivenessSearch(Search[Mask]):
         program.forbid(self.model.keep, values[self.model.keep] > 0.5)
         return True
 
-    def run(self, deadline: Deadline) -> None:
+    @cached_property
+    def _annealing(self) -> DebtAnnealing:
+        return DebtAnnealing(self.before, self.goal, self.savable)
+
+    def run(self, deadline: Deadline, seeds: Iterable[Mask] = ()) -> None:
+        """`seeds` are plans to start from on a large stack. They need not meet the conditions."""
         if self.proven or not self.goal.free.any():
             self.bound = self.value
             return
-        annealing = DebtAnnealing(self.before, self.goal, self.savable)
+        choices = self.goal.free.sum() * self.goal.layers
+        size = "few" if choices < MANY_CHOICES else "many"
+        if self.goal.layers == 1 or size == "few":
+            self.search_locally(deadline.share(LOCAL_SHARE[size]))
+        else:
+            self._adapt(seeds, deadline.share(LOCAL_SHARE[size] if choices < TOO_MANY_CHOICES else SOLVER_SHARE[size]))
+        if self.goal.layers == 1 or choices < TOO_MANY_CHOICES:
+            self.model = ForgivenessModel(self.before, self.goal, self.bound)
+            self.prove(self.model.program, deadline.share(SOLVER_SHARE[size]))
+        if self.value > -np.inf:
+            self._restore_idle(Deadline(max(deadline.left, LEAST_RESTORING_SECONDS)))
+
+    def _offer_each(self, plans: Iterable[Mask]) -> None:
+        for plan in plans:
+            self.offer(plan)
+        checkpoint(f"local search: {self.best.sum():,} debts forgiven, worth {self.value:,.6g}")
+
+    @property
+    def _has_cliffs(self) -> bool:
+        return self.goal.liquidity > 0 and self.before.terms.has_costs
+
+    def _revive(self, deadline: Deadline) -> None:
+        failures = 0
+        while CHOICES_A_TRY * failures < self.goal.free.sum() and not self.proven and not deadline.passed:
+            value = self.value
+            self._offer_each(
+                self._annealing.hopeful_for_few(self.best, self.after(self.best), HOPEFUL_SWEEPS, deadline)
+            )
+            failures = 0 if self.value > value else failures + 1
+
+    def search_locally(self, deadline: Deadline) -> None:
+        """Hopeful rounds if there are cliffs to cross, then ever longer cautious ones."""
         if self.value == -np.inf:
             self.offer(self.goal.free)
-        choices = "few" if self.goal.free.sum() < MANY_CHOICES else "many"
-        self._search_locally(annealing, deadline.share(LOCAL_SHARE[choices]))
-        self.model = ForgivenessModel(self.before, self.goal)
-        self.prove(self.model.program, deadline.share(SOLVER_SHARE[choices]))
-        if self.value > -np.inf:
-            self._restore_idle(annealing, Deadline(max(deadline.left, LEAST_RESTORING_SECONDS)))
-
-    def _search_locally(self, annealing: DebtAnnealing, deadline: Deadline) -> None:
-        has_cliffs = self.goal.liquidity > 0 and self.before.terms.has_costs
+        if self.proven or not self.goal.free.any():
+            return
+        if self._has_cliffs:
+            hopeful = deadline.share(HOPEFUL_SHARE)
+            self._offer_each(self._annealing.hopeful_for_all(self.best, FIRST_HOPEFUL_SWEEPS, hopeful))
+            self._revive(hopeful)
         sweeps = FIRST_SWEEPS
-        while not self.proven:
-            for plan in annealing.anneal(self.best, sweeps, False, deadline.share(CAUTIOUS_SHARE if has_cliffs else 1)):
-                self.offer(plan)
-            if has_cliffs:
-                for plan in annealing.anneal(self.best, sweeps, True, deadline):
-                    self.offer(plan)
-            checkpoint(f"local search: {self.best.sum():,} debts forgiven, worth {self.value:,.6g}")
-            if deadline.passed or CHOICES_A_SWEEP * sweeps > self.goal.free.sum():
+        while not self.proven and not deadline.passed:
+            self._offer_each(self._annealing.cautious(self.best, sweeps, deadline))
+            if CHOICES_A_SWEEP * sweeps > self.goal.free.sum():
                 break
             sweeps *= SWEEPS_GROWTH
 
-    def _take_if_no_worse(self, plan: Mask) -> bool:
-        value = self.worth(plan)
-        if value < self.value - NO_WORSE * self.noise:
-            return False
-        self.best, self.value = plan, value
-        return True
+    def _adapt(self, seeds: Iterable[Mask], deadline: Deadline) -> None:
+        """Better the most promising seed, on a stack where each move is too dear to anneal from nothing."""
+        start, promise = self.best, -np.inf
+        seeding = deadline.share(SEED_SHARE)
+        for seed in seeds:
+            self._offer_each([seed])
+            if (worth := self._worth_unchecked(seed, self.after(seed))) > promise:
+                start, promise = seed, worth
+            if seeding.passed:
+                break
+        self._offer_each(self._annealing.descend(self.best if self.goal.price else start, deadline.share(0.5)))
+        if self._has_cliffs:
+            self._revive(deadline)
 
-    def _restore_idle(self, annealing: DebtAnnealing, deadline: Deadline) -> None:
+    def _restore_idle(self, deadline: Deadline) -> None:
         """Give back every forgiven debt whose return loses nothing."""
-        self._take_if_no_worse(annealing.without_idle(self.best))
+        self.take_if_no_worse(self._annealing.without_idle(self.best, deadline))
         restored = True
         while restored:
             restored = False
@@ -122,4 +172,4 @@ class ForgivenessSearch(Search[Mask]):
                     return
                 plan = self.best.copy()
                 plan[debt] = False
-                restored |= self._take_if_no_worse(plan)
+                restored |= self.take_if_no_worse(plan)

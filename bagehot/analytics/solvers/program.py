@@ -58,6 +58,13 @@ class Program:
             self._entries.append((rows.astype(np.int64) + len(self.limits), columns, factors.astype(np.float64)))
         self.limits = np.concatenate([self.limits, bounds])
 
+    def add_constant(self, constant: float) -> None:
+        """Add a constant to the objective, as a variable that is fixed at 1, so that the solver's gap counts it."""
+        if constant:
+            one = self.variables([1.0])
+            self.lower[one] = 1.0
+            self.objective[one] = constant
+
     def forbid(self, binaries: Indices, chosen: Mask) -> None:
         """Rule out that just the `chosen` of these variables are 1."""
         self.rows(chosen.sum() - 1, Sum(0, binaries, np.where(chosen, 1.0, -1.0)))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bagehot.analytics.clearing import Clearing
-from bagehot.analytics.kernels.cash_moves import CashPrices
+from bagehot.analytics.kernels.cash_moves import CashPrices, Purse
 from bagehot.analytics.network import Floats, Mask
 from bagehot.analytics.progress import Deadline
 from bagehot.analytics.solvers.cash_model import CashModel
@@ -53,19 +53,17 @@ class RescueSearch(CashSearch):
             for heat in HEATS:
                 if deadline.passed:
                     break
-                walk.sweep_props(others, CASH_ALONE, heat=heat)
+                walk.sweep_props(others, CASH_ALONE, Purse(), deadline, heat)
             self.offer(self.fund(walk.propped, self.nothing))
 
     def _solve(self, deadline: Deadline) -> None:
         budget = -self.value * ROOM
         ceiling = self.after(np.where(self.eligible, budget, 0.0))
         self.model = model = CashModel(self.before, ceiling, budget, self.eligible, None)
-        program = model.program
-        program.objective[:] = 0.0
-        program.objective[np.concatenate(model.cash)] = -1.0
-        saved = (model.rise if model.linear else model.solvent)[self.targets]
-        program.lower[saved] = program.upper[saved]
-        self.prove(program, deadline)
+        model.limit_cash(budget)
+        model.program.objective[np.concatenate(model.cash)] = -1.0
+        model.require_solvent(self.targets)
+        self.prove(model.program, deadline)
 
     def _drop_idle(self) -> None:
         """Take back each injection that the targets can do without."""

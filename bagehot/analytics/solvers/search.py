@@ -14,6 +14,7 @@ Plan = TypeVar("Plan")
 
 PROOF_TOLERANCE = 1e-7  # of the objective
 NOISE = 1e-10  # of the most that was ever at stake
+NO_WORSE = 1e-4  # of that noise
 REFUTED = 10  # a bound is wrong if a real plan passes it by this many tolerances
 
 
@@ -29,7 +30,7 @@ class Search(ABC, Generic[Plan]):
     def __init__(self, nothing: Plan, bound: float, stake: float) -> None:
         self.best = nothing
         self.value = -np.inf
-        self.bound = self._first_bound = bound
+        self.bound = self._own_bound = bound
         self.noise = NOISE * stake
 
     @abstractmethod
@@ -51,6 +52,19 @@ class Search(ABC, Generic[Plan]):
     def offer(self, plan: Plan) -> None:
         if (value := self.worth(plan)) > self.value:
             self.best, self.value = plan, value
+
+    def take_if_no_worse(self, plan: Plan) -> bool:
+        """Prefer a plan that is leaner than the best, if it loses nothing."""
+        value = self.worth(plan)
+        if value < self.value - NO_WORSE * self.noise:
+            return False
+        self.best, self.value = plan, value
+        return True
+
+    def tighten(self, bound: float) -> None:
+        """Take a bound that was proven elsewhere."""
+        self._own_bound = min(self._own_bound, bound)
+        self.bound = min(self.bound, bound)
 
     @property
     def _slack(self) -> float:
@@ -74,7 +88,7 @@ class Search(ABC, Generic[Plan]):
                 presolve = "off"
                 continue
             if refuted:
-                self.bound = self._first_bound
+                self.bound = self._own_bound
                 return
             self.bound = min(self.bound, max(solution.bound, self.value))
             if self.proven or not solution.finished or solution.values is None:

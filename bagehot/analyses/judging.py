@@ -1,0 +1,156 @@
+"""What is said of every plan: whom it topples, and how much of it is left if the crisis is otherwise."""
+
+import time
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from bagehot.analyses.base import Findings, causes, plan_findings
+from bagehot.analyses.names import some
+from bagehot.analytics.clearing import Clearing
+from bagehot.analytics.evaluate import Outlook, Prospects, prospects, sensitivity
+from bagehot.analytics.network import Floats
+from bagehot.analytics.plans import Intervention, Plan
+from bagehot.analytics.progress import Deadline, checkpoint
+from bagehot.analytics.scenarios import NamedScenarios, RandomScenarios, Scenarios
+
+JUDGED_COLUMNS = ("toppled", "written_off")
+SCENARIO_COLUMNS = ("default_probability", "default_probability_before")
+
+# A plan is fragile if this further loss leaves less than this share of its gain.
+FRAGILE_SHOCK = 0.001
+FRAGILE_SHARE = 0.5
+JUDGING_MARGIN = 1.5  # a plan takes up to this many times as long to judge as no plan
+
+
+def gain_left(summary: Mapping[str, Any]) -> float | None:
+    """What FRAGILE_SHOCK leaves of the gain of a fragile plan; None for any other result."""
+    gain = summary["liquidity"] - summary.get("liquidity_before", summary["liquidity"])
+    for row in summary.get("sensitivity", ()):
+        if row["further_shock"] == FRAGILE_SHOCK and gain > 0 and row["gain"] < FRAGILE_SHARE * gain:
+            return row["gain"]
+    return None
+
+
+def mend_for_fragility(analysis: str, options: Mapping[str, Any]) -> str:
+    if analysis != "evaluate" and options.get("scenarios"):
+        return "For one that holds, raise --volatility or --scenarios."
+    if analysis != "evaluate" and options.get("shock_file"):
+        return "For one that holds, add such a loss to each scenario of the --shock-file, or use --scenarios."
+    search = "search" if analysis == "evaluate" else "plan"
+    if analysis == "frontier" or options.get("policy") == "greedy" or options.get("whole_payments"):
+        search = "run a plain optimal bailout"
+    return f"For one that holds, {search} with --scenarios N and --volatility V, or with --shock-file FILE."
+
+
+def mend_for_toppling(analysis: str) -> str:
+    return f"To spare them, {'add' if analysis == 'forgiveness' else 'run forgiveness with'} --no-new-defaults."
+
+
+def _named_rows(scenarios: NamedScenarios, seen: Outlook) -> list[dict[str, Any]]:
+    return [
+        {
+            "scenario": name,
+            "liquidity_before": float(seen.before.liquidity[at]),
+            "liquidity": float(seen.after.liquidity[at]),
+            "defaults_before": int(seen.before.defaults[at]),
+            "defaults": int(seen.after.defaults[at]),
+        }
+        for at, name in enumerate(scenarios.shocks)
+    ]
+
+
+class Judge:
+    """Is set up before the search, so that it knows how much of the time limit its own work will take.
+
+    `options` are the analysis' parameters, and `parts` the instalments of whole payments.
+    """
+
+    def __init__(
+        self,
+        analysis: str,
+        options: Mapping[str, Any],
+        before: Clearing,
+        scenarios: Scenarios | None = None,
+        parts: Floats | None = None,
+    ) -> None:
+        self._analysis = analysis
+        self._options = options
+        self._before = before
+        self._scenarios = scenarios
+        self._parts = parts
+        self._samples = [] if scenarios is None else [scenarios]
+        if isinstance(scenarios, RandomScenarios):
+            self._samples.append(scenarios.fresh())
+        started = time.monotonic()
+        self._without_plan = self._prospects(Plan.of(before.network))
+        self._seconds = time.monotonic() - started
+
+    def _prospects(self, plan: Plan) -> list[Prospects]:
+        if self._samples:
+            checkpoint(f"clearing {sum(map(len, self._samples)):,} scenarios")
+        return [prospects(self._before.network, self._before.terms, plan, sample) for sample in self._samples]
+
+    def leaving_time(self, deadline: Deadline) -> Deadline:
+        """The search's share of the time."""
+        return Deadline(max(deadline.left - JUDGING_MARGIN * self._seconds, 0.0))
+
+    def _over_scenarios(self, plan: Plan) -> tuple[dict[str, Any], dict[str, Any]]:
+        """What scenarios add to the summary, and to the banks."""
+        if self._scenarios is None:
+            return {}, {}
+        seen, *fresh = map(Outlook, self._without_plan, self._prospects(plan))
+        summary: dict[str, Any] = {"scenarios": len(self._scenarios)}
+        banks = {}
+        for suffix, side in (("", seen.after), ("_before", seen.before)):
+            summary["expected_liquidity" + suffix] = float(side.liquidity.mean())
+            summary["expected_defaults" + suffix] = float(side.defaults.mean())
+            summary["worst_liquidity" + suffix] = float(side.liquidity.min())
+            banks["default_probability" + suffix] = side.default_probability
+        for unseen in fresh:
+            summary["fresh_gain"] = unseen.gain
+            summary["fresh_gain_error"] = unseen.gain_error
+            summary["fresh_defaults"] = float(unseen.after.defaults.mean())
+        if isinstance(self._scenarios, NamedScenarios):
+            summary["named_scenarios"] = _named_rows(self._scenarios, seen)
+        return summary, banks
+
+    def _warnings(self, intervention: Intervention, summary: dict[str, Any]) -> Iterable[str]:
+        gain = intervention.liquidity - intervention.liquidity_before
+        if (left := gain_left(summary | {"liquidity": intervention.liquidity})) is not None:
+            yield (
+                f"The plan is fragile: a further loss of {FRAGILE_SHOCK:.1%} on external assets cuts its gain from "
+                f"{gain:,.6g} to {left:,.6g}. {mend_for_fragility(self._analysis, self._options)}"
+            )
+        if summary["toppled"]:
+            names = [self._before.network.names[bank] for bank in np.flatnonzero(intervention.toppled).tolist()]
+            yield (
+                f"The plan topples {len(names):,} bank(s) that would not have failed without it: {some(names)}. "
+                f"{mend_for_toppling(self._analysis)}"
+            )
+
+    def findings(self, intervention: Intervention, summary: dict[str, Any], warnings: Iterable[str] = ()) -> Findings:
+        """`summary` says what the plan spends. Of the columns, an analysis shows those that it declares."""
+        plan, after, toppled = intervention.plan, intervention.after, intervention.toppled
+        # A toppled bank was solvent with all its claims, so if it fails in wave 1 then the write-off sinks it.
+        sunk = np.flatnonzero(toppled & (after.wave == 1))
+        banks = {
+            "cause": causes(after).scatter(sunk, pl.Series(["forgiveness"] * len(sunk), dtype=pl.String)),
+            "injection": plan.injection,
+            "toppled": toppled,
+            "written_off": intervention.written_off,
+        }
+        scenario_summary, scenario_banks = self._over_scenarios(plan)
+        found = plan_findings(
+            intervention,
+            summary,
+            warnings=warnings,
+            banks=banks | scenario_banks,
+            exposures={"forgiven": plan.forgiven},
+        )
+        summary = found.summary | {"toppled": int(toppled.sum())} | scenario_summary
+        summary["sensitivity"] = [asdict(row) for row in sensitivity(intervention, self._parts)]
+        return replace(found, summary=summary, warnings=[*found.warnings, *self._warnings(intervention, summary)])

@@ -1,0 +1,54 @@
+"""The options that give scenarios, which stress tests and plans share."""
+
+from typing import Self
+
+import polars as pl
+from pydantic import Field, model_validator
+
+from bagehot.analyses.base import Parameters, Share, from_file
+from bagehot.analyses.names import lookalikes, some
+from bagehot.analytics.scenarios import NamedScenarios, RandomScenarios, Scenarios
+
+RANDOM_OPTIONS = ("seed", "volatility", "correlation")
+SCENARIO_OPTIONS = ("scenarios", "shock_file", *RANDOM_OPTIONS)
+
+
+class ScenarioParameters(Parameters):
+    scenarios: int | None = Field(None, ge=1, le=10_000_000, description="how many random scenarios to draw")
+    seed: int = Field(0, ge=0, description="the same seed gives the same scenarios")
+    volatility: Share = Field(0.05, description="standard deviation of the return on external assets")
+    correlation: Share = Field(0.5, description="correlation of any two banks' returns")
+    shock_file: dict[str, dict[str, Share]] | None = from_file(
+        "scenarios", "named scenarios: scenario,bank,shock", None
+    )
+
+    @property
+    def chosen_scenarios(self) -> Scenarios | None:
+        if self.scenarios:
+            return RandomScenarios(self.scenarios, self.seed, self.volatility, self.correlation)
+        return NamedScenarios(self.shock_file) if self.shock_file else None
+
+    def named_banks(self) -> list[str]:
+        named = {bank for shocks in (self.shock_file or {}).values() for bank in shocks}
+        return super().named_banks() + sorted(named - {"all"})
+
+    def scenario_warnings(self) -> list[str]:
+        twins = lookalikes(pl.Series(list(self.shock_file or ()), dtype=pl.String)).to_list()
+        if not twins:
+            return []
+        return [f"These names look alike, but ran as different scenarios: {some(list(map(repr, twins)))}."]
+
+
+class OptionalScenarios(ScenarioParameters):
+    """For an analysis that also runs without any."""
+
+    @model_validator(mode="after")
+    def _no_option_goes_unused(self) -> Self:
+        if self.scenarios and self.shock_file is not None:
+            raise ValueError("--scenarios draws random scenarios, and --shock-file names them. Give only one")
+        if self.shock_file == {}:
+            raise ValueError("--shock-file holds no scenario. Give it rows of scenario,bank,shock")
+        for option in RANDOM_OPTIONS:
+            if not self.scenarios and getattr(self, option) != type(self).model_fields[option].default:
+                raise ValueError(f"--{option} shapes random scenarios. Add --scenarios N, or leave it out")
+        return self

@@ -1,0 +1,131 @@
+"""A bound on what cash can gain that needs no solver, so that it reaches large networks and many scenarios.
+
+Banks are tied by two things: the budget, and that a bank can use no more further receipts q than
+its borrowers' rises in payment bring it. Put a price on each: lam on cash x, and w[j] on j's
+receipts. A unit paid by i is then worth v = weight + P w, where P[i, j] is j's share of i's debts,
+and each bank alone maximises, over its copies in all scenarios,
+
+    sum of (v rise - w q) - lam x,    rise = all that is unpaid if x + q >= gap, else alpha x + beta q.
+
+For any prices that are not negative, the sum of these maxima plus lam times the budget bounds the
+gain. So the work can stop at any time. The prices move down the subgradient by Adam (Kingma and Ba).
+
+Between two of the amounts at which a copy becomes solvent, with or without its further receipts,
+a bank's value is convex in x. So only those amounts, 0 and the budget need be tried.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from bagehot.analytics.clearing import Clearing
+from bagehot.analytics.kernels import prices
+from bagehot.analytics.kernels.rule import SOLVENCY_TOLERANCE
+from bagehot.analytics.network import Floats, Indices, Mask
+from bagehot.analytics.progress import Deadline
+from bagehot.analytics.solvers.units import Units
+
+FIRST_RECEIPT_PRICE = 1.0
+FIRST_CASH_PRICE = 3.0
+FIRST_STEP = 0.25  # as a share of a price, plus SMALL_PRICE
+LAST_STEP = 0.001
+SMALL_PRICE = 0.5
+MOMENTUM = 0.8
+SCALE_MEMORY = 0.98
+ROUNDING = 1e-11  # of the sums that make up a bound, added to it
+
+
+class Priced(NamedTuple):
+    bound: float
+    cash: Floats  # by bank: what it would choose at these prices, which is a guide to a plan
+    cash_price: float
+    done: float  # how far the descent has come, up to 1
+
+
+class _Adam:
+    """Prices that are not negative, each moved in proportion to its size."""
+
+    def __init__(self, start: Floats) -> None:
+        self.prices = start
+        self._mean = np.zeros(len(start))
+        self._square = np.zeros(len(start))
+        self._steps = 0
+
+    def descend(self, gradient: Floats, step: float) -> None:
+        self._steps += 1
+        self._mean += (1 - MOMENTUM) * (gradient - self._mean)
+        self._square += (1 - SCALE_MEMORY) * (gradient * gradient - self._square)
+        unbiased = np.sqrt(1 - SCALE_MEMORY**self._steps) / (1 - MOMENTUM**self._steps)
+        direction = self._mean / (np.sqrt(self._square) + 1e-300)
+        self.prices = np.maximum(self.prices - step * unbiased * (self.prices + SMALL_PRICE) * direction, 0.0)
+
+
+def _ranks(owner: Indices, values: Floats, sorted_owner: Indices, sorted_values: Floats) -> Indices:
+    """Where each value would go among its owner's sorted values, before its equals."""
+    order = np.lexsort((np.concatenate([values, sorted_values]), np.concatenate([owner, sorted_owner])))
+    asked = order < len(values)
+    ranks = np.empty(len(values), np.int64)
+    ranks[order[asked]] = np.cumsum(~asked)[asked]
+    return ranks
+
+
+class PricedBound:
+    """`bank` says which bank each of the network's is a copy of; `eligible` and cash are by those banks."""
+
+    def __init__(
+        self, before: Clearing, ceiling: Clearing, bank: Indices, eligible: Mask, budget: float, units: Units
+    ) -> None:
+        network = before.network
+        failing = np.flatnonzero(before.defaulted)
+        self._copies = copies = failing[np.argsort(bank[failing], kind="stable")]
+        self._banks, owner = np.unique(bank[copies], return_inverse=True)
+        self._size = len(eligible)
+        self._rule = before.terms.rule
+        self._budget = budget
+        self._shares = (sparse.diags_array(1 / network.owed[copies]) @ network.matrix[copies][:, copies]).tocsr()
+        self._shares_by_lender = self._shares.T.tocsr()
+
+        # A bank is solvent a hair before its gap is filled.
+        gap = np.maximum(before.lack - SOLVENCY_TOLERANCE * network.owed, 0.0)[copies]
+        most_received = np.clip((ceiling.received - before.received)[copies], 0.0, gap)
+        with_receipts = gap - most_received
+        everybody = np.arange(len(self._banks))
+        turns = np.concatenate([with_receipts, gap, np.zeros(len(everybody)), np.full(len(everybody), budget)])
+        owners = np.concatenate([owner, owner, everybody, everybody])
+        if units.size:  # then the whole amounts on either side of each
+            turns = np.concatenate([units.down(turns), units.down(turns) + units.size])
+            owners = np.tile(owners, 2)
+        amount = np.minimum(turns, units.down(budget)) * eligible[self._banks][owners]
+        order = np.lexsort((amount, owners))
+        owners, amount = owners[order], amount[order]
+        self._menu = prices.Menu(
+            first_copy=np.searchsorted(owner, np.arange(len(everybody) + 1)),
+            first_amount=np.searchsorted(owners, np.arange(len(everybody) + 1)),
+            amount=amount,
+            gap=gap,
+            unpaid=(network.owed - before.paid)[copies],
+            most_received=most_received,
+            savable_from=_ranks(owner, with_receipts, owners, amount),
+            saved_from=_ranks(owner, gap, owners, amount),
+        )
+
+    def descend(self, weight: Floats, steps: int, deadline: Deadline) -> Iterator[Priced]:
+        """Bounds on the gain, where a unit paid by each copy is worth its `weight`. Later ones tend to be lower.
+
+        The steps shrink over their number, or faster if the deadline is near.
+        """
+        weight = weight[self._copies]
+        adam = _Adam(np.append(np.full(len(weight), FIRST_RECEIPT_PRICE), FIRST_CASH_PRICE))
+        for done in deadline.progress(steps):
+            price = weight * adam.prices[:-1]
+            cash_price = float(adam.prices[-1])
+            worth = weight + self._shares @ price
+            choice = prices.choose(self._menu, self._rule, worth, price, cash_price)
+            summed = worth @ self._menu.unpaid + price @ self._menu.gap
+            cash = np.zeros(self._size)
+            cash[self._banks] = choice.cash
+            yield Priced(choice.value + cash_price * self._budget + ROUNDING * summed, cash, cash_price, done)
+            surplus = np.append(self._shares_by_lender @ choice.rise - choice.used, self._budget - choice.cash.sum())
+            adam.descend(surplus, FIRST_STEP * (LAST_STEP / FIRST_STEP) ** done)

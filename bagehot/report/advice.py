@@ -1,0 +1,102 @@
+"""The plans in plain words: what to do, and how sure that is.
+
+A result stored by an earlier release may lack a plan's sensitivity, and whom it topples.
+"""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from bagehot.analyses.judging import FRAGILE_SHOCK, gain_left, mend_for_fragility, mend_for_toppling
+from bagehot.analyses.result import Result
+from bagehot.report.wording import PLANS, Results, aside, cash, counted, has_plan, largest, money, of_kind, percent_up
+
+
+def _action(result: Result) -> str:
+    summary = result.summary
+    steps = []
+    if summary.get("injected"):
+        count = int((result.banks["injection"] > 0).sum())
+        leaders = largest(result.banks, pl.col("injection"), cash)
+        steps.append(f"inject {cash(summary['injected'])} into {counted(count, 'bank')}, led by {leaders}")
+    if summary.get("forgiven"):
+        steps.append(f"forgive {counted(summary['debts_forgiven'], 'debt')}, worth {money(summary['forgiven'])}")
+    return "; and ".join(steps)
+
+
+def _change(amount: float) -> str:
+    return f"{'rise' if amount >= 0 else 'fall'} by {money(abs(amount))}"
+
+
+def _effect(result: Result) -> Iterator[str]:
+    summary = result.summary
+    yield (
+        f"Payments {_change(summary['liquidity'] - summary['liquidity_before'])}, and defaults go from "
+        f"{summary['defaults_before']:,} to {summary['defaults']:,}."
+    )
+    if "expected_liquidity" in summary:
+        yield (
+            f"Over {counted(summary['scenarios'], 'scenario')} of further losses, payments "
+            f"{_change(summary['expected_liquidity'] - summary['expected_liquidity_before'])} on average, and the "
+            f"lowest {_change(summary['worst_liquidity'] - summary['worst_liquidity_before'])}."
+        )
+    if summary.get("toppled"):
+        yield (
+            f"It topples {counted(summary['toppled'], 'bank')} that would not have failed without it. "
+            + mend_for_toppling(result.analysis)
+        )
+    if gain_left(summary) is not None:
+        yield "It is fragile: see “How sure”."
+
+
+def what_to_do(results: Results, base: Result | None) -> Iterator[str]:
+    plans = of_kind(results, *PLANS)
+    for label, result in plans.items():
+        status = result.summary.get("status")
+        lead = f"Plan “{label}”{aside(result, base)}: "
+        if not has_plan(result):
+            yield lead + ("no plan can meet its conditions." if status == "infeasible" else "none was found in time.")
+        elif action := _action(result):
+            yield f"{lead}{action}. {' '.join(_effect(result))}"
+        elif result.analysis == "evaluate":
+            yield lead + "it does nothing."
+        else:
+            yield lead + ("doing nothing is best." if status == "optimal" else "nothing was found to help.")
+    if not plans:
+        yield "No plan was computed. Run a bailout, rescue or forgiveness analysis to get one."
+
+
+def _proof(result: Result) -> str:
+    status = result.summary.get("status")
+    crisis = "over its scenarios" if "expected_liquidity" in result.summary else "if the crisis is exactly as assumed"
+    if status == "optimal":
+        return f"is proven the best possible in the model, {crisis}."
+    if status == "feasible":
+        return f"is valid but not proven best: it is within {percent_up(result.summary['gap'])} of a proven bound."
+    if result.analysis == "evaluate":
+        return "was given, and not searched for."
+    return "follows the greedy rule, which carries no proof of being best."
+
+
+def _robustness(result: Result) -> Iterator[str]:
+    summary = result.summary
+    gain = summary["liquidity"] - summary["liquidity_before"]
+    further = f"a further loss of {FRAGILE_SHOCK:.1%} on external assets"
+    if (left := gain_left(summary)) is not None:
+        yield f"It is fragile: {further} cuts its gain from {money(gain)} to {money(left)}."
+        yield mend_for_fragility(result.analysis, result.parameters)
+    elif gain > 0:
+        for row in summary.get("sensitivity", ()):
+            if row["further_shock"] == FRAGILE_SHOCK:
+                yield f"After {further} it still gains {money(row['gain'])}."
+    if "fresh_gain" in summary:
+        yield (
+            f"On fresh scenarios, which no search saw, it gains {money(summary['fresh_gain'])} on average, "
+            f"with a standard error of {money(summary['fresh_gain_error'])}."
+        )
+
+
+def how_sure(results: Results) -> Iterator[str]:
+    for label, result in of_kind(results, *PLANS).items():
+        if has_plan(result):
+            yield " ".join([f"Plan “{label}” {_proof(result)}", *_robustness(result)])

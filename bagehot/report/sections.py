@@ -1,0 +1,28 @@
+"""What a section of the report is made of."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import polars as pl
+
+from bagehot.report.terminal import shown
+
+LISTED_ROWS = 10
+
+Rows = list[dict[str, Any]]
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    text: str
+    charts: list[str] = field(default_factory=list)
+    tables: dict[str, Rows] = field(default_factory=dict)
+
+
+def top(caption: str, table: pl.DataFrame, by: str, *columns: str, descending: bool = True) -> dict[str, Rows]:
+    """The first rows of a table, under a caption that says if there are more."""
+    rows = table.sort(by, descending=descending, maintain_order=True).select(columns).head(LISTED_ROWS).to_dicts()
+    if table.height > LISTED_ROWS:
+        caption += f" ({LISTED_ROWS} of {table.height:,})"
+    return {caption: [{column: shown(column, value) for column, value in row.items()} for row in rows]}
