@@ -26,7 +26,20 @@ step bagehot jobs --network demo
 step bagehot query --cypher "MATCH (b:Bank {network: 'demo'}) WHERE b.clearing_defaulted
   RETURN b.clearing_wave AS wave, count(*) AS defaults, sum(b.clearing_owed - b.clearing_paid) AS unpaid ORDER BY wave"
 step bagehot query top-threats --network demo --param limit=5
-step bagehot query bailout-plan --network demo
+
+# The best plan for the shock as assumed, beside the best over scenarios of further losses.
+scenarios="--scenarios 100 --volatility 0.005"
+key_lines() {
+  printf '\n$ %s\n' "$*"
+  "$@" | sed -n '/^fresh_gain /p; /^Sensitivity/,/^$/p'
+}
+fragile=$(echo $jobs | cut -d' ' -f3)
+printf '\nThe plan for one known shock is fragile:\n'
+key_lines bagehot submit evaluate demo --plan "$fragile" $costs $scenarios --wait
+printf 'The same budget, planned over the scenarios in whole amounts, holds:\n'
+key_lines bagehot submit bailout demo --label sturdy --budget 2000 --round 1 $costs $scenarios --time-limit 10 --wait
+bagehot delete demo --label evaluate >/dev/null
+step bagehot query bailout-plan --network demo --param label=sturdy
 step bagehot report demo --output .demo/report.html
 
 cat <<NEXT

@@ -57,3 +57,17 @@ def test_only_sections_with_results_are_shown(show, tmp_path):
     assert "Every debt is paid in full" in page.inner_text("#answer")
     page.click("#more")
     assert page.locator("#banks tbody tr").count() == 60
+
+
+def test_a_fragile_plan_is_shown_beside_one_that_holds(show, tmp_path):
+    chain = bagehot.Network.from_debts([0, 1], [1, 2], [1000.004, 400], [1e4, 0, 0], [1e4, 0, 400], names="abc")
+    options = {"alpha": 0.5, "beta": 0.5, "budget": 1100, "steps": 1, "shock_file": {"worse": {"all": 0.005}}}
+    page = show(bagehot.write_report(chain, path=tmp_path / "r.html", also=["forgiveness"], **options))
+    said = dict(zip(*(page.locator(f"#answer {tag}").all_inner_texts() for tag in ("dt", "dd")), strict=True))
+    assert "led by a (1,000.01)" in said["What to do"] and "topples 2 banks" in said["What to do"]
+    assert "--no-new-defaults" in said["What to do"]
+    fragile, sturdy = said["How sure"].split("Plan “")[1:3]
+    assert "fragile" in fragile and "--scenarios" in fragile and "it still gains" in sturdy
+    chart = page.locator("section:has(h2:text('Plan: bailout, bailout over scenarios')) svg text").all_text_contents()
+    assert {"0.1%", "bailout", "bailout over scenarios"} <= set(chart)
+    assert "1,000.01" in page.locator("#banks tbody tr").first.inner_text()

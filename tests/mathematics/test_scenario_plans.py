@@ -15,8 +15,10 @@ from scipy import stats
 import bagehot
 from bagehot import InputError, NamedScenarios, Network, RandomScenarios
 from bagehot.analytics.progress import Deadline
-from bagehot.analytics.solvers.priced_bound import PricedBound
-from bagehot.analytics.solvers.stack import stack_of
+from bagehot.analytics.solvers.cash_bound import CashBound
+from bagehot.analytics.solvers.forgiveness_bound import forgiveness_bounds
+from bagehot.analytics.solvers.forgiveness_model import Goal
+from bagehot.analytics.solvers.stack import Layer, stack_of, stacked
 from bagehot.analytics.solvers.units import Units
 from tests.mathematics.brute import best_cash, models, scenarios_for, subsets
 
@@ -93,7 +95,7 @@ def test_no_prices_give_a_bound_that_a_plan_beats(model, seed, budget):
     network, cash = model.network(), float(budget * model.unit)
     stack = stack_of(bagehot.clear(network, *model.costs), NamedScenarios(shocks), lambda whole: whole.defaulted)
     ceiling = bagehot.clear(stack.before.network.injected(np.full(len(stack.bank), cash)), *model.costs)
-    bounds = PricedBound(stack.before, ceiling, stack.bank, network.bank_mask(None), cash, Units())
+    bounds = CashBound(stack.before, ceiling, stack.bank, network.bank_mask(None), cash, Units())
     lowest = min(priced.bound for priced in bounds.descend(np.full(len(stack.bank), 0.5), 300, Deadline(60)))
     assert (stack.aim.start + lowest) / float(model.unit) >= best_cash(crises, "mean", budget) - 1e-8
 
@@ -137,6 +139,22 @@ def test_forgiveness_over_scenarios_and_toppling_nobody(model, seed, count, aim,
     assert result.summary["status"] == ("infeasible" if best == -np.inf else "optimal")
     assert worth(removed) == best
     assert result.summary["bound"] == (None if best == -np.inf else approx(abs(float(best)), abs=1e-9 * model.unit))
+
+
+@settings(max_examples=100)
+@given(models(banks=5, debts=7), seeds, st.integers(1, 3), st.booleans())
+def test_no_prices_give_a_bound_that_forgiveness_beats(model, seed, count, gentle):
+    _, crises = scenarios_for(model, seed, count)
+    whole = [bagehot.clear(one.network(), *model.costs) for one in crises]
+    layers = [Layer.of(state, state.network.bank_mask(None)) for state in whole]
+    stack = stacked(layers, whole[0].terms, np.full(count, 1 / count), worst=False)
+    solvent = ~stack.before.defaulted & gentle
+    goal = Goal(np.ones(len(model.debts), bool), solvent, np.zeros(len(solvent)), liquidity=1.0, stacked=stack.aim)
+    lowest = min(forgiveness_bounds(stack.before, goal, stack.aim.weight, 200, Deadline(60)))
+    for removed in subsets(model.debts):
+        if not gentle or all(set(one.without(removed).waves()[1]) <= set(one.waves()[1]) for one in crises):
+            reached = mean(one.without(removed).liquidity() for one in crises)
+            assert stack.aim.start + lowest >= float(reached) - 1e-12 * float(model.unit)
 
 
 @pytest.mark.parametrize("analysis", ["bailout", "rescue", "forgiveness", "evaluate"])

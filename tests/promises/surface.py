@@ -20,6 +20,8 @@ JOBS = {
     "threat": ("threat", {}),
     "bailout": ("bailout", {"budget": 5}),
     "greedy": ("bailout", {"budget": 5, "policy": "greedy"}),
+    "sturdy": ("bailout", {"budget": 5, "round": 1, "scenarios": 5}),
+    "evaluate": ("evaluate", {"inject": {"d": 1}, "forgive": [("d", "a")]}),
     "rescue": ("rescue", {"solvent": "c"}),
     "forgiveness": ("forgiveness", {"protected": [("c", "b")]}),
     "best-response": ("best-response", {"bank": "a"}),
@@ -35,6 +37,7 @@ QUERY_PARAMETERS = {
     "contagion-paths": {"bank": "b"},
     "counterparties": {"bank": "b"},
     "systemic-banks": {"label": "each-bank"},
+    "plan-risks": {"label": "sturdy"},
     "write-offs": {"label": "best-response"},
 }
 

@@ -26,6 +26,7 @@ OPTIONS = {
     "rescue": {"solvent": NAMES[2]},
     "best-response": {"bank": "007"},
     "verify": {"removed": [(NAMES[3], "007")]},
+    "evaluate": {"inject": {"NA": 1}, "forgive": [(NAMES[3], "007")], "scenarios": 9},
     "stress": {"scenarios": 40, "seed": 3},
     "frontier": {"budget": 2, "steps": 3},
 }
@@ -91,6 +92,29 @@ def test_named_queries_on_games_and_stress(client, stored):
         "=1+1": 0,
         NAMES[2]: 1,
     }
+
+
+def test_a_plan_over_scenarios_is_queued_queried_and_judged_on_another_network(stack, client, stored, tmp_path):
+    chain = Network.from_debts([0, 1], [1, 2], [10, 4], [100, 0, 0], [100, 0, 4], names="abc")
+    name, costs = stored(chain), {"alpha": 0.5, "beta": 0.5}
+    options = costs | {"budget": 12, "round": 2, "aim": "worst", "shock_file": {"1%": {"all": 0.01}, "9%": {"b": 0.09}}}
+    bailout, forgiveness = client.submit("bailout", name, **options), client.submit("forgiveness", name, **costs)
+    assert bailout.result().to_json() == bagehot.run("bailout", chain, **options).to_json()
+    assert graph_columns(client, name, "bailout") == result_columns(bailout.result())
+    risks = client.query("plan-risks", name)
+    assert [(row["default_probability_before"], row["default_probability"]) for row in risks] == [(1, 0)]
+    forgiveness.wait()
+    toppled = [(row["bank"], row["cause"], row["written_off"]) for row in client.query("toppled", name)]
+    assert toppled == [("b", "forgiveness", 10), ("c", "contagion", 0)]
+
+    richer = stored(chain.injected(np.array([0.0, 4, 0])))
+    words = "submit", "evaluate", richer, "--alpha", 0.5, "--plan", forgiveness.id
+    summary = stack.json(*words, "--wait")["summary"]
+    assert (summary["forgiven"], summary["injected"], summary["defaults"]) == (10, 0, 0)
+    (path := tmp_path / "cash.csv").write_text("bank,injection\nzed,1\n")
+    assert "cash.csv, line 2: There is no bank 'zed'" in stack.command(*words, "--inject", path, code=2).stderr
+    with pytest.raises(InputError, match="has no plan"):
+        client.submit("evaluate", name, plan=client.submit("clearing", name).wait()["id"])
 
 
 def test_the_commands_from_files_to_cypher(stack, tmp_path):

@@ -51,7 +51,8 @@ class Aim:
             return self.weight
         gains = self.by_scenario(rise)
         standing = self._standing(gains)
-        weight = np.exp((standing.min() - standing) / (SOFTNESS * abs(gains).max() or 1.0))
+        softness = SOFTNESS * abs(gains).max()
+        weight = np.exp((standing.min() - standing) / softness) if softness else 1.0 * (standing == standing.min())
         return weight / weight.sum()
 
     def maximise(self, program: Program, payments: Sum, paid_before: Floats, least: float, most: float) -> Indices:

@@ -9,6 +9,7 @@ from bagehot.analytics.clearing import Clearing, clear_under
 from bagehot.analytics.network import Floats, Mask
 from bagehot.analytics.progress import Deadline, checkpoint
 from bagehot.analytics.solvers.debt_annealing import DebtAnnealing
+from bagehot.analytics.solvers.forgiveness_bound import forgiveness_bounds
 from bagehot.analytics.solvers.forgiveness_model import ForgivenessModel, Goal, best_case
 from bagehot.analytics.solvers.program import Program
 from bagehot.analytics.solvers.search import Search
@@ -30,6 +31,8 @@ FIRST_HOPEFUL_SWEEPS = 30
 HOPEFUL_SWEEPS = 14
 CHOICES_A_TRY = 10  # hopeful rounds end once one for every so many choices has failed in a row
 SEED_SHARE = 0.35
+PRICE_SHARE = 0.12
+PRICE_STEPS = 500
 FIRST_SWEEPS = 8
 SWEEPS_GROWTH = 4
 CHOICES_A_SWEEP = 3  # longer rounds than this find no more
@@ -102,6 +105,8 @@ class ForgivenessSearch(Search[Mask]):
             return
         choices = self.goal.free.sum() * self.goal.layers
         size = "few" if choices < MANY_CHOICES else "many"
+        if self.goal.liquidity and size == "many":
+            self._price(deadline.share(PRICE_SHARE))
         if self.goal.layers == 1 or size == "few":
             self.search_locally(deadline.share(LOCAL_SHARE[size]))
         else:
@@ -111,6 +116,15 @@ class ForgivenessSearch(Search[Mask]):
             self.prove(self.model.program, deadline.share(SOLVER_SHARE[size]))
         if self.value > -np.inf:
             self._restore_idle(Deadline(max(deadline.left, LEAST_RESTORING_SECONDS)))
+
+    def _price(self, deadline: Deadline) -> None:
+        """The worst scenario's liquidity is at most any mean over the scenarios."""
+        aim = self.goal.aim
+        weight = aim.emphasis(np.zeros(self.network.size))
+        lead = float(weight @ aim.lead) if aim.worst else 0.0
+        for bound in forgiveness_bounds(self.before, self.goal, weight, PRICE_STEPS, deadline):
+            self.tighten(lead + bound)
+            checkpoint(f"bounding the gain: at most {self.bound:,.6g}")
 
     def _offer_each(self, plans: Iterable[Mask]) -> None:
         for plan in plans:

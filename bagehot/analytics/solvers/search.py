@@ -99,14 +99,15 @@ class Search(ABC, Generic[Plan]):
 
     def _verdict(self, origin: float, sign: int, reached: float) -> Verdict:
         """For an objective that the user knows as origin + sign * worth, and sees the best plan reach."""
-        bound = origin + sign * self.bound
+        bound = float(origin + sign * self.bound)
         if self.value == -np.inf:
             if self.bound == -np.inf:
                 return Verdict(Status.INFEASIBLE, None, None)
             return Verdict(Status.UNKNOWN, bound, None)
         if self.proven:
-            return Verdict(Status.OPTIMAL, reached, 0.0)
-        return Verdict(Status.FEASIBLE, bound, (self.bound - self.value) / max(abs(self.bound), abs(self.value)))
+            return Verdict(Status.OPTIMAL, float(reached), 0.0)
+        gap = (self.bound - self.value) / max(abs(self.bound), abs(self.value))
+        return Verdict(Status.FEASIBLE, bound, float(gap))
 
     def verdict_on_gain(self, before: float, after: float) -> Verdict:
         """When worth is the rise of a figure from `before`, and the best plan brings it to `after`."""

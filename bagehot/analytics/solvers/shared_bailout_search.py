@@ -8,7 +8,7 @@ from bagehot.analytics.clearing import clear_under
 from bagehot.analytics.network import Floats, Mask
 from bagehot.analytics.progress import Deadline, checkpoint
 from bagehot.analytics.solvers.amount_search import AmountSearch
-from bagehot.analytics.solvers.priced_bound import PricedBound
+from bagehot.analytics.solvers.cash_bound import CashBound
 from bagehot.analytics.solvers.program import Sum
 from bagehot.analytics.solvers.shared_cash import PROGRAM_COPIES, SharedCashSearch
 from bagehot.analytics.solvers.stack import Stack
@@ -87,7 +87,7 @@ class SharedBailoutSearch(SharedCashSearch):
         aim = self.stack.aim
         emphasis = aim.emphasis(self._rise(self.best))
         lead = float(emphasis @ aim.lead) if aim.worst else 0.0
-        bounds = PricedBound(self.before, self._ceiling, self.stack.bank, self.eligible, self.budget, self.units)
+        bounds = CashBound(self.before, self._ceiling, self.stack.bank, self.eligible, self.budget, self.units)
         guides = list(GUIDES)
         for priced in bounds.descend(emphasis[aim.scenario], PRICE_STEPS, deadline):
             self.tighten(lead + priced.bound)

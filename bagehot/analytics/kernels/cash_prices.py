@@ -1,4 +1,4 @@
-"""Each bank's best choice of cash when receipts and cash have prices. `solvers/priced_bound.py` has the argument."""
+"""Each bank's best choice of cash when receipts and cash have prices. `solvers/cash_bound.py` has the argument."""
 
 from typing import NamedTuple
 

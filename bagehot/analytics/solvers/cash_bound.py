@@ -8,7 +8,7 @@ and each bank alone maximises, over its copies in all scenarios,
     sum of (v rise - w q) - lam x,    rise = all that is unpaid if x + q >= gap, else alpha x + beta q.
 
 For any prices that are not negative, the sum of these maxima plus lam times the budget bounds the
-gain. So the work can stop at any time. The prices move down the subgradient by Adam (Kingma and Ba).
+gain. So the work can stop at any time.
 
 Between two of the amounts at which a copy becomes solvent, with or without its further receipts,
 a bank's value is convex in x. So only those amounts, 0 and the budget need be tried.
@@ -21,20 +21,15 @@ import numpy as np
 from scipy import sparse
 
 from bagehot.analytics.clearing import Clearing
-from bagehot.analytics.kernels import prices
+from bagehot.analytics.kernels import cash_prices
 from bagehot.analytics.kernels.rule import SOLVENCY_TOLERANCE
 from bagehot.analytics.network import Floats, Indices, Mask
 from bagehot.analytics.progress import Deadline
+from bagehot.analytics.solvers.price_descent import ROUNDING, PriceDescent
 from bagehot.analytics.solvers.units import Units
 
 FIRST_RECEIPT_PRICE = 1.0
 FIRST_CASH_PRICE = 3.0
-FIRST_STEP = 0.25  # as a share of a price, plus SMALL_PRICE
-LAST_STEP = 0.001
-SMALL_PRICE = 0.5
-MOMENTUM = 0.8
-SCALE_MEMORY = 0.98
-ROUNDING = 1e-11  # of the sums that make up a bound, added to it
 
 
 class Priced(NamedTuple):
@@ -42,24 +37,6 @@ class Priced(NamedTuple):
     cash: Floats  # by bank: what it would choose at these prices, which is a guide to a plan
     cash_price: float
     done: float  # how far the descent has come, up to 1
-
-
-class _Adam:
-    """Prices that are not negative, each moved in proportion to its size."""
-
-    def __init__(self, start: Floats) -> None:
-        self.prices = start
-        self._mean = np.zeros(len(start))
-        self._square = np.zeros(len(start))
-        self._steps = 0
-
-    def descend(self, gradient: Floats, step: float) -> None:
-        self._steps += 1
-        self._mean += (1 - MOMENTUM) * (gradient - self._mean)
-        self._square += (1 - SCALE_MEMORY) * (gradient * gradient - self._square)
-        unbiased = np.sqrt(1 - SCALE_MEMORY**self._steps) / (1 - MOMENTUM**self._steps)
-        direction = self._mean / (np.sqrt(self._square) + 1e-300)
-        self.prices = np.maximum(self.prices - step * unbiased * (self.prices + SMALL_PRICE) * direction, 0.0)
 
 
 def _ranks(owner: Indices, values: Floats, sorted_owner: Indices, sorted_values: Floats) -> Indices:
@@ -71,7 +48,7 @@ def _ranks(owner: Indices, values: Floats, sorted_owner: Indices, sorted_values:
     return ranks
 
 
-class PricedBound:
+class CashBound:
     """`bank` says which bank each of the network's is a copy of; `eligible` and cash are by those banks."""
 
     def __init__(
@@ -100,7 +77,7 @@ class PricedBound:
         amount = np.minimum(turns, units.down(budget)) * eligible[self._banks][owners]
         order = np.lexsort((amount, owners))
         owners, amount = owners[order], amount[order]
-        self._menu = prices.Menu(
+        self._menu = cash_prices.Menu(
             first_copy=np.searchsorted(owner, np.arange(len(everybody) + 1)),
             first_amount=np.searchsorted(owners, np.arange(len(everybody) + 1)),
             amount=amount,
@@ -117,15 +94,15 @@ class PricedBound:
         The steps shrink over their number, or faster if the deadline is near.
         """
         weight = weight[self._copies]
-        adam = _Adam(np.append(np.full(len(weight), FIRST_RECEIPT_PRICE), FIRST_CASH_PRICE))
+        descent = PriceDescent(np.append(np.full(len(weight), FIRST_RECEIPT_PRICE), FIRST_CASH_PRICE))
         for done in deadline.progress(steps):
-            price = weight * adam.prices[:-1]
-            cash_price = float(adam.prices[-1])
+            price = weight * descent.prices[:-1]
+            cash_price = float(descent.prices[-1])
             worth = weight + self._shares @ price
-            choice = prices.choose(self._menu, self._rule, worth, price, cash_price)
+            choice = cash_prices.choose(self._menu, self._rule, worth, price, cash_price)
             summed = worth @ self._menu.unpaid + price @ self._menu.gap
             cash = np.zeros(self._size)
             cash[self._banks] = choice.cash
             yield Priced(choice.value + cash_price * self._budget + ROUNDING * summed, cash, cash_price, done)
             surplus = np.append(self._shares_by_lender @ choice.rise - choice.used, self._budget - choice.cash.sum())
-            adam.descend(surplus, FIRST_STEP * (LAST_STEP / FIRST_STEP) ** done)
+            descent.step(surplus, done)
