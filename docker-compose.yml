@@ -13,6 +13,7 @@ services:
       NEO4J_client_allow__telemetry: "false"
       NEO4J_server_bolt_telemetry_enabled: "false"
       NEO4J_dbms_security_allow__csv__import__from__file__urls: "false"
+      NEO4J_internal_dbms_cypher__ip__blocklist: "0.0.0.0/0,::/0"
     healthcheck:
       test: ["CMD-SHELL", "NEO4J_USERNAME=neo4j NEO4J_PASSWORD=$${NEO4J_AUTH#neo4j/} cypher-shell 'RETURN 1'"]
       interval: 10s
@@ -20,18 +21,22 @@ services:
       retries: 12
 
   redis:
-    image: redis:7.4.2
+    image: redis:7.4  # the latest of that line, with its security fixes
     restart: unless-stopped
     user: redis
     ports: ["127.0.0.1:6379:6379"]
     volumes: ["redis:/data"]
     environment:
       REDISCLI_AUTH: ${BAGEHOT_REDIS_PASSWORD:?choose a password for Redis}
-    # The password goes through a file, to keep it out of the process list.
+    # The password goes through a file, to keep it out of the process list, and in hex, so that any character will do.
     command:
       - sh
       - -c
-      - umask 077; echo "requirepass $$REDISCLI_AUTH" > /tmp/redis.conf; exec redis-server /tmp/redis.conf --appendonly yes
+      - |
+        umask 077
+        hex=$$(printf %s "$$REDISCLI_AUTH" | od -An -v -tx1 | tr -d ' \n' | sed 's/../\\x&/g')
+        printf 'requirepass "%s"\n' "$$hex" > /tmp/redis.conf
+        exec redis-server /tmp/redis.conf --appendonly yes
     healthcheck:
       test: ["CMD-SHELL", "redis-cli ping | grep -q PONG"]
       interval: 5s
@@ -47,9 +52,10 @@ services:
     environment:
       BAGEHOT_NEO4J_URI: bolt://neo4j:7687
       BAGEHOT_NEO4J_PASSWORD: ${BAGEHOT_NEO4J_PASSWORD}
-      BAGEHOT_REDIS_URL: redis://:${BAGEHOT_REDIS_PASSWORD}@redis:6379/0
+      BAGEHOT_REDIS_URL: redis://redis:6379/0
+      BAGEHOT_REDIS_PASSWORD: ${BAGEHOT_REDIS_PASSWORD}
     healthcheck:
-      test: ["CMD-SHELL", "bagehot status --json | grep -q '\"worker\": {\"running\": true'"]
+      test: ["CMD-SHELL", "bagehot status --json | grep -q '\"on_this_host\": true'"]
       interval: 60s
       timeout: 30s
       start_period: 60s

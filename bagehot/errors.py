@@ -17,6 +17,10 @@ class Unavailable(BagehotError):
     """Neo4j, the broker or a worker cannot be reached."""
 
 
+class WrongPassword(Unavailable):
+    """Neo4j or the broker refused the password, so trying again is of no use."""
+
+
 class NotConverged(BagehotError, ArithmeticError):
     """A numerical method could not vouch for its answer, so it gives none."""
 

@@ -3,8 +3,10 @@
 import json
 import re
 import ssl
+import sys
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote, unquote
 
 import platformdirs
 from pydantic import Field, SecretStr, ValidationError
@@ -16,8 +18,26 @@ HOW_TO_START = "Start the local stack with `bagehot up`"
 
 
 def redacted(text: str) -> str:
-    """Text with the password taken out of any URL in it."""
-    return re.sub(r"(://[^/:@\s]*):\S*@", r"\1:***@", text)
+    """Text with the password taken out of any URL in it, whatever characters it holds."""
+    return re.sub(r"(://[^/:@\s]*):.*@", r"\1:***@", text)
+
+
+def require_posix(what: str) -> None:
+    if sys.platform == "win32":
+        raise BagehotError(
+            f"{what} runs on Linux and macOS, not on Windows. Here, run, check, generate and report work on files. The "
+            "other commands work against services in WSL, in Docker (docker-compose.yml) or on another machine: set "
+            "BAGEHOT_NEO4J_URI and BAGEHOT_REDIS_URL."
+        )
+
+
+def _with_password(url: str, password: str | None) -> str:
+    """The URL with its own password, or else this one, escaped. Its own may be typed escaped or as it is."""
+    scheme, separator, rest = url.partition("://")
+    credentials, _, place = rest.rpartition("@")
+    user, _, own = credentials.partition(":")
+    secret = unquote(own) or password
+    return f"{scheme}://{user}:{quote(secret, safe='')}@{place}" if separator and secret else url
 
 
 def unreachable(service: str, variable: str, error: BaseException) -> Unavailable:
@@ -40,8 +60,9 @@ class Settings(BaseSettings):
     neo4j_uri: str | None = None
     neo4j_user: str = "neo4j"
     neo4j_password: SecretStr | None = None
-    neo4j_database: str = "neo4j"
+    neo4j_database: str | None = None
     redis_url: SecretStr | None = None
+    redis_password: SecretStr | None = None
     home: Path = Field(default_factory=lambda: platformdirs.user_data_path("bagehot"))
     cache: Path = Field(default_factory=lambda: platformdirs.user_cache_path("bagehot"))
     maven_url: str | None = None
@@ -83,7 +104,8 @@ class Settings(BaseSettings):
 
     def broker(self) -> str:
         if self.redis_url:
-            url = self.redis_url.get_secret_value()
+            password = self.redis_password.get_secret_value() if self.redis_password else None
+            url = _with_password(self.redis_url.get_secret_value(), password)
             if url.startswith("rediss://") and "ssl_cert_reqs=" not in url:  # else Celery accepts any certificate
                 url += ("&" if "?" in url else "?") + "ssl_cert_reqs=required"
             return url

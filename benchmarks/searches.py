@@ -16,7 +16,7 @@ from benchmarks.measure import ai4risk, faster, peak_memory, row, timed
 
 
 def _plain_gain(search: Any, seconds: float) -> float:
-    if (values := search.model.program.solve(seconds).values) is not None:
+    if (values := search.model.program.solve(bagehot.Deadline(seconds)).values) is not None:
         search.offer(search.decode(values))
     return search.value
 

@@ -12,6 +12,7 @@ from bagehot.analyses.names import EXAMPLES
 from bagehot.analytics.clearing import Clearing
 from bagehot.analytics.network import Network
 from bagehot.analytics.plans import Intervention, Searched
+from bagehot.analytics.progress import Deadline
 from bagehot.analytics.terms import Terms
 from bagehot.errors import InputError
 
@@ -134,8 +135,9 @@ def plan_findings(
     warnings: Iterable[str] = (),
     banks: dict[str, Any] | None = None,
     exposures: dict[str, Any] | None = None,
+    deadline: Deadline | None = None,
 ) -> Findings:
-    """The state after a plan, beside the state before it, with the proof if it was searched for."""
+    """The state after a plan, beside the state before it, with the proof if it was searched for by `deadline`."""
     before = plan.before
     after = plan.after
     notes = list(warnings)
@@ -143,17 +145,24 @@ def plan_findings(
     if isinstance(plan, Searched):
         summary |= {"status": plan.status.value, "bound": plan.bound, "gap": plan.gap}
         if plan.status in _STATUS_WARNINGS:
-            notes.append(_STATUS_WARNINGS[plan.status])
+            notes.append(_STATUS_WARNINGS[plan.status].format(why=why_unproven(deadline)))
     changes = before.defaulted, after.assets - before.assets, after.equity - before.equity
     columns = dict(zip(CHANGE_COLUMNS, changes, strict=True)) | (banks or {})
     return Findings(after, summary, columns, exposures or {}, notes)
 
 
+def why_unproven(deadline: Deadline | None) -> str:
+    if deadline is None or deadline.nearly_used:
+        return "Time ran out, so a longer --time-limit may help."
+    return (
+        "A longer --time-limit would not help: the problem is too large, or its amounts too far apart, to prove more."
+    )
+
+
 _STATUS_WARNINGS = {
-    "feasible": "The plan is valid but not proven best: see bound and gap. A longer --time-limit may close it.",
+    "feasible": "The plan is valid but not proven best: see bound and gap. {why}",
     "infeasible": "No plan meets the conditions, so the figures are those without any plan.",
-    "unknown": "Time ran out before any plan met the conditions, so the figures are those without any plan. "
-    "Raise --time-limit.",
+    "unknown": "No plan was found that meets the conditions, so the figures are those without any plan. {why}",
 }
 
 P = TypeVar("P", bound=Parameters)

@@ -17,11 +17,13 @@ from bagehot.analyses.base import (
 from bagehot.analyses.judging import JUDGED_COLUMNS, Judge
 from bagehot.analytics.bailout import best_bailout
 from bagehot.analytics.clearing import Clearing, clear_under
-from bagehot.analytics.greedy import place_greedily
+from bagehot.analytics.greedy import LEAST_SECONDS, place_greedily
 from bagehot.analytics.network import Floats, Network
 from bagehot.analytics.plans import Evaluation, Plan, gain
 from bagehot.analytics.progress import Deadline
 
+GREEDY_SHARE = 0.5  # of a step's time, at most
+_CUT_SHORT = "Greedy was cut short at some budgets, where it then seems worse than it is. Raise --time-limit."
 _UNPROVEN = "Some plans are not proven best: see each point's gap. A longer --time-limit may close it."
 
 
@@ -47,13 +49,18 @@ class _Step(NamedTuple):
 
 
 def _chunk(network: Network, parameters: FrontierParameters, number: int, count: int) -> Part:
-    deadline = Deadline(parameters.time_limit / count)
+    deadline = Deadline.one_of(count, parameters.time_limit)
     budget = parameters.budget * ((number + 1) / count)
     before = clear_under(network, parameters.terms)
     everybody = network.bank_mask(None)
-    best = best_bailout(before, budget, everybody, deadline)
-    greedy = place_greedily(before, budget, everybody)
-    return {"optimal": best.injection, "greedy": greedy.injection, "proof": np.array([budget, best.bound, best.gap])}
+    greedy = place_greedily(before, budget, everybody, deadline.share(GREEDY_SHARE).at_least(LEAST_SECONDS))
+    best = best_bailout(before, budget, everybody, deadline, greedy=greedy)
+    return {
+        "optimal": best.injection,
+        "greedy": greedy.injection,
+        "proof": np.array([budget, best.bound, best.gap]),
+        "greedy_cut_short": np.array(greedy.cut_short),
+    }
 
 
 def _point(step: _Step, bound: float, before: Clearing, best: Clearing, greedy: Clearing) -> dict[str, Any]:
@@ -88,6 +95,8 @@ def _frontier(network: Network, parameters: FrontierParameters, chunks: list[Par
         larger_bounds = [other.bound for other in steps if other.budget > step.budget]  # these bound it too
         points.append(_point(step, min([step.bound, *larger_bounds]), before, best, greedy))
     warnings = [_UNPROVEN] if any(point["gap"] for point in points) else []
+    if any(chunk.get("greedy_cut_short", False) for chunk in chunks):
+        warnings.append(_CUT_SHORT)
     summary = {"injected": float(cash.sum()), "frontier": points}
     largest_plan = Evaluation(before, best, *Plan.of(network, cash))
     return Judge("frontier", dict(parameters), before).findings(largest_plan, summary, warnings)

@@ -1,5 +1,6 @@
 """Would any lender gain by writing off a claim, and where does it end if all think so?"""
 
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -14,6 +15,7 @@ from bagehot.analyses.base import (
     SearchParameters,
     from_file,
     plan_findings,
+    why_unproven,
 )
 from bagehot.analytics.best_response import best_response
 from bagehot.analytics.dynamics import Ending, Move, dynamics, verify
@@ -22,8 +24,6 @@ from bagehot.analytics.game import Game, Outcome
 from bagehot.analytics.network import Mask, Network
 from bagehot.analytics.plans import Intervention
 from bagehot.analytics.progress import Deadline
-
-_OUT_OF_TIME = "Time ran out before {}. Raise --time-limit."
 
 
 class GameParameters(SearchParameters):
@@ -48,14 +48,23 @@ class ResponseParameters(ProfileParameters):
         return [*super().named_banks(), self.bank]
 
 
-def _findings(game: Game, start: Outcome, end: Outcome, summary: dict[str, Any], warnings: list[str]) -> Findings:
+def _findings(
+    game: Game,
+    start: Outcome,
+    end: Outcome,
+    summary: dict[str, Any],
+    deadline: Deadline,
+    doubts: list[str],
+    warnings: Sequence[str] = (),
+) -> Findings:
+    """`doubts` are what was left unproven."""
     if not start.exact or not end.exact:
-        warnings = [*warnings, _OUT_OF_TIME.format("the regulator's plan was proven best")]
+        doubts = [*doubts, "The regulator's plan was not proven the policy's own."]
     totals = {"forgiven": float(game.network.amount[end.removed].sum()), "injected": float(end.injection.sum())}
     return plan_findings(
         Intervention(start.state, end.state),
         summary | totals,
-        warnings=warnings,
+        warnings=[*(f"{doubt} {why_unproven(deadline)}" for doubt in doubts), *warnings],
         banks={"injection": end.injection},
         exposures={"forgiven": end.removed},
     )
@@ -67,10 +76,10 @@ def _best_response(network: Network, parameters: ResponseParameters) -> Findings
     start = game.outcome(network.debt_mask(parameters.removed), deadline)
     response = best_response(game, bank, start.removed, deadline)
     end = response.outcome
-    warnings = []
+    doubts = []
     if not response.proven:
         end = max(end, start, key=lambda outcome: outcome.state.assets[bank])
-        warnings.append(_OUT_OF_TIME.format("this response was proven best"))
+        doubts.append("This response was not proven best.")
     assets_before = float(start.state.assets[bank])
     assets = float(end.state.assets[bank])
     summary = {
@@ -82,7 +91,7 @@ def _best_response(network: Network, parameters: ResponseParameters) -> Findings
         "bound": max(response.bound, assets),
         "gap": (response.bound - assets) / (response.bound - assets_before) if response.bound > assets else 0.0,
     }
-    return _findings(game, start, end, summary, warnings)
+    return _findings(game, start, end, summary, deadline, doubts)
 
 
 def _verify(network: Network, parameters: ProfileParameters) -> Findings:
@@ -92,10 +101,10 @@ def _verify(network: Network, parameters: ProfileParameters) -> Findings:
         "is_equilibrium": None if found is Ending.TIME_LIMIT else found is Ending.EQUILIBRIUM,
         "deviation": asdict(found) if isinstance(found, Move) else None,
     }
-    warnings = []
+    doubts = []
     if found is Ending.TIME_LIMIT:
-        warnings.append(_OUT_OF_TIME.format("every bank's choices were checked"))
-    return _findings(game, game.outcome(game.nothing, deadline), outcome, summary, warnings)
+        doubts.append("Not every bank's choices were checked.")
+    return _findings(game, game.outcome(game.nothing, deadline), outcome, summary, deadline, doubts)
 
 
 def _dynamics(network: Network, parameters: ProfileParameters) -> Findings:
@@ -107,10 +116,10 @@ def _dynamics(network: Network, parameters: ProfileParameters) -> Findings:
         "cycle_start": path.cycle_start,
         "moves": [asdict(move) for move in path.moves],
     }
-    warnings = []
+    doubts = []
     if path.ending is Ending.TIME_LIMIT:
-        warnings.append(_OUT_OF_TIME.format("an equilibrium or a cycle was proven"))
-    return _findings(game, start, path.outcome, summary, warnings)
+        doubts.append("Neither an equilibrium nor a cycle was proven.")
+    return _findings(game, start, path.outcome, summary, deadline, doubts)
 
 
 def _ratio(top: float, equilibrium: Outcome | None) -> float | str | None:
@@ -149,15 +158,14 @@ def _equilibria(network: Network, parameters: GameParameters) -> Findings:
         "worst_liquidity": found.worst.state.liquidity if found.worst else None,
         "profiles": [{"removed": pairs(removed)} for removed in found.listed],
     }
+    doubts = [] if found.complete else ["Not every profile was judged, so there may be more equilibria."]
     warnings = []
-    if not found.complete:
-        warnings.append("The game is too large to enumerate in the time, so there may be more equilibria.")
     if bounds:
         sides = ", ".join(f"{ratio} ({side})" for ratio, side in bounds.items())
         warnings.append(f"These ratios are only bounds: {sides}.")
     if not found.count:
         warnings.append("With no equilibrium to show, the figures are those with nothing forgiven.")
-    return _findings(game, start, found.best or start, summary, warnings)
+    return _findings(game, start, found.best or start, summary, deadline, doubts, warnings)
 
 
 _COLUMNS = (*CHANGE_COLUMNS, "injection"), ("forgiven",)

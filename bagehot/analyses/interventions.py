@@ -14,7 +14,7 @@ from bagehot.analytics.bailout import best_bailout, best_shared_bailout
 from bagehot.analytics.clearing import Clearing, clear_under
 from bagehot.analytics.evaluate import carry_out
 from bagehot.analytics.forgiveness import Mandate, best_forgiveness
-from bagehot.analytics.greedy import place_greedily
+from bagehot.analytics.greedy import LEAST_SECONDS, place_greedily
 from bagehot.analytics.network import LARGEST_AMOUNT, Floats, Mask, Network
 from bagehot.analytics.plans import Intervention, Plan
 from bagehot.analytics.progress import Deadline
@@ -106,7 +106,7 @@ def _bailout(network: Network, parameters: BailoutParameters) -> Findings:
     eligible = network.bank_mask(parameters.eligible)
     judge = _judge("bailout", parameters, before, parts)
     if parameters.policy == "greedy":
-        greedy = place_greedily(before, parameters.budget, eligible)
+        greedy = place_greedily(before, parameters.budget, eligible, deadline.at_least(LEAST_SECONDS))
         steps = [asdict(step) | {"made_solvent": list(step.made_solvent)} for step in greedy.steps]
         return judge.findings(greedy, _injected(greedy) | {"steps": steps})
     if parameters.plain:

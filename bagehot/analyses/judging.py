@@ -1,6 +1,5 @@
 """What is said of every plan: whom it topples, and how much of it is left if the crisis is otherwise."""
 
-import time
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, replace
 from typing import Any
@@ -12,9 +11,10 @@ from bagehot.analyses.base import Findings, causes, plan_findings
 from bagehot.analyses.names import some
 from bagehot.analytics.clearing import Clearing
 from bagehot.analytics.evaluate import Outlook, Prospects, prospects, sensitivity
+from bagehot.analytics.greedy import GreedyBailout
 from bagehot.analytics.network import Floats
-from bagehot.analytics.plans import Intervention, Plan
-from bagehot.analytics.progress import Deadline, checkpoint
+from bagehot.analytics.plans import Bailout, Intervention, Plan
+from bagehot.analytics.progress import Deadline, checkpoint, clock
 from bagehot.analytics.scenarios import NamedScenarios, RandomScenarios, Scenarios
 
 JUDGED_COLUMNS = ("toppled", "written_off")
@@ -85,9 +85,10 @@ class Judge:
         self._samples = [] if scenarios is None else [scenarios]
         if isinstance(scenarios, RandomScenarios):
             self._samples.append(scenarios.fresh())
-        started = time.monotonic()
+        started = clock()
         self._without_plan = self._prospects(Plan.of(before.network))
-        self._seconds = time.monotonic() - started
+        self._seconds = clock() - started
+        self._deadline: Deadline | None = None
 
     def _prospects(self, plan: Plan) -> list[Prospects]:
         if self._samples:
@@ -96,7 +97,8 @@ class Judge:
 
     def leaving_time(self, deadline: Deadline) -> Deadline:
         """The search's share of the time."""
-        return Deadline(max(deadline.left - JUDGING_MARGIN * self._seconds, 0.0))
+        self._deadline = deadline.within(deadline.left - JUDGING_MARGIN * self._seconds)
+        return self._deadline
 
     def _over_scenarios(self, plan: Plan) -> tuple[dict[str, Any], dict[str, Any]]:
         """What scenarios add to the summary, and to the banks."""
@@ -119,6 +121,10 @@ class Judge:
         return summary, banks
 
     def _warnings(self, intervention: Intervention, summary: dict[str, Any]) -> Iterable[str]:
+        if isinstance(intervention, Bailout) and intervention.greedy_cut_short:
+            yield "Greedy was cut short, so the plan may be worse than greedy's. Raise --time-limit."
+        if isinstance(intervention, GreedyBailout) and intervention.cut_short:
+            yield "Greedy was cut short, and has left some of the budget unplaced. Raise --time-limit."
         gain = intervention.liquidity - intervention.liquidity_before
         if (left := gain_left(summary | {"liquidity": intervention.liquidity})) is not None:
             yield (
@@ -150,6 +156,7 @@ class Judge:
             warnings=warnings,
             banks=banks | scenario_banks,
             exposures={"forgiven": plan.forgiven},
+            deadline=self._deadline,
         )
         summary = found.summary | {"toppled": int(toppled.sum())} | scenario_summary
         summary["sensitivity"] = [asdict(row) for row in sensitivity(intervention, self._parts)]

@@ -5,57 +5,82 @@ from collections.abc import Iterator
 import numpy as np
 
 from bagehot.analytics.clearing import Clearing, clear_under
-from bagehot.analytics.greedy import place_greedily
+from bagehot.analytics.greedy import LEAST_SECONDS, GreedyBailout, place_greedily
 from bagehot.analytics.network import Floats, Mask, Network
 from bagehot.analytics.plans import Bailout, Status, aims_at_worst, check_amount, gain
 from bagehot.analytics.progress import Deadline, checkpoint, silence, watching
 from bagehot.analytics.scenarios import Scenarios
 from bagehot.analytics.solvers.bailout_search import BailoutSearch
 from bagehot.analytics.solvers.cash_annealing import ROUNDS, PropAnnealing
+from bagehot.analytics.solvers.cash_bound import CashBound
 from bagehot.analytics.solvers.shared_bailout_search import SharedBailoutSearch
 from bagehot.analytics.solvers.stack import stack_of
 from bagehot.analytics.solvers.structure import restrict
+from bagehot.analytics.solvers.ties import prefer_earlier_banks
 from bagehot.analytics.solvers.units import Units
 from bagehot.analytics.terms import Terms
 from bagehot.analytics.whole_payments import clear_in_parts, instalments
 from bagehot.errors import InputError
 
 FEW_DEFAULTS = 8  # up to this many, the solver is quicker than local search
-LOCAL_SHARE = 0.2  # of the time
-SOLVER_SHARE = 0.97  # of what is then left; the rest is for clearing the plan again
-PADDED_SHARE = 0.02  # of the time, for each plan that a search over scenarios starts from
+MANY_DEFAULTS = 1_000  # from this many, prices give a good bound sooner than the solver
+TOO_MANY_DEFAULTS = 10_000  # and the solver gives none
+PRICE_STEPS = 1_500
+
+# Shares of the time that is left, in the order of the work.
+LINEAR_SHARE = 0.8
+GREEDY_SHARE = 0.3
+LOCAL_SHARE = 0.2
+LOCAL_SHARE_WITHOUT_SOLVER = 0.4
+FITTING_SHARE = 0.7  # with local search
+PRICE_SHARE = 0.15
+PRICE_SHARE_WITHOUT_SOLVER = 0.95
+SOLVER_SHARE = 0.97  # the rest is for clearing the plan again
+TOP_UP_SHARE = 0.05
+PADDED_SHARE = 0.02  # for each plan that a search over scenarios starts from
 UNROUNDED_SHARE = 0.3  # and for the one that a search in whole units starts from
 
 
-def _top_up(search: BailoutSearch, cash: Floats) -> None:
-    """Offer the plan, with what it leaves of the budget placed greedily."""
+def _top_up(search: BailoutSearch, cash: Floats, deadline: Deadline) -> bool:
+    """Offer the plan, with what it leaves of the budget placed greedily. False if that was cut short."""
     left = search.budget - cash.sum()
-    if left > 0:
-        funded = clear_in_parts(search.network.injected(cash), search.terms, None)
-        cash = cash + place_greedily(funded, left, search.eligible).injection
-    search.offer(search.within_budget(cash))
+    if left <= 0:
+        search.offer(search.within_budget(cash))
+        return True
+    greedy = place_greedily(clear_under(search.network.injected(cash), search.terms), left, search.eligible, deadline)
+    search.offer(search.within_budget(cash + greedy.injection))
+    return not greedy.cut_short
 
 
-def _search_locally(search: BailoutSearch, last_moment: Deadline) -> None:
-    deadline = last_moment.share(LOCAL_SHARE)
+def _search_locally(search: BailoutSearch, deadline: Deadline, last_moment: Deadline) -> None:
+    """Anneal until `deadline`. Bringing a plan within the budget may take until the `last_moment`."""
     annealing = PropAnnealing(search.before, search.eligible, search.budget)
-    annealing.let_go(deadline)
+    annealing.let_go(last_moment)
     for sweeps in ROUNDS:
         annealing.anneal(sweeps, deadline)
-        _top_up(search, search.fund(annealing.fit(last_moment), search.nothing))
+        _top_up(search, search.fund(annealing.fit(last_moment), search.nothing), last_moment.share(TOP_UP_SHARE))
         checkpoint(f"local search: gain {search.value:,.6g}")
         if deadline.passed or search.eligible.sum() < sweeps:
             break
 
 
-def _search(search: BailoutSearch, deadline: Deadline) -> None:
-    if search.model.linear:
-        search.prove(search.model.program, deadline)
-    if not search.proven:
-        _top_up(search, search.nothing)
-    if not search.model.linear:
-        if search.before.defaults > FEW_DEFAULTS:
-            _search_locally(search, deadline)
+def _price(search: BailoutSearch, deadline: Deadline) -> None:
+    banks = np.arange(search.network.size)
+    bounds = CashBound(search.before, search.ceiling, banks, search.eligible, search.budget, Units())
+    for priced in bounds.descend(np.ones(len(banks)), PRICE_STEPS, deadline):
+        search.tighten(priced.bound)
+        checkpoint(f"bounding the gain: at most {search.bound:,.6g}")
+
+
+def _search_with_costs(search: BailoutSearch, deadline: Deadline) -> None:
+    defaults = search.before.defaults
+    solvable = defaults < TOO_MANY_DEFAULTS
+    if defaults > FEW_DEFAULTS and not deadline.passed:
+        local = deadline.share(LOCAL_SHARE if solvable else LOCAL_SHARE_WITHOUT_SOLVER)
+        _search_locally(search, local, deadline.share(FITTING_SHARE))
+    if defaults > MANY_DEFAULTS and search.parts is None and not deadline.passed:
+        _price(search, deadline.share(PRICE_SHARE if solvable else PRICE_SHARE_WITHOUT_SOLVER))
+    if solvable:
         search.prove(search.model.program, deadline.share(SOLVER_SHARE))
 
 
@@ -67,8 +92,12 @@ def best_bailout(
     *,
     parts: Floats | None = None,
     break_ties: bool = False,
+    greedy: GreedyBailout | None = None,
 ) -> Bailout:
-    """`optimal_bailout` of a network that is already cleared, in `parts` if payments are whole."""
+    """`optimal_bailout` of a network that is already cleared, in `parts` if payments are whole.
+
+    `greedy` is greedy's plan, if that is at hand.
+    """
     network, terms, banks = before.network, before.terms, before.defaulted
     if eligible[network.shortfall > 0].all() and network.shortfall.sum() <= budget:
         after = clear_in_parts(network.injected(network.shortfall), terms, parts)
@@ -79,17 +108,34 @@ def best_bailout(
     inner_parts = None if parts is None else np.append(parts[banks], 1.0)
     inner = clear_in_parts(restrict(network, banks).network, terms, inner_parts)
     search = BailoutSearch(inner, budget, np.append(eligible[banks], False), inner_parts)
-    _search(search, deadline)
+    if search.model.linear:
+        search.prove(search.model.program, deadline.share(LINEAR_SHARE))
+    if greedy is not None:
+        search.offer(search.within_budget(np.append(greedy.injection[banks], 0.0)))
+        beats_greedy = not greedy.cut_short
+    else:
+        greedy_deadline = deadline.share(1.0 if search.model.linear else GREEDY_SHARE).at_least(LEAST_SECONDS)
+        beats_greedy = search.proven or _top_up(search, search.nothing, greedy_deadline)
+    if not search.model.linear:
+        _search_with_costs(search, deadline)
     ties_settled = True
     if break_ties and search.proven:
-        ties_settled = search.prefer_earlier_banks(deadline)
+        ties_settled = prefer_earlier_banks(search, deadline)
 
     injection = np.zeros(network.size)
     injection[banks] = search.trim(search.best)[:-1]
     after = clear_in_parts(network.injected(injection), terms, parts)
     search.value = gain(before, after)
     status, bound, gap = search.verdict_on_gain(before.liquidity, after.liquidity)
-    return Bailout(before, after, status if ties_settled else Status.FEASIBLE, bound, gap, injection)
+    return Bailout(
+        before,
+        after,
+        status if ties_settled else Status.FEASIBLE,
+        bound,
+        gap,
+        injection,
+        greedy_cut_short=not beats_greedy and not search.proven,
+    )
 
 
 def best_shared_bailout(

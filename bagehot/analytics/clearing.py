@@ -5,9 +5,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from bagehot.analytics.kernels import cascade, chains, compact, linear, sums
+from bagehot.analytics.kernels import cascade, chains, compact, dust, linear, sums
 from bagehot.analytics.kernels.cascade import State
 from bagehot.analytics.network import Floats, Indices, Mask, Network
 from bagehot.analytics.progress import checkpoint
@@ -112,9 +111,8 @@ class _Settled(NamedTuple):
     wave: Indices
 
 
-def default_system(network: Network, terms: Terms, banks: Indices) -> sparse.csr_array:
-    """I - beta * Pi on the defaulting `banks`, where Pi[i, j] is the share of i's debts that is owed to j."""
-    return linear.default_system(network.matrix, network.external_liabilities, banks, terms.rule)
+def default_system(network: Network, terms: Terms, banks: Indices) -> linear.DefaultSystem:
+    return linear.DefaultSystem(network.matrix, network.external_liabilities, banks, terms.rule)
 
 
 def _paid_in_full(network: Network) -> State:
@@ -158,7 +156,7 @@ def _solve_defaults(network: Network, terms: Terms, state: State) -> None:
     banks = np.flatnonzero(state.wave)
     from_solvent = network.matrix.T @ (state.wave == 0).astype(np.float64)
     inflow = terms.means(network.external_assets, from_solvent)[banks]
-    paid = linear.solve(default_system(network, terms, banks).T.tocsr(), inflow)
+    paid = default_system(network, terms, banks).payments(inflow)
     cascade.set_rates(network.debts, state, banks, np.clip(paid / network.owed[banks], 0.0, state.rate[banks]))
 
 
@@ -169,6 +167,7 @@ def _push_and_solve(network: Network, terms: Terms, by_wave: bool, guess_first: 
         checkpoint()
         _solve_defaults(network, terms, state)
         solved = True
+    dust.remove_dust(network.debts, network.external_assets, terms.rule, state)
     return _Settled(state.rate, sums.totals(state.received), state.wave)
 
 

@@ -13,7 +13,7 @@ def debtrank(network: Network, banks: Indices) -> Floats:
 
     Distress is the share of book equity lost, and a lender loses that share of its claim on a
     distressed borrower. Value is each bank's share of interbank lending. A bank that is insolvent
-    already has no equity to lose, and neither takes nor passes on distress.
+    already has no equity to lose, so it takes no distress from others. As the source, it spreads it like any.
     """
     equity = np.maximum(network.external_assets + network.claims - network.owed, 1e-200)
     leverage = np.where(network.shortfall[network.lender] > 0, 0.0, network.amount / equity[network.lender])

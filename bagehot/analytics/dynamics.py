@@ -85,13 +85,14 @@ def _next_turn(game: Game, outcome: Outcome, first: int, deadline: Deadline, not
     undecided = np.roll(banks, -int(np.searchsorted(banks, first))).tolist()
     seconds = max(deadline.left / (len(banks) + 1), SHORTEST_TURN)
     while undecided and outcome.exact:
+        had_all_the_time = seconds >= deadline.left
         waiting, undecided = undecided, []
         for bank in waiting:
             if deadline.passed:
                 return Ending.TIME_LIMIT
             checkpoint(f"{note}bank {game.network.names[bank]}")
             with watching(silence()):
-                response = best_response(game, bank, outcome.removed, Deadline(min(seconds, deadline.left)))
+                response = best_response(game, bank, outcome.removed, deadline.within(min(seconds, deadline.left)))
             after = response.outcome
             assets = float(outcome.state.assets[bank])
             to_beat = assets + game.margin(assets)
@@ -99,6 +100,8 @@ def _next_turn(game: Game, outcome: Outcome, first: int, deadline: Deadline, not
                 return _Turn(bank, _move(game, bank, assets, after, response.proven), after)
             if not response.proven and response.bound > to_beat:
                 undecided.append(bank)
+        if undecided and had_all_the_time:
+            return Ending.TIME_LIMIT
         seconds *= TURN_GROWTH
     return Ending.EQUILIBRIUM if outcome.exact else Ending.TIME_LIMIT
 

@@ -82,9 +82,18 @@ def _enumerate(game: Game, choices: Indices, tally: Tally, deadline: Deadline) -
         Enumeration(network, choices, payoffs, game.margin).run(tally, block, TABLE)
 
 
-def _solve_part(game: Game, part: GamePart, deadline: Deadline) -> Tally:
+def _headroom(game: Game, tally: Tally) -> float:
+    """No bank pays more than it owes, or than it has when paid in full."""
     network = game.network
+    ceiling = np.minimum(network.owed, network.external_assets + network.claims).sum() + game.budget
+    return max(ceiling - tally.optimum.liquidity, 0.0)
+
+
+def _solve_part(game: Game, part: GamePart, deadline: Deadline) -> Tally:
     tally = Tally(optimum=Profile(game.outcome(game.nothing, deadline).state.liquidity, game.nothing))
+    if deadline.passed:
+        tally.headroom = _headroom(game, tally)
+        return tally
     hard = len(part.choices) > (EASY_CHOICES_WITH_CASH if game.budget else EASY_CHOICES)
     path = dynamics(game, game.nothing, deadline.share(DYNAMICS_SHARE)) if hard else None
     _enumerate(game, part.choices, tally, deadline.share(ENUMERATION_SHARE if hard and not game.budget else 1.0))
@@ -93,8 +102,7 @@ def _solve_part(game: Game, part: GamePart, deadline: Deadline) -> Tally:
         tally.note_stable(1, [found.removed], [found])
         tally.note_reached(found)
     if game.budget and not tally.complete:
-        ceiling = np.minimum(network.owed, network.external_assets + network.claims).sum() + game.budget
-        tally.headroom = max(ceiling - tally.optimum.liquidity, 0.0)
+        tally.headroom = _headroom(game, tally)
     elif not game.budget and (not tally.complete or len(part.choices) < len(part.removable)):
         _dictate(game, part.removable, tally, deadline)
     return tally

@@ -23,14 +23,14 @@ from bagehot.errors import InputError
 POLICIES = ("optimal", "greedy")
 INDIFFERENCE = 1e-11  # a gain below this share of a bank's assets is rounding noise
 SOLVER_INDIFFERENCE = 1e-7  # of the budget: the solver places optimal cash less finely than clearing works
-LEAST_BAILOUT_SECONDS = 1.0
+LEAST_BAILOUT_SECONDS = 0.5
 BATCH_WORK = 2_000_000  # debts times profiles between two looks at the clock
 REMEMBERED = 1_000_000  # debts and banks, over all remembered outcomes
 OUTCOME_OVERHEAD = 30  # what an outcome takes besides, counted in debts
 
 
 class OutOfTime(Exception):
-    """The deadline passed before the profiles asked for were all evaluated."""
+    """The profiles asked for could not all be evaluated: the deadline passed, or a bailout could not be proven."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +41,7 @@ class Outcome:
         removed: The profile: which debts are forgiven.
         state: The clearing without them, and with the regulator's cash.
         injection: That cash, by bank.
-        exact: False if time ran out before the regulator's plan was proven the policy's own.
+        exact: False if the regulator's plan was not proven the policy's own.
     """
 
     removed: Mask
@@ -110,14 +110,14 @@ class Game:
             return Outcome(removed, before, np.zeros(self.network.size))
         budget = float(self.budget)
         everybody = self.network.bank_mask(None)
+        deadline = deadline.at_least(LEAST_BAILOUT_SECONDS)
         if self.policy == "greedy" or not self.terms.has_costs:
-            greedy = place_greedily(before, budget, everybody)
+            greedy = place_greedily(before, budget, everybody, deadline)
             # With no costs, all the cash at the highest threat index cannot be bettered.
             at_best = len(greedy.steps) == 1 and greedy.steps[0].amount == budget
             if self.policy == "greedy" or at_best:
-                return Outcome(removed, greedy.after, greedy.injection)
-        own_deadline = Deadline(max(deadline.left, LEAST_BAILOUT_SECONDS))
-        plan = best_bailout(before, budget, everybody, own_deadline, break_ties=True)
+                return Outcome(removed, greedy.after, greedy.injection, exact=not greedy.cut_short)
+        plan = best_bailout(before, budget, everybody, deadline, break_ties=True)
         return Outcome(removed, plan.after, plan.injection, exact=plan.status is Status.OPTIMAL)
 
     def sure_outcome(self, removed: Mask, deadline: Deadline) -> Outcome:

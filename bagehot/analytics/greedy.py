@@ -1,18 +1,19 @@
 """The greedy bailout: algorithm 1 of Kanellopoulos, Kyropoulou and Zhou (arXiv 2202.10986)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from bagehot.analytics.clearing import Clearing, clear, clear_under
 from bagehot.analytics.network import Floats, Mask, Network
 from bagehot.analytics.plans import Intervention, check_amount
-from bagehot.analytics.progress import checkpoint
+from bagehot.analytics.progress import Deadline, checkpoint
 from bagehot.analytics.solvers.margins import Margins
 from bagehot.analytics.solvers.structure import restrict
 
 SPENT = 1e-14  # of the budget: less is left only by rounding
 STEPS_A_REPORT = 100
+LEAST_SECONDS = 0.7  # that greedy gets, even past a time limit
 
 
 @dataclass(frozen=True)
@@ -27,20 +28,27 @@ class GreedyStep:
 
 @dataclass(frozen=True, eq=False)
 class GreedyBailout(Intervention):
-    """`injection` is the cash by bank, and `steps` are the order in which it was placed."""
+    """`injection` is the cash by bank, and `steps` are the order in which it was placed.
+
+    With `cut_short`, time ran out before the whole budget was.
+    """
 
     injection: Floats
     steps: tuple[GreedyStep, ...]
+    cut_short: bool = field(default=False, kw_only=True)
 
 
-def place_greedily(before: Clearing, budget: float, eligible: Mask) -> GreedyBailout:
+def place_greedily(before: Clearing, budget: float, eligible: Mask, deadline: Deadline) -> GreedyBailout:
     """`greedy_bailout` of a network that is already cleared."""
     network = before.network
     part = restrict(network, before.defaulted).network
     margins = Margins(part, before.terms, np.append(eligible[before.defaulted], False))
     steps: list[GreedyStep] = []
     left = budget
+    cut_short = False
     while left > SPENT * budget and (bank := margins.most_threatening()) is not None:
+        if cut_short := deadline.passed:
+            break
         due = (len(steps) + 1) % STEPS_A_REPORT == 0
         checkpoint(f"greedy: {1 - left / budget:.0%} of the budget placed" if due else None)
         threat = float(margins.threat[bank])
@@ -50,11 +58,18 @@ def place_greedily(before: Clearing, budget: float, eligible: Mask) -> GreedyBai
         steps.append(GreedyStep(part.names[bank], float(step.amount), threat, saved))
     injection = np.zeros(network.size)
     injection[before.defaulted] = margins.cash[:-1]
-    return GreedyBailout(before, clear_under(network.injected(injection), before.terms), injection, tuple(steps))
+    after = clear_under(network.injected(injection), before.terms)
+    return GreedyBailout(before, after, injection, tuple(steps), cut_short=cut_short)
 
 
 def greedy_bailout(
-    network: Network, budget: float, alpha: float = 1.0, beta: float = 1.0, *, eligible: list[str] | None = None
+    network: Network,
+    budget: float,
+    alpha: float = 1.0,
+    beta: float = 1.0,
+    *,
+    eligible: list[str] | None = None,
+    time_limit: float | None = None,
 ) -> GreedyBailout:
     """Again and again, give the bank with the highest threat index just enough to end a default.
 
@@ -66,6 +81,7 @@ def greedy_bailout(
         alpha: The share of its external assets that a defaulting bank pays out.
         beta: The share of its receipts that a defaulting bank pays out.
         eligible: The ids of the banks that may get cash; all by default.
+        time_limit: The seconds after which to leave the rest of the budget unplaced; no limit by default.
 
     Returns:
         The cash by bank, its steps, and the clearings before and after. It carries no proof of being best.
@@ -77,4 +93,5 @@ def greedy_bailout(
     [1.0, 0.0]
     """
     budget = check_amount(budget, "budget")
-    return place_greedily(clear(network, alpha, beta), budget, network.bank_mask(eligible))
+    deadline = Deadline.never() if time_limit is None else Deadline(time_limit)
+    return place_greedily(clear(network, alpha, beta), budget, network.bank_mask(eligible), deadline)

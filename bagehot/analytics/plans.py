@@ -1,7 +1,7 @@
 """What interventions and searches return."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import NamedTuple
 
@@ -96,9 +96,13 @@ class Searched(Intervention):
 
 @dataclass(frozen=True, eq=False)
 class Bailout(Searched):
-    """`injection` is the cash that each bank gets."""
+    """`injection` is the cash that each bank gets.
+
+    The plan is no worse than greedy's, unless the time limit left `greedy_cut_short`.
+    """
 
     injection: Floats
+    greedy_cut_short: bool = field(default=False, kw_only=True)
 
 
 @dataclass(frozen=True, eq=False)

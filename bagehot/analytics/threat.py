@@ -3,7 +3,6 @@
 import numpy as np
 
 from bagehot.analytics.clearing import Clearing, clear, default_system
-from bagehot.analytics.kernels import linear
 from bagehot.analytics.network import Floats, Network
 
 
@@ -13,7 +12,7 @@ def threat_of(clearing: Clearing) -> Floats:
     banks = np.flatnonzero(clearing.defaulted)
     if banks.size:
         paid_of_a_unit = clearing.terms.means(np.ones(len(banks)), 0.0)
-        threat[banks] = linear.solve(default_system(clearing.network, clearing.terms, banks), paid_of_a_unit)
+        threat[banks] = default_system(clearing.network, clearing.terms, banks).threats(paid_of_a_unit)
     return threat
 
 

@@ -105,6 +105,6 @@ def query(parser: ArgumentParser, words: list[str]) -> None:
     if arguments.csv and not arguments.json:
         from bagehot.report.export import as_csv
 
-        print(as_csv(rows), end="")
+        output.print_csv(as_csv(rows))
     else:
         output.answer(arguments, rows, lambda: terminal.print_rows(rows))

@@ -1,8 +1,10 @@
 """Answers go to standard output; progress and warnings to standard error."""
 
 import argparse
+import io
 import json
 import os
+import re
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -23,6 +25,18 @@ def say(text: str) -> None:
 def warn(warnings: Iterable[str]) -> None:
     for warning in warnings:
         say(f"Warning: {warning}")
+
+
+def print_json(text: str) -> None:
+    """In ASCII, with JSON's own escapes, so that it is the same in any locale."""
+    print(text if text.isascii() else re.sub(r"[^\x00-\x7f]+", lambda found: json.dumps(found[0])[1:-1], text))
+
+
+def print_csv(text: str) -> None:
+    """In UTF-8, whatever the locale, unless it is for a terminal to show."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
+        sys.stdout.reconfigure(encoding="utf-8")
+    print(text, end="")
 
 
 def answer(arguments: argparse.Namespace, value: Any, for_people: Callable[[], object]) -> None:

@@ -15,7 +15,7 @@ from bagehot.report.export import check_format, export
 def _show(arguments: Namespace, result: Result) -> None:
     output.warn(result.warnings)
     if arguments.json:
-        print(result.to_json())
+        output.print_json(result.to_json())
     else:
         tables.print_result(result)
     if arguments.output:

@@ -5,6 +5,7 @@ from typing import Any
 
 from bagehot.cli import output
 from bagehot.client.service import Client
+from bagehot.local import logs
 from bagehot.report import terminal
 from bagehot.settings import Settings
 from bagehot.workers.supervisor import supervise
@@ -42,4 +43,6 @@ def worker(parser: ArgumentParser, words: list[str]) -> None:
     parser.add_argument(
         "--concurrency", type=int, metavar="N", help="processes in each lane (default: one a core, up to 4)"
     )
-    supervise(Settings.read(), parser.parse_args(words).concurrency)
+    arguments = parser.parse_args(words)
+    settings = Settings.read()
+    supervise(settings, arguments.concurrency, chore=lambda: logs.rotate(settings))

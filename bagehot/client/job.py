@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from bagehot.analytics.progress import checkpoint
 from bagehot.client.connections import Connections
-from bagehot.errors import BagehotError, JobFailed, Unavailable
+from bagehot.errors import BagehotError, JobFailed, Unavailable, WrongPassword
 from bagehot.queries import jobs
 from bagehot.settings import HOW_TO_START
 
@@ -72,6 +72,8 @@ class Job:
                     checked = time.monotonic()
                     self.check_worker(record["lane"])
                     give_up = checked + PATIENCE
+            except WrongPassword:
+                raise
             except Unavailable as error:
                 if time.monotonic() > give_up:
                     raise Unavailable(f"{error} Job {self.id} is kept, and goes on then.") from None

@@ -3,8 +3,11 @@
 import hashlib
 import json
 import logging
+import os
 import tempfile
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from importlib import resources
 from pathlib import Path
 
@@ -15,15 +18,33 @@ from bagehot.errors import BagehotError
 from bagehot.settings import Settings, redacted
 
 
+@contextmanager
+def _trusting_ssl_cert_file() -> Iterator[None]:
+    """The download goes through requests, which knows that file only by a name of its own."""
+    if "REQUESTS_CA_BUNDLE" in os.environ or not os.environ.get("SSL_CERT_FILE"):
+        yield
+        return
+    os.environ["REQUESTS_CA_BUNDLE"] = os.environ["SSL_CERT_FILE"]
+    try:
+        yield
+    finally:
+        del os.environ["REQUESTS_CA_BUNDLE"]
+
+
+def _pins(kind: str) -> dict[str, str]:
+    """Each jar's SHA-256, by its Maven coordinates."""
+    return json.loads((resources.files(__package__) / "jars.json").read_text())[kind]
+
+
 def jar_folder(settings: Settings, kind: str) -> Path:
     """The folder of the `server` or `browser` jars. It appears whole or not at all."""
-    pins = json.loads((resources.files(__package__) / "jars.json").read_text())[kind]
+    pins = _pins(kind)
     cache = settings.cache.expanduser().resolve()
     folder = cache / f"neo4j-{kind}-{hashlib.sha256(json.dumps(pins).encode()).hexdigest()[:12]}"
     cache.mkdir(parents=True, exist_ok=True)
     with FileLock(cache / "download.lock"):
         if not folder.exists():
-            with tempfile.TemporaryDirectory(dir=cache) as scratch:
+            with tempfile.TemporaryDirectory(dir=cache) as scratch, _trusting_ssl_cert_file():
                 _download(pins, Path(scratch), settings.maven_url).rename(folder)
     return folder
 
@@ -50,7 +71,7 @@ def _download(pins: dict[str, str], scratch: Path, mirror: str | None) -> Path:
             cause = "its SHA-256 is not the pinned one"
         raise BagehotError(
             f"Neo4j's {name} {version} could not be downloaded: {cause}. Check the network, or point "
-            "BAGEHOT_MAVEN_URL at a Maven mirror, and run `bagehot up` again."
+            "BAGEHOT_MAVEN_URL at a Maven mirror and SSL_CERT_FILE at its authority, and run `bagehot up` again."
         )
 
     with ThreadPoolExecutor(4) as pool:

@@ -17,6 +17,8 @@ server.default_listen_address=127.0.0.1
 server.bolt.enabled=true
 dbms.security.auth_enabled=true
 dbms.security.allow_csv_import_from_file_urls=false
+# No query may fetch a URL. An internal setting, valid for the pinned version.
+internal.dbms.cypher_ip_blocklist=0.0.0.0/0,::/0
 dbms.usage_report.enabled=false
 client.allow_telemetry=false
 server.bolt.telemetry.enabled=false

@@ -13,10 +13,10 @@ import psutil
 from filelock import FileLock
 
 from bagehot.analytics.progress import checkpoint
-from bagehot.errors import BagehotError, Unavailable
-from bagehot.local import processes, servers
+from bagehot.errors import BagehotError, Unavailable, WrongPassword
+from bagehot.local import logs, processes, servers
 from bagehot.queries.database import Database
-from bagehot.settings import Settings
+from bagehot.settings import Settings, require_posix
 from bagehot.workers.broker import LANES, Broker, process_name
 
 SERVICES = ("neo4j", "broker", "worker")
@@ -46,12 +46,16 @@ def _own_workers(supervisor: int) -> set[str]:
 
 def _await(settings: Settings, service: str, record: dict[str, Any], ready: Callable[[], object]) -> None:
     limit = time.monotonic() + START_SECONDS
-    log = settings.stack_file.parent / "logs" / f"{service}.log"
+    log = logs.log_folder(settings) / f"{service}.log"
     checkpoint(f"waiting for {service}")
     while processes.is_running(record) and time.monotonic() < limit:
-        with suppress(Unavailable):
+        try:
             if ready():
                 return
+        except WrongPassword:
+            raise
+        except Unavailable:
+            pass
         time.sleep(0.1)
     last = " ".join(log.read_text(errors="replace").strip().splitlines()[-2:])[-300:]
     raise BagehotError(f"The local {service} did not start ({last}). See {log}, then run `bagehot up` again.")
@@ -59,7 +63,9 @@ def _await(settings: Settings, service: str, record: dict[str, Any], ready: Call
 
 def up(settings: Settings, browser: bool = False, worker: bool = True) -> None:
     """Start whatever is not running, and wait until each answers."""
+    require_posix("The local stack")
     with _lock(settings):
+        logs.rotate(settings)
         state = settings.stack()
         home = settings.stack_file.parent
         neo4j, _, own_worker = (state.setdefault(service, {}) for service in SERVICES)
@@ -68,7 +74,7 @@ def up(settings: Settings, browser: bool = False, worker: bool = True) -> None:
             processes.write_private(
                 settings.stack_file, json.dumps(state, indent=1)
             )  # the password outlives a failed start
-            state[service] |= processes.spawn(command(), home / "logs" / f"{service}.log", environment)
+            state[service] |= processes.spawn(command(), logs.log_folder(settings) / f"{service}.log", environment)
             processes.write_private(settings.stack_file, json.dumps(state, indent=1))
 
         if "password" not in neo4j and _is_local(settings, "neo4j") and (home / "neo4j" / "data").exists():
@@ -110,6 +116,7 @@ def up(settings: Settings, browser: bool = False, worker: bool = True) -> None:
 
 def down(settings: Settings) -> None:
     """Stop what `up` started. The data stays."""
+    require_posix("The local stack")
     if not settings.stack():
         return
     with _lock(settings):
@@ -130,10 +137,16 @@ def status(settings: Settings) -> dict[str, dict[str, Any]]:
         except BagehotError as error:
             report[service] = {"running": False, "problem": str(error)}
     heard = 0
+    here = False
     if report["broker"]["running"]:
         with closing(Broker(settings)) as broker, suppress(Unavailable):
             heard = sum(len(broker.workers(lane)) for lane in LANES)
-    report["worker"] = {"running": heard > 0 or processes.is_running(state.get("worker", {})), "processes": heard}
+            here = broker.serves_from_here()
+    report["worker"] = {
+        "running": heard > 0 or processes.is_running(state.get("worker", {})),
+        "processes": heard,
+        "on_this_host": here,
+    }
     for service in SERVICES:
         if _is_local(settings, service) and processes.is_running(state.get(service, {})):
             report[service]["pid"] = state[service]["pid"]

@@ -2,6 +2,8 @@
 
 import logging
 import re
+import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
@@ -9,10 +11,13 @@ from typing import Any, TypeVar
 import neo4j
 from neo4j import exceptions
 
-from bagehot.errors import BagehotError, InputError, Unavailable
+from bagehot.errors import BagehotError, InputError, Unavailable, WrongPassword
 from bagehot.settings import Settings, redacted, unreachable
 
 FORMAT_VERSION = 1
+LEAST_NEO4J = 5, 23  # the first with `CALL (b) {...}`
+LOCKOUT_SECONDS = 12  # by default, Neo4j locks a user out for 5 at a time
+USUAL_DATABASE = "neo4j"
 _UNIQUE = {
     "Bagehot": "n.name",
     "Bank": "(n.network, n.id)",
@@ -28,6 +33,10 @@ Row = dict[str, Any]
 Outcome = TypeVar("Outcome")
 
 logging.getLogger("neo4j").setLevel(logging.CRITICAL)  # it logs every retry, which a caller reports once
+
+
+class LockedOut(Unavailable):
+    """Some client has sent wrong passwords for this user, so Neo4j refuses even the right one for a while."""
 
 
 class Transaction:
@@ -55,6 +64,8 @@ class Database:
         self._name = settings.neo4j_database
         self.address = redacted(uri)
         self._prepared = False
+        self._preparing = threading.Lock()
+        self._lockout_patience = max(patience, LOCKOUT_SECONDS) if patience >= 1 else 0.0
         try:
             self._driver = neo4j.GraphDatabase.driver(
                 uri,
@@ -86,19 +97,42 @@ class Database:
             ) as session:
                 yield session
         except exceptions.AuthError:
-            raise BagehotError(
+            raise WrongPassword(
                 f"Neo4j at {self.address} refused the password. Check BAGEHOT_NEO4J_USER and BAGEHOT_NEO4J_PASSWORD."
             ) from None
         except (exceptions.DriverError, exceptions.TransientError, OSError) as error:
             raise unreachable(f"Neo4j at {self.address}", "BAGEHOT_NEO4J_URI", error) from error
         except exceptions.Neo4jError as error:
+            if "AuthenticationRateLimit" in (error.code or ""):
+                raise LockedOut(
+                    f"Neo4j at {self.address} has locked this user out for a while, after wrong passwords. "
+                    "Stop whatever keeps sending one, and try again."
+                ) from None
             if re.search("TimedOut|Terminated|LockClientStopped", error.code or ""):
                 raise Unavailable(f"Neo4j ended a transaction early: {error.message}") from error
             raise BagehotError(f"Neo4j refused a request: {error.message}") from error
 
+    def in_session(self, work: Callable[[neo4j.Session], Outcome], mode: str = neo4j.WRITE_ACCESS) -> Outcome:
+        """Do `work`, and wait out a lockout."""
+        give_up = time.monotonic() + self._lockout_patience
+        while True:
+            try:
+                with self.session(mode) as session:
+                    return work(session)
+            except LockedOut:
+                if time.monotonic() >= give_up:
+                    raise
+                time.sleep(0.5)
+
     def ping(self) -> None:
-        with self.session() as session:
-            session.run("RETURN 1").consume()
+        """Raise unless the server answers, and is recent enough."""
+        agent = self.in_session(lambda session: session.run("RETURN 1").consume().server.agent)
+        found = re.match(r"Neo4j/(\d+)\.(\d+)", agent)
+        if found and (int(found[1]), int(found[2])) < LEAST_NEO4J:
+            least = ".".join(map(str, LEAST_NEO4J))
+            raise BagehotError(
+                f"The server at {self.address} is {agent}, and Bagehot needs {least} or later. Upgrade it."
+            )
 
     def heap(self) -> int | None:
         """The most bytes that the server's heap can hold; None if it will not tell this user."""
@@ -109,47 +143,65 @@ class Database:
             except (exceptions.ClientError, exceptions.ResultNotSingleError):
                 return None
 
+    def _schema_step(self, cypher: str) -> list[Row]:
+        def work(session: neo4j.Session) -> list[Row]:
+            try:
+                return session.execute_write(lambda inner: Transaction(inner)(cypher))
+            except exceptions.ClientError as error:
+                if "AlreadyExists" in (error.code or ""):  # another process is preparing it too
+                    return []
+                raise
+
+        return self.in_session(work)
+
+    def _stored_format(self) -> int | None:
+        found = self._schema_step("MATCH (m:Bagehot) RETURN m.format_version AS version")
+        return found[0]["version"] if found else None
+
+    def _format_in_usual_database(self) -> int | None:
+        """Data in the database named neo4j stays in use, even where the user's home database is another."""
+        self._name = USUAL_DATABASE
+        try:
+            version = self._stored_format()
+        except BagehotError:  # there is none, or it is not this user's to read
+            version = None
+        self._name = None if version is None else USUAL_DATABASE
+        return version
+
+    def _create_schema(self) -> None:
+        for label, key in _UNIQUE.items():
+            self._schema_step(
+                f"CREATE CONSTRAINT bagehot_{label.lower()} IF NOT EXISTS FOR (n:{label}) REQUIRE {key} IS UNIQUE"
+            )
+        for label, key in _INDEXED:
+            self._schema_step(f"CREATE INDEX bagehot_{label.lower()}_{key} IF NOT EXISTS FOR (n:{label}) ON (n.{key})")
+        self._schema_step("CALL db.awaitIndexes(300)")
+        self._schema_step(
+            f"MERGE (m:Bagehot {{name: 'bagehot'}}) ON CREATE SET m.format_version = {FORMAT_VERSION}, m.jobs = 0"
+        )
+
     def prepare(self) -> None:
         """Create the schema in a new database, and refuse one written by a later release."""
-        if self._prepared:
-            return
-        with self.session() as session:
-
-            def run(cypher: str) -> list[Row]:
-                try:
-                    return session.execute_write(lambda inner: Transaction(inner)(cypher))
-                except exceptions.ClientError as error:
-                    if "AlreadyExists" in (error.code or ""):  # another process is preparing it too
-                        return []
-                    raise
-
-            if not (found := run("MATCH (m:Bagehot) RETURN m.format_version AS version")):
-                for label, key in _UNIQUE.items():
-                    run(
-                        f"CREATE CONSTRAINT bagehot_{label.lower()} IF NOT EXISTS FOR (n:{label}) REQUIRE "
-                        f"{key} IS UNIQUE"
-                    )
-                for label, key in _INDEXED:
-                    run(f"CREATE INDEX bagehot_{label.lower()}_{key} IF NOT EXISTS FOR (n:{label}) ON (n.{key})")
-                run("CALL db.awaitIndexes(300)")
-                run(
-                    f"MERGE (m:Bagehot {{name: 'bagehot'}}) ON CREATE SET m.format_version = "
-                    f"{FORMAT_VERSION}, m.jobs = 0"
-                )
-            elif found[0]["version"] > FORMAT_VERSION:
+        with self._preparing:
+            if self._prepared:
+                return
+            version = self._stored_format()
+            self.ping()
+            if version is None and self._name is None:
+                version = self._format_in_usual_database()
+            if version is None:
+                self._create_schema()
+            elif version > FORMAT_VERSION:
                 raise BagehotError(
-                    f"This database has format {found[0]['version']}, and this release reads up to {FORMAT_VERSION}. "
-                    "Upgrade Bagehot."
+                    f"This database has format {version}, and this release reads up to {FORMAT_VERSION}. Upgrade Bagehot."
                 )
-        self._prepared = True
+            self._prepared = True
 
     def transact(self, work: Callable[[Transaction], Outcome]) -> Outcome:
         """Run `work` in one transaction, again after a passing fault."""
         self.prepare()
-        with self.session() as session:
-            return session.execute_write(
-                neo4j.unit_of_work(timeout=self._timeout)(lambda inner: work(Transaction(inner)))
-            )
+        unit = neo4j.unit_of_work(timeout=self._timeout)(lambda inner: work(Transaction(inner)))
+        return self.in_session(lambda session: session.execute_write(unit))
 
     def run(self, cypher: str, /, **parameters: Any) -> list[Row]:
         return self.transact(lambda run: run(cypher, **parameters))

@@ -2,6 +2,7 @@
 
 import json
 import socket
+import threading
 import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -11,7 +12,7 @@ import redis
 from celery import Celery
 from kombu.exceptions import OperationalError
 
-from bagehot.errors import InputError, Unavailable
+from bagehot.errors import InputError, WrongPassword
 from bagehot.settings import Settings, redacted, unreachable
 
 TASK = "bagehot.run_job"
@@ -24,7 +25,7 @@ def queue_name(lane: str) -> str:
 
 
 def celery_app(url: str) -> Celery:
-    app = Celery("bagehot", set_as_current=False)
+    app = Celery("bagehot", set_as_current=False, backend="disabled", loader="app")
     app.conf.update(
         broker_url=url,
         broker_connection_max_retries=None,
@@ -60,6 +61,9 @@ class Broker:
         url = settings.broker()
         self.address = redacted(url)
         self._app = celery_app(url)
+        # Named outright, since CELERY_BROKER_URL in the environment would outrank the app's own.
+        self._connection = self._app.connection_for_write(url)
+        self._sending = threading.Lock()
         try:
             self._redis = redis.Redis.from_url(url, socket_connect_timeout=3, socket_timeout=5, retry=None)
         except ValueError:
@@ -67,6 +71,7 @@ class Broker:
 
     def close(self) -> None:
         self._redis.close()
+        self._connection.release()
         self._app.close()
 
     @contextmanager
@@ -74,7 +79,9 @@ class Broker:
         try:
             yield
         except redis.AuthenticationError:
-            raise Unavailable(f"The broker at {self.address} refused the password. Check BAGEHOT_REDIS_URL.") from None
+            raise WrongPassword(
+                f"The broker at {self.address} refused the password. Check BAGEHOT_REDIS_URL."
+            ) from None
         except (redis.RedisError, OperationalError, OSError) as error:
             raise unreachable(f"The broker at {self.address}", "BAGEHOT_REDIS_URL", error) from None
 
@@ -84,10 +91,11 @@ class Broker:
 
     def send(self, lane: str, job: str, steps: Iterable[int]) -> None:
         self.ping()  # Celery would wait for an absent broker without end
-        with self._reaching():
+        with self._reaching(), self._sending:
             for number in steps:
                 identity = f"{job}/{number}/{uuid.uuid4().hex[:8]}"
-                self._app.send_task(TASK, (job, number), queue=queue_name(lane), task_id=identity, retry=False)
+                route = {"queue": queue_name(lane), "connection": self._connection}
+                self._app.send_task(TASK, (job, number), task_id=identity, retry=False, ignore_result=True, **route)
 
     def waiting_steps(self) -> set[str]:
         """The ids of the steps whose messages Redis still holds."""
@@ -105,6 +113,11 @@ class Broker:
         with self._reaching():
             names = [key.decode().removeprefix(prefix) for key in self._redis.scan_iter(prefix + "*", count=1000)]
         return [name for name in names if not _has_died_here(name)]
+
+    def serves_from_here(self) -> bool:
+        """Whether this machine has a worker process in every lane."""
+        here = socket.gethostname()
+        return all(here in (name.rpartition(":")[0] for name in self.workers(lane)) for lane in LANES)
 
     def take_turn(self, chore: str, seconds: int) -> bool:
         """True for one caller in each period."""

@@ -5,13 +5,23 @@ import signal
 import subprocess
 import sys
 import threading
-from contextlib import suppress
+from collections.abc import Callable
+from contextlib import closing, suppress
 
-from bagehot.errors import InputError
-from bagehot.settings import Settings
-from bagehot.workers.broker import LANES
+from bagehot.errors import InputError, Unavailable, WrongPassword
+from bagehot.queries.database import Database
+from bagehot.settings import Settings, require_posix
+from bagehot.workers.broker import LANES, Broker
 
+MOST_PROCESSES = 4  # a lane, by default
+_SUPERVISOR = "BAGEHOT_WORKER_SUPERVISOR"
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "POLARS_MAX_THREADS"), "1")
+
+
+def stop_for_password() -> None:
+    """From any of its processes, have the whole worker stop because its password is refused."""
+    if _SUPERVISOR in os.environ:
+        os.kill(int(os.environ[_SUPERVISOR]), signal.SIGUSR1)
 
 
 def _end(lane: subprocess.Popen) -> None:
@@ -20,17 +30,45 @@ def _end(lane: subprocess.Popen) -> None:
     lane.wait()
 
 
-def supervise(settings: Settings, concurrency: int | None = None) -> None:
-    """Run until interrupted, restarting a lane that dies. Unfinished jobs are taken up again by any worker."""
-    processes = min(os.cpu_count() or 1, 4) if concurrency is None else concurrency
+def _try_passwords(settings: Settings) -> None:
+    """Once, before many processes each would. A service that is merely away is waited for later."""
+    with closing(Database(settings, patience=0)) as database, closing(Broker(settings)) as broker:
+        for service in (database, broker):
+            try:
+                service.ping()
+            except WrongPassword:
+                raise
+            except Unavailable:
+                continue
+
+
+def _environment(settings: Settings) -> dict[str, str]:
+    """Without Celery's own variables, which would outrank our settings."""
+    inherited = {name: value for name, value in os.environ.items() if not name.startswith("CELERY_")}
+    return inherited | settings.environment() | _ONE_THREAD | {"C_FORCE_ROOT": "1", _SUPERVISOR: str(os.getpid())}
+
+
+def supervise(settings: Settings, concurrency: int | None = None, chore: Callable[[], None] = lambda: None) -> None:
+    """Run until interrupted, restarting a lane that dies. Unfinished jobs are taken up again by any worker.
+
+    `chore` is done every second.
+    """
+    require_posix("A worker")
+    processes = min(os.cpu_count() or 1, MOST_PROCESSES) if concurrency is None else concurrency
     if processes < 1:
         raise InputError(f"--concurrency must be 1 or more, but is {processes}.")
-    settings.neo4j(), settings.broker()  # say at once if either is not set up
-    environment = os.environ | settings.environment() | _ONE_THREAD | {"C_FORCE_ROOT": "1"}
+    _try_passwords(settings)
+    environment = _environment(settings)
     stop = threading.Event()
-    lanes = dict[str, subprocess.Popen]()
-    for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, lambda *_: stop.set())
+    received: set[int] = set()
+
+    def on_signal(number: int, _: object) -> None:
+        received.add(number)
+        stop.set()
+
+    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGUSR1):
+        signal.signal(number, on_signal)
+    lanes: dict[str, subprocess.Popen] = {}
     try:
         while not stop.is_set():
             for lane in LANES:
@@ -41,7 +79,13 @@ def supervise(settings: Settings, concurrency: int | None = None) -> None:
                     lanes[lane] = subprocess.Popen(
                         command, stdin=subprocess.PIPE, stdout=2, env=environment, process_group=0
                     )
+            chore()
             stop.wait(1)
     finally:
         for process in lanes.values():
             _end(process)
+    if signal.SIGUSR1 in received:
+        raise WrongPassword(
+            "The worker has stopped, since its password was refused, and trying again would lock other clients out. "
+            "Check BAGEHOT_NEO4J_USER, BAGEHOT_NEO4J_PASSWORD and BAGEHOT_REDIS_URL."
+        )

@@ -5,9 +5,10 @@ import threading
 import time
 from collections.abc import Callable
 
-from bagehot.errors import BagehotError
+from bagehot.errors import BagehotError, WrongPassword
 from bagehot.queries import jobs, networks
 from bagehot.workers.runner import Runner
+from bagehot.workers.supervisor import stop_for_password
 
 RESEND_SECONDS = 4
 
@@ -19,6 +20,10 @@ def _repeat(seconds: float, chore: Callable[[], None]) -> None:
         while True:
             try:
                 chore()
+            except WrongPassword as error:
+                log.error("%s", error)
+                stop_for_password()
+                return
             except BagehotError as error:
                 log.debug("Upkeep waits: %s", error)
             except Exception:

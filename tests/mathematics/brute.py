@@ -242,3 +242,30 @@ def best_cash(models, aim, budget=None, targets=frozenset(), eligible=None):
         if solved.status == 0:
             best = max(best, -solved.fun)
     return best
+
+
+def draw_wide(seed, banks=4, debts=6, whole=False):
+    """Banks whose sizes span twelve orders of magnitude, some with nothing, some just short of a huge sum."""
+    dice = random.Random(seed)
+    model = draw(seed, banks, debts, units=(F(1),))
+    size = [dice.choice((1, 1, 10**4, 10**9) if whole else (F(1, 1000), 1, 1, 10**4, 10**9)) for _ in model.banks]
+
+    def uneven(value):
+        return F(value * dice.randint(100, 199), 1 if whole else 100)
+
+    model = replace(
+        model,
+        assets=tuple(uneven(value * size[bank]) for bank, value in enumerate(model.assets)),
+        outside=tuple(uneven(value * size[bank]) for bank, value in enumerate(model.outside)),
+        debts={(i, j): uneven(value * min(size[i], size[j])) for (i, j), value in model.debts.items()},
+    )
+    bank = dice.choice(model.banks)
+    close = model.owed(bank) - model.received(bank, model.waves()[0]) - dice.randint(1, 5) - F(0 if whole else 37, 100)
+    if close > 0 and dice.random() < 0.5:
+        model = model.funded([(round(close, 2) - model.assets[i]) * (i == bank) for i in model.banks])
+    return model, uneven(dice.randint(1, 5) * dice.choice([1, *size]))
+
+
+def wide_models(**shape):
+    """With an amount to serve as a budget."""
+    return st.integers(0, 2**32).map(lambda seed: draw_wide(seed, **shape))

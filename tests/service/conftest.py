@@ -1,4 +1,7 @@
-"""A real Neo4j, broker and worker: in containers where a Docker engine answers, else the local stack."""
+"""A real Neo4j, broker and worker: in containers where a Docker engine answers, else the local stack.
+
+Set BAGEHOT_TEST_STACK to `containers` or `local` to choose.
+"""
 
 import json
 import os
@@ -13,12 +16,15 @@ from pathlib import Path
 
 import docker
 import pytest
+import yaml
 
 import bagehot
 from bagehot.local import processes
 
 ROOT = Path(__file__).parents[2]
+COMPOSE = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
 LEASE_SECONDS = 4
+CHOICE = os.environ.get("BAGEHOT_TEST_STACK")
 
 
 def eventually(condition, seconds=90, pause=0.02):
@@ -29,7 +35,10 @@ def eventually(condition, seconds=90, pause=0.02):
     return value
 
 
-def docker_answers():
+def use_containers():
+    assert CHOICE in (None, "containers", "local"), "BAGEHOT_TEST_STACK must be containers or local"
+    if CHOICE:
+        return CHOICE == "containers"
     try:
         return docker.from_env(timeout=3).ping()
     except (docker.errors.DockerException, OSError):
@@ -79,17 +88,21 @@ def start_containers(cleanup):
     from testcontainers.community.redis import RedisContainer
 
     password, bolt, port = secrets.token_hex(16), processes.free_port(None), processes.free_port(None)
-    # Fixed host ports, so that a killed container comes back at the same address.
-    neo4j = Neo4jContainer("neo4j:5.26.30-community", password=password).with_bind_ports(7687, bolt)
-    redis = RedisContainer("redis:7.4.2", password=password).with_bind_ports(6379, port)
+    neo4j = Neo4jContainer(COMPOSE["neo4j"]["image"], password=password)
+    redis = RedisContainer(COMPOSE["redis"]["image"], password=password)
+    for name, value in COMPOSE["neo4j"]["environment"].items():
+        if "$" not in value:  # no usage reports, and no loading of files
+            neo4j.with_env(name, value)
+    # On loopback alone, and at fixed ports, so that a killed container comes back at the same address.
+    neo4j.ports = {"7687": ("127.0.0.1", bolt)}
+    redis.ports = {"6379": ("127.0.0.1", port)}
     containers = {
         name: cleanup.enter_context(one).get_wrapped_container() for name, one in (("neo4j", neo4j), ("broker", redis))
     }
-    host = redis.get_container_host_ip()
     return containers, {
-        "neo4j_uri": f"bolt://{host}:{bolt}",
+        "neo4j_uri": f"bolt://{neo4j.get_container_host_ip()}:{bolt}",
         "neo4j_password": password,
-        "redis_url": f"redis://:{password}@{host}:{port}/0",
+        "redis_url": f"redis://:{password}@{redis.get_container_host_ip()}:{port}/0",
     }
 
 
@@ -100,7 +113,7 @@ def running_stack(tmp_path_factory):
             if name not in ("BAGEHOT_CACHE", "BAGEHOT_MAVEN_URL"):
                 patch.delenv(name)
         patch.setenv("JAVA_TOOL_OPTIONS", "-XX:TieredStopAtLevel=1")  # a short-lived Java gains nothing by optimising
-        containers, settings = start_containers(cleanup) if docker_answers() else ({}, {})
+        containers, settings = start_containers(cleanup) if use_containers() else ({}, {})
         stack = Stack(tmp_path_factory.mktemp("home with space"), containers, **settings)
         cleanup.callback(stack.client.down)
         stack.client.up()

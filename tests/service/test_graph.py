@@ -1,8 +1,10 @@
 """Loading, jobs, write-back and queries."""
 
 import csv
+import http.server
 import io
 import json
+import threading
 from dataclasses import replace
 
 import numpy as np
@@ -128,6 +130,8 @@ def test_the_commands_from_files_to_cypher(stack, tmp_path):
     assert stack.json(*words) == [{"id": "=1+1", "cash": approx(1.6)}]
     assert list(csv.reader(io.StringIO(stack.command(*words, "--csv").stdout)))[1][0] == "'=1+1"
     assert "[bold]é" in stack.command("query", "counterparties", "--network", "cli", "--param", "bank==1+1").stdout
+    words = "query", "counterparties", "--network", "cli", "--param", "bank==1+1", "--csv"
+    assert "[bold]é" in stack.command(*words, PYTHONIOENCODING="ascii").stdout
     assert "--budget" in stack.command("submit", "bailout", "cli", "--budget", -1, code=2).stderr
 
 
@@ -277,12 +281,49 @@ def test_subgraphs(client, stored):
         "TERMINATE TRANSACTIONS 'neo4j-transaction-0'",
         "CALL dbms.killConnections(['none'])",
         "CALL db.clearQueryCaches()",
+        "RETURN [i IN [1] | COLLECT { CALL `dbms`.listConnections() YIELD username RETURN username }]",
+        "CALL dbms.components() YIELD name CREATE (:Bank) RETURN name",
         "RETURN nonsense(",
     ],
 )
 def test_cypher_can_only_read(client, cypher):
     with pytest.raises(InputError, match="read-only"):
         client.cypher(cypher)
+
+
+@pytest.fixture
+def csv_server():
+    """Serves a CSV file on loopback. Gives its address, and the paths that were asked for."""
+    asked = []
+
+    class Handler(http.server.BaseHTTPRequestHandler):
+        def do_GET(self):
+            asked.append(self.path)
+            self.send_response(200)
+            self.end_headers()
+            self.wfile.write(b"a,b\n")
+
+    with http.server.HTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever).start()
+        yield f"http://127.0.0.1:{server.server_port}/x.csv", asked
+        server.shutdown()
+
+
+def test_no_query_loads_a_url(client, csv_server):
+    url, asked = csv_server
+    nested = "RETURN [i IN [1] | COLLECT {{ {} FROM $url AS r RETURN r }}]".format
+    for words in ("LOAD CSV", "load/* ' */csv", "LOAD // it's\rCSV", r"\u004cOAD CSV", "WITH '\\\\' AS `'` LOAD CSV"):
+        with pytest.raises(InputError, match="may not load files"):
+            client.cypher(nested(words), {"url": url})
+    with pytest.raises(BagehotError, match="blocked"):  # and the server refuses what is not sent through the check
+        client.database.run(nested("LOAD CSV"), url=url)
+    assert asked == []
+
+
+def test_harmless_queries_pass(client):
+    assert client.cypher("CALL dbms.components()")[0]["name"] == "Neo4j Kernel"
+    assert client.cypher("RETURN 'LOAD CSV' AS `load csv` // CALL dbms.x()") == [{"load csv": "LOAD CSV"}]
+    assert client.cypher("CALL db.labels() YIELD label WITH label AS call RETURN count(call) > 0 AS some")[0]["some"]
 
 
 def test_cypher_times_out_and_gives_strict_json(client):
@@ -311,6 +352,12 @@ def test_a_network_edited_by_hand_fails_the_job_with_a_reason(client, stored):
     name = stored(EXAMPLE)
     client.database.run("MATCH (:Bank {network: $name, id: 'NA'})-[r]->() REMOVE r.amount", name=name)
     assert "no longer whole" in client.submit("clearing", name).wait()["error"]
+
+
+def test_a_server_that_is_too_old_is_named(client, monkeypatch):
+    monkeypatch.setattr("bagehot.queries.database.LEAST_NEO4J", (5, 99))
+    with pytest.raises(BagehotError, match=r"is Neo4j/5\.26.* needs 5\.99 or later"):
+        Database(client.settings).prepare()
 
 
 def test_a_database_from_a_later_release_is_refused(client):

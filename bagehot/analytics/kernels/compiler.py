@@ -8,8 +8,9 @@ import hashlib
 import threading
 import time
 from collections.abc import Callable
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from importlib import resources
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -37,6 +38,45 @@ def _edition() -> str:
     return digest.hexdigest()[:10]
 
 
+class Compiling:
+    """How long this process has spent on starting numba, compiling, and loading what was compiled before."""
+
+    seconds = 0.0
+    announce: Callable[[], None] = staticmethod(lambda: None)  # is told when compiling starts
+
+
+@cache
+def _numba() -> ModuleType:
+    started = time.monotonic()
+    import numba
+    from numba.core import event
+
+    class Stopwatch(event.Listener):
+        """The compiler's lock is taken again by each loop that a loop calls, so only the outermost counts."""
+
+        thread = threading.local()
+
+        def on_start(self, _: event.Event) -> None:
+            vars(self.thread).setdefault("starts", []).append(time.monotonic())
+
+        def on_end(self, _: event.Event) -> None:
+            began = self.thread.starts.pop()
+            if not self.thread.starts:
+                Compiling.seconds += time.monotonic() - began
+
+    class Herald(event.Listener):
+        def on_start(self, _: event.Event) -> None:
+            Compiling.announce()
+
+        def on_end(self, _: event.Event) -> None:
+            pass
+
+    event.register("numba:compiler_lock", Stopwatch())
+    event.register("numba:compile", Herald())
+    Compiling.seconds += time.monotonic() - started
+    return numba
+
+
 class _Loop:
     plain_seconds = 0.25  # left to spend on plain Python in this process
     thread = threading.local()
@@ -48,10 +88,12 @@ class _Loop:
 
     @cached_property
     def _machine_code(self) -> Any:
-        import numba
-
         self._function.__qualname__ = f"{self._function.__name__}_{_edition()}"
-        return numba.njit(cache=True, nogil=True, error_model="numpy")(self._function)
+        njit = partial(_numba().njit, nogil=True, error_model="numpy")
+        try:
+            return njit(cache=True)(self._function)
+        except RuntimeError:  # there is no folder to write to, so each process compiles for itself
+            return njit(self._function)
 
     @property
     def _numba_type_(self) -> Any:

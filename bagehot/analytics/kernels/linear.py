@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
+from bagehot.analytics.kernels import sums
 from bagehot.analytics.kernels.arrays import Array, Floats, Indices
 from bagehot.analytics.kernels.compiler import compiled_if_busy
 from bagehot.analytics.kernels.rule import Rule, passed_on
@@ -13,6 +14,8 @@ from bagehot.errors import NotConverged
 FACTOR_LIMIT = 1_500  # larger well-connected systems fill in, so they are iterated first
 WELL_CONNECTED = 2.1  # entries a row; a chain or a cycle has 2
 REFINEMENTS = 8
+
+Step = Callable[[Floats], Floats]
 
 
 @compiled_if_busy
@@ -47,47 +50,86 @@ def eliminate(owes: Array, leak: Array, inflow: Array, ceiling: Array) -> Array:
     return rate
 
 
-def default_system(debts: sparse.csr_array, outside: Floats, banks: Indices, rule: Rule) -> sparse.csr_array:
-    """I - beta * Pi on `banks`, in extended precision so that a slow leak survives rounding."""
-    rows = debts[banks].astype(np.longdouble)
-    owed = rows.sum(axis=1) + outside[banks]
-    shares = sparse.diags_array(passed_on(rule) / owed) @ rows[:, banks]
-    return (sparse.eye_array(len(banks), dtype=np.longdouble) - shares).tocsr()
+class DefaultSystem:
+    """The system I - beta * Pi on the defaulting `banks`, where Pi[i, j] is the share of i's debts owed to j.
+
+    A slow leak is lost when the shares are rounded. So the rounded matrix only proposes corrections, and
+    what is left to correct is measured on the debts themselves, in a way that cancels nothing.
+    """
+
+    def __init__(self, debts: sparse.csr_array, outside: Floats, banks: Indices, rule: Rule) -> None:
+        rows = debts[banks].tocoo()
+        position = np.full(debts.shape[0], -1)
+        position[banks] = np.arange(len(banks))
+        inner = position[rows.col] >= 0
+        self._size = size = len(banks)
+        self._slope = passed_on(rule)
+        self._borrower, self._lender, self._amount = rows.row[inner], position[rows.col[inner]], rows.data[inner]
+        self._leaving = outside[banks] + np.bincount(rows.row[~inner], rows.data[~inner], size)
+        self._owed = self._leaving + np.bincount(self._borrower, self._amount, size)
+        shares = self._slope * self._amount / self._owed[self._borrower]
+        self._matrix = (
+            sparse.eye_array(size) - sparse.csr_array((shares, (self._borrower, self._lender)), (size, size))
+        ).tocsr()
+
+    def payments(self, inflow: Floats) -> Floats:
+        """What each bank pays, if it pays out `inflow` and beta of what the others pay it."""
+        everybody = np.arange(self._size)
+        banks = np.concatenate([everybody, everybody, self._borrower, self._lender, self._lender])
+
+        def residual(paid: Floats) -> Floats:
+            """Each payment is rounded once, and its lender gets just what its borrower gives."""
+            rate = paid / self._owed
+            flow = self._amount * rate[self._borrower]
+            terms = np.concatenate([inflow, -self._leaving * rate, -flow, flow, (self._slope - 1.0) * flow])
+            return sums.by_bank(banks, terms, self._size).sum(axis=1)
+
+        return _solve(self._matrix.T.tocsr(), inflow, residual)
+
+    def threats(self, own: Floats) -> Floats:
+        """The mu with mu = `own` + beta * Pi @ mu."""
+
+        def residual(threat: Floats) -> Floats:
+            onward = threat[self._lender]
+            drop = (threat[self._borrower] - onward) + (1.0 - self._slope) * onward
+            lost = self._leaving * threat + np.bincount(self._borrower, self._amount * drop, self._size)
+            return own - lost / self._owed
+
+        return _solve(self._matrix, own, residual)
 
 
-def _refine(system: sparse.csr_array, target: Floats, step: Callable[[Floats], Floats]) -> Floats | None:
-    """Apply `step` to the residual until each row is met to rounding; None if that fails."""
-    solution = np.zeros(len(target), dtype=np.longdouble)
+def _refine(matrix: sparse.csr_array, target: Floats, residual_of: Step, correction_for: Step) -> Floats | None:
+    """Correct a solution until each row is met to rounding; None if that fails."""
+    solution = np.zeros(len(target))
     residual = target
-    magnitudes = abs(system)
+    magnitudes = abs(matrix)
     for _ in range(REFINEMENTS):
-        change = step(residual)
+        change = correction_for(residual)
         solution += change
-        residual = (target - system @ solution).astype(np.float64)
+        residual = residual_of(solution)
         size = magnitudes @ abs(solution) + abs(target)
         met = (abs(residual) <= 1e-15 * size + 1e-30 * size.max()).all()
         if met and abs(change).max() <= 1e-6 * abs(solution).max():
-            return solution.astype(np.float64)
+            return solution
     return None
 
 
-def solve(system: sparse.csr_array, target: Floats) -> Floats:
-    """Solve `system @ x = target`, or raise NotConverged."""
+def _solve(matrix: sparse.csr_array, target: Floats, residual_of: Step) -> Floats:
+    """Solve `matrix @ x = target`, or raise NotConverged."""
     size = len(target)
     if not target.any():
         return np.zeros(size)
-    plain = system.astype(np.float64)
 
     def iterate(residual: Floats) -> Floats:
         scale = abs(residual).max() or 1.0
-        return scale * sparse.linalg.gmres(plain, residual / scale, rtol=1e-9, restart=25, maxiter=6)[0]
+        return scale * sparse.linalg.gmres(matrix, residual / scale, rtol=1e-9, restart=25, maxiter=6)[0]
 
     solution = None
-    if size > FACTOR_LIMIT and system.nnz > WELL_CONNECTED * size:
-        solution = _refine(system, target, iterate)
+    if size > FACTOR_LIMIT and matrix.nnz > WELL_CONNECTED * size:
+        solution = _refine(matrix, target, residual_of, iterate)
     if solution is None:
         try:
-            solution = _refine(system, target, sparse.linalg.splu(plain.tocsc()).solve)
+            solution = _refine(matrix, target, residual_of, sparse.linalg.splu(matrix.tocsc()).solve)
         except RuntimeError:  # singular to working precision
             solution = None
     if solution is None:

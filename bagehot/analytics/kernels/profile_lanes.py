@@ -8,6 +8,7 @@ from bagehot.analytics.kernels import sums
 from bagehot.analytics.kernels.arrays import Array
 from bagehot.analytics.kernels.cascade import SETTLED, Debts, State, settle
 from bagehot.analytics.kernels.compiler import compiled
+from bagehot.analytics.kernels.dust import remove_dust
 from bagehot.analytics.kernels.rule import Rule, fails, means
 
 LANES = 64  # profiles iterated side by side, which the processor does in vector instructions
@@ -77,6 +78,7 @@ def _settle_alone(debts: Debts, assets: Array, rule: Rule, lanes: Lanes, lane: i
     remaining = Debts(debts.first_debt, debts.lender, amount, lanes.owed[:, lane].copy(), debts.outside)
     state = State(np.ones(size), sums.by_bank(debts.lender, amount, size), np.zeros(size, np.int32))
     settled = settle(remaining, assets, rule, state, False, False)
+    remove_dust(remaining, assets, rule, state)
     for i in range(size):
         lanes.rate[i, lane] = state.rate[i]
         lanes.received[i, lane] = sums.total_of(state.received, i)

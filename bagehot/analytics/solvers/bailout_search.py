@@ -3,13 +3,12 @@
 import numpy as np
 
 from bagehot.analytics.clearing import Clearing
+from bagehot.analytics.kernels.rule import SOLVENCY_TOLERANCE
 from bagehot.analytics.network import Floats, Mask
 from bagehot.analytics.plans import gain
-from bagehot.analytics.progress import Deadline
 from bagehot.analytics.solvers.cash_model import CashModel
 from bagehot.analytics.solvers.cash_search import CashSearch
-from bagehot.analytics.solvers.program import Program, Sum
-from bagehot.analytics.solvers.search import PROOF_TOLERANCE
+from bagehot.analytics.solvers.program import Program
 from bagehot.analytics.threat import threat_of
 from bagehot.analytics.whole_payments import clear_in_parts
 
@@ -17,11 +16,6 @@ BELOW_ONE = 1 - 2e-16
 REPAIRS = 8  # tries to take the solver's overspending out of spare cash
 OVER_REPAIR = 1.5  # since saved banks lack more when their borrowers get less
 WHOLE_ENOUGH = 1e-4  # of an instalment
-
-# Breaking ties: each stage keeps the gain and the earlier stages' cash, to these shares.
-GAIN_KEPT = 1 - 1e-10
-CASH_KEPT = 1e-11  # of the budget
-NO_CASH = 1e-9  # of the budget
 
 
 class BailoutSearch(CashSearch):
@@ -31,19 +25,24 @@ class BailoutSearch(CashSearch):
         whole_budget_each = before.network.injected(np.where(eligible, budget, 0.0))
         ceiling = clear_in_parts(whole_budget_each, before.terms, parts)
         self.budget = budget
+        self.ceiling = ceiling
         self.model = CashModel(before, ceiling, budget, eligible, parts)
         self.model.limit_cash(budget)
         self.model.program.objective[self.model.rise] = self.model.unit
         most = gain(before, ceiling)
         if self.model.linear:  # liquidity is concave in cash
             most = min(most, budget * threat_of(before)[eligible].max(initial=0.0))
-        super().__init__(before, eligible, parts, bound=most, stake=most)
+        super().__init__(before, eligible, parts, ~ceiling.defaulted, bound=most, stake=most)
         self.offer(self.nothing)
 
     def worth(self, plan: Floats) -> float:
         return gain(self.before, self.after(plan)) if plan.sum() <= self.budget else -np.inf
 
     def within_budget(self, cash: Floats) -> Floats:
+        """The plan scaled down to the budget. A hair too much comes out of what solvent banks may lack."""
+        hair = np.minimum(SOLVENCY_TOLERANCE / 4 * self.network.owed, cash)
+        if 0 < (excess := cash.sum() - self.budget) <= hair.sum():
+            cash = cash - hair * (excess / hair.sum())
         while cash.sum() > self.budget:
             cash = cash * min(self.budget / cash.sum(), BELOW_ONE)
         return cash
@@ -74,29 +73,3 @@ class BailoutSearch(CashSearch):
             return False
         program.forbid(self.model.solvent, solvent)
         return True
-
-    def prefer_earlier_banks(self, deadline: Deadline) -> bool:
-        """Among the best plans take the one with least cash, then most for each bank in turn. False if time ran out."""
-        program = self.model.program
-        program.rows(-self.value * GAIN_KEPT, Sum(0, self.model.rise, -self.model.unit))
-
-        def push(columns: np.ndarray, sign: float, start: Floats) -> Floats:
-            """Maximise `sign` times the sum of these variables, and keep it there."""
-            program.objective[:] = 0.0
-            program.objective[columns] = sign
-            solution = program.solve(deadline.left, start=start, presolve="off")
-            found = start if solution.values is None else solution.values
-            program.rows(CASH_KEPT * self.budget - sign * found[columns].sum(), Sum(0, columns, -sign))
-            return found
-
-        cash = np.array(self.model.cash)  # a column a bank
-        values = push(cash.ravel(), -1.0, self.encode(self.best))
-        banks = np.flatnonzero(self.eligible)
-        for turn, bank in enumerate(banks):
-            if values[cash[:, banks[turn:]]].sum() <= NO_CASH * self.budget:
-                break
-            values = push(cash[:, bank], 1.0, values)
-        plan = self.decode(values)
-        if (value := self.worth(plan)) >= self.value * (1 - PROOF_TOLERANCE):
-            self.best, self.value = plan, value
-        return not deadline.passed

@@ -16,6 +16,7 @@ from bagehot.analytics.network import Floats, Indices, Mask
 from bagehot.analytics.solvers.program import Program, Sum, Term
 
 LARGEST_WHOLE = 1e6  # finer whole payments are relaxed to fractions, which still gives a bound
+GAP_NOISE = 1e-14  # of what a bank owes: the rounding in its gap, which must not cost it a tie
 FILLED = 1 - 1e-9  # the solver means to fill a gap that it fills to this share
 DUST = 1e-10  # and means to give no cash where it gives this share of the most
 
@@ -80,8 +81,9 @@ class CashModel:
         # A bank uses no more than its borrowers bring it.
         program.rows(zero, Term(self.saving, 1.0), Term(self.passing, 1.0), less_receipts)
         # If it ends solvent, cash and receipts fill its gap.
+        needed = np.maximum(gap - GAP_NOISE * before.network.owed, 0.0)
         program.rows(zero, Term(self.saving, 1.0), Term(solvent, -most_received))
-        program.rows(zero, Term(solvent, gap), Term(self.prop, -1.0), Term(self.saving, -1.0))
+        program.rows(zero, Term(solvent, needed), Term(self.prop, -1.0), Term(self.saving, -1.0))
         # If it does not, they stay within its gap.
         program.rows(gap, Term(solvent, gap), Term(self.spare, 1.0), Term(self.passing, 1.0))
         program.rows(most_received, Term(solvent, most_received), Term(self.passing, 1.0))

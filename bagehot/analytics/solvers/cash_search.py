@@ -7,12 +7,15 @@ import numpy as np
 from bagehot.analytics.clearing import Clearing
 from bagehot.analytics.kernels.rule import SOLVENCY_TOLERANCE
 from bagehot.analytics.network import Floats, Mask
-from bagehot.analytics.solvers.cash_model import DUST, CashModel
+from bagehot.analytics.solvers.cash_model import DUST, GAP_NOISE, CashModel
 from bagehot.analytics.solvers.program import Program
-from bagehot.analytics.solvers.search import Search
+from bagehot.analytics.solvers.search import NOISE, Search
 from bagehot.analytics.whole_payments import clear_in_parts
 
-AT_STAKE = 1e-5  # of what the defaulting banks pay: sums of their payments are no finer than this times NOISE
+
+def least_stake(before: Clearing, savable: Mask) -> Floats:
+    """By bank, the stake whose noise covers the rounding in its payments, and in its gap if it may be saved."""
+    return np.where(savable, before.network.owed, before.paid) * before.defaulted * (3 * GAP_NOISE / NOISE)
 
 
 class Intent(NamedTuple):
@@ -27,14 +30,16 @@ class CashSearch(Search[Floats]):
 
     model: CashModel
 
-    def __init__(self, before: Clearing, eligible: Mask, parts: Floats | None, bound: float, stake: float) -> None:
+    def __init__(
+        self, before: Clearing, eligible: Mask, parts: Floats | None, savable: Mask, bound: float, stake: float
+    ) -> None:
         self.before = before
         self.network = before.network
         self.terms = before.terms
         self.eligible = eligible
         self.parts = parts
         self.nothing = np.zeros(self.network.size)
-        super().__init__(self.nothing, bound, stake + AT_STAKE * before.paid[before.defaulted].sum())
+        super().__init__(self.nothing, bound, stake + least_stake(before, savable).sum())
 
     def after(self, cash: Floats) -> Clearing:
         return clear_in_parts(self.network.injected(cash), self.terms, self.parts)

@@ -143,9 +143,10 @@ class ForgivenessModel:
         program.rows(np.full(network.size, most), Term(self.rate, 1.0), Term(solvent, most - 1))
 
         # A solvent one covers all that it keeps.
-        fixed = network.external_liabilities + np.bincount(network.borrower, network.amount * ~free, network.size)
+        free_debts = np.bincount(network.borrower, network.amount * free, network.size)
+        to_spare = np.maximum(assets - network.owed, 0.0)
         kept = Sum(network.borrower[free], self._keep_copies, network.amount[free])
-        program.rows(assets + lacks - fixed, kept, self._less_receipts(), Term(solvent, lacks))
+        program.rows(free_debts + to_spare, kept, self._less_receipts(), Term(solvent, lacks))
 
     def _set_objective(self, free_amount: Floats, most_gained: float) -> None:
         program, before, network, goal = self.program, self.before, self.before.network, self.goal

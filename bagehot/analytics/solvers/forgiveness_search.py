@@ -23,7 +23,7 @@ STAKE_IN_LIQUIDITY = 1e-3
 
 # From this many choices on the solver is slow to help, so local search gets more of the time.
 MANY_CHOICES = 4000
-TOO_MANY_CHOICES = 20_000  # over all layers of a stack: the solver would not even start
+TOO_MANY_CHOICES = 30_000  # over all layers: the solver would get nowhere
 LOCAL_SHARE = {"few": 0.1, "many": 0.4}
 SOLVER_SHARE = {"few": 0.98, "many": 0.9}
 HOPEFUL_SHARE = 0.8  # of local search's time, where default costs make cliffs
@@ -107,15 +107,17 @@ class ForgivenessSearch(Search[Mask]):
         size = "few" if choices < MANY_CHOICES else "many"
         if self.goal.liquidity and size == "many":
             self._price(deadline.share(PRICE_SHARE))
+        solvable = choices < TOO_MANY_CHOICES
+        local = deadline.share(LOCAL_SHARE[size] if solvable else SOLVER_SHARE[size])
         if self.goal.layers == 1 or size == "few":
-            self.search_locally(deadline.share(LOCAL_SHARE[size]))
+            self.search_locally(local)
         else:
-            self._adapt(seeds, deadline.share(LOCAL_SHARE[size] if choices < TOO_MANY_CHOICES else SOLVER_SHARE[size]))
-        if self.goal.layers == 1 or choices < TOO_MANY_CHOICES:
+            self._adapt(seeds, local)
+        if solvable and not self.proven and not deadline.passed:
             self.model = ForgivenessModel(self.before, self.goal, self.bound)
             self.prove(self.model.program, deadline.share(SOLVER_SHARE[size]))
         if self.value > -np.inf:
-            self._restore_idle(Deadline(max(deadline.left, LEAST_RESTORING_SECONDS)))
+            self._restore_idle(deadline.at_least(LEAST_RESTORING_SECONDS))
 
     def _price(self, deadline: Deadline) -> None:
         """The worst scenario's liquidity is at most any mean over the scenarios."""

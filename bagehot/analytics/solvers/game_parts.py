@@ -54,9 +54,9 @@ def _always_kept(network: Network, terms: Terms, noticed: Floats, safe: Mask, de
     kept = pays & safe[borrower]
     passing = ~safe[borrower]
     for bank in np.unique(lender[pays & passing]):
-        if deadline.passed:
-            break
         for debt in np.flatnonzero((lender == bank) & pays & passing)[:CLAIMS_A_LENDER]:
+            if deadline.passed:
+                return kept
             detours = passing & (np.arange(len(lender)) != debt)
             relieved = reach(borrower[detours], lender[detours], np.arange(network.size) == borrower[debt])
             kept[debt] = not relieved[bank]
@@ -67,13 +67,16 @@ def independent_parts(network: Network, terms: Terms, margin: Margin, deadline: 
     """The parts, those with fewest choices first."""
     noticed = 2 * np.asarray(margin(network.external_assets + network.claims))[network.lender]
     safe = _safe(network, terms, noticed)
-    kept = _always_kept(network, terms, noticed, safe, deadline)
+    kept = _always_kept(network, terms, noticed, safe, deadline.share(0.5))
     links = ~(kept & safe[network.borrower])
     ends = network.borrower[links], network.lender[links]
     graph = sparse.csr_array((network.amount[links], ends), shape=(network.size, network.size))
     _, component = sparse.csgraph.connected_components(graph, directed=False)
     parts = []
     for number in np.unique(component[network.borrower[links]]):
-        part, debts = restrict(network, component == number)
+        last = deadline.passed  # then all the rest is one part
+        part, debts = restrict(network, component >= number if last else component == number)
         parts.append(GamePart(part, debts, np.flatnonzero(~kept[debts]), np.flatnonzero(links[debts])))
+        if last:
+            break
     return sorted(parts, key=lambda part: len(part.choices))

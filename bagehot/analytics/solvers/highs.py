@@ -1,14 +1,15 @@
 """Calling HiGHS, and reading what it says."""
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any
 
 import highspy
 import numpy as np
 from highspy import HighsModelStatus, HighsStatus
-from scipy import sparse
 
-from bagehot.analytics.network import Floats, Mask
-from bagehot.analytics.progress import checkpoint, watcher
+from bagehot.analytics.network import Floats
+from bagehot.analytics.progress import Deadline, checkpoint, watcher
+from bagehot.analytics.solvers.problem import NOTHING_LEARNT, Problem, Solution
 
 OPTIONS: dict[str, Any] = {
     "output_flag": False,
@@ -23,26 +24,29 @@ LEAST_SECONDS = 1e-3
 QUIET_SECONDS = 1  # a shorter solve reports no progress
 
 
-class Problem(NamedTuple):
-    """Maximise `objective @ x`, with `matrix @ x <= limits` and `lower <= x <= upper`."""
-
-    objective: Floats
-    lower: Floats
-    upper: Floats
-    whole: Mask
-    matrix: sparse.csr_array
-    limits: Floats
+def progress_text(seconds: float, reached: float, bound: float) -> str | None:
+    if seconds < QUIET_SECONDS:
+        return None
+    if not np.isfinite([reached, bound]).all() or reached == bound:
+        return f"solver: {seconds:.0f} s"
+    return f"solver: {seconds:.0f} s, gap {abs(bound - reached) / max(abs(bound), abs(reached)):.2%}"
 
 
-class Solution(NamedTuple):
-    """`values` is None if none was found. `bound` is inf if unknown, and -inf if infeasible."""
+def _tell(highs: highspy.Highs, listener: Callable[[Solution], None]) -> None:
+    """Pass on each better solution, and each lower bound."""
+    lowest = np.inf
 
-    values: Floats | None
-    bound: float
-    finished: bool
+    def on_bound(event: Any) -> None:
+        nonlocal lowest
+        if -np.inf < event.data_out.mip_dual_bound < lowest:
+            lowest = event.data_out.mip_dual_bound
+            listener(Solution(None, lowest, finished=False))
 
+    def on_solution(event: Any) -> None:
+        listener(Solution(np.array(event.data_out.mip_solution), lowest, finished=False))
 
-NOTHING_LEARNT = Solution(None, np.inf, finished=False)
+    highs.cbMipInterrupt.subscribe(on_bound)
+    highs.cbMipImprovingSolution.subscribe(on_solution)
 
 
 def _configured(options: dict[str, Any]) -> highspy.Highs:
@@ -54,9 +58,8 @@ def _configured(options: dict[str, Any]) -> highspy.Highs:
 
     def look_up(event: Any) -> None:
         state = event.data_out
-        if state.running_time > QUIET_SECONDS:
-            gap = f", gap {state.mip_gap:.2%}" if np.isfinite(state.mip_gap) else ""
-            current.report(f"solver: {state.running_time:.0f} s{gap}")
+        if text := progress_text(state.running_time, state.mip_primal_bound, state.mip_dual_bound):
+            current.report(text)
         if current.stopped():
             event.interrupt()
 
@@ -111,14 +114,24 @@ def _read(highs: highspy.Highs, problem: Problem) -> Solution:
     return Solution(values, bound, finished=status == HighsModelStatus.kOptimal)
 
 
-def run_highs(problem: Problem, seconds: float, start: Floats | None, options: dict[str, Any]) -> Solution:
+def run_highs(
+    problem: Problem,
+    deadline: Deadline,
+    start: Floats | None,
+    options: dict[str, Any],
+    listener: Callable[[Solution], None] | None = None,
+) -> Solution:
     mixed = problem.whole.any()
-    highs = _configured(OPTIONS | {"time_limit": max(seconds, LEAST_SECONDS)} | options | ({} if mixed else DEVEX))
+    highs = _configured(
+        OPTIONS | {"time_limit": max(deadline.left, LEAST_SECONDS)} | options | ({} if mixed else DEVEX)
+    )
     if _pass(highs, problem) == HighsStatus.kError:
         return NOTHING_LEARNT
     if start is not None and mixed:
         columns = np.arange(len(start), dtype=np.int32)
         highs.setSolution(len(start), columns, np.clip(start, problem.lower, problem.upper))
+    if listener:
+        _tell(highs, listener)
     failed = highs.run() == HighsStatus.kError
     checkpoint()
     return NOTHING_LEARNT if failed else _read(highs, problem)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from bagehot.analytics.clearing import Clearing, clear_under, default_system, solvent_among
-from bagehot.analytics.kernels import linear, ripple
+from bagehot.analytics.kernels import ripple
 from bagehot.analytics.kernels.rule import SOLVENCY_TOLERANCE
 from bagehot.analytics.network import Floats, Indices, Mask, Network
 from bagehot.analytics.terms import Terms
@@ -76,7 +76,7 @@ class Margins:
         banks = np.flatnonzero(self._defaulted)
         more = (payments @ self._shares[payers])[banks]
         if slope > 0:
-            more = linear.solve(default_system(self.network, self.terms, banks).T.tocsr(), more)
+            more = default_system(self.network, self.terms, banks).payments(more)
         return Receipts(banks[more > 0], more[more > 0])
 
     def _book(self, banks: Indices, cash: float, received: Floats) -> Indices:

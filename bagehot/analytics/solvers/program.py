@@ -1,5 +1,6 @@
 """Linear and mixed-integer programs, scaled so that HiGHS can be believed."""
 
+import copy
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,10 +8,18 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from bagehot.analytics.network import Floats, Indices, Mask
-from bagehot.analytics.solvers.highs import Problem, Solution, run_highs
+from bagehot.analytics.progress import Deadline
+from bagehot.analytics.solvers.highs import run_highs
+from bagehot.analytics.solvers.highs_process import run_highs_apart
+from bagehot.analytics.solvers.precise import solve_precisely
+from bagehot.analytics.solvers.problem import Problem, Solution
 
 NEGLIGIBLE = 1e-8  # as a share of a row's largest term; HiGHS has been seen to fail near 1e-10
 OBJECTIVE_SCALE = 1e4  # the largest term of the objective, well above HiGHS' absolute tolerances
+WIDE = 1e5  # terms that differ by this factor leave HiGHS too few of its digits
+PRECISE_ENTRIES = 120_000  # rows times free variables, up to which the precise solver is worth trying
+TINY_ENTRIES = 8_000  # and up to which it is sure to be quick
+APART_FROM = 10_000  # terms; HiGHS keeps to its time limit on a smaller program
 
 
 class Term(NamedTuple):
@@ -38,6 +47,9 @@ class Program:
         self.whole = np.empty(0, dtype=bool)
         self.limits = np.empty(0)
         self._entries: list[tuple[Indices, Indices, Floats]] = []
+
+    def copy(self) -> "Program":
+        return copy.deepcopy(self)
 
     def variables(self, upper: ArrayLike, *, whole: ArrayLike = False) -> Indices:
         """Add one variable from 0 up to each entry of `upper`, and return their columns."""
@@ -69,14 +81,37 @@ class Program:
         """Rule out that just the `chosen` of these variables are 1."""
         self.rows(chosen.sum() - 1, Sum(0, binaries, np.where(chosen, 1.0, -1.0)))
 
+    def _matrix(self) -> sparse.csr_array:
+        rows, columns, factors = (np.concatenate(part) for part in zip(*self._entries, strict=True))
+        return sparse.csr_array((factors, (rows, columns)), shape=(len(self.limits), len(self.upper)))
+
+    @property
+    def _table_entries(self) -> int:
+        return len(self.limits) * int((self.lower < self.upper).sum())
+
+    @property
+    def is_small(self) -> bool:
+        """Whether `solve_precisely` may finish."""
+        return self._table_entries <= PRECISE_ENTRIES
+
+    @property
+    def is_tiny(self) -> bool:
+        return self._table_entries <= TINY_ENTRIES
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether the most that its terms can be differs so much that HiGHS may lose the smaller."""
+        terms = np.concatenate([(self._matrix() * self.upper).tocoo().data, self.objective * self.upper])
+        sizes = abs(terms[terms != 0])
+        return bool(sizes.size and sizes.max() > WIDE * sizes.min())
+
     def _scaled_rows(self, unit: Floats) -> tuple[sparse.csr_array, Floats]:
         """The rows and their limits, with variables in their `unit` and every row's largest term 1.
 
         Negligible terms are dropped in the solver's favour, so its bound still holds for the original.
         """
-        rows, columns, factors = (np.concatenate(part) for part in zip(*self._entries, strict=True))
-        shape = len(self.limits), len(unit)
-        terms = sparse.csr_array((factors * unit[columns], (rows, columns)), shape=shape).tocoo()
+        terms = (self._matrix() * unit).tocoo()
+        shape = terms.shape
         largest = np.zeros(len(self.limits))
         np.maximum.at(largest, terms.row, abs(terms.data))
         largest = np.where(largest > 0, largest, np.where(self.limits == 0, 1.0, abs(self.limits)))
@@ -87,7 +122,11 @@ class Program:
         matrix = sparse.csr_array((factors[~small], (terms.row[~small], terms.col[~small])), shape=shape)
         return matrix, self.limits / largest + slack
 
-    def solve(self, seconds: float, *, start: Floats | None = None, **options: Any) -> Solution:
+    def solve_precisely(self, deadline: Deadline) -> Solution:
+        problem = Problem(self.objective, self.lower, self.upper, self.whole, self._matrix(), self.limits)
+        return solve_precisely(problem, deadline)
+
+    def solve(self, deadline: Deadline, *, start: Floats | None = None, **options: Any) -> Solution:
         """Run HiGHS from `start`, with every continuous variable scaled to lie between 0 and 1."""
         unit = np.where(self.whole, np.minimum(self.upper, 1.0), self.upper)
         divisor = np.where(unit > 0, unit, 1.0)
@@ -97,6 +136,7 @@ class Program:
         scaled = Problem(
             objective / objective_unit, self.lower / divisor, self.upper / divisor, self.whole, matrix, limits
         )
-        solution = run_highs(scaled, seconds, None if start is None else start / divisor, options)
+        run = run_highs_apart if self.whole.any() and matrix.nnz >= APART_FROM else run_highs
+        solution = run(scaled, deadline, None if start is None else start / divisor, options)
         values = None if solution.values is None else solution.values * unit
         return Solution(values, float(solution.bound * objective_unit), solution.finished)

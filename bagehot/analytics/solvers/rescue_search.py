@@ -16,6 +16,7 @@ CASH_ALONE = CashPrices(liquidity=0.0, cash=1.0)
 ROOM = 1 + 1e-9  # the program's budget over the best plan's cash, so that rounding does not rule that plan out
 LOCAL_SHARE = 0.3  # of the time
 SOLVER_SHARE = 0.95  # of what is then left
+LEAST_TRIMMING_SECONDS = 0.5
 
 
 class RescueSearch(CashSearch):
@@ -23,7 +24,9 @@ class RescueSearch(CashSearch):
 
     def __init__(self, before: Clearing, targets: Mask, eligible: Mask) -> None:
         # A target lacks its shortfall even if everybody else pays in full.
-        super().__init__(before, eligible, None, bound=-before.network.shortfall[targets].sum(), stake=0.0)
+        super().__init__(
+            before, eligible, None, before.defaulted, bound=-before.network.shortfall[targets].sum(), stake=0.0
+        )
         self.targets = targets
         for propped in (eligible, targets):
             self.offer(self.fund(propped, self.nothing))
@@ -42,8 +45,8 @@ class RescueSearch(CashSearch):
     def run(self, deadline: Deadline) -> None:
         if not self.proven:
             self._anneal(deadline.share(LOCAL_SHARE))
-            self._solve(deadline.share(SOLVER_SHARE))
-            self._drop_idle()
+            self._run_program(deadline.share(SOLVER_SHARE))
+            self._drop_idle(deadline.at_least(LEAST_TRIMMING_SECONDS))
 
     def _anneal(self, deadline: Deadline) -> None:
         walk = Walk(self.network, self.terms)
@@ -56,7 +59,7 @@ class RescueSearch(CashSearch):
                 walk.sweep_props(others, CASH_ALONE, Purse(), deadline, heat)
             self.offer(self.fund(walk.propped, self.nothing))
 
-    def _solve(self, deadline: Deadline) -> None:
+    def _run_program(self, deadline: Deadline) -> None:
         budget = -self.value * ROOM
         ceiling = self.after(np.where(self.eligible, budget, 0.0))
         self.model = model = CashModel(self.before, ceiling, budget, self.eligible, None)
@@ -65,8 +68,10 @@ class RescueSearch(CashSearch):
         model.require_solvent(self.targets)
         self.prove(model.program, deadline)
 
-    def _drop_idle(self) -> None:
+    def _drop_idle(self, deadline: Deadline) -> None:
         """Take back each injection that the targets can do without."""
         self.offer(self.trim(self.best))
         for bank in np.flatnonzero((self.best > 0) & ~self.targets):
+            if deadline.passed:
+                return
             self.offer(np.where(np.arange(self.network.size) == bank, 0.0, self.best))

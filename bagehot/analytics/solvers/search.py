@@ -1,13 +1,15 @@
 """The frame that every hard search shares: keep the best plan, and prove how good it is."""
 
 from abc import ABC, abstractmethod
-from typing import Generic, NamedTuple, TypeVar
+from enum import Enum, auto
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from bagehot.analytics.network import Floats
 from bagehot.analytics.plans import Status
 from bagehot.analytics.progress import Deadline
+from bagehot.analytics.solvers.problem import Solution
 from bagehot.analytics.solvers.program import Program
 
 Plan = TypeVar("Plan")
@@ -16,6 +18,14 @@ PROOF_TOLERANCE = 1e-7  # of the objective
 NOISE = 1e-10  # of the most that was ever at stake
 NO_WORSE = 1e-4  # of that noise
 REFUTED = 10  # a bound is wrong if a real plan passes it by this many tolerances
+CAREFUL_OPTIONS: dict[str, Any] = {"presolve": "off", "random_seed": 1}
+PRECISE_SHARE = 0.7  # of the time, when HiGHS has ended without a proof
+
+
+class _Solver(Enum):
+    QUICK = auto()  # HiGHS as it comes
+    CAREFUL = auto()  # HiGHS without presolve, and with other random choices
+    PRECISE = auto()
 
 
 class Verdict(NamedTuple):
@@ -30,7 +40,8 @@ class Search(ABC, Generic[Plan]):
     def __init__(self, nothing: Plan, bound: float, stake: float) -> None:
         self.best = nothing
         self.value = -np.inf
-        self.bound = self._own_bound = bound
+        self.bound = bound
+        self._has_cuts = False
         self.noise = NOISE * stake
 
     @abstractmethod
@@ -62,8 +73,6 @@ class Search(ABC, Generic[Plan]):
         return True
 
     def tighten(self, bound: float) -> None:
-        """Take a bound that was proven elsewhere."""
-        self._own_bound = min(self._own_bound, bound)
         self.bound = min(self.bound, bound)
 
     @property
@@ -72,30 +81,60 @@ class Search(ABC, Generic[Plan]):
 
     @property
     def proven(self) -> bool:
-        return self.bound <= self.value + self._slack
+        return self._closes(self.bound)
 
-    def prove(self, program: Program, deadline: Deadline) -> None:
-        """Run the solver from the best plan so far, and take its bound unless a real plan refutes it."""
-        presolve = "on"
-        has_cuts = False  # a cut may remove the best plan itself, so a lower bound refutes nothing
-        while not self.proven and not deadline.passed:
-            start = self.encode(self.best) if self.value > -np.inf else None
-            solution = program.solve(deadline.left, start=start, presolve=presolve)
+    def _closes(self, bound: float) -> bool:
+        return bound <= self.value + self._slack
+
+    def _solve(self, program: Program, solver: _Solver, deadline: Deadline) -> Solution:
+        if solver is _Solver.PRECISE:
+            return program.solve_precisely(deadline)
+        start = self.encode(self.best) if self.value > -np.inf else None
+        return program.solve(deadline, start=start, **CAREFUL_OPTIONS if solver is _Solver.CAREFUL else {})
+
+    def _bound_from(self, program: Program, solver: _Solver, deadline: Deadline) -> float:
+        """One solver's bound; inf if a real plan refutes it. Solves again while clearing belies the solution."""
+        bound = np.inf
+        while not deadline.passed:
+            solution = self._solve(program, solver, deadline)
             if solution.values is not None:
                 self.offer(self.decode(solution.values))
-            refuted = solution.bound < self.value - REFUTED * self._slack and not has_cuts
-            if presolve == "on" and (refuted or solution.bound == -np.inf):
-                presolve = "off"
-                continue
-            if refuted:
-                self.bound = self._own_bound
-                return
-            self.bound = min(self.bound, max(solution.bound, self.value))
-            if self.proven or not solution.finished or solution.values is None:
-                return
+            # A cut may remove the best plan itself, so after one a lower bound refutes nothing.
+            if solution.bound < self.value - REFUTED * self._slack and not self._has_cuts:
+                return np.inf
+            bound = min(bound, max(solution.bound, self.value))
+            if self._closes(min(bound, self.bound)) or not solution.finished or solution.values is None:
+                break
             if not self.exclude(program, solution.values):
-                return
-            has_cuts = True
+                break
+            self._has_cuts = True
+        return bound
+
+    def prove(self, program: Program, deadline: Deadline) -> None:
+        """Solve from the best plan so far, and take the bound that can be believed.
+
+        HiGHS has been seen to prove what is false. So its proof counts only once a second solve, set
+        otherwise, agrees. A linear program's bound is our own, from its prices, and needs no second.
+        """
+        if self.proven or deadline.passed:
+            return
+        if program.is_tiny and program.is_wide:
+            self.tighten(self._bound_from(program, _Solver.PRECISE, deadline))
+            return
+        claimed = self._bound_from(program, _Solver.QUICK, deadline)
+        if not program.whole.any() and claimed > -np.inf:
+            self.tighten(claimed)
+        if not self.proven and not self._closes(claimed) and program.is_small:
+            self.tighten(self._bound_from(program, _Solver.PRECISE, deadline.share(PRECISE_SHARE)))
+        if self.proven:
+            return
+        second = self._bound_from(program, _Solver.CAREFUL, deadline)
+        if self._closes(second) and not self._closes(claimed):  # a proof by the second alone needs a second too
+            claimed = self._bound_from(program, _Solver.QUICK, deadline)
+        if self._closes(claimed) or self._closes(second):
+            self.tighten(max(claimed, second))
+        else:
+            self.tighten(min(claimed, second))
 
     def _verdict(self, origin: float, sign: int, reached: float) -> Verdict:
         """For an objective that the user knows as origin + sign * worth, and sees the best plan reach."""

@@ -37,7 +37,7 @@ class SharedBailoutSearch(SharedCashSearch):
         self._ceiling = clear_under(before.network.injected(stack.of_banks(eligible) * self.budget), before.terms)
         rise = self._ceiling.paid - before.paid
         stake = stack.aim.by_scenario(rise).max() if stack.aim.worst else stack.aim.gain(rise)
-        super().__init__(stack, eligible, units, bound=stack.aim.gain(rise), stake=stake)
+        super().__init__(stack, eligible, units, ~self._ceiling.defaulted, bound=stack.aim.gain(rise), stake=stake)
         self.offer(self.nothing)
         self.offer(self.fund(before.defaulted, self.nothing))
 
@@ -68,7 +68,7 @@ class SharedBailoutSearch(SharedCashSearch):
             self._price(local, deadline.share(PRICE_SHARE))
             self._polish(local, deadline.share(LOCAL_SHARE if solvable else LOCAL_SHARE_WITHOUT_SOLVER))
         if solvable and not self.proven:
-            self._solve(deadline.share(SOLVER_SHARE))
+            self._run_program(deadline.share(SOLVER_SHARE))
         self.take_if_no_worse(self.trim(self.best))
 
     def _report(self) -> None:
@@ -105,7 +105,7 @@ class SharedBailoutSearch(SharedCashSearch):
             self.offer(local.annealed(self.best, deadline))
             self._report()
 
-    def _solve(self, deadline: Deadline) -> None:
+    def _run_program(self, deadline: Deadline) -> None:
         aim = self.stack.aim
         model = self.build_model(self.budget, hardness=-(aim.lead + aim.by_scenario(self._rise(self.best))))
         program, size = model.program, model.stack.before.network.size

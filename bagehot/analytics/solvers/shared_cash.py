@@ -11,7 +11,7 @@ from bagehot.analytics.clearing import Clearing, clear_under
 from bagehot.analytics.kernels.rule import SOLVENCY_TOLERANCE
 from bagehot.analytics.network import Floats, Mask
 from bagehot.analytics.solvers.cash_model import DUST, LARGEST_WHOLE, CashModel
-from bagehot.analytics.solvers.cash_search import AT_STAKE
+from bagehot.analytics.solvers.cash_search import least_stake
 from bagehot.analytics.solvers.program import Program, Term
 from bagehot.analytics.solvers.search import Search
 from bagehot.analytics.solvers.stack import Stack
@@ -60,14 +60,13 @@ class SharedCashSearch(Search[Floats]):
     model: SharedCashModel
     _modelled: Mask  # the copies that the model holds
 
-    def __init__(self, stack: Stack, eligible: Mask, units: Units, bound: float, stake: float) -> None:
+    def __init__(self, stack: Stack, eligible: Mask, units: Units, savable: Mask, bound: float, stake: float) -> None:
         self.stack = stack
         self.before = before = stack.before
         self.eligible = eligible
         self.units = units
         self.nothing = np.zeros(len(eligible))
-        paid = float(stack.aim.weight @ stack.aim.by_scenario(before.paid * before.defaulted))
-        super().__init__(self.nothing, bound, stake + AT_STAKE * paid)
+        super().__init__(self.nothing, bound, stake + stack.aim.by_scenario(least_stake(before, savable)).max())
 
     def after(self, cash: Floats) -> Clearing:
         return clear_under(self.before.network.injected(self.stack.of_banks(cash)), self.before.terms)

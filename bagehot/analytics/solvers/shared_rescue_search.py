@@ -16,7 +16,7 @@ class SharedRescueSearch(SharedCashSearch):
     """A plan's worth is minus its cash. `targets` are banks of the whole network."""
 
     def __init__(self, stack: Stack, targets: Mask, eligible: Mask, units: Units) -> None:
-        super().__init__(stack, eligible, units, bound=0.0, stake=0.0)
+        super().__init__(stack, eligible, units, stack.before.defaulted, bound=0.0, stake=0.0)
         self.targets = targets
         self._target_copies = stack.of_banks(targets)
         for propped in (self._target_copies, self.before.defaulted):
@@ -49,14 +49,14 @@ class SharedRescueSearch(SharedCashSearch):
             self.offer(self._topped_up(self.units.up(seed)))
             if local.passed:
                 break
-        self._solve(deadline.share(SOLVER_SHARE))
+        self._run_program(deadline.share(SOLVER_SHARE))
         self.offer(self.trim(self.best))
         for bank in np.flatnonzero((self.best > 0) & ~self.targets):
             if deadline.passed:
                 break
             self.offer(np.where(np.arange(len(self.best)) == bank, 0.0, self.best))
 
-    def _solve(self, deadline: Deadline) -> None:
+    def _run_program(self, deadline: Deadline) -> None:
         hardness = self.stack.aim.by_scenario(self.before.lack * self._target_copies)
         model = self.build_model(-self.value * ROOM, hardness)
         model.program.objective[model.cash] = -model.unit

@@ -1,0 +1,48 @@
+"""Making nothing exactly nothing.
+
+A bank whose borrowers all pay nothing is left with the rounding error of what they once paid, and
+a cycle with no means only tends to zero. A game would count such dust as a gain.
+"""
+
+import numpy as np
+
+from bagehot.analytics.kernels.arrays import Array
+from bagehot.analytics.kernels.cascade import Debts, State
+from bagehot.analytics.kernels.compiler import compiled_if_busy
+from bagehot.analytics.kernels.rule import Rule, means, passed_on
+
+
+@compiled_if_busy
+def remove_dust(debts: Debts, assets: Array, rule: Rule, state: State) -> None:
+    """Zero the payments and receipts of a settled `state` that no money reaches.
+
+    Money starts at the solvent banks, and at those that pay out of their own external assets.
+    """
+    first_debt, lender, amount, _, _ = debts
+    rate, received, wave = state
+    size = len(assets)
+    pays = np.empty(size, np.bool_)
+    for i in range(size):
+        pays[i] = wave[i] == 0 or means(rule, assets[i], 0.0) > 0.0
+    if pays.all():
+        return
+    is_paid = np.zeros(size, np.bool_)
+    payers = np.empty(size, np.int64)
+    count = pays.sum()
+    payers[:count] = np.flatnonzero(pays)
+    while count:
+        count -= 1
+        i = payers[count]
+        for k in range(first_debt[i], first_debt[i + 1]):
+            j = lender[k]
+            if amount[k] > 0.0:
+                is_paid[j] = True
+                if not pays[j] and passed_on(rule) > 0.0:
+                    pays[j] = True
+                    payers[count] = j
+                    count += 1
+    for i in range(size):
+        if not pays[i]:
+            rate[i] = 0.0
+        if not is_paid[i]:
+            received[i] = 0.0

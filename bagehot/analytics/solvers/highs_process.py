@@ -1,0 +1,97 @@
+"""HiGHS in a process of its own, which can be ended.
+
+On a large mixed-integer program, HiGHS can go for minutes without a look at the clock. So the child
+sends each better solution and bound as it finds them, and the parent ends it when time is up.
+"""
+
+import os
+import pickle
+import queue
+import subprocess
+import sys
+import threading
+import time
+from contextlib import suppress
+from typing import IO, Any, NamedTuple
+
+import numpy as np
+
+from bagehot.analytics.network import Floats
+from bagehot.analytics.progress import Deadline, checkpoint
+from bagehot.analytics.solvers.highs import progress_text, run_highs
+from bagehot.analytics.solvers.problem import NOTHING_LEARNT, Problem, Solution
+
+PATIENCE = 0.2  # seconds past its limit, for HiGHS to stop by itself
+LOOK_SECONDS = 0.1
+
+
+class _News(NamedTuple):
+    solution: Solution
+    last: bool
+
+
+def _talk(child: subprocess.Popen, task: tuple, news: queue.SimpleQueue) -> None:
+    assert child.stdin and child.stdout
+    with suppress(EOFError, OSError, ValueError, pickle.UnpicklingError):
+        pickle.dump(task, child.stdin)
+        child.stdin.flush()
+        while True:
+            values, bound, finished, last = pickle.load(child.stdout)
+            news.put(_News(Solution(values, bound, finished), last))
+    news.put(None)  # it has died, perhaps for lack of memory
+
+
+def run_highs_apart(problem: Problem, deadline: Deadline, start: Floats | None, options: dict[str, Any]) -> Solution:
+    """As `run_highs`, but sure to return by the deadline."""
+    began = time.monotonic()
+    last_moment = Deadline(max(deadline.left + PATIENCE, 0.0))
+    news: queue.SimpleQueue[_News | None] = queue.SimpleQueue()
+    child = subprocess.Popen(
+        [sys.executable, "-P", "-m", __name__],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
+    )
+    talker = threading.Thread(target=_talk, args=(child, (problem, time.time() + deadline.left, start, options), news))
+    talker.start()
+    known = NOTHING_LEARNT
+    try:
+        while not last_moment.passed:
+            with suppress(queue.Empty):
+                if (latest := news.get(timeout=LOOK_SECONDS)) is None:
+                    break
+                values = known.values if latest.solution.values is None else latest.solution.values
+                known = latest.solution._replace(values=values)
+                if latest.last:
+                    break
+            reached = -np.inf if known.values is None else float(problem.objective @ known.values)
+            checkpoint(progress_text(time.monotonic() - began, reached, known.bound))
+    finally:
+        child.kill()
+        talker.join()
+        with suppress(OSError):
+            child.communicate()
+    return known
+
+
+def _end_with_parent() -> None:
+    os.read(0, 1)
+    os._exit(1)
+
+
+def _serve(answers: IO[bytes]) -> None:
+    problem, end, start, options = pickle.load(sys.stdin.buffer)
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+
+    def send(solution: Solution, last: bool = False) -> None:
+        pickle.dump((*solution, last), answers)
+        answers.flush()
+
+    send(run_highs(problem, Deadline(max(end - time.time(), 0.0)), start, options, listener=send), last=True)
+
+
+if __name__ == "__main__":
+    with open(os.dup(1), "wb") as pipe:
+        os.dup2(2, 1)  # HiGHS prints from C at times
+        _serve(pipe)
