@@ -22,6 +22,7 @@ from bagehot.analytics.network import Floats, Network
 from bagehot.analytics.plans import Evaluation, Plan, gain
 from bagehot.analytics.progress import Deadline
 
+CLEARINGS_A_STEP = 6  # that follow its search
 GREEDY_SHARE = 0.5  # of a step's time, at most
 _CUT_SHORT = "Greedy was cut short at some budgets, where it then seems worse than it is. Raise --time-limit."
 _UNPROVEN = "Some plans are not proven best: see each point's gap. A longer --time-limit may close it."
@@ -52,6 +53,7 @@ def _chunk(network: Network, parameters: FrontierParameters, number: int, count:
     deadline = Deadline.one_of(count, parameters.time_limit)
     budget = parameters.budget * ((number + 1) / count)
     before = clear_under(network, parameters.terms)
+    deadline = deadline.within(deadline.left - CLEARINGS_A_STEP * deadline.used)
     everybody = network.bank_mask(None)
     greedy = place_greedily(before, budget, everybody, deadline.share(GREEDY_SHARE).at_least(LEAST_SECONDS))
     best = best_bailout(before, budget, everybody, deadline, greedy=greedy)

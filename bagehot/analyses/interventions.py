@@ -105,18 +105,19 @@ def _bailout(network: Network, parameters: BailoutParameters) -> Findings:
     before = clear_in_parts(network, parameters.terms, parts)
     eligible = network.bank_mask(parameters.eligible)
     judge = _judge("bailout", parameters, before, parts)
+    deadline = judge.leaving_time(deadline)
     if parameters.policy == "greedy":
         greedy = place_greedily(before, parameters.budget, eligible, deadline.at_least(LEAST_SECONDS))
         steps = [asdict(step) | {"made_solvent": list(step.made_solvent)} for step in greedy.steps]
         return judge.findings(greedy, _injected(greedy) | {"steps": steps})
     if parameters.plain:
-        plan = best_bailout(before, parameters.budget, eligible, judge.leaving_time(deadline), parts=parts)
+        plan = best_bailout(before, parameters.budget, eligible, deadline, parts=parts)
     else:
         plan = best_shared_bailout(
             before,
             parameters.budget,
             eligible,
-            judge.leaving_time(deadline),
+            deadline,
             scenarios=parameters.chosen_scenarios,
             worst=parameters.aim == "worst",
             units=Units.of(parameters.round),

@@ -24,6 +24,7 @@ SCENARIO_COLUMNS = ("default_probability", "default_probability_before")
 FRAGILE_SHOCK = 0.001
 FRAGILE_SHARE = 0.5
 JUDGING_MARGIN = 1.5  # a plan takes up to this many times as long to judge as no plan
+CLEARINGS = 16  # and its waves, its sensitivity and the last steps of its search take as long as these
 
 
 def gain_left(summary: Mapping[str, Any]) -> float | None:
@@ -96,8 +97,10 @@ class Judge:
         return [prospects(self._before.network, self._before.terms, plan, sample) for sample in self._samples]
 
     def leaving_time(self, deadline: Deadline) -> Deadline:
-        """The search's share of the time."""
-        self._deadline = deadline.within(deadline.left - JUDGING_MARGIN * self._seconds)
+        """The search's share of the time, of which only one clearing and this judge have used any."""
+        one_clearing = deadline.used - self._seconds
+        needed = JUDGING_MARGIN * self._seconds + CLEARINGS * one_clearing
+        self._deadline = deadline.within(deadline.left - needed)
         return self._deadline
 
     def _over_scenarios(self, plan: Plan) -> tuple[dict[str, Any], dict[str, Any]]:

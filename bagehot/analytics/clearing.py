@@ -143,7 +143,7 @@ def _settle_likely_defaults(network: Network, terms: Terms, state: State) -> boo
     assets = network.external_assets[banks]
     inner = State(state.rate[banks], state.received.take(banks, axis=0), state.wave[banks])
     for _ in range(cascade.PATIENCE):
-        if cascade.sweep(debts, assets, terms.rule, inner) <= FEW_MOVE * len(banks):
+        if cascade.sweep(debts, assets, terms.rule, inner, True) <= FEW_MOVE * len(banks):
             break
     at_rest = cascade.settle(debts, assets, terms.rule, inner, False, False)
     cascade.set_rates(network.debts, state, banks, inner.rate)
@@ -175,7 +175,7 @@ def solvent_among(network: Network, terms: Terms, suspects: Mask) -> Mask:
     """Which of `suspects` are solvent. Stops as soon as all are seen to default, long before rates settle."""
     state = _paid_in_full(network)
     for _ in range(cascade.PATIENCE):
-        moved = cascade.sweep(network.debts, network.external_assets, terms.rule, state)
+        moved = cascade.sweep(network.debts, network.external_assets, terms.rule, state, True)
         solvent = suspects & (state.wave == 0)
         if not solvent.any() or not moved:
             return solvent

@@ -16,7 +16,7 @@ from bagehot.analytics.game import Game, Outcome, OutOfTime
 from bagehot.analytics.network import Indices, Mask
 from bagehot.analytics.plans import Status
 from bagehot.analytics.progress import Deadline, silence, watching
-from bagehot.analytics.solvers.enumeration import LISTED, Enumeration, Profile, Tally
+from bagehot.analytics.solvers.enumeration import LISTED, MOST_CHOICES, Enumeration, Profile, Tally
 from bagehot.analytics.solvers.game_parts import GamePart, independent_parts
 from bagehot.analytics.solvers.profiles import removal
 
@@ -74,6 +74,8 @@ def _dictate(game: Game, removable: Indices, tally: Tally, deadline: Deadline) -
 
 
 def _enumerate(game: Game, choices: Indices, tally: Tally, deadline: Deadline) -> None:
+    if len(choices) > MOST_CHOICES:
+        return
     network = game.network
     lenders = max(len(np.unique(network.lender[choices])), 1)
     block = BLOCK_WITH_CASH if game.budget else min(TABLE // lenders, ENUMERABLE_WORK / (len(network.amount) + 1))

@@ -41,6 +41,8 @@ class GreedyBailout(Intervention):
 def place_greedily(before: Clearing, budget: float, eligible: Mask, deadline: Deadline) -> GreedyBailout:
     """`greedy_bailout` of a network that is already cleared."""
     network = before.network
+    if deadline.passed and budget > 0 and eligible[before.defaulted].any():
+        return GreedyBailout(before, before, np.zeros(network.size), (), cut_short=True)
     part = restrict(network, before.defaulted).network
     margins = Margins(part, before.terms, np.append(eligible[before.defaulted], False))
     steps: list[GreedyStep] = []

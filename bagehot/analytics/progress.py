@@ -122,8 +122,13 @@ class Deadline:
             size = 2 * size if clock() - began < BATCH_SECONDS else max(size // 2, 1)
 
     @property
+    def used(self) -> float:
+        """The seconds since it was set."""
+        return clock() - self._start
+
+    @property
     def nearly_used(self) -> bool:
-        return clock() - self._start >= NEARLY * (self._end - self._start)
+        return self.used >= NEARLY * (self._end - self._start)
 
     def within(self, seconds: float) -> "Deadline":
         """A deadline for a part of the work, after so many seconds. Only overtime lets it be later than this one."""

@@ -193,7 +193,8 @@ class Database:
                 self._create_schema()
             elif version > FORMAT_VERSION:
                 raise BagehotError(
-                    f"This database has format {version}, and this release reads up to {FORMAT_VERSION}. Upgrade Bagehot."
+                    f"This database has format {version}, and this release reads up to {FORMAT_VERSION}. "
+                    "Upgrade Bagehot."
                 )
             self._prepared = True
 

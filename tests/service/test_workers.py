@@ -13,6 +13,7 @@ from bagehot import Unavailable
 from bagehot.queries.database import Database, LockedOut
 from tests.service.conftest import eventually
 
+AS_ON_MACOS = "from billiard import context as c; c._default_context._default_context = c.SpawnContext()"
 NETWORK = bagehot.generate(20)
 
 
@@ -31,7 +32,7 @@ def elsewhere(client, password):
 
 
 def test_a_spawned_worker_runs_jobs_and_ignores_celerys_variables(stack, client, stored, tmp_path):
-    (tmp_path / "sitecustomize.py").write_text("import billiard; billiard.set_start_method('spawn', force=True)")
+    (tmp_path / "sitecustomize.py").write_text(AS_ON_MACOS)
     name = stored(NETWORK)
     stack.kill("worker")
     eventually(lambda: not client.status()["worker"]["on_this_host"])

@@ -19,6 +19,8 @@ SETTLED = 4e-15  # a rate that would fall by less than this share of itself is a
 PATIENCE = 60  # pushes a defaulting bank, on average, at most before solving directly
 STALLED = 0.9  # pushing has stalled when two rounds' losses are over this share of the two before
 DENSE_LIMIT = 96  # up to this many defaulting banks are solved for inside the loop
+CROWD = 4_000  # banks in the queue, from which sweeps are quicker,
+CROWD_SHARE = 1 / 16  # if they are also this share of all
 
 
 class Debts(NamedTuple):
@@ -78,8 +80,8 @@ def set_rates(debts: Debts, state: State, banks: Array, rates: Array) -> None:
 
 
 @compiled_if_busy
-def sweep(debts: Debts, assets: Array, rule: Rule, state: State) -> int:
-    """Go through all banks once, pushing each loss, and count the pushes.
+def sweep(debts: Debts, assets: Array, rule: Rule, state: State, declare: bool) -> int:
+    """Go through all banks once, pushing each loss, and count the pushes. New defaults count only if it may `declare` them.
 
     While many banks move, reading in order is quicker than the queue of `settle`.
     """
@@ -87,9 +89,11 @@ def sweep(debts: Debts, assets: Array, rule: Rule, state: State) -> int:
     rate, received, wave = state
     pushes = 0
     for i in range(len(owed)):
+        if not declare and wave[i] == 0:
+            continue
         income = total_of(received, i)
-        if fails(rule, assets[i], income, owed[i]):
-            wave[i] = 1
+        if wave[i] > 0 or fails(rule, assets[i], income, owed[i]):
+            wave[i] = max(wave[i], 1)
             old = rate[i]
             new = means(rule, assets[i], income) / owed[i]
             if new < old * (1.0 - SETTLED):
@@ -98,6 +102,15 @@ def sweep(debts: Debts, assets: Array, rule: Rule, state: State) -> int:
                 for k in range(first_debt[i], first_debt[i + 1]):
                     exchange(received, lender[k], amount[k] * old, amount[k] * new)
     return pushes
+
+
+@compiled_if_busy
+def _sweep_to_rest(debts: Debts, assets: Array, rule: Rule, state: State, declare: bool) -> bool:
+    """False if the rates will not rest."""
+    for _ in range(PATIENCE):  # noqa: SIM110  (numba takes no generator here)
+        if sweep(debts, assets, rule, state, declare) == 0:
+            return True
+    return False
 
 
 @compiled_if_busy
@@ -120,8 +133,9 @@ def settle(debts: Debts, assets: Array, rule: Rule, state: State, by_wave: bool,
     waiting = np.zeros(size, np.bool_)  # in the queue, or doomed
     defaults = last_wave = 0
     scan = True
+    crowd = max(CROWD, CROWD_SHARE * size)
     while True:
-        # Look at every bank, at the start and after each direct solution.
+        # Look at every bank, at the start and after sweeps or a direct solution.
         if scan:
             defaults = 0
             for i in range(size):
@@ -150,12 +164,16 @@ def settle(debts: Debts, assets: Array, rule: Rule, state: State, by_wave: bool,
         doomed_count = 0
 
         # Push losses until they die down, and review the progress every two rounds.
+        swept = False
         pushes = 0
         next_review = 2 * defaults
         defaults_at_review = defaults
         losses = 0.0
         losses_before = np.inf
         while head != tail and pushes <= PATIENCE * defaults:
+            if (tail - head if tail > head else tail - head + size) > crowd:
+                swept = _sweep_to_rest(debts, assets, rule, state, not by_wave)
+                break
             if pushes >= next_review:
                 if defaults == defaults_at_review and losses > STALLED * losses_before:
                     break
@@ -195,10 +213,11 @@ def settle(debts: Debts, assets: Array, rule: Rule, state: State, by_wave: bool,
 
         # Solve directly if pushing stalled.
         if head != tail:
-            if defaults > DENSE_LIMIT:
-                return False
-            banks = np.flatnonzero(wave)
-            set_rates(debts, state, banks, _solve_densely(debts, assets, rule, state, banks))
-            waiting[banks] = False
-            head = tail = 0
+            if not swept:
+                banks = np.flatnonzero(wave)
+                if len(banks) > DENSE_LIMIT:
+                    return False
+                set_rates(debts, state, banks, _solve_densely(debts, assets, rule, state, banks))
+            waiting[:] = False
+            head = tail = doomed_count = 0
             scan = solved = True

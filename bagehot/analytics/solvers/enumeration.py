@@ -18,7 +18,7 @@ from bagehot.analytics.solvers.game_parts import Margin
 from bagehot.analytics.solvers.profiles import removal
 
 LISTED = 100  # equilibria
-MOST_CHOICES = 62  # the bits of a code
+MOST_CHOICES = 62  # the bits of a code, which the caller must mind
 MOST_CHOICES_A_LENDER = 24  # all of whose strategies are held at once
 DEVIATION_ARRAYS = 4  # of the size of the deviations' utilities
 
@@ -129,7 +129,7 @@ class Enumeration:
     def run(self, tally: Tally, most_in_block: float, table: int) -> None:
         """Count the equilibria into `tally`, holding about `table` utilities at once. Does nothing if too large."""
         players = self._players
-        if len(self._choices) > MOST_CHOICES or any(player.bits > MOST_CHOICES_A_LENDER for player in players):
+        if any(player.bits > MOST_CHOICES_A_LENDER for player in players):
             return
         inside = [player for player in players if 1 << (player.first_bit + player.bits) <= most_in_block] or players[:1]
         block = 1 << sum(player.bits for player in inside)

@@ -105,7 +105,7 @@ class ForgivenessSearch(Search[Mask]):
             return
         choices = self.goal.free.sum() * self.goal.layers
         size = "few" if choices < MANY_CHOICES else "many"
-        if self.goal.liquidity and size == "many":
+        if self.goal.liquidity and size == "many" and not deadline.passed:
             self._price(deadline.share(PRICE_SHARE))
         solvable = choices < TOO_MANY_CHOICES
         local = deadline.share(LOCAL_SHARE[size] if solvable else SOLVER_SHARE[size])
@@ -116,7 +116,7 @@ class ForgivenessSearch(Search[Mask]):
         if solvable and not self.proven and not deadline.passed:
             self.model = ForgivenessModel(self.before, self.goal, self.bound)
             self.prove(self.model.program, deadline.share(SOLVER_SHARE[size]))
-        if self.value > -np.inf:
+        if self.best.any():
             self._restore_idle(deadline.at_least(LEAST_RESTORING_SECONDS))
 
     def _price(self, deadline: Deadline) -> None:
@@ -150,7 +150,7 @@ class ForgivenessSearch(Search[Mask]):
         """Hopeful rounds if there are cliffs to cross, then ever longer cautious ones."""
         if self.value == -np.inf:
             self.offer(self.goal.free)
-        if self.proven or not self.goal.free.any():
+        if self.proven or not self.goal.free.any() or deadline.passed:
             return
         if self._has_cliffs:
             hopeful = deadline.share(HOPEFUL_SHARE)

@@ -46,6 +46,7 @@ def run_highs_apart(problem: Problem, deadline: Deadline, start: Floats | None, 
     began = time.monotonic()
     last_moment = Deadline(max(deadline.left + PATIENCE, 0.0))
     news: queue.SimpleQueue[_News | None] = queue.SimpleQueue()
+    task = problem, time.time() + deadline.left, start, options
     child = subprocess.Popen(
         [sys.executable, "-P", "-m", __name__],
         stdin=subprocess.PIPE,
@@ -53,7 +54,7 @@ def run_highs_apart(problem: Problem, deadline: Deadline, start: Floats | None, 
         stderr=subprocess.DEVNULL,
         env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
     )
-    talker = threading.Thread(target=_talk, args=(child, (problem, time.time() + deadline.left, start, options), news))
+    talker = threading.Thread(target=_talk, args=(child, task, news))
     talker.start()
     known = NOTHING_LEARNT
     try:

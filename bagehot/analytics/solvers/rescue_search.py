@@ -45,13 +45,16 @@ class RescueSearch(CashSearch):
     def run(self, deadline: Deadline) -> None:
         if not self.proven:
             self._anneal(deadline.share(LOCAL_SHARE))
-            self._run_program(deadline.share(SOLVER_SHARE))
+            if not deadline.passed:
+                self._run_program(deadline.share(SOLVER_SHARE))
             self._drop_idle(deadline.at_least(LEAST_TRIMMING_SECONDS))
 
     def _anneal(self, deadline: Deadline) -> None:
         walk = Walk(self.network, self.terms)
         others = np.flatnonzero(self.eligible & ~self.targets)
         for propped in (self.targets, self.eligible | self.targets):
+            if deadline.passed:
+                return
             walk.reset(propped)
             for heat in HEATS:
                 if deadline.passed:

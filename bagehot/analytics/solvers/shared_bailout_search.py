@@ -21,8 +21,9 @@ GUIDES = (0.5, 0.75, 0.9, 1.0)  # how far the prices have come when their choice
 ROUNDS = 4  # of local search on the best plan
 
 # Shares of the time that is left.
-SEED_SHARE = 0.35
-PRICE_SHARE = 0.5
+PRICE_SHARE = 0.35
+GUIDE_SHARE = 0.1
+SEED_SHARE = 0.5
 LOCAL_SHARE = 0.2
 LOCAL_SHARE_WITHOUT_SOLVER = 0.9
 SOLVER_SHARE = 0.95
@@ -64,10 +65,10 @@ class SharedBailoutSearch(SharedCashSearch):
         solvable = size <= PROGRAM_COPIES or self.stack.aim.worst or len(self.stack.aim.weight) == 1
         if self.before.defaults > FEW_COPIES and not self.proven:
             local = self._local()
+            self._price(local, deadline.share(PRICE_SHARE), deadline)
             self._try_seeds(local, seeds, deadline.share(SEED_SHARE))
-            self._price(local, deadline.share(PRICE_SHARE))
             self._polish(local, deadline.share(LOCAL_SHARE if solvable else LOCAL_SHARE_WITHOUT_SOLVER))
-        if solvable and not self.proven:
+        if solvable and not self.proven and not deadline.passed:
             self._run_program(deadline.share(SOLVER_SHARE))
         self.take_if_no_worse(self.trim(self.best))
 
@@ -75,14 +76,16 @@ class SharedBailoutSearch(SharedCashSearch):
         checkpoint(f"local search: gain {self.value:,.6g} of at most {self.bound:,.6g}")
 
     def _try_seeds(self, local: AmountSearch, seeds: Iterable[Floats], deadline: Deadline) -> None:
+        if deadline.passed:
+            return
         for seed in seeds:
             self.offer(seed := self.units.up(seed))
             self.offer(local.fitted(seed, deadline))
             self._report()
-            if deadline.passed:
+            if deadline.passed or self.proven:
                 break
 
-    def _price(self, local: AmountSearch, deadline: Deadline) -> None:
+    def _price(self, local: AmountSearch, deadline: Deadline, last_moment: Deadline) -> None:
         """Lower the bound, and try what the prices suggest. The worst scenario is bounded by a mean of the worst."""
         aim = self.stack.aim
         emphasis = aim.emphasis(self._rise(self.best))
@@ -93,7 +96,7 @@ class SharedBailoutSearch(SharedCashSearch):
             self.tighten(lead + priced.bound)
             if guides and priced.done >= guides[0]:
                 guides = [later for later in guides if later > priced.done]
-                self.offer(local.fitted(priced.cash, deadline, priced.cash_price))
+                self.offer(local.fitted(priced.cash, last_moment.share(GUIDE_SHARE), priced.cash_price))
                 self._report()
             if self.proven:
                 return
