@@ -8,13 +8,13 @@ import heapq
 from collections.abc import Callable
 
 import numpy as np
+import scipy
 
 from bagehot.analytics.network import Floats, Indices, Mask
-from bagehot.errors import NotConverged
 
 Links = tuple[Indices, Indices, Floats]
 ROUNDING = 1e-12
-FITTING_ROUNDS = 200_000
+FITTING_ROUNDS = 100
 
 
 def too_large(lends: Floats, borrows: Floats) -> Mask:
@@ -33,32 +33,67 @@ def _star(hub: int, lends: Floats, borrows: Floats) -> Links:
     )
 
 
+def _lending_factors(lends: Floats, borrows: Floats) -> Floats:
+    """Nearly the y of `max_entropy`, from one equation in one unknown. The totals add up to 1.
+
+    Let x and y each add up to 1, so that bank i owes bank j x[i] y[j] / u. Then x (1 - y) = u borrows and
+    y (1 - x) = u lends, which is a quadratic for each bank. Every bank takes the smaller root, but for
+    one that may take the larger: that for which the two roots meet first as u grows.
+    """
+    reach = (np.sqrt(lends) + np.sqrt(borrows)) ** 2
+    hub = int(np.argmax(reach))
+    last = 1 / reach[hub]
+    apart = (np.sqrt(lends) - np.sqrt(borrows)) ** 2
+
+    def smaller_roots(u: float) -> tuple[Floats, Floats]:
+        """Of x and of y, divided by u."""
+        root = np.sqrt(np.maximum((1 - u * reach) * (1 - u * apart), 0.0))
+        return tuple(  # type: ignore[return-value]
+            np.divide(2 * own, 1 + u * (own - other) + root, out=np.zeros(len(own)), where=own > 0)
+            for own, other in ((borrows, lends), (lends, borrows))
+        )
+
+    def unbalanced(u: float) -> float:
+        x, y = smaller_roots(u)
+        return float(np.delete(x, hub).sum() - y[hub])
+
+    precision = {"xtol": 1e-300, "rtol": 1e-15, "maxiter": 500, "disp": False}
+    if last * smaller_roots(last)[0].sum() >= 1:
+        u = scipy.optimize.brentq(lambda u: u * smaller_roots(u)[0].sum() - 1, 0.0, last, **precision)
+        return u * smaller_roots(u)[1]
+    u = scipy.optimize.brentq(unbalanced, 0.0, last, **precision) if unbalanced(0.0) > 0 > unbalanced(last) else last
+    x, y = smaller_roots(u)
+    return np.where(np.arange(len(y)) == hub, 1 - u * x, u * y)
+
+
 def max_entropy(lends: Floats, borrows: Floats) -> Links:
     """Spread lending as evenly as the totals allow: bank i owes bank j the product x[i] * y[j].
 
-    Fits the two factors in turn, at a cost linear in the number of banks.
+    Fitting the two factors in turn would crawl where one bank is a party to nearly everything. So
+    they are solved for, and fitting only takes out the rounding.
     """
     hub = int(np.argmax(lends + borrows))
     if lends[hub] + borrows[hub] >= lends.sum() * (1 - ROUNDING):
         return _star(hub, lends, borrows)
 
     def others(factor: Floats) -> Floats:
+        largest = int(np.argmax(factor))
         rest = factor.sum() - factor
-        rest[hub] = np.delete(factor, hub).sum()
+        rest[largest] = np.delete(factor, largest).sum()
         return np.maximum(rest, 1e-300)
 
-    y = lends / lends.sum()
+    y = _lending_factors(lends / lends.sum(), borrows / lends.sum())
     for _ in range(FITTING_ROUNDS):
         x = borrows / others(y)
-        if np.allclose(y * others(x), lends, rtol=1e-12, atol=0):
-            borrowers = np.flatnonzero(x).astype(np.int32)
-            lenders = np.flatnonzero(y).astype(np.int32)
-            borrower = np.repeat(borrowers, len(lenders))
-            lender = np.tile(lenders, len(borrowers))
-            borrower, lender = borrower[borrower != lender], lender[borrower != lender]
-            return borrower, lender, x[borrower] * y[lender]
+        if np.allclose(y * others(x), lends, rtol=ROUNDING, atol=0):
+            break
         y = lends / others(x)
-    raise NotConverged("Maximum entropy did not converge: one bank is a party to nearly everything. Try min-density.")
+    borrowers = np.flatnonzero(x).astype(np.int32)
+    lenders = np.flatnonzero(y).astype(np.int32)
+    borrower = np.repeat(borrowers, len(lenders))
+    lender = np.tile(lenders, len(borrowers))
+    borrower, lender = borrower[borrower != lender], lender[borrower != lender]
+    return borrower, lender, x[borrower] * y[lender]
 
 
 class _Largest:

@@ -2,7 +2,7 @@
 
 import argparse
 import dataclasses
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from bagehot.errors import InputError
 from bagehot.ingest.options import CHOICES, ROLES, InputOptions
@@ -31,8 +31,16 @@ def add_input(parser: argparse.ArgumentParser, optional: bool = False) -> None:
     add("--filter", dest="filters", action="append", metavar="HEADER=VALUE", help="keep only these rows")
     add("--sheet", metavar="NAME", help="the workbook's sheet")
     add("--bank-sheet", metavar="NAME", help="the sheet with the balance sheets")
+    add("--items", metavar="ITEM_COLUMN=VALUE_COLUMN", help="the bank file has a row for each bank and item")
+    add("--total", dest="totals", action="append", metavar="NAME", help="this is a sum of banks: leave it out")
+    add("--not-total", dest="not_totals", action="append", metavar="NAME", help="this is a bank, though it adds up")
+    add("--ignore-column", dest="ignored", action="append", metavar="HEADER", help="this column changes no amount")
     add("--skip-invalid", action="store_true", help="leave out the rows that would be refused, and list them")
     add("--reconstruct", choices=CHOICES["reconstruct"], help="the one file holds banks' totals: estimate the debts")
+    add_text_options(add)
+
+
+def add_text_options(add: Callable[..., object]) -> None:
     add("--decimal", choices=CHOICES["decimal"], help="the decimal mark, where the file leaves it unclear")
     add("--encoding", metavar="NAME", help="the code page of a file that is not Unicode, such as cp1250")
 

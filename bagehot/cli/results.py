@@ -8,6 +8,7 @@ from bagehot.analyses.result import Result
 from bagehot.cli import analysis_options, options, output
 from bagehot.client import direct
 from bagehot.errors import Unavailable
+from bagehot.ingest.options import InputOptions
 from bagehot.report import tables
 from bagehot.report.export import check_format, export
 
@@ -44,6 +45,7 @@ def submit(parser: ArgumentParser, words: list[str]) -> None:
         parser.add_argument("--plan", metavar="JOB", help="judge the plan of this earlier job")
     parser.add_argument("--wait", action="store_true", help="wait, and print the result")
     options.add_output(parser)
+    options.add_text_options(parser.add_argument_group("files that options name").add_argument)
     add = parser.add_argument_group("subgraph").add_argument
     add("--where", action="append", metavar="PROPERTY=VALUE", help="only banks with this property")
     add("--around", metavar="BANK", help="only banks near this one")
@@ -57,6 +59,7 @@ def submit(parser: ArgumentParser, words: list[str]) -> None:
         job = client.submit(
             arguments.analysis,
             arguments.network,
+            reading=InputOptions(decimal=arguments.decimal, encoding=arguments.encoding),
             plan=getattr(arguments, "plan", None),
             **selection,
             **analysis_options.parameters(analyses.find(arguments.analysis), arguments),

@@ -156,6 +156,7 @@ class Client(Connections):
         hops: int | None = None,
         upstream: str | None = None,
         plan: str | Job | None = None,
+        reading: InputOptions | None = None,
         **options: Any,
     ) -> Job:
         """Check a job and queue it.
@@ -169,6 +170,7 @@ class Client(Connections):
             hops: How near, in debts either way; 1 by default.
             upstream: Only the banks that can affect this one.
             plan: For "evaluate": an earlier job, whose cash and forgiven debts are to be judged.
+            reading: The decimal mark and the encoding of the files that options name.
             **options: The analysis' options, as the command's with _ for -.
 
         Returns:
@@ -182,7 +184,7 @@ class Client(Connections):
         selection = Selection(dict(where or {}), around, hops, upstream)
         if plan is not None:
             options |= self._plan_of(self.job(plan), analysis, options)
-        parameters = read_parameters(declared, options)
+        parameters = read_parameters(declared, options, reading)
         label = checked_label(analysis if label is None else label)
         stored = networks.describe(self.database, network)
         keys = [labels.key(label, column) for column in declared.all_bank_columns]

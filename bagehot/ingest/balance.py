@@ -27,6 +27,12 @@ def with_balance_sheets(links: Network, figures: dict[str, Floats], audit: Audit
     elif "total_assets" in figures:
         assets = figures["total_assets"] - claims
         audit.notes.append("External assets are total assets less the claims loaded.")
+    elif "equity" in figures:
+        assets = np.maximum(figures["equity"] + debts - claims, 0.0)
+        audit.warnings.append(
+            "Only equity is given, so each bank has the least external assets or liabilities that make it so. "
+            "A --shock then falls on little. Add total assets for one that means more."
+        )
     else:
         audit.warnings.append("No balance sheets were given, so all external assets are 0. Add them with --banks FILE.")
     if "external_liabilities" in figures:

@@ -1,7 +1,5 @@
 """Cells as ids and as amounts."""
 
-import re
-
 import numpy as np
 import polars as pl
 
@@ -10,10 +8,12 @@ from bagehot.analytics.network import LARGEST_AMOUNT, Floats
 from bagehot.errors import InputError
 from bagehot.ingest.audit import Audit
 from bagehot.ingest.grid import Grid
+from bagehot.ingest.units import CODES, currency_of
 
-MISSING = r"(?i)^(|n\.?/?a\.?|nan|null|none|nil|#n/a|[-–—.:?]|--|\.\.\.?)$"
-_CURRENCY = r"(?:[A-Z]{1,2})?\p{Sc}|\b(?:EUR|USD|GBP|CHF|JPY|CNY|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|RON|INR|BRL|MXN|ZAR|TRY|RUB|KRW|HKD|SGD)|kr\.?|zł|Kč"  # noqa: E501
-_SYMBOLS = {"€": "EUR", "$": "USD", "US$": "USD", "£": "GBP"}
+_ERROR = r"#(N/A|NV|REF!|DIV/0!|VALUE!|NAME\?|NUM!|NULL!|SPILL!|CALC!|NO VALUE!)"  # as spreadsheets show them
+MISSING = rf"(?i)^(|n\.?/?a\.?|nan|null|none|nil|{_ERROR}|[-–—.:?]|--|\.\.\.?)$"
+_CURRENCY = rf"(?:[A-Z]{{1,2}})?\p{{Sc}}|\b(?:{CODES})|kr\.?|zł|Kč"
+NUMERIC_SAMPLE = 50  # cells
 _MARKS = {"point": (r"\.", ","), "comma": (",", r"\.")}  # the decimal mark, and the thousands separator
 _THOUSAND = r"^-?[1-9]\d{0,2}\.\d{3}$"
 _UNSEEN = " \t\n\r\xa0\u2007\u2009\u202f\u3000\u200b\ufeff\0"
@@ -26,6 +26,8 @@ def trimmed(column: pl.Series) -> pl.Series:
 def as_ids(column: pl.Series, where: str, audit: Audit) -> pl.Series:
     """Ids as typed, less padding and what a spreadsheet added. Null where there is none."""
     ids = trimmed(column.fill_nan(None) if column.dtype.is_float() else column).replace("", None)
+    if ids.str.starts_with("#").any():
+        ids = ids.set(ids.str.contains(f"^{_ERROR}$").fill_null(False), None)
     if ids.str.contains(r"^'|[^\x00-\x7f]").any():
         ids = ids.str.normalize("NFC").str.replace(r"^'([=+\-@'])", "$1")  # the guard that keeps a formula text
         grouped = ids.str.contains(r"^\d{1,3}([\xa0\u202f]\d{3})+$").fill_null(False)
@@ -64,11 +66,20 @@ def _fits(text: pl.Series, decimal: str) -> pl.Series:
     return text.str.contains(rf"^[+-]?({number})([eE][+-]?\d+)?$").fill_null(False)
 
 
-def looks_numeric(cell: str) -> bool:
-    if not re.search(r"\d", cell):
-        return False
-    text = _bare(pl.Series([cell]))
-    return bool(_fits(text, "point")[0] or _fits(text, "comma")[0])
+def are_numeric(cells: list[str]) -> np.ndarray:
+    text = _bare(pl.Series(cells, dtype=pl.String))
+    return (_fits(text, "point") | _fits(text, "comma")).to_numpy()
+
+
+def holds_numbers(column: pl.Series, share: float = 0.5) -> bool:
+    """Whether more than this share of a column's first cells, of those that hold something, are numbers."""
+    first = trimmed(column.head(NUMERIC_SAMPLE))
+    stated = first.filter(~is_missing(first)).to_list()
+    return bool(stated and are_numeric(stated).mean() > share)
+
+
+def currencies_in(text: pl.Series) -> set[str]:
+    return set(map(currency_of, text.str.extract(f"({_CURRENCY})").drop_nulls().unique()))
 
 
 def _decimal_mark(grid: Grid, text: pl.Series) -> str:
@@ -99,7 +110,7 @@ def as_numbers(grid: Grid, columns: list[int], decimal: str | None, audit: Audit
     in_doubt = decimal == "comma" or (grid.delimiter == ";" and decimal is None)
     if written and (in_doubt or np.isnan(values[written]).any()):
         text = trimmed(pl.concat([series[at] for at in written]))
-        currencies = {_SYMBOLS.get(sign, sign) for sign in text.str.extract(f"({_CURRENCY})").drop_nulls().unique()}
+        currencies = currencies_in(text)
         if len(currencies) > 1:
             raise InputError(
                 f"{grid.name} mixes currencies: {', '.join(sorted(currencies))}. Convert all amounts to one."

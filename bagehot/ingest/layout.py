@@ -4,151 +4,140 @@ import re
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import lru_cache
 
 import numpy as np
-import polars as pl
 
 from bagehot.analyses.names import some
 from bagehot.errors import InputError
 from bagehot.ingest.audit import Audit
-from bagehot.ingest.cells import looks_numeric, trimmed
-from bagehot.ingest.grid import Grid
+from bagehot.ingest.cells import are_numeric, trimmed
+from bagehot.ingest.grid import Grid, filled_cells
+from bagehot.ingest.margins import extent, without_margins
+from bagehot.ingest.roles import AMOUNT_ROLES, Given, Roles, find_column, is_position, matches, near_misses
 
-_ID = "(bank)?(id|code|name|lei)?"
-# Patterns for simplified headers, the likeliest first.
-_USUAL = {
-    "borrower": ["borrower", f"(borrower|debtor|obligor|borrowing){_ID}"],
-    "lender": ["lender", f"(lender|creditor|lending){_ID}"],
-    "amount": ["amount", "(exposure|debt|loan|liability|claim|weight|value|notional|amount)s?(amount|value|owed)?"],
-    "bank": ["bank", "bank(id|code)", "id|index|lei|code", "bankname", "name|institution|node"],
-    "external_assets": ["(external|ext|outside)assets?"],
-    "external_liabilities": ["(external|ext|outside)liabilit(y|ies)"],
-    "total_assets": ["totalassets?"],
-    "total_liabilities": ["totalliabilit(y|ies)"],
-    "equity": ["equity", "(total|book|shareholders)equity|networth", "capital"],
-    "interbank_assets": ["(total)?interbank(assets?|lending|loans|claims)"],
-    "interbank_liabilities": ["(total)?interbank(liabilit(y|ies)|borrowings?|debts?)"],
-    "injection": ["injection", "(cash|capital)?injections?|cash", "amount"],
-    "scenario": ["scenario(name|id)?"],
-    "shock": ["shock", "loss|share"],
-}
-TOTAL = r"(?i)^((grand|sub)[ -]?)?(totals?|totale|sum|summe|gesamt|insgesamt|totaal)( general| général)?:?$"
-_FOOTNOTE = re.compile(r"(?i)(sources?|notes?|generated|exported|printed|end of)\b|[#*©]|\(?\d+ rows|[^:]+: ")
 HEADER_SEARCH = 50  # rows
+LISTED_COLUMNS = 12
+_CAPTION = re.compile(r"(?i)(year|date|period|quarter|unit|scale|version|as of|report\w*|table|page)\b|.*:$")
 
-Roles = dict[str, int]
-
-
-@lru_cache(4096)
-def simplify(header: str) -> str:
-    """Lower case, without spacing, punctuation or a unit such as (EUR m)."""
-    header = re.sub(r"[(\[].*?[)\]]", "", header.casefold())
-    return re.sub(r"[\W_]", "", re.sub(r"[\s_,]+(in[\s_])?(eur|usd|gbp|chf|jpy|[€$£]).{0,10}$", "", header))
+IsHeader = Callable[["Top", int], bool]
 
 
-def find_column(header: Sequence[str], wanted: str | int) -> int | None:
-    """By exact name, by position from 1, or by name in any case and spacing."""
-    wanted = str(wanted).strip()
-    if wanted.isdecimal():
-        return int(wanted) - 1 if 0 < int(wanted) <= len(header) else None
-    loose = [re.sub(r"[\W_]", "", name.casefold()) for name in (wanted, *header)]
-    return header.index(wanted) if wanted in header else loose.index(loose[0], 1) - 1 if loose[0] in loose[1:] else None
+class Top:
+    """The first rows of a grid, and which of their cells are numbers."""
+
+    def __init__(self, grid: Grid) -> None:
+        self.rows = [grid.row(row) for row in range(min(len(grid), HEADER_SEARCH))]
+        self.numeric = are_numeric([cell for row in self.rows for cell in row]).reshape(len(self.rows), grid.width)
+        self.filled = np.array([[bool(cell) for cell in row] for row in self.rows]).reshape(self.numeric.shape)
+
+    def first_full_row(self) -> int:
+        """The first row that is no title: it fills over half of the cells that the rows below usually do."""
+        counts = self.filled.sum(axis=1).tolist()
+        usual = Counter(reversed(counts)).most_common(1)[0][0]
+        return next(row for row, count in enumerate(counts) if count >= min(usual, max(usual / 2 + 0.5, 2)))
+
+    def recurs(self, at: int, columns: Sequence[int]) -> bool:
+        """Whether a cell of this row stands again in these columns, in a row that is not the same throughout."""
+        own = {self.rows[at][column] for column in columns} - {""}
+        return any(row[column] in own for row in self.rows[at + 1 :] if row != self.rows[at] for column in columns)
 
 
-def _matches(header: Sequence[str], roles: Sequence[str], given: Mapping[str, str | int]) -> dict[str, list[int]]:
-    named = {role: at for role in roles if role in given and (at := find_column(header, given[role])) is not None}
-    simple = ["" if at in named.values() else simplify(name) for at, name in enumerate(header)]
-    found = {role: [at] for role, at in named.items()}
-    for role in roles:
-        for pattern in () if role in given else _USUAL[role]:
-            if columns := [at for at, name in enumerate(simple) if re.fullmatch(pattern, name)]:
-                found[role] = columns
-                break
-    return found
+def _by_name(given: Given, width: int) -> Given:
+    return {role: name for role, name in given.items() if not is_position(name, width)}
 
 
-def recognised(grid: Grid, roles: Sequence[str], given: Mapping[str, str | int]) -> int:
+def recognised(grid: Grid, roles: Sequence[str], given: Given) -> int:
     """How many of the roles the grid's likeliest header row names."""
     rows = [grid.header] if grid.header else [grid.row(row) for row in range(min(len(grid), HEADER_SEARCH))]
-    return max((len(_matches(row, roles, given)) for row in rows), default=0)
+    return max((len(matches(row, roles, given)) for row in rows), default=0)
 
 
-def _extent(row: Sequence[str]) -> int:
-    return max((at + 1 for at, cell in enumerate(row) if cell), default=0)
+def _score(top: Top, at: int, roles: Sequence[str], given: Given) -> int:
+    """How many roles a row names. A row of data names none, though it may hold such words as Lending and Loan."""
+    width = len(top.rows[at])
+    found = matches(top.rows[at], roles, _by_name(given, width))
+    columns = [column for columns in found.values() for column in columns]
+    if top.numeric[at].any() and found:
+        positions = {int(name) - 1 for name in given.values() if is_position(name, width)}
+        misplaced = any(
+            role in given and is_position(given[role], width) and found[role][0] not in positions for role in found
+        )
+        below_data = any(
+            top.numeric[row].any() and top.filled[row, columns].all() and not _CAPTION.match(top.rows[row][0])
+            for row in range(at)
+        )
+        if misplaced or below_data or top.recurs(at, columns):
+            return 0
+    return len(found)
 
 
-def without_margins(grid: Grid, audit: Audit) -> Grid:
-    """Without blank rows, empty columns at the sides, comment lines and footnotes."""
-    if grid.header is not None:
-        return grid
-    cells = grid.cells
-    if cells.to_series(-1).has_nulls() or len(grid) < 10_000:
-        blank = cells.select(pl.all_horizontal(pl.all().str.strip_chars().fill_null("") == "")).to_series()
-        grid = grid.take(~blank.to_numpy())
-    if not len(grid):
-        raise InputError(f"{grid.name} is empty. It needs a header and at least one row.")
-    start, stop = 0, len(grid)
-    while (
-        start < stop - 1 and (row := grid.row(start))[0].startswith("# ") and not looks_numeric(row[_extent(row) - 1])
-    ):
-        start += 1
-    while stop > start + 1 and _extent(row := grid.row(stop - 1)) == 1 and _FOOTNOTE.match(row[0]):
-        stop -= 1
-        audit.notes.append(f"{grid.name}: skipped a footnote, {grid.quote(stop)}")
-    grid = grid.rows(start, stop)
-    used = [at for at, column in enumerate(grid.cells) if column.null_count() < len(grid)]
-    return replace(grid, cells=grid.cells[:, : used[-1] + 1])
-
-
-def first_full_row(grid: Grid) -> int:
-    """The first row that is no title: it fills over half of the cells that the rows below usually do."""
-    filled = [sum(map(bool, grid.row(row))) for row in range(min(len(grid), HEADER_SEARCH))]
-    usual = Counter(reversed(filled)).most_common(1)[0][0]
-    return next(row for row, count in enumerate(filled) if count >= min(usual, max(usual / 2 + 0.5, 2)))
+def _header_row(top: Top, roles: Sequence[str], given: Given, is_header: IsHeader) -> tuple[int, bool]:
+    """The first row of the table, and whether it is a header."""
+    scores = [_score(top, at, roles, given) for at in range(len(top.rows))]
+    if max(scores) > 1:
+        return int(np.argmax(scores)), True
+    at = top.first_full_row()
+    if at and scores[at - 1] and top.numeric[at].any() and extent(top.rows[at - 1]) >= max(extent(top.rows[at]) - 1, 1):
+        return at - 1, True  # one that leaves the column of row names unnamed
+    return at, is_header(top, at)
 
 
 def below_header(grid: Grid, at: int, header: list[str], headed: bool, audit: Audit) -> Grid:
     """The rows from `at` on, less the header row if there is one, and less its repeats."""
     if at:
         audit.notes.append(f"{grid.name}: skipped {at} title row(s), from {grid.quote(0)}")
-    body = replace(grid.rows(at + headed), header=header)
-    if headed:
-        last = grid.cells.width - 1
-        suspects = body.cells.to_series(last).eq_missing(grid.cells[at, last]).arg_true() if header[last] else []
-        body = body.take(~np.isin(np.arange(len(body)), [row for row in suspects if body.row(row) == header]))
-    return body
+    titles = " ".join([*(" ".join(grid.row(row)) for row in range(at)), grid.titles])
+    body = replace(grid.without(range(at), "titles"), header=header, titles=titles)
+    if not headed:
+        return body
+    first = body.row(0)
+    last = max(extent(first) - 1, 0)
+    body.account.used += filled_cells(body.cells[:1])
+    suspects = body.column(last)[1:].eq_missing(body.cells[0, last]).arg_true()
+    body = body.rows(1)
+    return body.without([row for row in suspects if body.row(row) == first], "repeated headers")
 
 
-def locate(
-    grid: Grid,
-    roles: Sequence[str],
-    given: Mapping[str, str | int],
-    is_header: Callable[[list[str]], bool],
-    audit: Audit,
-) -> tuple[Grid, Roles]:
-    """The table's rows, and the column of each role that it has. `is_header` judges a row with no known name."""
-    grid = without_margins(grid, audit)
-    if grid.header is None:
-        rows = [grid.row(row) for row in range(min(len(grid), HEADER_SEARCH))]
-        by_name = {role: name for role, name in given.items() if not str(name).isdecimal()}
-        scores = [len(_matches(row, roles, by_name)) for row in rows]
-        at = int(np.argmax(scores)) if max(scores) > 1 else first_full_row(grid)
-        headed = max(scores) > 1 or is_header(rows[at])
-        width = _extent(rows[at]) if headed else Counter(map(_extent, rows[at:])).most_common(1)[0][0]
-        names = rows[at] if headed else [f"column {at + 1}" if at < width else "" for at in range(grid.cells.width)]
-        if headed and max(scores) < 2:
-            audit.notes.append(f"{grid.name}: took as the header {grid.quote(at)}")
-        grid = below_header(grid, at, names, headed, audit)
-        beyond = [
-            is_filled(grid, column) for column in range(width, grid.cells.width) if column not in _positions(given)
-        ]
-        overlong = np.any(beyond, axis=0) if beyond else np.zeros(len(grid), bool)
-        fix = "Put quotes round a name or amount that holds the separator, or name the extra column."
-        audit.refuse(grid.name, "more cells than the header has", fix, np.flatnonzero(overlong), grid.quote)
-        grid = grid.take(~overlong)
+def _lacks_corner(top: Top, at: int, roles: Sequence[str], given: Given) -> bool:
+    """Whether the header has no name for a first column of row names, as R writes it, and the cells prove that."""
+    names = top.rows[at]
+    body = slice(at + 1, None)
+    if not top.rows[body] or any(extent(row) != extent(names) + 1 for row in top.rows[body]):
+        return False
+    found = matches(names, roles, _by_name(given, len(names)))
+    amounts = np.array([columns[0] for role, columns in found.items() if role in AMOUNT_ROLES or role == "shock"], int)
+    is_numeric = top.numeric[body].mean(axis=0) > 0.5
+    return bool(is_numeric[amounts + 1].all() and not is_numeric[amounts].all())
+
+
+def _refuse_data_above(grid: Grid, top: Top, at: int, found: Roles, audit: Audit) -> None:
+    """A title is no title if it has an amount wherever the table has."""
+    amounts = [column for role, column in found.items() if role in AMOUNT_ROLES or role == "shock"]
+    others = [column for column in found.values() if column not in amounts]
+    rows = [
+        row
+        for row in range(at)
+        if amounts and top.numeric[row, amounts].all() and top.filled[row, others].all()
+        if (others or top.filled[row, 0]) and not _CAPTION.match(top.rows[row][0])
+    ]
+    fix = "Move the header to the top, or remove the row."
+    audit.refuse(grid.name, "a row above the header looks like data", fix, rows, grid.quote, misleads=True)
+
+
+def _without_overlong(grid: Grid, width: int, given: Given, audit: Audit) -> Grid:
+    positions = {int(name) - 1 for name in given.values() if is_position(name, grid.width)}
+    beyond = [is_filled(grid, column) for column in range(width, grid.width) if column not in positions]
+    overlong = np.any(beyond, axis=0) if beyond else np.zeros(len(grid), bool)
+    fix = "Put quotes round a name or amount that holds the separator, or name the extra column."
+    if overlong.all():
+        fix = "Name every column in the header. If the first holds row names, start the header with a separator."
+    audit.refuse(grid.name, "more cells than the header has", fix, np.flatnonzero(overlong), grid.quote)
+    return grid.without(overlong, "refused")
+
+
+def _roles_of(grid: Grid, roles: Sequence[str], given: Given) -> Roles:
     header = grid.header or []
-    found = _matches(header, roles, given)
+    found = matches(header, roles, given)
     for role in roles:
         if role in given and role not in found:
             raise InputError(f"{grid.name} has no column {given[role]!r} for --column {role}. {columns_of(grid)}")
@@ -157,38 +146,60 @@ def locate(
             raise InputError(f"{grid.name} has several columns that could be {role}. Choose with {choices}.")
     if len({columns[0] for columns in found.values()}) < len(found):
         raise InputError(f"--column gives one column of {grid.name} two roles. Give each role its own.")
-    return grid, {role: columns[0] for role, columns in found.items()}
+    return {role: columns[0] for role, columns in found.items()}
 
 
-def _positions(given: Mapping[str, str | int]) -> set[int]:
-    return {int(name) - 1 for name in given.values() if str(name).isdecimal()}
+def locate(grid: Grid, roles: Sequence[str], given: Given, is_header: IsHeader, audit: Audit) -> tuple[Grid, Roles]:
+    """The table's rows, and the column of each role that it has. `is_header` judges a row with no known name."""
+    whole = without_margins(grid, audit)
+    if whole.header is not None:
+        audit.entries[whole.name] = len(whole)
+        return whole, _roles_of(whole, roles, given)
+    top = Top(whole)
+    at, headed = _header_row(top, roles, given, is_header)
+    if not headed:
+        width = Counter(map(extent, top.rows[at:])).most_common(1)[0][0]
+        names = [f"column {column + 1}" if column < width else "" for column in range(whole.width)]
+    else:
+        names = ["", *top.rows[at][:-1]] if _lacks_corner(top, at, roles, given) else top.rows[at]
+        width = extent(names)
+        if len(matches(names, roles, _by_name(given, whole.width))) < 2:
+            audit.notes.append(f"{whole.name}: took as the header {whole.quote(at)}")
+    grid = below_header(whole, at, names, headed, audit)
+    audit.entries[grid.name] = len(grid)
+    found = _roles_of(grid, roles, given)
+    _refuse_data_above(whole, top, at, found, audit)
+    return _without_overlong(grid, width, given, audit), found
 
 
 def is_filled(grid: Grid, column: int) -> np.ndarray:
-    return (trimmed(grid.cells.to_series(column)).fill_null("") != "").to_numpy()
+    return (trimmed(grid.column(column)).fill_null("") != "").to_numpy()
 
 
-def columns_of(grid: Grid) -> str:
+def columns_of(grid: Grid, roles: Sequence[str] = ()) -> str:
+    """The columns in words, and why any that looks like one of these roles is not."""
     names = [name for name in grid.header or [] if name]
-    return f"Its columns are: {', '.join(names[:12])}{', ...' if len(names) > 12 else ''}."
+    more = ", ..." if len(names) > LISTED_COLUMNS else ""
+    return " ".join([f"Its columns are: {', '.join(names[:LISTED_COLUMNS])}{more}.", *near_misses(names, roles)])
 
 
 def filtered(grid: Grid, filters: Mapping[str, str], audit: Audit) -> Grid:
     """The rows that pass each filter whose column this table has."""
     for name, value in filters.items():
-        if (column := find_column(grid.header or [], name)) is not None:
-            cells = trimmed(grid.cells.to_series(column)).str.replace(r"^(\d+)\.0+$|^([\d-]{10}) 00:00:00$", "$1$2")
-            keep = (cells == re.sub(r"^(\d+)\.0+$", r"\1", str(value).strip())).fill_null(False).to_numpy()
-            if not keep.any():
-                seen = some(cells.drop_nulls().unique(maintain_order=True).to_list())
-                raise InputError(f"No row of {grid.name} has {name}={value}. Give --filter one of: {seen}.")
-            audit.filters_used.add(name)
-            audit.notes.append(f"{grid.name}: kept the {keep.sum():,} of {len(grid):,} rows with {name}={value}.")
-            grid = grid.take(keep)
+        if (column := find_column(grid.header or [], name)) is None:
+            continue
+        cells = trimmed(grid.column(column)).str.replace(r"^(\d+)\.0+$|^([\d-]{10}) 00:00:00$", "$1$2")
+        keep = (cells == re.sub(r"^(\d+)\.0+$", r"\1", str(value).strip())).fill_null(False).to_numpy()
+        if not keep.any():
+            seen = some(cells.drop_nulls().unique(maintain_order=True).to_list())
+            raise InputError(f"No row of {grid.name} has {name}={value}. Give --filter one of: {seen}.")
+        if (blank := np.flatnonzero(~is_filled(grid, column) & ~keep)).size:
+            audit.warnings.append(
+                f"{grid.name}: {len(blank):,} row(s) have no {name}, so --filter left them out, from "
+                f"{grid.quote(blank[0])}. If they share the value above them, fill it in."
+            )
+        audit.options_used.add(("--filter", name))
+        audit.notes.append(f"{grid.name}: kept the {keep.sum():,} of {len(grid):,} rows with {name}={value}.")
+        grid = grid.without(~keep, "filtered out")
+        audit.entries[grid.name] = len(grid)
     return grid
-
-
-def adds_up(total: np.ndarray, parts: np.ndarray) -> bool:
-    """Whether each stated total is the sum of its row of `parts`, but for rounding."""
-    stated = ~np.isnan(total)
-    return bool(stated.any() and np.allclose(total[stated], np.nansum(parts, axis=-1)[stated], rtol=2e-3, atol=0))

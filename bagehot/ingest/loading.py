@@ -3,19 +3,20 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
+import polars as pl
 
 from bagehot.analytics.network import Network
 from bagehot.errors import InputError
-from bagehot.ingest import layout
+from bagehot.ingest import graphs, layout, measures, sums
 from bagehot.ingest.audit import Audit
 from bagehot.ingest.balance import with_balance_sheets
-from bagehot.ingest.banks import BANK_ROLES, Banks, read_banks
+from bagehot.ingest.banks import BANK_ROLES, Banks, Setting, read_banks
 from bagehot.ingest.cells import warn_of_twins
-from bagehot.ingest.exposures import Debts, read_list
+from bagehot.ingest.exposures import read_list
+from bagehot.ingest.graphs import Grids
 from bagehot.ingest.grid import Grid
+from bagehot.ingest.joining import join
 from bagehot.ingest.matrix import read_matrix
-from bagehot.ingest.numbering import positions
 from bagehot.ingest.options import EXPOSURE_ROLES, InputOptions
 from bagehot.ingest.sources import open_source
 from bagehot.ingest.totals import reconstruct
@@ -46,53 +47,70 @@ def _choose(grids: dict[str, Grid], kind: str, sheet: str | None, options: Input
     return fitting[0]
 
 
-def _bank_grid(grids: dict[str, Grid], exposures: Any, banks: Any, options: InputOptions, audit: Audit) -> Grid | None:
-    if banks is not None:
-        own = open_source(banks, options.encoding, audit)
-        same_file = banks is exposures or str(banks) == str(exposures)
-        shared = options.sheet if not same_file and options.sheet in own else None
-        return _choose(own, "banks", options.bank_sheet or shared, options)
+def _bank_file(exposures: Any, banks: Any, options: InputOptions, audit: Audit) -> Grid:
+    own = open_source(banks, options.encoding, audit)
+    same_file = banks is exposures or str(banks) == str(exposures)
+    shared = options.sheet if not same_file and options.sheet in own else None
+    return _choose(own, "banks", options.bank_sheet or shared, options)
+
+
+def _banks_inside(grids: Grids, options: InputOptions) -> Grid | None:
+    """The balance sheets that a workbook, an archive or a graph brings with its debts."""
     if options.bank_sheet:
         return _choose(grids, "banks", options.bank_sheet, options)
     inside = next((grid for name, grid in grids.items() if name.casefold() == "banks"), None)
-    return inside if inside is not None and layout.recognised(inside, BANK_ROLES[1:], options.columns) else None
+    if inside is None or len(grids) == 1:
+        return None
+    has_figures = layout.recognised(inside, BANK_ROLES[1:], options.columns) or options.items
+    return inside if has_figures else None
 
 
-def _join(debts: Debts, banks: Banks, audit: Audit) -> Network:
-    """The debts among the listed banks, without balance sheets."""
-    row = positions(debts.names, banks.names)
-    if debts.numbered and (row < 0).any() or debts.numbered and "0" in banks.names:
-        if len(banks.names) != len(debts.names):
-            raise InputError(
-                f"The matrix has no labels and {len(debts.names)} rows, but the bank file has {len(banks.names)} "
-                "usable rows. Give one row a bank, in the order of the matrix."
-            )
-        audit.notes.append("The matrix has no labels, so its rows are the bank file's, in order.")
-        row = np.arange(len(row))
-    borrower, lender = row[debts.borrower], row[debts.lender]
-    unknown = (borrower < 0) | (lender < 0)
+def _ids_in(grid: Grid | None, options: InputOptions) -> pl.Series | None:
+    return None if grid is None else read_banks(grid, options, Setting(), Audit()).names
 
-    def describe(debt: int) -> str:
-        bank = debts.names[int((debts.borrower if borrower[debt] < 0 else debts.lender)[debt])]
-        return f"{debts.grid.quote(debts.rows[debt])} (no usable row for {bank!r})"
 
-    fix = "Add it to the bank file, or correct the id."
-    audit.refuse(debts.grid.name, "a bank is missing from the bank file", fix, np.flatnonzero(unknown), describe)
-    used = ~unknown & (debts.amount > 0)
-    columns = (borrower, lender, debts.amount) if used.all() else (borrower[used], lender[used], debts.amount[used])
-    network = Network.from_debts(*columns, np.zeros(len(banks.names)), names=banks.names.to_list())
-    if zeros := int((debts.amount == 0).sum()):
-        audit.notes.append(f"{debts.grid.name}: {zeros:,} debt(s) of 0 were left out.")
-    if repeats := int(used.sum()) - len(network.amount):
-        audit.warnings.append(
-            f"{debts.grid.name}: {repeats:,} row(s) repeat a pair of banks, and were summed. "
-            "If the file holds several periods, choose one with --filter HEADER=VALUE."
-        )
-    marked = layout.find_column(debts.grid.header or [], "reconstructed")
-    if marked is not None and len(debts.grid) and debts.grid.row(0)[marked].casefold() in ("true", "1"):
-        audit.warnings.append("The debts are not observed: the file marks them as reconstructed.")
-        return replace(network, reconstructed=True)
-    return network
+def _read_debts(grids: Grids, bank_file: Grid | None, options: InputOptions, audit: Audit) -> tuple[Network, Banks]:
+    """The links, without balance sheets, and the banks that they join."""
+    if any(grid.name.endswith(graphs.NODES) for grid in grids.values()):
+        grids = graphs.by_names(grids, options.columns.get("bank"), _ids_in(bank_file, options), audit)
+    chosen = _choose(grids, "exposures", options.sheet, options)
+    debts = (read_matrix if options.rows else read_list)(chosen, options, audit)
+    inside = _banks_inside(grids, options) if bank_file is None else None
+    grid = next((one for one in (bank_file, inside, debts.balance_sheets) if one is not None), None)
+    if debts.balance_sheets is not None:
+        items = ", ".join(map(repr, (debts.balance_sheets.header or [])[1:]))
+        if grid is debts.balance_sheets:
+            audit.notes.append(f"{chosen.name}: took {items} as the banks' balance sheets.")
+        else:
+            audit.warnings.append(f"{chosen.name}: did not use {items}, since the bank file gives the balance sheets.")
+    if unread := [repr(name) for name, one in grids.items() if one is not chosen and one is not grid]:
+        audit.notes.append(f"Did not read {', '.join(unread)}, beside {chosen.name}.")
+    if grid is None:
+        sums.question(debts.suspects, audit)
+        measures.conversions([debts.measure], audit)
+        warn_of_twins(debts.names, audit)  # a bank file would catch a mistyped id
+        table = Banks(debts.names, {}, {})
+    else:
+        doubted = tuple(suspect.name for suspect in debts.suspects)
+        sure = debts.names.filter(~debts.names.is_in(list(doubted)))
+        beside = grid is debts.balance_sheets
+        own_options = replace(options, items=None, filters={}) if beside else options
+        setting = Setting(sure, debts.numbered, [debts.measure], equity_will_do=beside, doubted=doubted)
+        table = read_banks(grid, own_options, setting, audit)
+        # One with a balance sheet of its own is most likely a bank.
+        sums.question([suspect for suspect in debts.suspects if suspect.name not in table.names or beside], audit)
+    return join(debts, table, audit), table
+
+
+def _refuse_unused_options(options: InputOptions, audit: Audit) -> None:
+    for option, names, what in (
+        ("--filter", options.filters, "column"),
+        ("--ignore-column", options.ignored, "column"),
+        ("--total", options.totals, "bank"),
+    ):
+        for name in names:
+            if (option, name) not in audit.options_used:
+                raise InputError(f"No input has a {what} {name!r} for {option}. Check its spelling.")
 
 
 def load(exposures: Any, banks: Any = None, options: InputOptions | None = None) -> Loaded:
@@ -119,22 +137,16 @@ def load(exposures: Any, banks: Any = None, options: InputOptions | None = None)
     if options.reconstruct:
         if banks is not None:
             raise InputError("With --reconstruct, the one file given holds the banks' totals. Leave out --banks.")
-        table = read_banks(_choose(grids, "banks", options.sheet, options), options, None, False, audit)
+        table = read_banks(_choose(grids, "banks", options.sheet, options), options, Setting(), audit)
     else:
-        reader = read_matrix if options.rows else read_list
-        debts = reader(_choose(grids, "exposures", options.sheet, options), options, audit)
-        grid = _bank_grid(grids, exposures, banks, options, audit)
-        table = (
-            Banks(debts.names, {}, {})
-            if grid is None
-            else read_banks(grid, options, debts.names, debts.numbered, audit)
-        )
-        if grid is None:  # a bank file would catch a mistyped id
-            warn_of_twins(debts.names, audit)
-        links = _join(debts, table, audit)
-    if unused := set(options.filters) - audit.filters_used:
-        raise InputError(f"No input has a column {unused.pop()!r} for --filter. Check the header's spelling.")
+        bank_file = None if banks is None else _bank_file(exposures, banks, options, audit)
+        links, table = _read_debts(grids, bank_file, options, audit)
+    if options.items and table.grid is None:
+        raise InputError("--items describes the bank file, and there is none. Add --banks FILE.")
+    _refuse_unused_options(options, audit)
     audit.settle(options.skip_invalid)
+    if audit.skipped and (not len(table.names) or not (options.reconstruct or len(links.amount))):
+        raise InputError(f"--skip-invalid leaves no {'debts' if len(table.names) else 'banks'}:\n{audit.problems}")
     if not len(table.names):
         raise InputError("The input holds no banks. It needs a header and at least one usable row.")
     if options.reconstruct:
@@ -147,4 +159,5 @@ def load(exposures: Any, banks: Any = None, options: InputOptions | None = None)
 def _finish(network: Network, audit: Audit) -> Loaded:
     size = {"banks": network.size, "exposures": len(network.amount), "interbank_total": float(network.amount.sum())}
     audit.notes[:] = dict.fromkeys(audit.notes)
+    audit.warnings[:] = dict.fromkeys(audit.warnings)
     return Loaded(network, size | {"reconstructed": network.reconstructed} | audit.to_dict())

@@ -1,4 +1,4 @@
-"""Bilateral debts from a square matrix, with or without labels."""
+"""Bilateral debts from a matrix, with or without labels, margins and balance sheets."""
 
 import re
 from dataclasses import replace
@@ -7,113 +7,189 @@ import numpy as np
 import polars as pl
 
 from bagehot.analyses.names import some
+from bagehot.analytics.network import Floats
 from bagehot.errors import InputError
-from bagehot.ingest import layout
+from bagehot.ingest import accounting, layout, measures, sums
 from bagehot.ingest.audit import Audit
-from bagehot.ingest.cells import MISSING, as_ids, as_numbers, is_missing, looks_numeric, trimmed
-from bagehot.ingest.exposures import Debts, without_loops
+from bagehot.ingest.cells import as_numbers, is_missing, trimmed
+from bagehot.ingest.debts import Debts, without_loops, without_totals
 from bagehot.ingest.grid import Grid
-from bagehot.ingest.numbering import positions
-from bagehot.ingest.options import InputOptions
+from bagehot.ingest.margins import without_margins
+from bagehot.ingest.matrix_labels import PIVOT_CORNER, Labels, labels_of, with_header
+from bagehot.ingest.options import BALANCE_ROLES, InputOptions
+from bagehot.ingest.roles import find_column, matches
+from bagehot.ingest.units import is_percentage, unit_of
+
+_BLANK = ["", "-", "–", "—"]
 
 
-def _matrix_labels(grid: Grid, audit: Audit) -> tuple[Grid, bool]:
-    """The matrix with its column labels, if any, as the header; and whether its first column holds labels."""
-    if grid.header is not None:
-        return grid, grid.cells.width > len(grid) or grid.cells.dtypes[0] == pl.String
-    at = 0
-    while (
-        at < len(grid) - 1 and grid.cells.width > 2 and not any(grid.row(at)[1:]) and len(grid) - at > grid.cells.width
-    ):
-        at += 1
-    top = grid.row(at)
-    height = len(grid) - at
-    width = grid.cells.width
-
-    def is_label(cell: str) -> bool:
-        return not looks_numeric(cell) and not re.match(MISSING, cell)
-
-    side = [cell or "" for cell in trimmed(grid.cells.to_series(0))[at + 1 :]]
-    same_ids = set(top[1:]) == set(side) and len(set(side)) == len(side) > 1 and not looks_numeric(top[0])
-    if not top[-1] and (height == width + 1 or set(top[:-1]) == set(side)):  # R writes no corner cell
-        top = ["", *top[:-1]]
-        same_ids = True
-    headed = same_ids or any(map(is_label, top[1:6])) or height == width + 1
-    labelled = same_ids or any(map(is_label, side[:5])) or (width == height + 1 and not headed)
-    return replace(layout.below_header(grid, at, top, headed, audit), header=top if headed else None), labelled
+def _items(names: list[str], counterparts: list[str], options: InputOptions) -> list[int]:
+    """The places of the names that lack a counterpart, and are those of balance-sheet items."""
+    banks = set(counterparts)
+    found = matches(["" if name in banks else name for name in names], BALANCE_ROLES, options.columns)
+    return sorted({at for places in found.values() for at in places if names[at] not in banks})
 
 
-def _by_names(grid: Grid, audit: Audit) -> tuple[int, list[int], pl.Series] | None:
-    """The column of row labels, the columns that those name, in any case, and their ids; if there are such."""
-    header = as_ids(pl.Series(grid.header, dtype=pl.String), grid.name, Audit()).fill_null("")
-    named = {name.casefold() for name in grid.header or []}
-    for side, cell in enumerate(grid.row(0) if 0 < len(grid) < grid.cells.width else []):
-        if side and cell.casefold() not in named:
-            continue
-        down = as_ids(grid.cells.to_series(side), grid.name, Audit()).fill_null("")
-        for spelling in (str, str.casefold):
-            ids = {spelling(name): name for name in down}
-            columns = [at for at, name in enumerate(header) if spelling(name) in ids and at != side]
-            others = [at for at in range(grid.cells.width) if at != side and at not in columns]
-            # A further column of numbers may be a lender with no row, so only one of text is passed over.
-            if len(columns) == len(ids) == len(grid) and not any(looks_numeric(grid.row(0)[at]) for at in others):
-                audit.notes += [f"{grid.name}: skipped the column '{header[at]}'." for at in others]
-                return side, columns, pl.Series([ids[spelling(header[at])] for at in columns])
-    return None
+def _split_off_balance_sheets(grid: Grid, labels: Labels, options: InputOptions) -> tuple[Grid, Labels, Grid | None]:
+    """The matrix without the columns and rows that hold balance-sheet items, and a bank file of those."""
+    in_columns = _items(labels.across, labels.down, options)
+    in_rows = _items(labels.down, labels.across, options)
+    if not in_columns and not in_rows:
+        return grid, labels, None
+    banks = [(row, name) for row, name in enumerate(labels.down) if row not in in_rows and not sums.is_total(name)]
+    column_of = dict(zip(labels.across, labels.columns, strict=True))
+    table = [["bank", *(labels.across[at] for at in in_columns), *(labels.down[row] for row in in_rows)]]
+    item_rows = [grid.row(row) for row in in_rows]
+    for row, name in banks:
+        cells = grid.row(row)
+        beneath = [items[column_of[name]] if name in column_of else "" for items in item_rows]
+        table.append([name, *(cells[labels.columns[at]] for at in in_columns), *beneath])
+    lines = grid.lines[[row for row, _ in banks]]
+    sheets = Grid.of_rows(
+        f"{grid.name} [its balance sheets]",
+        table[1:],
+        lines,
+        header=table[0],
+        unit=grid.unit,
+        delimiter=grid.delimiter,
+        titles=grid.titles,
+    )
+    rest = labels._replace(
+        down=np.delete(np.array(labels.down, object), in_rows).tolist(),
+        across=np.delete(np.array(labels.across, object), in_columns).tolist(),
+        columns=np.delete(labels.columns, in_columns).tolist(),
+    )
+    return grid.without(in_rows, "read as balance sheets"), rest, sheets
 
 
-def _banks(
-    grid: Grid, labelled: bool, options: InputOptions, audit: Audit
-) -> tuple[Grid, list[int], pl.Series | None, pl.Series | None]:
-    """The rows and columns of amounts, and the ids of each, where the matrix has any."""
-    if grid.header:
-        dropped = {layout.find_column(grid.header, name) for name in options.filters}
-        dropped |= {len(grid.header) - 1} if re.match(layout.TOTAL, grid.header[-1]) else set()
-        kept = [at for at in range(grid.cells.width) if at not in dropped]
-        grid = replace(grid, cells=grid.cells[:, kept], header=[grid.header[at] for at in kept])
-    if labelled and len(grid) and re.match(layout.TOTAL, grid.row(len(grid) - 1)[0]):
-        audit.notes.append(f"{grid.name}: skipped the totals, {grid.place(len(grid) - 1)}.")
-        grid = grid.rows(0, len(grid) - 1)
-    if grid.header and (named := _by_names(grid, audit)):
-        return grid, named[1], as_ids(grid.cells.to_series(named[0]), grid.name, audit), named[2]
-    columns = list(range(labelled, grid.cells.width))
-    if len(columns) != len(grid):
-        raise InputError(
-            f"{grid.name} is not a square matrix: it has {len(grid)} rows and {len(columns)} columns of amounts. "
-            "Give each bank one row and one column, or leave out --rows if this is a list of debts."
+def _without_stated_margins(grid: Grid, labels: Labels, options: InputOptions, audit: Audit) -> tuple[Grid, Labels]:
+    """Without a last row and column that say Total, and a row that only names the rows, as pandas writes one."""
+    down, across, columns = list(labels.down), list(labels.across), list(labels.columns)
+    names_the_rows = bool(matches(down[:1], ("borrower", "lender", "bank"), {})) and down[0] not in across
+    if names_the_rows and sum(map(bool, grid.row(0))) == 1:
+        grid = grid.without([0], "titles")
+        del down[0]
+    values = as_numbers(grid, columns, options.decimal, Audit()).T
+    has_row, has_column = (
+        len(names) > 1 and sums.is_total(names[-1]) and names[-1] not in options.not_totals for names in (down, across)
+    )
+    inner = values[: -1 if has_row else None, : -1 if has_column else None]
+    agree = []
+    if has_row:
+        agree.append(sums.adds_up(values[-1, : inner.shape[1]], inner.T))
+        grid = grid.without([len(down) - 1], "totals")
+        del down[-1]
+    if has_column:
+        agree.append(sums.adds_up(values[: len(inner), -1], inner))
+        del across[-1], columns[-1]
+    if agree and all(agree):
+        audit.notes.append(f"{grid.name}: skipped its totals.")
+    elif agree:
+        audit.warnings.append(
+            f"{grid.name}: its totals were skipped, but are not the sums of its amounts. Banks may be missing."
         )
-    across = as_ids(pl.Series([grid.header[at] for at in columns]), grid.name, audit) if grid.header else None
-    return grid, columns, as_ids(grid.cells.to_series(0), grid.name, audit) if labelled else across, across
+    return grid, labels._replace(down=down, across=across, columns=columns)
 
 
-def read_matrix(grid: Grid, options: InputOptions, audit: Audit) -> Debts:
-    grid, labelled = _matrix_labels(layout.without_margins(grid, audit), audit)
-    grid, columns, down, across = _banks(layout.filtered(grid, options.filters, audit), labelled, options, audit)
-    names = down if down is not None else pl.Series(np.arange(1, len(grid) + 1)).cast(pl.String)
-    across = names if across is None else across
-    if names.has_nulls() or names.is_duplicated().any() or set(across) != set(names):
-        odd = sorted(map(repr, set(across) ^ set(names) or set(names.filter(names.is_duplicated() | names.is_null()))))
-        raise InputError(f"The rows and columns of {grid.name} must name the same banks, once each. Check {some(odd)}.")
-
-    values = as_numbers(grid, columns, options.decimal, audit).T
-    other = positions(across, names)
+def _amounts(grid: Grid, labels: Labels, options: InputOptions, audit: Audit) -> Floats:
+    """NaN where a cell is missing or no number. A blank cell is no debt, and so is a missing one on the diagonal."""
+    values = as_numbers(grid, labels.columns, options.decimal, audit).T
+    down = np.array(labels.down, object)
     blanks = 0
     for at in np.flatnonzero(np.isnan(values).any(axis=0)):
-        cells = grid.cells.to_series(columns[at])
-        blank = trimmed(cells).fill_null("").is_in(["", "-", "–", "—"]).to_numpy().copy()
-        blank[other[at]] |= is_missing(cells)[other[at]]
+        cells = grid.column(labels.columns[at])
+        blank = trimmed(cells).fill_null("").is_in(_BLANK).to_numpy() | (
+            is_missing(cells) & (down == labels.across[at])
+        )
         values[blank, at] = 0.0
         blanks += blank.sum()
     if blanks:
         audit.notes.append(f"{grid.name}: {blanks:,} blank cells were read as no debt.")
 
     def describe(cell: np.ndarray) -> str:
-        return f"{grid.place(cell[0])}, column {across[int(cell[1])]}: {grid.cells[int(cell[0]), columns[cell[1]]]}"
+        row, at = cell.tolist()
+        return f"{grid.place(row)}, column {labels.across[at]}: {grid.cells[row, labels.columns[at]]}"
 
     for problem, bad in (("amount is missing or not a number", np.isnan(values)), ("negative amount", values < 0)):
         audit.refuse(grid.name, problem, "Enter a number of 0 or more.", np.argwhere(bad), describe)
-    rows, cell = np.nonzero(values > 0)
+    audit.entries[grid.name] = int(np.count_nonzero(values))
+    return values
+
+
+def _measure(grid: Grid, labels: Labels, corner: str) -> measures.Measure:
+    if is_percentage(corner) or any(grid.column(at).name in grid.percentages for at in labels.columns):
+        raise InputError(f"{grid.name} holds percentages, and a percentage is not an amount. Work out the amounts.")
+    unit = unit_of(corner).otherwise(unit_of(grid.titles)).otherwise(measures.in_cells(grid, labels.columns))
+    return measures.Measure(grid.name, unit)
+
+
+def _check_same_banks(debts: Debts, labels: Labels, is_pivot: bool, audit: Audit) -> None:
+    """A pivot table has no row for a bank that only lends. In any other matrix, that is more likely a slip."""
+    banks = set(debts.names)
+    no_row = [repr(name) for name in labels.across if name in banks and name not in set(labels.down)]
+    no_column = [repr(name) for name in labels.down if name in banks and name not in set(labels.across)]
+    lacking = "; ".join(
+        f"{some(names)} has no {what}" for names, what in ((no_row, "row"), (no_column, "column")) if names
+    )
+    if lacking and not is_pivot:
+        raise InputError(
+            f"The rows and columns of {debts.grid.name} must name the same banks, once each: {lacking}. Add what is "
+            "missing or correct the id. Leave out a column with --ignore-column HEADER, and a total with --total NAME."
+        )
+    if lacking:
+        audit.warnings.append(f"{debts.grid.name} was read as a pivot table of banks, in which {lacking}.")
+
+
+def read_matrix(grid: Grid, options: InputOptions, audit: Audit) -> Debts:
+    grid, labelled = with_header(without_margins(audit.open(grid), audit), audit)
+    grid = layout.filtered(grid, options.filters, audit)
+    header = grid.header or []
+    ignored = {name: find_column(header, name) for name in (*options.filters, *options.ignored)}
+    audit.options_used |= {("--ignore-column", name) for name, at in ignored.items() if at is not None}
+    labels = labels_of(grid, [at for at in range(grid.width) if at not in ignored.values()], labelled, audit)
+    used = [*labels.columns, labels.side]
+    stating = measures.unit_columns(
+        grid, [at for at in range(len(header)) if at not in used and at not in ignored.values()]
+    )
+    grid, labels, balance_sheets = _split_off_balance_sheets(grid, labels, options)
+    with_margins = len(labels.down) + len(labels.across)
+    if not len(grid) or not labels.columns:
+        raise InputError(f"{grid.name} holds no debts. A matrix needs a row and a column for each bank.")
+    grid, labels = _without_stated_margins(grid, labels, options, audit)
+    for names in (pl.Series(labels.down, dtype=pl.String), pl.Series(labels.across, dtype=pl.String)):
+        if (odd := names.filter(names.is_duplicated() | (names == "")).unique(maintain_order=True)).len():
+            listed = some([repr(name) if name else "a row or column with no label" for name in odd])
+            raise InputError(
+                f"The rows and columns of {grid.name} must name the same banks, once each. Check {listed}."
+            )
+
+    corner = header[labels.side] if header and labels.side is not None else ""
+    measure = _measure(grid, labels, corner)
+    values = _amounts(grid, labels, options, audit)
+    for at in stating:
+        unit, factor = measures.by_row(grid, at, measure.unit, audit)
+        measure = measure._replace(unit=unit.otherwise(measure.unit))
+        values *= np.reshape(factor, (-1, 1))
+    accounting.close(grid, audit, used=[at for at in (*used, *stating) if at is not None])
     direction = "lends to" if options.rows == "lend" else "owes"
     audit.notes.append(f"{grid.name}: a matrix in which each row {direction} each column.")
-    borrower, lender = (rows, other[cell]) if options.rows == "owe" else (other[cell], rows)
-    return without_loops(Debts(grid, names, borrower, lender, values[rows, cell], rows, down is None), audit)
+    stated_role = next(iter(matches([re.split(r"[\\/]", corner)[0]], ("borrower", "lender"), {})), None)
+    if stated_role and (stated_role == "lender") != (options.rows == "lend"):
+        audit.warnings.append(
+            f"{grid.name} heads its rows {corner!r}, but was read with --rows {options.rows}. Check who owes whom."
+        )
+
+    place = {name: at for at, name in enumerate(dict.fromkeys([*labels.down, *labels.across]))}
+    names = pl.Series(list(place), dtype=pl.String)
+    rows, cells = np.nonzero(values > 0)
+    others = np.array([place[name] for name in labels.across])[cells]
+    borrower, lender = (rows, others) if options.rows == "owe" else (others, rows)
+    debts = Debts(grid, names, borrower, lender, values[rows, cells], rows, measure, labels.numbered)
+    debts = without_totals(
+        debts, options, audit, odd=~(names.is_in(labels.down) & names.is_in(labels.across)).to_numpy()
+    )
+    had_margins = len(labels.down) + len(labels.across) < with_margins - 1 or any(
+        name in labels.down and name in labels.across for name in set(names) - set(debts.names)
+    )
+    _check_same_banks(debts, labels, bool(had_margins or stated_role or PIVOT_CORNER.fullmatch(corner)), audit)
+    return without_loops(replace(debts, balance_sheets=balance_sheets), audit)

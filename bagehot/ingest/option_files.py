@@ -11,12 +11,14 @@ import numpy as np
 from bagehot.analyses.base import Analysis, Parameters, Places
 from bagehot.analyses.result import Result
 from bagehot.errors import InputError
-from bagehot.ingest import layout
+from bagehot.ingest import layout, sums
 from bagehot.ingest.audit import Audit
 from bagehot.ingest.cells import as_ids, as_numbers, refuse_bad_amounts
 from bagehot.ingest.grid import Grid
 from bagehot.ingest.options import InputOptions
+from bagehot.ingest.roles import Roles, find_column
 from bagehot.ingest.sources import open_source
+from bagehot.ingest.units import is_percentage, unit_of
 
 _YES = ("true", "1", "1.0", "yes", "y", "x")
 _NO = ("false", "0", "0.0", "no", "n", "")
@@ -28,7 +30,7 @@ class Contents(NamedTuple):
 
 
 def _has(grid: Grid, column: str) -> bool:
-    return layout.find_column(grid.header or [], column) is not None
+    return find_column(grid.header or [], column) is not None
 
 
 def _grid(source: Any, table: str, reading: InputOptions, audit: Audit) -> Grid:
@@ -41,11 +43,11 @@ def _grid(source: Any, table: str, reading: InputOptions, audit: Audit) -> Grid:
     return grids.get(table, next(iter(grids.values())))
 
 
-def _located(grid: Grid, roles: tuple[str, ...], audit: Audit) -> tuple[Grid, layout.Roles]:
-    return layout.locate(grid, roles, {}, lambda row: True, audit)
+def _located(grid: Grid, roles: tuple[str, ...], audit: Audit) -> tuple[Grid, Roles]:
+    return layout.locate(grid, roles, {}, lambda top, at: True, audit)
 
 
-def _require(grid: Grid, found: layout.Roles, roles: tuple[str, ...]) -> None:
+def _require(grid: Grid, found: Roles, roles: tuple[str, ...]) -> None:
     if len(found) < len(roles):
         raise InputError(f"{grid.name} needs the header {','.join(roles)}. {layout.columns_of(grid)}")
 
@@ -64,7 +66,7 @@ def _debts(source: Any, reading: InputOptions, must_be_marked: bool = False) -> 
     audit = Audit()
     grid, roles = _located(_grid(source, "exposures", reading, audit), ("borrower", "lender"), audit)
     _require(grid, roles, ("borrower", "lender"))
-    if (column := layout.find_column(grid.header or [], "forgiven")) is not None:
+    if (column := find_column(grid.header or [], "forgiven")) is not None:
         marks = np.array([grid.row(row)[column].casefold() for row in range(len(grid))], str)
         fix = "Enter true or false. A debt is forgiven whole, or not at all."
         audit.refuse(grid.name, "forgiven is unclear", fix, np.flatnonzero(~np.isin(marks, _YES + _NO)), grid.quote)
@@ -96,10 +98,16 @@ def _cash(source: Any, reading: InputOptions) -> Contents:
     if exported and "injection" not in roles:
         return Contents({}, {})
     _require(grid, roles, ("bank", "injection"))
+    heading = (grid.header or [])[roles["injection"]]
+    if (unit_of(heading).scale or 1) != 1:
+        raise InputError(
+            f"{grid.name}: {heading!r} states a scale. Give injections in the network's own unit, "
+            "and head them injection."
+        )
     banks = as_ids(grid.cells.to_series(roles["bank"]), grid.name, audit)
     cash = as_numbers(grid, [roles["injection"]], reading.decimal, audit)[0]
     last = len(grid) - 1
-    if last > 0 and re.match(layout.TOTAL, banks[last] or "total") and layout.adds_up(cash[last:], cash[None, :last]):
+    if last > 0 and re.match(sums.TOTAL, banks[last] or "total") and sums.adds_up(cash[last:], cash[None, :last]):
         grid, banks, cash = grid.rows(0, last), banks[:last], cash[:last]
     refuse_bad_amounts(grid, roles["injection"], cash, "injection", audit)
     audit.refuse(grid.name, "missing bank", "Enter its id.", banks.is_null().arg_true().to_list(), grid.quote)
@@ -115,12 +123,16 @@ def _scenarios(source: Any, reading: InputOptions) -> Contents:
     grid, roles = _located(_grid(source, "scenarios", reading, audit), ("scenario", "bank", "shock"), audit)
     _require(grid, roles, ("scenario", "bank", "shock"))
     totals = [
-        re.match(layout.TOTAL, row[roles["scenario"]]) and not row[roles["bank"]]
+        re.match(sums.TOTAL, row[roles["scenario"]]) and not row[roles["bank"]]
         for row in map(grid.row, range(len(grid)))
     ]
     grid = grid.take(np.array([not total for total in totals], bool))
     names, banks = (as_ids(grid.cells.to_series(roles[role]), grid.name, audit) for role in ("scenario", "bank"))
     shares = as_numbers(grid, [roles["shock"]], reading.decimal, audit)[0]
+    if is_percentage((grid.header or [])[roles["shock"]]) and grid.column(roles["shock"]).name not in grid.percentages:
+        raise InputError(
+            f"{grid.name}: {grid.heading(roles['shock'])} is in percent. Give shares, 0.1 for 10%, and head them shock."
+        )
     refuse_bad_amounts(grid, roles["shock"], shares, "shock", audit)
     audit.refuse(grid.name, "shock above 1", "Give a share: 0.1 for 10%.", np.flatnonzero(shares > 1), grid.quote)
     unnamed = names.is_null().arg_true().to_list()

@@ -1,6 +1,6 @@
 """How to read the input, and the limits on its size."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from bagehot.errors import InputError
@@ -27,7 +27,11 @@ MAX_DENSE_LINKS = 25_000_000
 
 @dataclass(frozen=True)
 class InputOptions:
-    """The command's input options, by the same names; `columns` is `--column` and `filters` is `--filter`."""
+    """The command's input options, by the same names.
+
+    But `columns` is `--column`, `filters` is `--filter`, `totals` is `--total`, `not_totals` is
+    `--not-total`, and `ignored` is `--ignore-column`.
+    """
 
     columns: Mapping[str, str | int] = field(default_factory=dict)
     rows: str | None = None
@@ -38,6 +42,10 @@ class InputOptions:
     reconstruct: str | None = None
     decimal: str | None = None
     encoding: str | None = None
+    items: str | None = None
+    totals: Sequence[str] = ()
+    not_totals: Sequence[str] = ()
+    ignored: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         for role in self.columns:
@@ -46,5 +54,10 @@ class InputOptions:
         for option, choices in CHOICES.items():
             if getattr(self, option) not in (None, *choices):
                 raise InputError(f"--{option} must be {' or '.join(choices)}, but is {getattr(self, option)!r}.")
+        for option in ("totals", "not_totals", "ignored"):
+            names = getattr(self, option) or ()
+            object.__setattr__(self, option, (names,) if isinstance(names, str) else tuple(map(str, names)))
+        if self.items is not None and not all(self.items.rpartition("=")):
+            raise InputError(f"--items takes ITEM_COLUMN=VALUE_COLUMN, but got {self.items!r}.")
         if self.rows and self.reconstruct:
             raise InputError("--rows reads a matrix, and --reconstruct reads totals. Give only one of them.")

@@ -45,7 +45,7 @@ def to_utf8(raw: bytes, name: str, encoding: str | None, audit: Audit) -> bytes:
         if marked or encoding:
             raise InputError(f"{name} is not valid {codec}: {error}. Save it again as UTF-8.") from None
         text = _legacy(raw, name, audit)
-    return text.replace("\ufeff", "").encode()
+    return text.replace("\ufeff", "").encode(errors="replace")
 
 
 def _legacy(raw: bytes, name: str, audit: Audit) -> str:
@@ -88,7 +88,9 @@ def read_text(data: bytes, name: str) -> Grid:
     if data.endswith((b"\x1a", b"\x1a\n")):  # the end-of-file mark of old exporters
         data = data.rstrip(b"\x1a\n")
     sample = data[:300_000].decode(errors="ignore").split("\n", 100)[:100]
-    filled = [line for line in sample if line.strip() and not line.startswith("#")] or [line for line in sample if line]
+    filled = [line for line in sample if line.strip() and not line.startswith(("#", "% "))] or [
+        line for line in sample if line
+    ]
     if not filled:
         raise InputError(f"{name} is empty. It needs a header and at least one row.")
     try:
@@ -96,7 +98,13 @@ def read_text(data: bytes, name: str) -> Grid:
         if re.fullmatch(r'"?sep=."?', sample[0]):
             delimiter = sample[0].strip('"')[4]
             data = data[len(sample[0]) :]
-        if delimiter != " " and len(data) > 50_000 and not any(f'{delimiter} "' in line for line in sample):
+        short_header = sample[0].startswith('"') and _fields(sample[:1], delimiter) == [width - 1]
+        if (
+            delimiter != " "
+            and len(data) > 50_000
+            and not short_header
+            and not any(f'{delimiter} "' in line for line in sample)
+        ):
             grid = _read_quickly(data, name, delimiter, width)
             if grid is not None:
                 return grid
@@ -118,6 +126,17 @@ def _read_quickly(data: bytes, name: str, delimiter: str, width: int) -> Grid | 
     return Grid(name, cells, np.arange(1, lines + 1), delimiter=delimiter) if cells.height == lines else None
 
 
+def _is_from_r(text: str, rows: list[list[str]]) -> bool:
+    """R's write.table quotes each name, and each row's name, and has no name for the column of those."""
+    first, second, *_ = [*text.split("\n", 2), ""]
+    if len(rows) < 2 or first.count('"') != 2 * len(rows[0]) or not second.startswith('"'):
+        return False
+    if any(len(row) != len(rows[0]) + 1 for row in rows[1:] if row):
+        return False
+    names = [row[0] for row in rows[1:] if row]
+    return len(set(names)) == len(names) and all(name.isdecimal() for name in names) and not second.endswith('"')
+
+
 def _read_patiently(text: str, name: str, delimiter: str) -> Grid:
     if delimiter == " ":
         text = re.sub(r"(?m)^ +| +$", "", text.replace("\t", " "))
@@ -134,7 +153,6 @@ def _read_patiently(text: str, name: str, delimiter: str) -> Grid:
     width = max(map(len, rows))
     if width * len(rows) > MAX_CELLS:
         raise InputError(f"{name} has over {MAX_CELLS:,} cells. Give the exposures as a list of debts.")
-    columns = {str(at): [row[at] or None if at < len(row) else None for row in rows] for at in range(width)}
-    return Grid(
-        name, pl.DataFrame(columns, schema=dict.fromkeys(columns, pl.String)), np.array(lines), delimiter=delimiter
-    )
+    if _is_from_r(text, rows):
+        rows[0].insert(0, "")
+    return Grid.of_rows(name, rows, lines, delimiter=delimiter)

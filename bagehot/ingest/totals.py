@@ -1,5 +1,6 @@
 """A network from banks' totals alone."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -18,8 +19,8 @@ REST_OF_WORLD = "REST_OF_WORLD"
 
 def _balanced(banks: Banks, audit: Audit) -> Banks:
     """With one more counterparty, which never fails, if the banks lend more or less than they borrow."""
-    lent = banks.figures["interbank_assets"].sum()
-    excess = lent - banks.figures["interbank_liabilities"].sum()
+    lent = math.fsum(banks.figures["interbank_assets"])
+    excess = lent - math.fsum(banks.figures["interbank_liabilities"])
     if abs(excess) <= reconstruction.ROUNDING * lent:
         return banks
     if REST_OF_WORLD in banks.names:
@@ -55,8 +56,12 @@ def reconstruct(banks: Banks, method: str, audit: Audit) -> tuple[Network, Banks
             f"Maximum entropy would make {count:,} debts, over the limit of {MAX_DENSE_LINKS:,}. "
             "Use --reconstruct min-density, or fewer banks."
         )
-    links = (reconstruction.max_entropy if method == "max-entropy" else reconstruction.min_density)(lends, borrows)
-    network = Network.from_debts(*links, np.zeros(len(lends)), names=banks.names.to_list())
+    estimate = reconstruction.max_entropy if method == "max-entropy" else reconstruction.min_density
+    by_id = banks.names.arg_sort().to_numpy().astype(np.int32)  # so that no tie is broken by the order of the rows
+    borrower, lender, amount = estimate(lends[by_id], borrows[by_id])
+    network = Network.from_debts(
+        by_id[borrower], by_id[lender], amount, np.zeros(len(lends)), names=banks.names.to_list()
+    )
     if not np.allclose([network.claims, network.owed], [lends, borrows], rtol=1e-8, atol=1e-11 * lends.sum()):
         raise NotConverged(f"The {method} reconstruction does not meet the totals. Try the other method.")
     audit.warnings.append(f"The debts are not observed: they were reconstructed from totals by {method}.")

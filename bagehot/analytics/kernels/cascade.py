@@ -81,9 +81,10 @@ def set_rates(debts: Debts, state: State, banks: Array, rates: Array) -> None:
 
 @compiled_if_busy
 def sweep(debts: Debts, assets: Array, rule: Rule, state: State, declare: bool) -> int:
-    """Go through all banks once, pushing each loss, and count the pushes. New defaults count only if it may `declare` them.
+    """Go through all banks once, pushing each loss, and count the pushes.
 
-    While many banks move, reading in order is quicker than the queue of `settle`.
+    New defaults count only if it may `declare` them. While many banks move, reading in order is quicker
+    than the queue of `settle`.
     """
     first_debt, lender, amount, owed, _ = debts
     rate, received, wave = state
