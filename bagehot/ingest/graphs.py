@@ -94,7 +94,7 @@ def of_xml(text: bytes, name: str) -> Grids:
         DefusedXmlException,
         networkx.NetworkXError,
         ValueError,
-        KeyError,
+        LookupError,
         TypeError,
         AttributeError,
     ) as error:

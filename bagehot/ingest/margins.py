@@ -13,6 +13,7 @@ from bagehot.ingest.grid import Grid
 
 _FOOTNOTE = re.compile(r"(?i)(sources?|notes?|generated|exported|printed|end of)\b|[#*©]|\(?\d+ rows|[^:]+: ")
 _COMMENT = re.compile(r"[#%]+(\s+|$)")
+_HEADING = re.compile(r"(?i)lend|borrow|bank")
 SURELY_FULL = 10_000  # rows; if the last column of so many has no gap, none is blank
 BODY = 20  # rows that show how wide the table is
 MOST_MARGIN = 1_000  # comments or footnotes
@@ -33,7 +34,7 @@ def _uncommented(row: list[str]) -> list[str]:
     return [first, *row[1:]] if first else row[1:]
 
 
-def _without_comments(grid: Grid, audit: Audit) -> Grid:
+def _without_comments(grid: Grid, audit: Audit, headed_by_ids: bool) -> Grid:
     """The last of the leading comments is the header if it fits the table, as numpy writes it."""
     count = 0
     while count < min(len(grid) - 1, MOST_MARGIN) and _COMMENT.match(grid.row(count)[0]):
@@ -46,12 +47,8 @@ def _without_comments(grid: Grid, audit: Audit) -> Grid:
     if not are_numeric(grid.row(count)).any():  # a header of its own follows
         pass
     elif extent(names) == width or (extent(names) == width - 1 and last[0] != "#" and grid.delimiter != " "):
-        is_data = (
-            are_numeric(names).any()
-            and not are_numeric(names).all()
-            and not re.search(r"(?i)lend|borrow|bank", " ".join(names))
-        )
-        if not is_data:
+        is_data = are_numeric(names).any() and not _HEADING.search(" ".join(names))
+        if headed_by_ids or not is_data:
             grid = grid.with_row(count - 1, names)
             count -= 1
     elif last[0] == "#" and extent(last) == width:
@@ -65,8 +62,11 @@ def _without_comments(grid: Grid, audit: Audit) -> Grid:
     return replace(grid.without(range(count), "comments"), titles=comments)
 
 
-def without_margins(grid: Grid, audit: Audit) -> Grid:
-    """Without blank rows, empty columns at the right, comment lines and footnotes."""
+def without_margins(grid: Grid, audit: Audit, *, headed_by_ids: bool = False) -> Grid:
+    """Without blank rows, empty columns at the right, comment lines and footnotes.
+
+    Only a table that is `headed_by_ids` is likely to have numbers in its header.
+    """
     if grid.header is not None:
         return grid
     if grid.width and (grid.column(-1).has_nulls() or len(grid) < SURELY_FULL):
@@ -74,7 +74,7 @@ def without_margins(grid: Grid, audit: Audit) -> Grid:
         grid = grid.without(blank.to_numpy(), "blank")
     if not len(grid):
         raise InputError(f"{grid.name} is empty. It needs a header and at least one row.")
-    grid = _without_comments(grid, audit)
+    grid = _without_comments(grid, audit, headed_by_ids)
     stop = len(grid)
     while stop > max(len(grid) - MOST_MARGIN, 1) and extent(row := grid.row(stop - 1)) == 1 and _FOOTNOTE.match(row[0]):
         stop -= 1

@@ -141,7 +141,7 @@ def _check_same_banks(debts: Debts, labels: Labels, is_pivot: bool, audit: Audit
 
 
 def read_matrix(grid: Grid, options: InputOptions, audit: Audit) -> Debts:
-    grid, labelled = with_header(without_margins(audit.open(grid), audit), audit)
+    grid, labelled = with_header(without_margins(audit.open(grid), audit, headed_by_ids=True), audit)
     grid = layout.filtered(grid, options.filters, audit)
     header = grid.header or []
     ignored = {name: find_column(header, name) for name in (*options.filters, *options.ignored)}

@@ -62,6 +62,7 @@ def _warn_of_numbers_as_ids(grid: Grid, where: str, cells: list[str], audit: Aud
             f"{grid.name} is not a square matrix: it has one {where} too many, and its first {where} "
             f"({some(cells)}) does not look like ids. Give each bank one row and one column, and label them."
         )
+    audit.skipping_misleads = True  # a bad row would then tell against the guess
     audit.warnings.append(
         f"{grid.name} has one {where} too many to be square, so its first ({some(cells)}) was read as ids."
     )

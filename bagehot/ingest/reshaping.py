@@ -50,7 +50,7 @@ def turned_if_across(grid: Grid, options: InputOptions, audit: Audit) -> Grid:
         or any(_items_in(row[side + 1 :], options.columns) for row in rows)
     ):
         return grid
-    grid = without_margins(grid, audit)
+    grid = without_margins(grid, audit, headed_by_ids=True)
     if grid.header is None:
         top = layout.Top(grid)
         first_item = next(

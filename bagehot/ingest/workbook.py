@@ -99,7 +99,7 @@ def read_workbook(raw: bytes, name: str) -> dict[str, Grid]:
                 cells = pl.DataFrame([_exact(text[column], numbers[column]) for column in text.columns])
                 grid = Grid(f"{name} [{sheet}]", cells, np.arange(1, text.height + 1), unit="row")
                 grids[sheet] = _with_markup(grid, markups[sheet]) if sheet in markups else grid
-    except (*DAMAGE, KeyError, TypeError, SyntaxError, fastexcel.FastExcelError) as error:
+    except (*DAMAGE, LookupError, TypeError, SyntaxError, fastexcel.FastExcelError) as error:
         raise _unreadable(name, error) from None
     return _some_sheet(grids, name)
 

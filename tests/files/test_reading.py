@@ -11,32 +11,14 @@ import pytest
 import xlsxwriter
 
 import bagehot
-from bagehot import InputError, InputOptions
+from bagehot import InputError
+from tests.files.support import debts_of
 
 CLEAN = "borrower,lender,amount\n007,NA,1234.5\nNA,Société,20\n"
 DEBTS = {("007", "NA"): 1234.5, ("NA", "Société"): 20}
 RECORDS = [{"borrower": borrower, "lender": lender, "amount": amount} for (borrower, lender), amount in DEBTS.items()]
 BY_POSITION = {"columns": {"borrower": 1, "lender": 2}}
 SOURCE_OWES = {"columns": {"borrower": "source"}}
-
-
-@pytest.fixture
-def load(tmp_path):
-    def read(exposures, banks=None, **options):
-        paths = []
-        for name, content in (("debts.csv", exposures), ("banks.csv", banks)):
-            if isinstance(content, str | bytes):
-                (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-            paths.append(tmp_path / name if isinstance(content, str | bytes) else content)
-        return bagehot.load(*paths, InputOptions(**options))
-
-    return read
-
-
-def debts_of(loaded):
-    return {
-        (borrower, lender): amount for borrower, lender, amount in loaded.network.to_networkx().edges(data="amount")
-    }
 
 
 @pytest.mark.parametrize(
