@@ -53,7 +53,7 @@ class Setting:
 def _column_advice(grid: Grid, roles: Roles, options: InputOptions, *wanted: str) -> str:
     """How to give one of these roles: only a column of numbers that has no role yet can be named."""
     header = grid.header or []
-    if advice := reshaping.long_form_advice(grid, options.columns):
+    if not options.items and (advice := reshaping.long_form_advice(grid, options.columns)):
         return advice
     if any(
         at not in roles.values() and holds_numbers(grid.column(at)) and not measures.is_percentage(header[at])
@@ -167,12 +167,9 @@ class _Table:
             self.figures = {role: values[~rows] for role, values in self.figures.items()}
 
     def _unit_columns(self, at: int) -> list[int]:
-        if self.options.items:
-            return [
-                column
-                for column, name in enumerate(self.header)
-                if name.startswith(reshaping.unit_column_of(self.header[at]))
-            ]
+        if self.options.items or self.grid.unit == "column":
+            prefix = reshaping.unit_column_of(self.header[at])
+            return [column for column, name in enumerate(self.header) if name.startswith(prefix)]
         return measures.unit_columns(self.grid, self.others)
 
     def convert(self) -> float:

@@ -106,13 +106,15 @@ def of_node_link(name: str, nodes: list[Any], links: list[Any], directed: bool, 
     if not all(isinstance(item, dict) for item in (*nodes, *links)):
         return _graph(name, nodes, links, directed)  # which says what is wrong
     key = next((key for key in ("id", *_NAME_KEYS, "bank") if all(key in node for node in nodes)), None)
-    ends = [link.get(end) for link in links for end in _ENDS]
-    if key and ends and all(type(end) is int and 0 <= end < len(nodes) for end in ends):
-        ids = [str(node[key]) for node in nodes]
-        if not set(map(str, ends)) <= set(ids):
+    position = {str(at): at for at in range(len(nodes))}
+    ends = [str(link.get(end)).removesuffix(".0") for link in links for end in _ENDS]
+    are_numbers = not any(isinstance(link.get(end), str) for link in links for end in _ENDS)
+    if key and ends and are_numbers and set(ends) <= set(position):
+        ids = [str(node[key]).removesuffix(".0") for node in nodes]
+        if not set(ends) <= set(ids):
             audit.notes.append(f"{name}: its links name their nodes by position, from 0.")
-            links = [link | {end: nodes[link[end]][key] for end in _ENDS} for link in links]
-        elif any(ids[end] != str(end) for end in ends):
+            links = [link | {end: nodes[int(link[end])][key] for end in _ENDS} for link in links]
+        elif any(ids[position[end]] != end for end in ends):
             audit.warnings.append(
                 f"{name}: the numbers in its links were read as the nodes' ids, and not as their positions."
             )

@@ -10,10 +10,11 @@ import numpy as np
 from bagehot.analyses.names import some
 from bagehot.errors import InputError
 from bagehot.ingest.audit import Audit
-from bagehot.ingest.cells import are_numeric, trimmed
+from bagehot.ingest.cells import MISSING, are_numeric, trimmed
 from bagehot.ingest.grid import Grid, filled_cells
 from bagehot.ingest.margins import extent, without_margins
 from bagehot.ingest.roles import AMOUNT_ROLES, Given, Roles, find_column, is_position, matches, near_misses
+from bagehot.ingest.units import is_percentage, unit_of
 
 HEADER_SEARCH = 50  # rows
 LISTED_COLUMNS = 12
@@ -149,6 +150,25 @@ def _roles_of(grid: Grid, roles: Sequence[str], given: Given) -> Roles:
     return {role: columns[0] for role, columns in found.items()}
 
 
+def _with_row_of_units(grid: Grid, found: Roles, audit: Audit) -> Grid:
+    """A row below the header that holds units, and neither banks nor amounts, belongs to the header."""
+    if len(grid) < 2:
+        return grid
+    cells = ["" if re.match(MISSING, cell) else cell for cell in grid.row(0)]
+    names_a_bank = any(cells[at] for role, at in found.items() if role not in AMOUNT_ROLES)
+    of_amounts = [cells[at] for role, at in found.items() if role in AMOUNT_ROLES and cells[at]]
+    if names_a_bank or not of_amounts or are_numeric(of_amounts).any():
+        return grid
+    if not all(any(unit_of(cell)) or is_percentage(cell) for cell in of_amounts):
+        return grid
+    audit.notes.append(f"{grid.name}: took as the columns' units {grid.quote(0)}")
+    header = [
+        f"{name} ({cell})" if cell and at in found.values() else name
+        for at, (name, cell) in enumerate(zip(grid.header or [], cells, strict=True))
+    ]
+    return replace(grid.without([0], "units"), header=header)
+
+
 def locate(grid: Grid, roles: Sequence[str], given: Given, is_header: IsHeader, audit: Audit) -> tuple[Grid, Roles]:
     """The table's rows, and the column of each role that it has. `is_header` judges a row with no known name."""
     whole = without_margins(grid, audit)
@@ -168,6 +188,8 @@ def locate(grid: Grid, roles: Sequence[str], given: Given, is_header: IsHeader, 
     grid = below_header(whole, at, names, headed, audit)
     audit.entries[grid.name] = len(grid)
     found = _roles_of(grid, roles, given)
+    if headed:
+        grid = _with_row_of_units(grid, found, audit)
     _refuse_data_above(whole, top, at, found, audit)
     return _without_overlong(grid, width, given, audit), found
 

@@ -1,5 +1,6 @@
 """Balance sheets in other shapes than a row a bank: banks across, or a row for each bank and item."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -9,18 +10,23 @@ import polars as pl
 from bagehot.errors import InputError
 from bagehot.ingest import accounting, layout, measures
 from bagehot.ingest.audit import Audit
-from bagehot.ingest.cells import as_ids, holds_numbers, trimmed
+from bagehot.ingest.cells import as_ids, holds_numbers, is_missing, trimmed
 from bagehot.ingest.grid import Grid
 from bagehot.ingest.margins import without_margins
 from bagehot.ingest.numbering import number
 from bagehot.ingest.options import BALANCE_ROLES, MAX_SHEET_CELLS, InputOptions
-from bagehot.ingest.roles import Given, is_position, matches
+from bagehot.ingest.roles import Given, is_position, matches, simplify
 
 MOST_ITEMS = 5_000  # rows of a table that has banks across; and distinct cells looked at for items
 
 
+SIDE_SEARCH = 4  # leading columns, among which the items are looked for
+_HEADS_BANKS = re.compile(r"(bank|institution)(id|name|code)?|lei(code)?|name")
+_ABOUT_ITEMS = re.compile(r"(item|row|line)?(code|id|no|nr|number)?|row|line|notes?|ref(erence)?")
+
+
 def unit_column_of(item: str) -> str:
-    """The header under which `by_bank` keeps the units of an item's amounts."""
+    """How the header starts under which a reshaped table keeps the units of an item's amounts."""
     return f"{item}\nunit"
 
 
@@ -36,44 +42,67 @@ def _distinct(column: pl.Series) -> list[str]:
     return trimmed(column.head(MOST_ITEMS)).drop_nulls().unique(maintain_order=True).to_list()
 
 
-def turned_if_across(grid: Grid, options: InputOptions, audit: Audit) -> Grid:
-    """The table with a row a bank, if its first column names more balance-sheet items than any of its rows."""
+def _column_of_items(grid: Grid, given: Given) -> int | None:
+    """The column that names balance-sheet items, each once, if none of the rows does."""
     if not 0 < len(grid) <= MOST_ITEMS or grid.width < 2:
-        return grid
-    side = next((at for at in range(grid.width) if grid.column(at).null_count() < len(grid)), 0)
-    labels = trimmed(grid.column(side)).drop_nulls()
-    found = matches(labels.to_list(), BALANCE_ROLES, _named(options.columns))
+        return None
     rows = [grid.header] if grid.header else layout.Top(grid).rows
-    if (
-        not found
-        or any(len(places) > 1 for places in found.values())
-        or any(_items_in(row[side + 1 :], options.columns) for row in rows)
-    ):
+    for side in sorted({*range(min(grid.width, SIDE_SEARCH)), grid.width - 1}):
+        found = matches(trimmed(grid.column(side)).drop_nulls().to_list(), BALANCE_ROLES, _named(given))
+        if not found or any(len(places) > 1 for places in found.values()) or holds_numbers(grid.column(side), share=0):
+            continue
+        beside = [cell for row in rows for at, cell in enumerate(row) if at != side]
+        if not _items_in(beside, given) and not any(_HEADS_BANKS.fullmatch(simplify(cell)) for cell in beside):
+            return side
+    return None
+
+
+def _below_the_banks(grid: Grid, side: int, given: Given, audit: Audit) -> tuple[Grid, bool]:
+    """The rows of items, and whether a row of banks heads them."""
+    if grid.header is not None:
+        return grid, True
+    top = layout.Top(grid)
+    first_item = next((row for row, cells in enumerate(top.rows) if _items_in(cells[side : side + 1], given)), 0)
+    at = min(top.first_full_row(), first_item)
+    if at > 0 and at == first_item and top.filled[at - 1, side + 1 :].any():
+        at -= 1
+    headed = at < first_item
+    return layout.below_header(grid, at, top.rows[at], headed, audit), headed
+
+
+def _describes_the_items(grid: Grid, at: int, headed: bool) -> bool:
+    """Whether a column holds the items' codes, or remarks on them, and not a bank's figures."""
+    name = (grid.header or [])[at]
+    if headed and _ABOUT_ITEMS.fullmatch(simplify(name)):
+        return True
+    return not holds_numbers(grid.column(at), share=0) and not (name and is_missing(grid.column(at)).all())
+
+
+def turned_if_across(grid: Grid, options: InputOptions, audit: Audit) -> Grid:
+    """The table with a row a bank, if it has a column a bank."""
+    side = _column_of_items(grid, options.columns)
+    if side is None:
         return grid
-    grid = without_margins(grid, audit, headed_by_ids=True)
-    if grid.header is None:
-        top = layout.Top(grid)
-        first_item = next(
-            (row for row, cells in enumerate(top.rows) if _items_in(cells[side : side + 1], options.columns)), 0
-        )
-        at = min(top.first_full_row(), first_item)
-        if at > 0 and at == first_item and top.filled[at - 1, side + 1 :].any():
-            at -= 1
-        grid = layout.below_header(grid, at, top.rows[at], at < first_item, audit)
-        headed = at < first_item
-    else:
-        headed = True
-    table = [grid.row(row)[side:] for row in range(len(grid))]
-    if headed:
-        table.insert(0, ["bank", *(grid.header or [])[side + 1 :]])
-    titles = f"{(grid.header or [''])[side]} {grid.titles}" if headed else grid.titles
-    accounting.close(grid, audit, used=range(side, grid.width))
+    grid, headed = _below_the_banks(without_margins(grid, audit, headed_by_ids=True), side, options.columns, audit)
+    names = grid.header or []
+    others = accounting.other_columns(grid, [side], options, audit) if headed else []
+    stating = measures.unit_columns(grid, others)
+    candidates = others if headed else range(side + 1, grid.width)
+    columns = [at for at in candidates if at not in stating and not _describes_the_items(grid, at, headed)]
+    if not columns:
+        raise InputError(f"{grid.name} gives no figures for its items. Add a column of figures for each bank.")
+    table = [["bank", *(names[at] for at in columns)]] if headed else []
+    for cells in map(grid.row, range(len(grid))):
+        table.append([cells[side], *(cells[at] for at in columns)])
+        table += [[f"{unit_column_of(cells[side])}\n{names[at]}", *[cells[at]] * len(columns)] for at in stating]
+    titles = f"{names[side]} {grid.titles}" if headed else grid.titles
+    accounting.close(grid, audit, used=[side, *stating, *columns])
     audit.notes.append(f"{grid.name} has a column for each bank, and a row for each item.")
     header, *banks = (list(column) for column in zip(*table, strict=True))
     turned = Grid.of_rows(
         grid.name,
         banks,
-        np.arange(len(banks)) + side + 2,
+        np.array(columns, np.int64) + 1,
         header=header,
         unit="column",
         delimiter=grid.delimiter,
@@ -118,11 +147,11 @@ def by_bank(grid: Grid, options: InputOptions, audit: Audit) -> tuple[Grid, int]
     grid, bank_column, item_column, value_column = _locate_long(grid, options, audit)
     header = grid.header or []
     ids = as_ids(grid.column(bank_column), grid.name, audit)
-    items = trimmed(grid.column(item_column)).str.replace(r"^(\d+)\.0+$", "$1")
+    items = trimmed(grid.column(item_column)).str.replace(r"^(\d+)\.0+$", "$1").str.replace_all(r"\s+", " ")
     unnamed = (ids.is_null() | (items.fill_null("") == "")).to_numpy()
     audit.refuse(grid.name, "missing bank or item", "Enter both.", np.flatnonzero(unnamed), grid.quote)
     grid, ids, items = grid.without(unnamed, "refused"), ids.filter(~unnamed), items.filter(~unnamed)
-    (bank, first_row), (item, first_item) = number(ids), number(items)
+    (bank, first_row), (item, first_item) = number(ids), number(items.str.to_lowercase())
     if len(first_row) * len(first_item) > MAX_SHEET_CELLS:
         raise InputError(
             f"{grid.name} has {len(first_item):,} different items. Check that --items names the items first."

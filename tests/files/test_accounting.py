@@ -51,6 +51,17 @@ def test_a_debt_that_is_commented_out_is_no_debt(load):
 @pytest.mark.parametrize(
     ("banks", "options"),
     [
+        ("bank,external_assets\n,EUR m\nOrla,137\nPike,342\nQuill,219\n", {}),
+        ("code,item,Orla,Pike,Quill,remark\n380,External assets,137,342,219,gross\n", {}),
+        ("Orla,Pike,Quill,item\n137,342,219,External assets\n", {}),
+        (
+            "item,unit,Orla,Pike,Quill\nExternal assets,EUR m,137,342,219\nExternal liabilities,EUR bn,0.1,0.3,0.2\n",
+            {},
+        ),
+        (
+            "bank,item,value\nOrla,External assets,137\nPike,external\xa0assets,342\nQuill,External assets,219\n",
+            {"items": "item=value"},
+        ),
         (BANKS + "All countries,698\n", {}),
         ("bank,external_assets\nOrla,137\nPike,342\nSubtotal DE,479\nQuill,219\nSubtotal FR,219\nTotal,698\n", {}),
         (BANKS + "Koko ala,698\n", {"totals": ["Koko ala"]}),
@@ -77,6 +88,7 @@ def test_a_bank_that_adds_up_by_chance_can_be_kept(load):
         (DEBTS.replace("amount", "amount (% of capital)"), None, {}, "percentage"),
         (DEBTS, "bank,total assets,equity (%)\nOrla,137,5\nPike,342,6\nQuill,219,7\n", {}, "percentage"),
         (DEBTS, "bank,item,value\nOrla,Total assets,137\nOrla,Equity,5\n", {}, "--items 'item=value'"),
+        (DEBTS, "item,Orla,Pike\nExternal assets,\n", {}, "no figures"),
         (",Orla,Pike,Rating\nOrla,0,60,3\nPike,5,0,4\n", None, ROWS_OWE, "'Rating' has no row"),
         ("0,5.5,3,7.25\n2,0,1,8.5\n4,6,0,9.75\n", None, ROWS_OWE, "(?s)^(?!.*--skip-invalid)"),
         ("0.5,0,3\n2.5,4,0\n", None, ROWS_OWE, "does not look like ids"),
@@ -97,6 +109,20 @@ def test_liabilities_that_include_equity_are_not_liabilities(load):
         "bank,Total assets,Total liabilities (incl. equity),Equity\nOrla,137,137,5\nPike,342,342,6\nQuill,219,219,7\n"
     )
     assert load(DEBTS, banks).network.external_liabilities.tolist() == [72, 296, 202]
+
+
+@pytest.mark.parametrize(
+    "banks",
+    [
+        "bank,external_assets\n,EUR bn\nOrla,0.137\nPike,0.342\nQuill,0.219\n",
+        "item,unit,Orla,Pike,Quill\nExternal assets,EUR bn,0.137,0.342,0.219\n",
+        "In EUR bn\nbank,external_assets\nOrla,0.137\nPike,0.342\nQuill,0.219\n",
+    ],
+)
+def test_a_unit_counts_wherever_it_is_stated(load, banks):
+    loaded = load(DEBTS.replace("amount", "amount (EUR m)"), banks)
+    assert assets_of(loaded) == pytest.approx(ASSETS)
+    assert "from EUR bn to EUR m" in warnings_of(loaded)
 
 
 def test_balance_sheets_beside_a_matrix_are_used(load):
