@@ -45,6 +45,7 @@ if TYPE_CHECKING:
     from bagehot.analytics.scenarios import NamedScenarios as NamedScenarios
     from bagehot.analytics.scenarios import RandomScenarios as RandomScenarios
     from bagehot.analytics.scenarios import Scenarios as Scenarios
+    from bagehot.analytics.stated_terms import MoreTerms as MoreTerms
     from bagehot.analytics.terms import Terms as Terms
     from bagehot.analytics.threat import threat_index as threat_index
     from bagehot.client.direct import run as run
@@ -80,6 +81,7 @@ _PUBLIC = {
     "analytics.progress": ("Deadline",),
     "analytics.rescue": ("least_rescue",),
     "analytics.scenarios": ("NamedScenarios", "RandomScenarios", "Scenarios"),
+    "analytics.stated_terms": ("MoreTerms",),
     "analytics.terms": ("Terms",),
     "analytics.threat": ("threat_index",),
     "client.direct": ("run", "write_report"),

@@ -2,13 +2,16 @@
 
 import time
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from bagehot.analyses import clearing, frontier, games, interventions, stress
-from bagehot.analyses.base import Analysis, Findings, Parameters, Part, causes
+from bagehot.analyses.base import Analysis, Findings, Part, causes
+from bagehot.analyses.parameters import Parameters
 from bagehot.analyses.result import Result
+from bagehot.analytics.clearing import Clearing
 from bagehot.analytics.network import Network
 from bagehot.analytics.progress import checkpoint
 from bagehot.errors import InputError
@@ -46,7 +49,7 @@ def execute(
     """Run an analysis to its result. `chunks` are those of a split analysis, if they ran elsewhere."""
     started = time.perf_counter()
     parameters.check(network)
-    shocked = parameters.shocked(network)
+    shocked, parameters, doubts = parameters.applied_to(network)
     if analysis.split and chunks is None:
         chunks = []
         count = analysis.split.count(parameters, network.size)
@@ -66,11 +69,22 @@ def execute(
         "unpaid": state.unpaid,
         "contagion_defaults": int((state.wave > 1).sum()),
         "waves": int(state.wave.max(initial=0)),
+        **{key: float(values.sum()) for key, values in _term_columns(state).items() if key != "senior"},
         **findings.summary,
     }
-    notes = [*warnings, *findings.warnings]
+    notes = [*warnings, *doubts, *findings.warnings]
     timings = {"analysis": time.perf_counter() - started}
     return Result(analysis.name, parameters.model_dump(mode="json"), notes, summary, banks, exposures, timings)
+
+
+def _term_columns(state: Clearing) -> dict[str, Any]:
+    """Those of the terms in use."""
+    columns: dict[str, Any] = {}
+    if state.terms.senior is not None:
+        columns |= {"senior": state.terms.senior, "senior_unpaid": state.senior_unpaid}
+    if state.terms.funding_loss is not None:
+        columns["funding_loss"] = state.funding_loss
+    return columns
 
 
 def _tables(analysis: Analysis, network: Network, findings: Findings) -> tuple[pl.DataFrame, pl.DataFrame]:
@@ -92,7 +106,11 @@ def _tables(analysis: Analysis, network: Network, findings: Findings) -> tuple[p
         "payment": state.payment,
         **findings.exposures,
     }
+    further = _term_columns(state)
+    if network.full_names is not None:
+        further["name"] = pl.Series(network.full_names, dtype=pl.String)
+    declared = {key: banks[key] for key in ("bank", *analysis.all_bank_columns) if key in banks}
     return (
-        pl.DataFrame(banks).select("bank", *(key for key in analysis.all_bank_columns if key in banks)),
+        pl.DataFrame(declared | further),
         pl.DataFrame(exposures).select("borrower", "lender", "amount", *analysis.all_debt_columns),
     )

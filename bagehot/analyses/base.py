@@ -1,29 +1,24 @@
 """How an analysis is declared. Its options, task, write-back and export all follow from this."""
 
+import reprlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Annotated, Any, Generic, Literal, Self, TypeVar
+from typing import Any, Generic, Literal, TypeVar
 
 import numpy as np
 import polars as pl
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr, ValidationError, model_validator
+from pydantic import Field, ValidationError
 
-from bagehot.analyses.names import EXAMPLES
+from bagehot.analyses.parameters import Parameters
 from bagehot.analytics.clearing import Clearing
 from bagehot.analytics.network import Network
 from bagehot.analytics.plans import Intervention, Searched
 from bagehot.analytics.progress import Deadline
-from bagehot.analytics.terms import Terms
 from bagehot.errors import InputError
 
-Share = Annotated[float, Field(ge=0, le=1)]
-Amount = Annotated[float, Field(ge=0)]
-Banks = Annotated[list[str], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
 Policy = Literal["optimal", "greedy"]
 Part = dict[str, np.ndarray]
-Places = dict[str | tuple[str, str], str]  # by bank or debt: the file and line that names it
 
-QUICK_SECONDS = 10  # a search with a longer time limit runs in the workers' long lane
 BANK_COLUMNS = ("owed", "paid", "assets", "equity", "recovery_rate", "defaulted", "cause", "wave", "loss")
 CHANGE_COLUMNS = ("defaulted_before", "assets_change", "equity_change")
 
@@ -31,85 +26,6 @@ CHANGE_COLUMNS = ("defaulted_before", "assets_change", "equity_change")
 def from_file(kind: str, description: str, default: Any) -> Any:
     """A parameter that users may give as a file, which `bagehot.ingest.option_files` reads."""
     return Field(default, description=description, json_schema_extra={"file": kind})
-
-
-class Parameters(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True)
-
-    alpha: Share = Field(1.0, description="share of its external assets that a defaulting bank pays out")
-    beta: Share = Field(1.0, description="share of its receipts that a defaulting bank pays out")
-    shock: Share = Field(0.0, description="share of external assets lost first: 0.1 for all, or BANK=0.5")
-    bank_shocks: dict[str, Share] = Field({}, description="the shocks given as BANK=SHARE")
-    _places: Places = PrivateAttr(default_factory=dict)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _split_shocks(cls, values: dict[str, Any]) -> dict[str, Any]:
-        entries = values.get("shock", [])
-        if isinstance(entries, Mapping):
-            entries = [f"{bank}={share}" for bank, share in entries.items()]
-        shares: dict[str | None, Any] = {}
-        for entry in entries if isinstance(entries, list | tuple) else [entries]:
-            bank, named, share = entry.rpartition("=") if isinstance(entry, str) else ("", "", entry)
-            if shares.setdefault(bank if named else None, share) != share:
-                raise ValueError(f"--shock gives two shares for {bank or 'all banks'}. Give one")
-        return values | {"shock": shares.pop(None, 0.0), "bank_shocks": {**values.get("bank_shocks", {}), **shares}}
-
-    @property
-    def costs(self) -> tuple[float, float]:
-        """Alpha and beta, as the public functions take them."""
-        return self.alpha, self.beta
-
-    @property
-    def terms(self) -> Terms:
-        return Terms(self.alpha, self.beta)
-
-    @property
-    def long(self) -> bool:
-        """Whether the job may hold a worker for long."""
-        return False
-
-    @property
-    def needs_network(self) -> bool:
-        """Whether `check` looks at more than that the named banks and debts exist."""
-        return False
-
-    def named_banks(self) -> list[str]:
-        return list(self.bank_shocks)
-
-    def named_debts(self) -> list[tuple[str, str]]:
-        return []
-
-    def read_from(self, places: Places) -> Self:
-        """Remember where files named banks and debts, for `check` to say."""
-        self._places = places
-        return self
-
-    def check(self, network: Network) -> None:
-        """Refuse options that do not fit this network."""
-        problems = []
-        for named in (*self.named_banks(), *self.named_debts()):
-            try:
-                network.position(named) if isinstance(named, str) else network.debt_position(*named)
-            except InputError as error:
-                problems.append(f"{self._places[named]}: {error}" if named in self._places else str(error))
-        if len(problems) > EXAMPLES:
-            problems[EXAMPLES:] = [f"And {len(problems) - EXAMPLES:,} more are unknown."]
-        if problems:
-            raise InputError("\n".join(problems))
-
-    def shocked(self, network: Network) -> Network:
-        lost = np.full(network.size, self.shock)
-        lost[[network.position(bank) for bank in self.bank_shocks]] = list(self.bank_shocks.values())
-        return network.with_assets(network.external_assets * (1 - lost))
-
-
-class SearchParameters(Parameters):
-    time_limit: Amount = Field(60.0, description="seconds to search before giving the best plan found")
-
-    @property
-    def long(self) -> bool:
-        return self.time_limit > QUICK_SECONDS
 
 
 @dataclass(frozen=True)
@@ -204,7 +120,7 @@ class Analysis(Generic[P]):
 
     def _explain(self, problem: Any) -> str:
         if not problem["loc"]:
-            return problem["msg"].removeprefix("Value error, ") + "."
+            return problem["msg"].removeprefix("Value error, ").removesuffix(".") + "."
         option = "--" + str(problem["loc"][0]).replace("bank_shocks", "shock").replace("_", "-")
         if problem["type"] == "missing":
             return f"{self.name} needs {option}."
@@ -212,4 +128,5 @@ class Analysis(Generic[P]):
             return f"{self.name} has no option {option}. See: bagehot run {self.name} --help."
         if option == "--inject" and len(problem["loc"]) > 1:
             option += f" for {problem['loc'][1]!r}"
-        return f"{option} {problem['msg'].removeprefix('Input ')}, but is {problem['input']!r}."
+        fault = problem["msg"].removeprefix("Input ").removeprefix("Value error, ")
+        return f"{option} {fault}, but is {reprlib.repr(problem['input'])}."

@@ -1,19 +1,34 @@
 """Who fails, and where a unit of cash goes furthest."""
 
-from bagehot.analyses.base import Analysis, Findings, Parameters
+from typing import Self
+
+from pydantic import model_validator
+
+from bagehot.analyses.base import Analysis, Findings
+from bagehot.analyses.parameters import Parameters
 from bagehot.analytics.clearing import clear_under
 from bagehot.analytics.network import Network
-from bagehot.analytics.threat import threat_of
+from bagehot.analytics.threat import NO_THREAT_UNDER_LGD, threat_of
 
 
 def _clearing(network: Network, parameters: Parameters) -> Findings:
     return Findings(clear_under(network, parameters.terms))
 
 
-def _threat(network: Network, parameters: Parameters) -> Findings:
+class ThreatParameters(Parameters):
+    @model_validator(mode="after")
+    def _cash_must_matter(self) -> Self:
+        if self.lgd is not None:
+            raise ValueError(NO_THREAT_UNDER_LGD)
+        return self
+
+
+def _threat(network: Network, parameters: ThreatParameters) -> Findings:
     state = clear_under(network, parameters.terms)
     return Findings(state, banks={"threat_index": threat_of(state)})
 
 
 CLEARING = Analysis("clearing", "who fails, by itself or through contagion", Parameters, _clearing)
-THREAT = Analysis("threat", "the liquidity gained per unit of cash, by bank", Parameters, _threat, ("threat_index",))
+THREAT = Analysis(
+    "threat", "the liquidity gained per unit of cash, by bank", ThreatParameters, _threat, ("threat_index",)
+)

@@ -5,19 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from bagehot.analyses.base import (
-    CHANGE_COLUMNS,
-    Amount,
-    Analysis,
-    Findings,
-    Part,
-    SearchParameters,
-    Split,
-)
+from bagehot.analyses.base import CHANGE_COLUMNS, Analysis, Findings, Part, Split
 from bagehot.analyses.judging import JUDGED_COLUMNS, Judge
+from bagehot.analyses.parameters import Amount, SearchParameters
 from bagehot.analytics.bailout import best_bailout
 from bagehot.analytics.clearing import Clearing, clear_under
-from bagehot.analytics.greedy import LEAST_SECONDS, place_greedily
+from bagehot.analytics.greedy import LEAST_SECONDS, GreedyBailout, is_defined_under, place_greedily
 from bagehot.analytics.network import Floats, Network
 from bagehot.analytics.plans import Evaluation, Plan, gain
 from bagehot.analytics.progress import Deadline
@@ -55,7 +48,9 @@ def _chunk(network: Network, parameters: FrontierParameters, number: int, count:
     before = clear_under(network, parameters.terms)
     deadline = deadline.within(deadline.left - CLEARINGS_A_STEP * deadline.used)
     everybody = network.bank_mask(None)
-    greedy = place_greedily(before, budget, everybody, deadline.share(GREEDY_SHARE).at_least(LEAST_SECONDS))
+    greedy = GreedyBailout(before, before, np.zeros(network.size), ())
+    if is_defined_under(parameters.terms.beyond_plain):
+        greedy = place_greedily(before, budget, everybody, deadline.share(GREEDY_SHARE).at_least(LEAST_SECONDS))
     best = best_bailout(before, budget, everybody, deadline, greedy=greedy)
     return {
         "optimal": best.injection,
@@ -99,6 +94,8 @@ def _frontier(network: Network, parameters: FrontierParameters, chunks: list[Par
     warnings = [_UNPROVEN] if any(point["gap"] for point in points) else []
     if any(chunk.get("greedy_cut_short", False) for chunk in chunks):
         warnings.append(_CUT_SHORT)
+    if not is_defined_under(parameters.terms.beyond_plain):
+        points = [point | dict.fromkeys(("greedy_liquidity", "greedy_defaults", "greedy_ratio")) for point in points]
     summary = {"injected": float(cash.sum()), "frontier": points}
     largest_plan = Evaluation(before, best, *Plan.of(network, cash))
     return Judge("frontier", dict(parameters), before).findings(largest_plan, summary, warnings)

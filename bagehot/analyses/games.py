@@ -2,21 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict
-from typing import Any
+from typing import Any, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from bagehot.analyses.base import (
-    CHANGE_COLUMNS,
-    Amount,
-    Analysis,
-    Findings,
-    Policy,
-    SearchParameters,
-    from_file,
-    plan_findings,
-    why_unproven,
-)
+from bagehot.analyses.base import CHANGE_COLUMNS, Analysis, Findings, Policy, from_file, plan_findings, why_unproven
+from bagehot.analyses.parameters import Amount, SearchParameters
 from bagehot.analytics.best_response import best_response
 from bagehot.analytics.dynamics import Ending, Move, dynamics, verify
 from bagehot.analytics.equilibria import equilibria
@@ -29,6 +20,11 @@ from bagehot.analytics.progress import Deadline
 class GameParameters(SearchParameters):
     budget: Amount = Field(0.0, description="cash that a regulator injects after the banks have chosen")
     policy: Policy = Field("optimal", description="how the regulator places it")
+
+    @model_validator(mode="after")
+    def _terms_are_plain(self) -> Self:
+        self.refuse_terms("A game")
+        return self
 
     def start(self, network: Network) -> tuple[Game, Deadline]:
         return Game(network, *self.costs, self.budget, self.policy), Deadline(self.time_limit)

@@ -5,24 +5,26 @@ from dataclasses import asdict
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
-from bagehot.analyses.base import CHANGE_COLUMNS, Amount, Analysis, Banks, Findings, Policy, SearchParameters, from_file
+from bagehot.analyses.base import CHANGE_COLUMNS, Analysis, Findings, Policy, from_file
 from bagehot.analyses.judging import JUDGED_COLUMNS, SCENARIO_COLUMNS, Judge
+from bagehot.analyses.parameters import Amount, Banks, SearchParameters
 from bagehot.analyses.scenario_options import OptionalScenarios
 from bagehot.analytics.bailout import best_bailout, best_shared_bailout
 from bagehot.analytics.clearing import Clearing, clear_under
 from bagehot.analytics.evaluate import carry_out
 from bagehot.analytics.forgiveness import Mandate, best_forgiveness
-from bagehot.analytics.greedy import LEAST_SECONDS, place_greedily
+from bagehot.analytics.greedy import LEAST_SECONDS, place_greedily, refuse_unless_defined
 from bagehot.analytics.network import LARGEST_AMOUNT, Floats, Mask, Network
 from bagehot.analytics.plans import Intervention, Plan
 from bagehot.analytics.progress import Deadline
 from bagehot.analytics.rescue import best_rescue, best_shared_rescue
 from bagehot.analytics.solvers.units import Units
+from bagehot.analytics.typed import as_amount
 from bagehot.analytics.whole_payments import clear_in_parts, instalments
 
-Injection = Annotated[float, Field(ge=0, le=LARGEST_AMOUNT)]
+Injection = Annotated[float, Field(ge=0, le=LARGEST_AMOUNT), BeforeValidator(as_amount)]
 
 
 def _all_or(network: Network, banks: list[str]) -> Mask:
@@ -57,7 +59,9 @@ class AimParameters(OptionalScenarios):
 
 class CashParameters(OptionalScenarios, SearchParameters):
     eligible: Banks | None = Field(None, description="a bank that may receive cash (default: all)")
-    round: float | None = Field(None, gt=0, description="each injection is a whole multiple of this")
+    round: Annotated[float, BeforeValidator(as_amount)] | None = Field(
+        None, gt=0, description="each injection is a whole multiple of this"
+    )
 
     @property
     def plain(self) -> bool:
@@ -77,6 +81,10 @@ class BailoutParameters(AimParameters, CashParameters):
     def _options_go_together(self) -> Self:
         if self.whole_payments and self.policy == "greedy":
             raise ValueError("--whole-payments needs --policy optimal: greedy is defined for fractional payments")
+        if self.whole_payments:
+            self.refuse_terms("--whole-payments")
+        if self.policy == "greedy":
+            refuse_unless_defined(self.beyond_plain)
         if not self.plain and (self.whole_payments or self.policy == "greedy"):
             option = "--whole-payments" if self.whole_payments else "--policy greedy"
             raise ValueError(
@@ -86,12 +94,12 @@ class BailoutParameters(AimParameters, CashParameters):
 
     @property
     def long(self) -> bool:
-        is_hard = self.whole_payments or self.terms.has_costs or not self.plain
+        is_hard = self.whole_payments or self.costs != (1, 1) or bool(self.beyond_plain) or not self.plain
         return super().long and self.policy == "optimal" and is_hard
 
     @property
     def needs_network(self) -> bool:
-        return self.whole_payments
+        return super().needs_network or self.whole_payments
 
     def check(self, network: Network) -> None:
         super().check(network)
@@ -218,7 +226,7 @@ def _evaluate(network: Network, parameters: EvaluateParameters) -> Findings:
     before = clear_under(network, parameters.terms)
     injection = np.zeros(network.size)
     for bank, cash in (parameters.inject or {}).items():
-        injection[network.position(bank)] = cash
+        injection[network.position(bank)] += cash
     evaluation = carry_out(before, Plan(injection, network.debt_mask(parameters.named_debts())))
     warnings = parameters.scenario_warnings()
     if not injection.any() and not evaluation.forgiven.any():

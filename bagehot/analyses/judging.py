@@ -8,10 +8,10 @@ import numpy as np
 import polars as pl
 
 from bagehot.analyses.base import Findings, causes, plan_findings
-from bagehot.analyses.names import some
 from bagehot.analytics.clearing import Clearing
 from bagehot.analytics.evaluate import Outlook, Prospects, prospects, sensitivity
 from bagehot.analytics.greedy import GreedyBailout
+from bagehot.analytics.names import some
 from bagehot.analytics.network import Floats
 from bagehot.analytics.plans import Bailout, Intervention, Plan
 from bagehot.analytics.progress import Deadline, checkpoint, clock

@@ -1,16 +1,6 @@
 """Names that people typed, of banks and of scenarios."""
 
-from collections.abc import Sequence
-
 import polars as pl
-
-EXAMPLES = 5
-
-
-def some(names: Sequence[str], count: int | None = None) -> str:
-    """The first few names, and how many more there are."""
-    more = (len(names) if count is None else count) - EXAMPLES
-    return ", ".join(names[:EXAMPLES]) + (f" and {more:,} more" if more > 0 else "")
 
 
 def lookalikes(names: pl.Series) -> pl.Series:

@@ -7,6 +7,8 @@ from typing import Any
 
 import polars as pl
 
+from bagehot.analytics.notebook import SHOWN, html_table
+
 
 @dataclass(frozen=True)
 class Result:
@@ -29,6 +31,16 @@ class Result:
     banks: pl.DataFrame
     exposures: pl.DataFrame
     timings: dict[str, float] = field(default_factory=dict)
+
+    def _repr_html_(self) -> str:
+        facts = [(key, value) for key, value in self.summary.items() if not isinstance(value, list | dict)]
+        facts += [("warning", warning) for warning in self.warnings]
+        order = [pl.col("injection")] if "injection" in self.banks.columns else []
+        banks = self.banks.sort(*order, pl.col("owed") - pl.col("paid"), descending=True, maintain_order=True)
+        wanted = ("bank", "name", "injection", "cause", "owed", "paid", "equity")
+        banks = banks.select(key for key in wanted if key in banks.columns).head(SHOWN)
+        caption = f"{banks.height} of {self.banks.height:,} banks"
+        return html_table(self.analysis, ["figure", "value"], facts) + html_table(caption, banks.columns, banks.rows())
 
     def head(self) -> dict[str, Any]:
         """All but the tables and timings."""

@@ -5,8 +5,10 @@ from typing import Self
 import polars as pl
 from pydantic import Field, model_validator
 
-from bagehot.analyses.base import Parameters, Share, from_file
-from bagehot.analyses.names import lookalikes, some
+from bagehot.analyses.base import from_file
+from bagehot.analyses.names import lookalikes
+from bagehot.analyses.parameters import Parameters, Share
+from bagehot.analytics.names import some
 from bagehot.analytics.scenarios import NamedScenarios, RandomScenarios, Scenarios
 
 RANDOM_OPTIONS = ("seed", "volatility", "correlation")

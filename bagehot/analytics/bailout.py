@@ -1,24 +1,28 @@
 """The optimal bailout: theorems 1, 4a and 4b of Kanellopoulos, Kyropoulou and Zhou."""
 
 from collections.abc import Iterator
+from typing import Unpack
 
 import numpy as np
 
 from bagehot.analytics.clearing import Clearing, clear_under
-from bagehot.analytics.greedy import LEAST_SECONDS, GreedyBailout, place_greedily
+from bagehot.analytics.greedy import LEAST_SECONDS, GreedyBailout, is_defined_under, place_greedily
 from bagehot.analytics.network import Floats, Mask, Network
 from bagehot.analytics.plans import Bailout, Status, aims_at_worst, check_amount, gain
 from bagehot.analytics.progress import Deadline, checkpoint, silence, watching
 from bagehot.analytics.scenarios import Scenarios
+from bagehot.analytics.solvency import shortfall
 from bagehot.analytics.solvers.bailout_search import BailoutSearch
 from bagehot.analytics.solvers.cash_annealing import ROUNDS, PropAnnealing
 from bagehot.analytics.solvers.cash_bound import CashBound
+from bagehot.analytics.solvers.cash_search import may_fail_harmlessly
+from bagehot.analytics.solvers.rescue_search import LEAST_TRIMMING_SECONDS
 from bagehot.analytics.solvers.shared_bailout_search import SharedBailoutSearch
 from bagehot.analytics.solvers.stack import stack_of
 from bagehot.analytics.solvers.structure import restrict
 from bagehot.analytics.solvers.ties import prefer_earlier_banks
 from bagehot.analytics.solvers.units import Units
-from bagehot.analytics.terms import Terms
+from bagehot.analytics.stated_terms import MoreTerms, Stated, terms_for
 from bagehot.analytics.whole_payments import clear_in_parts, instalments
 from bagehot.errors import InputError
 
@@ -44,7 +48,7 @@ UNROUNDED_SHARE = 0.3  # and for the one that a search in whole units starts fro
 def _top_up(search: BailoutSearch, cash: Floats, deadline: Deadline) -> bool:
     """Offer the plan, with what it leaves of the budget placed greedily. False if that was cut short."""
     left = search.budget - cash.sum()
-    if left <= 0:
+    if left <= 0 or not is_defined_under(search.terms.beyond_plain):
         search.offer(search.within_budget(cash))
         return True
     greedy = place_greedily(clear_under(search.network.injected(cash), search.terms), left, search.eligible, deadline)
@@ -75,10 +79,10 @@ def _price(search: BailoutSearch, deadline: Deadline) -> None:
 def _search_with_costs(search: BailoutSearch, deadline: Deadline) -> None:
     defaults = search.before.defaults
     solvable = defaults < TOO_MANY_DEFAULTS
-    if defaults > FEW_DEFAULTS and not deadline.passed:
+    if defaults > FEW_DEFAULTS and not search.proven and not deadline.passed:
         local = deadline.share(LOCAL_SHARE if solvable else LOCAL_SHARE_WITHOUT_SOLVER)
         _search_locally(search, local, deadline.share(FITTING_SHARE))
-    if defaults > MANY_DEFAULTS and search.parts is None and not deadline.passed:
+    if defaults > MANY_DEFAULTS and search.parts is None and CashBound.covers(search.terms) and not deadline.passed:
         _price(search, deadline.share(PRICE_SHARE if solvable else PRICE_SHARE_WITHOUT_SOLVER))
     if solvable:
         search.prove(search.model.program, deadline.share(SOLVER_SHARE))
@@ -99,15 +103,19 @@ def best_bailout(
     `greedy` is greedy's plan, if that is at hand.
     """
     network, terms, banks = before.network, before.terms, before.defaulted
-    if eligible[network.shortfall > 0].all() and network.shortfall.sum() <= budget:
-        after = clear_in_parts(network.injected(network.shortfall), terms, parts)
-        return Bailout(before, after, Status.OPTIMAL, after.liquidity, 0.0, network.shortfall.copy())
+    lacking = shortfall(network, terms)
+    can_save_all = eligible[lacking > 0].all() and lacking.sum() <= budget
+    if can_save_all and terms.declared is None and not may_fail_harmlessly(terms):
+        after = clear_in_parts(network.injected(lacking), terms, parts)
+        return Bailout(before, after, Status.OPTIMAL, after.liquidity, 0.0, lacking)
     if budget == 0 or not eligible[banks].any():
         return Bailout(before, before, Status.OPTIMAL, before.liquidity, 0.0, np.zeros(network.size))
 
     inner_parts = None if parts is None else np.append(parts[banks], 1.0)
-    inner = clear_in_parts(restrict(network, banks).network, terms, inner_parts)
+    inner = clear_in_parts(restrict(network, banks).network, terms.within(banks), inner_parts)
     search = BailoutSearch(inner, budget, np.append(eligible[banks], False), inner_parts)
+    if can_save_all:
+        search.offer(np.append(lacking[banks], 0.0))
     if search.model.linear:
         search.prove(search.model.program, deadline.share(LINEAR_SHARE))
     if greedy is not None:
@@ -118,6 +126,7 @@ def best_bailout(
         beats_greedy = search.proven or _top_up(search, search.nothing, greedy_deadline)
     if not search.model.linear:
         _search_with_costs(search, deadline)
+    search.drop_idle_rescues(deadline.at_least(LEAST_TRIMMING_SECONDS))
     ties_settled = True
     if break_ties and search.proven:
         ties_settled = prefer_earlier_banks(search, deadline)
@@ -176,8 +185,8 @@ def best_shared_bailout(
 def optimal_bailout(
     network: Network,
     budget: float,
-    alpha: float = 1.0,
-    beta: float = 1.0,
+    alpha: Stated = 1.0,
+    beta: Stated = 1.0,
     time_limit: float = 60,
     *,
     eligible: list[str] | None = None,
@@ -186,6 +195,7 @@ def optimal_bailout(
     scenarios: Scenarios | None = None,
     aim: str = "mean",
     round: float | None = None,
+    **terms: Unpack[MoreTerms],
 ) -> Bailout:
     """The cash injections that maximise liquidity.
 
@@ -203,6 +213,7 @@ def optimal_bailout(
         scenarios: Further losses, of which one will come before the cash does. One plan serves them all.
         aim: "mean" for the most liquidity on average over the scenarios, or "worst" for the most in the worst.
         round: Each injection is a whole multiple of this.
+        **terms: Further terms of default: see `MoreTerms`.
 
     Returns:
         The cash by bank, the clearings before and after, and a proven `bound` on liquidity, or on the `aim`.
@@ -221,7 +232,9 @@ def optimal_bailout(
     worst = aims_at_worst(aim, scenarios is not None)
     allowed = network.bank_mask(eligible)
     parts = instalments(network) if whole_payments else None
-    before = clear_in_parts(network, Terms(alpha, beta), parts)
+    before = clear_in_parts(network, terms_for(network, alpha, beta, **terms), parts)
+    if break_ties and not before.terms.is_plain:
+        raise InputError(f"break_ties is not defined under {before.terms.beyond_plain[0]}. Leave one out.")
     if scenarios is None and round is None:
         return best_bailout(before, budget, allowed, deadline, parts=parts, break_ties=break_ties)
     if whole_payments or break_ties:

@@ -1,19 +1,23 @@
-"""The greatest clearing vector (Eisenberg and Noe 2001), with default costs (Rogers and Veraart 2013)."""
+"""The greatest clearing vector (Eisenberg and Noe 2001), under any terms of default."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Unpack
 
 import numpy as np
 
-from bagehot.analytics.kernels import cascade, chains, compact, dust, linear, sums
-from bagehot.analytics.kernels.cascade import State
+from bagehot.analytics.kernels import cascade, chains, compact, dust, sums
+from bagehot.analytics.kernels.cascade import Funding, State
 from bagehot.analytics.network import Floats, Indices, Mask, Network
 from bagehot.analytics.progress import checkpoint
-from bagehot.analytics.terms import Terms
+from bagehot.analytics.solvency import assets_left, cash_needed, funding_loss
+from bagehot.analytics.stalls import solve_defaults
+from bagehot.analytics.stated_terms import MoreTerms, Stated, terms_for
+from bagehot.analytics.terms import ByBank, Terms
 
 LARGE = 20_000  # banks, from which the cost is waiting for memory
 FEW_MOVE = 0.01  # of the banks; once no more move in a sweep, a queue is quicker
+NO_FUNDING = Funding(np.zeros(0, np.int64), np.zeros(0, np.int32), np.zeros(0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,48 +28,66 @@ class Clearing:
         network: The network that was cleared.
         alpha: The share of its external assets that a defaulting bank paid out.
         beta: The share of its receipts that a defaulting bank paid out.
-        recovery_rate: The share of each of its debts that a bank pays.
+        recovery_rate: The share of each of its debts, but any senior part, that a bank pays.
         received: What each bank receives from other banks.
         defaulted: Which banks default.
     """
 
     network: Network
-    alpha: float
-    beta: float
+    alpha: ByBank
+    beta: ByBank
     recovery_rate: Floats
     received: Floats
     defaulted: Mask
+    _terms: Terms | None = field(default=None, kw_only=True, repr=False)
 
     @classmethod
     def under(cls, terms: Terms, network: Network, rate: Floats, received: Floats, defaulted: Mask) -> "Clearing":
-        return cls(network, terms.alpha, terms.beta, rate, received, defaulted)
+        return cls(network, terms.alpha, terms.beta, rate, received, defaulted, _terms=terms)
 
     @cached_property
     def terms(self) -> Terms:
         """The terms of default under which the network was cleared."""
-        return Terms(self.alpha, self.beta)
+        return self._terms or Terms(self.alpha, self.beta)
 
     @cached_property
     def paid(self) -> Floats:
         """All that each bank pays, to outside creditors too."""
-        return self.recovery_rate * self.network.owed
+        owed = self.network.owed
+        if self.terms.senior is None:
+            return self.recovery_rate * owed
+        return np.where(self.defaulted, self.terms.payment(self.external_assets, self.received, owed), owed)
+
+    @property
+    def funding_loss(self) -> Floats:
+        """What it costs each bank to replace the funding of its failed lenders."""
+        return funding_loss(self.network, self.terms, self.defaulted)
+
+    @cached_property
+    def external_assets(self) -> Floats:
+        """The external assets that any funding loss leaves."""
+        return assets_left(self.network, self.terms, self.defaulted)
+
+    @property
+    def senior_unpaid(self) -> Floats:
+        """What each bank leaves unpaid of its senior debt."""
+        return np.maximum(self.terms.senior_debt - self.paid, 0.0)
 
     @cached_property
     def assets(self) -> Floats:
         """External assets plus payments received, before any default cost."""
-        return self.network.external_assets + self.received
+        return self.external_assets + self.received
 
     @property
     def equity(self) -> Floats:
-        """Assets less debts at face value: negative just when the bank defaults."""
+        """Assets less debts at face value: never negative for a solvent bank."""
         net = self.assets - self.network.owed
         return np.where(self.defaulted, net, np.maximum(net, 0.0))
 
     @property
     def lack(self) -> Floats:
         """The cash that each bank needs to be solvent on what it now receives; 0 if it is solvent."""
-        network = self.network
-        return np.where(self.defaulted, self.terms.lack(network.external_assets, self.received, network.owed), 0.0)
+        return cash_needed(self.network, self.terms, self.received, self.defaulted) * self.defaulted
 
     @property
     def payment(self) -> Floats:
@@ -111,10 +133,6 @@ class _Settled(NamedTuple):
     wave: Indices
 
 
-def default_system(network: Network, terms: Terms, banks: Indices) -> linear.DefaultSystem:
-    return linear.DefaultSystem(network.matrix, network.external_liabilities, banks, terms.rule)
-
-
 def _paid_in_full(network: Network) -> State:
     return State(np.ones(network.size), network.exact_claims.copy(), np.zeros(network.size, np.int32))
 
@@ -122,7 +140,9 @@ def _paid_in_full(network: Network) -> State:
 def _settle(network: Network, terms: Terms, by_wave: bool) -> _Settled:
     large = network.size > LARGE
     if large and (straight := chains.straightened(network.debts)):
-        settled = _push_and_solve(_renumbered(network, straight), terms, by_wave, guess_first=False)
+        settled = _push_and_solve(
+            _renumbered(network, straight), terms.of_banks(straight.order), by_wave, guess_first=False
+        )
         return _Settled(*(chains.taken(values, straight.place) for values in settled))
     return _push_and_solve(network, terms, by_wave, guess_first=large and not by_wave)
 
@@ -138,44 +158,45 @@ def _renumbered(network: Network, straight: chains.Renumbered) -> Network:
 
 def _settle_likely_defaults(network: Network, terms: Terms, state: State) -> bool:
     """Settle the likely defaults among themselves, within the processor's cache, and say whether they rest."""
-    banks = compact.likely_defaults(network.debts, network.external_assets, network.claims, terms.rule)
+    banks = compact.likely_defaults(network.debts, network.external_assets, network.claims, terms.rules)
+    rules = terms.of_banks(banks).rules
     debts = compact.among(network.debts, banks)
     assets = network.external_assets[banks]
     inner = State(state.rate[banks], state.received.take(banks, axis=0), state.wave[banks])
     for _ in range(cascade.PATIENCE):
-        if cascade.sweep(debts, assets, terms.rule, inner, True) <= FEW_MOVE * len(banks):
+        if cascade.sweep(debts, assets, rules, inner, True) <= FEW_MOVE * len(banks):
             break
-    at_rest = cascade.settle(debts, assets, terms.rule, inner, False, False)
+    at_rest = cascade.settle(debts, NO_FUNDING, assets, rules, inner, False, False)
     cascade.set_rates(network.debts, state, banks, inner.rate)
     state.wave[banks] = inner.wave
-    return at_rest
+    return at_rest and terms.funding_loss is None
 
 
-def _solve_defaults(network: Network, terms: Terms, state: State) -> None:
-    """Set the rates of the banks that default so far, given that all others pay in full."""
-    banks = np.flatnonzero(state.wave)
-    from_solvent = network.matrix.T @ (state.wave == 0).astype(np.float64)
-    inflow = terms.means(network.external_assets, from_solvent)[banks]
-    paid = default_system(network, terms, banks).payments(inflow)
-    cascade.set_rates(network.debts, state, banks, np.clip(paid / network.owed[banks], 0.0, state.rate[banks]))
+def _funding(network: Network, terms: Terms) -> Funding:
+    if terms.funding_loss is None:
+        return NO_FUNDING
+    claims = network.matrix.tocsc()
+    borrower = claims.indices.astype(np.int32, copy=False)
+    return Funding(claims.indptr.astype(np.int64), borrower, terms.funding_loss[borrower] * claims.data)
 
 
 def _push_and_solve(network: Network, terms: Terms, by_wave: bool, guess_first: bool) -> _Settled:
     state = _paid_in_full(network)
     solved = guess_first and _settle_likely_defaults(network, terms, state)
-    while not cascade.settle(network.debts, network.external_assets, terms.rule, state, by_wave, solved):
+    funding = _funding(network, terms)
+    assets = network.external_assets if terms.funding_loss is None else assets_left(network, terms, state.wave > 0)
+    while not cascade.settle(network.debts, funding, assets, terms.rules, state, by_wave, solved):
         checkpoint()
-        _solve_defaults(network, terms, state)
-        solved = True
-    dust.remove_dust(network.debts, network.external_assets, terms.rule, state)
+        solved = solve_defaults(network, terms, assets, state)
+    dust.remove_dust(network.debts, assets, terms.rules, state)
     return _Settled(state.rate, sums.totals(state.received), state.wave)
 
 
 def solvent_among(network: Network, terms: Terms, suspects: Mask) -> Mask:
-    """Which of `suspects` are solvent. Stops as soon as all are seen to default, long before rates settle."""
+    """Which of `suspects` are solvent under plain terms. Stops as soon as all are seen to default."""
     state = _paid_in_full(network)
     for _ in range(cascade.PATIENCE):
-        moved = cascade.sweep(network.debts, network.external_assets, terms.rule, state, True)
+        moved = cascade.sweep(network.debts, network.external_assets, terms.rules, state, True)
         solvent = suspects & (state.wave == 0)
         if not solvent.any() or not moved:
             return solvent
@@ -188,7 +209,7 @@ def clear_under(network: Network, terms: Terms) -> Clearing:
     return Clearing.under(terms, network, settled.rate, settled.received, settled.wave > 0)
 
 
-def clear(network: Network, alpha: float = 1.0, beta: float = 1.0) -> Clearing:
+def clear(network: Network, alpha: Stated = 1.0, beta: Stated = 1.0, **terms: Unpack[MoreTerms]) -> Clearing:
     """Find the greatest payments that clear the network.
 
     A bank with external assets e, receipts y and debts L pays L if e + y >= L, and otherwise
@@ -198,12 +219,13 @@ def clear(network: Network, alpha: float = 1.0, beta: float = 1.0) -> Clearing:
         network: The banks and their debts.
         alpha: The share of its external assets that a defaulting bank pays out.
         beta: The share of its receipts that a defaulting bank pays out.
+        **terms: Further terms of default: see `MoreTerms`.
 
     Returns:
         What every bank pays and receives, and which default.
 
     Raises:
-        InputError: `alpha` or `beta` is not between 0 and 1.
+        InputError: A term is out of range, or does not fit the network.
         NotConverged: A cycle of debts leaks too little to solve for.
 
     References:
@@ -212,4 +234,4 @@ def clear(network: Network, alpha: float = 1.0, beta: float = 1.0) -> Clearing:
     >>> clear(Network.from_matrix([[0, 4], [0, 0]], [3, 0]), alpha=0.5).recovery_rate.tolist()
     [0.375, 1.0]
     """
-    return clear_under(network, Terms(alpha, beta))
+    return clear_under(network, terms_for(network, alpha, beta, **terms))

@@ -1,16 +1,17 @@
 """What any plan does: as things stand, under a further shock, and over scenarios."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bagehot.analytics.clearing import Clearing, clear, clear_under
+from bagehot.analytics.clearing import Clearing, clear_under
 from bagehot.analytics.kernels.scenario_lanes import CONTAGION, FUNDAMENTAL
 from bagehot.analytics.network import Floats, Network, checked_amounts
 from bagehot.analytics.plans import Evaluation, Intervention, Plan, gain
 from bagehot.analytics.scenarios import Scenarios
+from bagehot.analytics.stated_terms import MoreTerms, Stated, terms_for
 from bagehot.analytics.stress import clear_scenarios
 from bagehot.analytics.terms import Terms
 from bagehot.analytics.whole_payments import clear_in_parts
@@ -114,11 +115,12 @@ def carry_out(before: Clearing, plan: Plan) -> Evaluation:
 
 def evaluate(
     network: Network,
-    alpha: float = 1.0,
-    beta: float = 1.0,
+    alpha: Stated = 1.0,
+    beta: Stated = 1.0,
     *,
     injection: ArrayLike | None = None,
     forgiven: ArrayLike | None = None,
+    **terms: Unpack[MoreTerms],
 ) -> Evaluation:
     """Clear a network without a given plan, and with it.
 
@@ -128,6 +130,7 @@ def evaluate(
         beta: The share of its receipts that a defaulting bank pays out.
         injection: The cash for each bank; none by default.
         forgiven: True for each debt that is forgiven, as `Network.debt_mask` gives it; none by default.
+        **terms: Further terms of default: see `MoreTerms`.
 
     Returns:
         The plan, with the clearings before and after. `sensitivity` and `outlook` say how well it holds.
@@ -142,4 +145,4 @@ def evaluate(
     mask = None if forgiven is None else np.asarray(forgiven)
     if mask is not None and (mask.dtype != bool or mask.shape != network.amount.shape):
         raise InputError(f"forgiven must hold {len(network.amount)} truth values, one a debt. See Network.debt_mask.")
-    return carry_out(clear(network, alpha, beta), Plan.of(network, cash, mask))
+    return carry_out(clear_under(network, terms_for(network, alpha, beta, **terms)), Plan.of(network, cash, mask))

@@ -3,10 +3,11 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain
+from typing import Unpack
 
 import numpy as np
 
-from bagehot.analytics.clearing import Clearing, clear, clear_under
+from bagehot.analytics.clearing import Clearing, clear_under
 from bagehot.analytics.network import Floats, Mask, Network
 from bagehot.analytics.plans import Forgiveness, aims_at_worst, check_amount
 from bagehot.analytics.progress import Deadline, checkpoint, silence, watching
@@ -15,6 +16,7 @@ from bagehot.analytics.solvers.forgiveness_model import Goal
 from bagehot.analytics.solvers.forgiveness_search import CAP_ROUNDING, ForgivenessSearch
 from bagehot.analytics.solvers.stack import Layer, stacked
 from bagehot.analytics.solvers.structure import at_risk, propped_up, restrict
+from bagehot.analytics.stated_terms import MoreTerms, Stated, terms_for
 from bagehot.errors import InputError
 
 OBJECTIVES = ("liquidity", "least-forgiven")
@@ -55,17 +57,18 @@ class _Problem:
         # The safe lenders of banks at risk join the search as passive creditors, whose claims are choices.
         self._banks = self._risky.copy()
         self._banks[network.lender[free]] = True
-        self._part, self.debts = restrict(propped_up(network, ~self._risky), self._banks)
+        self._part, self.debts = restrict(propped_up(network, terms, ~self._risky), self._banks)
         self._free = np.zeros(len(self._part.amount), bool)
         self._free[: len(self.debts)] = free[self.debts]
 
     def _layer(self, crisis: Network) -> Layer:
         checkpoint()
         assets = self._part.external_assets.copy()
-        assets[:-1] = propped_up(crisis, ~self._risky).external_assets[self._banks]
+        assets[:-1] = propped_up(crisis, self._terms, ~self._risky).external_assets[self._banks]
         part = self._part.with_assets(assets)
         left_out = crisis.owed[~self._banks].sum() - part.owed[-1]  # they pay in full
-        return Layer(part, np.flatnonzero(self._banks), clear_under(part, self._terms).liquidity + left_out)
+        liquidity = clear_under(part, self._terms.within(self._banks)).liquidity
+        return Layer(part, np.flatnonzero(self._banks), liquidity + left_out)
 
     def search(self, crises: Iterable[Network], weight: Floats, worst: bool = False) -> ForgivenessSearch:
         mandate = self._mandate
@@ -127,8 +130,8 @@ def best_forgiveness(before: Clearing, mandate: Mandate, deadline: Deadline) -> 
 
 def optimal_forgiveness(
     network: Network,
-    alpha: float = 1.0,
-    beta: float = 1.0,
+    alpha: Stated = 1.0,
+    beta: Stated = 1.0,
     time_limit: float = 60,
     *,
     objective: str = "liquidity",
@@ -138,6 +141,7 @@ def optimal_forgiveness(
     no_new_defaults: bool = False,
     scenarios: Scenarios | None = None,
     aim: str = "mean",
+    **terms: Unpack[MoreTerms],
 ) -> Forgiveness:
     """The debts whose removal maximises liquidity, or is least, while given banks are solvent.
 
@@ -153,6 +157,7 @@ def optimal_forgiveness(
         no_new_defaults: No bank may fail that would not have failed without the plan.
         scenarios: Further losses, of which one will come. One plan serves them all, and its conditions hold in each.
         aim: "mean" for the most liquidity on average over the scenarios, or "worst" for the most in the worst.
+        **terms: Further terms of default: see `MoreTerms`.
 
     Returns:
         Which debts are forgiven, the clearings before and after, and a proven `bound` on the objective.
@@ -179,4 +184,4 @@ def optimal_forgiveness(
         scenarios=scenarios,
         worst=aims_at_worst(aim, scenarios is not None),
     )
-    return best_forgiveness(clear(network, alpha, beta), mandate, deadline)
+    return best_forgiveness(clear_under(network, terms_for(network, alpha, beta, **terms)), mandate, deadline)

@@ -14,6 +14,8 @@ from scipy import sparse
 from bagehot.analytics.kernels import sums
 from bagehot.analytics.kernels.arrays import Floats, Indices, Mask
 from bagehot.analytics.kernels.cascade import Debts
+from bagehot.analytics.names import name_column, nearest, some
+from bagehot.analytics.notebook import SHOWN, html_table
 from bagehot.analytics.terms import Terms
 from bagehot.errors import InputError
 
@@ -49,6 +51,7 @@ class Network:
         amount: By debt, its face value.
         properties: Further columns by bank, such as a country.
         reconstructed: Whether the debts were estimated from totals.
+        owed_beyond: In a part of a network, how much of the external liabilities is owed to the other banks.
 
     >>> Network.from_matrix([[0, 5], [0, 0]], [3, 0], names=["a", "b"]).owed.tolist()
     [5.0, 0.0]
@@ -62,6 +65,7 @@ class Network:
     amount: Floats
     properties: Mapping[str, Sequence[Any]] = field(default_factory=dict)
     reconstructed: bool = False
+    owed_beyond: Floats | None = field(default=None, kw_only=True)
 
     @classmethod
     def from_debts(
@@ -181,6 +185,28 @@ class Network:
     def __repr__(self) -> str:
         return f"Network({self.size:,} banks, {len(self.amount):,} debts)"
 
+    def _repr_html_(self) -> str:
+        largest = np.argsort(-self.owed, kind="stable")[:SHOWN].tolist()
+        columns: dict[str, Any] = {"bank": self.names}
+        if self.full_names is not None:
+            columns["name"] = self.full_names
+        columns |= {key: getattr(self, key) for key in ("external_assets", "external_liabilities", "claims", "owed")}
+        rows = ([column[bank] for column in columns.values()] for bank in largest)
+        return html_table(f"{self!r}: those that owe most", list(columns), rows)
+
+    @cached_property
+    def full_names(self) -> list[str | None] | None:
+        """Each bank's name beside its id, if the properties have a column of names."""
+        key = name_column(self.properties)
+        return None if key is None else [None if name is None else str(name) for name in self.properties[key]]
+
+    @property
+    def owed_outside(self) -> Floats:
+        """What each bank owes to creditors that are no banks."""
+        if self.owed_beyond is None:
+            return self.external_liabilities
+        return np.maximum(self.external_liabilities - self.owed_beyond, 0.0)
+
     @property
     def size(self) -> int:
         """The number of banks."""
@@ -232,11 +258,32 @@ class Network:
     def _positions(self) -> dict[str, int]:
         return {name: row for row, name in enumerate(self.names)}
 
+    @cached_property
+    def _by_full_name(self) -> dict[str, list[int]]:
+        found: dict[str, list[int]] = {}
+        for row, name in enumerate(self.full_names or ()):
+            if name is not None:
+                found.setdefault(name, []).append(row)
+        return found
+
+    def knows(self, bank: str) -> bool:
+        """Whether this is a bank's id, or the name of one bank alone."""
+        return bank in self._positions or len(self._by_full_name.get(bank, ())) == 1
+
     def position(self, bank: str) -> int:
-        """Where the bank of this id stands in the arrays."""
-        if bank not in self._positions:
-            raise InputError(f"There is no bank {bank!r} in the network. Ids look like {self.names[0]!r}.")
-        return self._positions[bank]
+        """Where the bank of this id, or else of this name, stands in the arrays."""
+        if bank in self._positions:
+            return self._positions[bank]
+        rows = self._by_full_name.get(bank, [])
+        if len(rows) == 1:
+            return rows[0]
+        if rows:
+            raise InputError(
+                f"Several banks are named {bank!r}. Give an id: {some([self.names[row] for row in rows])}."
+            )
+        meant = nearest(str(bank), [*self.names, *self._by_full_name])
+        hint = f"Ids look like {self.names[0]!r}." if meant is None else f"Did you mean {meant!r}?"
+        raise InputError(f"There is no bank {bank!r} in the network. {hint}")
 
     def bank_mask(self, banks: Iterable[str] | None) -> Mask:
         """True for the named banks, or for every bank if `banks` is None."""

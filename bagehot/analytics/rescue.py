@@ -1,10 +1,11 @@
 """The least cash that makes given banks solvent: theorem 4c of Kanellopoulos, Kyropoulou and Zhou."""
 
 from collections.abc import Iterator
+from typing import Unpack
 
 import numpy as np
 
-from bagehot.analytics.clearing import Clearing, clear, clear_under
+from bagehot.analytics.clearing import Clearing, clear_under
 from bagehot.analytics.network import Floats, Mask, Network
 from bagehot.analytics.plans import Bailout, Status
 from bagehot.analytics.progress import Deadline, silence, watching
@@ -12,8 +13,9 @@ from bagehot.analytics.scenarios import Scenarios
 from bagehot.analytics.solvers.rescue_search import RescueSearch
 from bagehot.analytics.solvers.shared_rescue_search import SharedRescueSearch
 from bagehot.analytics.solvers.stack import stack_of
-from bagehot.analytics.solvers.structure import propped_up, restrict, upstream
+from bagehot.analytics.solvers.structure import can_help, propped_up, restrict
 from bagehot.analytics.solvers.units import Units
+from bagehot.analytics.stated_terms import MoreTerms, Stated, terms_for
 
 SEED_SHARE = 0.08  # of the time, for each plan that a search over scenarios or in whole units starts from
 
@@ -23,11 +25,10 @@ def best_rescue(before: Clearing, solvent: Mask, eligible: Mask, deadline: Deadl
     network, terms = before.network, before.terms
     targets = solvent & before.defaulted
     injection = np.zeros(network.size)
-    if clear_under(propped_up(network, eligible), terms).defaulted[targets].any():
+    if clear_under(propped_up(network, terms, eligible), terms).defaulted[targets].any():
         return Bailout(before, before, Status.INFEASIBLE, None, None, injection)
-    # Only defaulting banks whose payments reach a target through defaulting banks can help it.
-    banks = upstream(network, targets, before.defaulted)
-    inner = clear_under(restrict(network, banks).network, terms)
+    banks = can_help(network, terms, targets, before.defaulted)
+    inner = clear_under(restrict(network, banks).network, terms.within(banks))
     search = RescueSearch(inner, np.append(targets[banks], False), np.append(eligible[banks], False))
     search.run(deadline)
     injection[banks] = search.best[:-1]
@@ -40,7 +41,9 @@ def best_shared_rescue(
 ) -> Bailout:
     """`least_rescue` over scenarios, or in whole units, of a network that is already cleared."""
     network, terms = before.network, before.terms
-    stack = stack_of(before, scenarios, lambda whole: upstream(network, solvent & whole.defaulted, whole.defaulted))
+    stack = stack_of(
+        before, scenarios, lambda whole: can_help(network, terms, solvent & whole.defaulted, whole.defaulted)
+    )
     search = SharedRescueSearch(stack, solvent, eligible, units)
 
     def seeds() -> Iterator[Floats]:
@@ -60,13 +63,14 @@ def best_shared_rescue(
 def least_rescue(
     network: Network,
     solvent: list[str] | None = None,
-    alpha: float = 1.0,
-    beta: float = 1.0,
+    alpha: Stated = 1.0,
+    beta: Stated = 1.0,
     time_limit: float = 60,
     *,
     eligible: list[str] | None = None,
     scenarios: Scenarios | None = None,
     round: float | None = None,
+    **terms: Unpack[MoreTerms],
 ) -> Bailout:
     """The least cash that makes given banks solvent.
 
@@ -79,6 +83,7 @@ def least_rescue(
         eligible: The ids of the banks that may get cash; all by default.
         scenarios: Further losses, of which one will come before the cash does. The banks must be solvent in each.
         round: Each injection is a whole multiple of this.
+        **terms: Further terms of default: see `MoreTerms`.
 
     Returns:
         The cash by bank, the clearings before and after, and a proven `bound` below which no cash will do.
@@ -94,7 +99,7 @@ def least_rescue(
     [1.0, 0.0]
     """
     deadline = Deadline(time_limit)
-    before = clear(network, alpha, beta)
+    before = clear_under(network, terms_for(network, alpha, beta, **terms))
     targets, allowed = network.bank_mask(solvent), network.bank_mask(eligible)
     if scenarios is None and round is None:
         return best_rescue(before, targets, allowed, deadline)

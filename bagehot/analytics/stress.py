@@ -1,7 +1,7 @@
 """Clearing under many scenarios, and the statistics of the losses."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from bagehot.analytics.clearing import Clearing, clear_under
 from bagehot.analytics.kernels import scenario_lanes
-from bagehot.analytics.kernels.scenario_lanes import Claims, Lanes
+from bagehot.analytics.kernels.scenario_lanes import CONTAGION, FUNDAMENTAL, LOSS, NO_LOSS, Claims, Lanes
 from bagehot.analytics.network import Floats, Indices, Mask, Network
 from bagehot.analytics.progress import checkpoint
 from bagehot.analytics.scenarios import batch_size, one_factor
@@ -38,6 +38,7 @@ class Losses(NamedTuple):
 class Harm(NamedTuple):
     caused: Floats  # by failing bank, the rows: others' further defaults, further debts unpaid, others' further losses
     times_victim: Floats  # by bank: how often it is such a further default
+    suffered: Floats  # by bank: its further losses, summed over the others' failures
 
 
 class _SideBySide:
@@ -61,8 +62,24 @@ class _SideBySide:
         return unsettled
 
 
+def _clear_one_by_one(network: Network, terms: Terms, scenarios: Iterable[Floats]) -> Losses:
+    by_bank = np.zeros((3, network.size))
+    by_scenario = []
+    for assets in (column for batch in scenarios for column in batch.T):
+        checkpoint()
+        state = clear_under(network.with_assets(assets.copy()), terms)
+        alone = terms.fails(assets, network.claims, network.owed)
+        by_bank[FUNDAMENTAL] += state.defaulted & alone
+        by_bank[CONTAGION] += state.defaulted & ~alone
+        by_bank[LOSS] += np.where(state.loss > NO_LOSS * network.claims, state.loss, 0.0)
+        by_scenario.append((state.unpaid, state.defaults))
+    return Losses(by_bank, np.array(by_scenario, float).T)
+
+
 def clear_scenarios(network: Network, terms: Terms, scenarios: Iterable[Floats]) -> Losses:
     """Clear with each scenario's external assets, given as columns in batches of `batch_size`."""
+    if not terms.is_plain:
+        return _clear_one_by_one(network, terms, scenarios)
     width = batch_size(network)
     side_by_side = _SideBySide(network, terms) if width > 1 else None
     rate, received = np.empty((2, network.size, width))
@@ -87,23 +104,35 @@ def run_scenarios(network: Network, alpha: float, beta: float, scenarios: Iterab
     return clear_scenarios(network, Terms(alpha, beta), scenarios)
 
 
+def _after_failure(before: Clearing, bank: int) -> Clearing:
+    network, terms = before.network, before.terms
+    if terms.lgd is not None:  # losing its assets need not fail it, nor change what it pays
+        return clear_under(network, replace(terms, declared=terms.doomed | (np.arange(network.size) == bank)))
+    assets = network.external_assets.copy()
+    assets[bank] = 0.0
+    return clear_under(network.with_assets(assets), terms)
+
+
 def fail_each(before: Clearing, banks: Indices) -> Harm:
-    """Let each of `banks` in turn lose all its external assets."""
+    """Let each of `banks` in turn lose all its external assets, or under `lgd` declare it failed."""
     network = before.network
     caused = np.zeros((3, len(banks)))
     times_victim = np.zeros(network.size)
+    suffered = np.zeros(network.size)
+    funding_lost = before.funding_loss
     for at, bank in enumerate(banks):
         checkpoint()
-        assets = network.external_assets.copy()
-        assets[bank] = 0.0
-        after = clear_under(network.with_assets(assets), before.terms)
+        after = _after_failure(before, bank)
         toppled = after.defaulted & ~before.defaulted
         lost = before.received - after.received
+        if before.terms.funding_loss is not None:
+            lost += after.funding_loss - funding_lost
         toppled[bank] = False
         lost[bank] = 0.0
         times_victim += toppled
+        suffered += lost
         caused[:, at] = toppled.sum(), (before.paid - after.paid).sum(), lost.sum()
-    return Harm(np.maximum(caused, 0.0), times_victim)
+    return Harm(np.maximum(caused, 0.0), times_victim, np.maximum(suffered, 0.0))
 
 
 @dataclass(frozen=True)

@@ -35,6 +35,8 @@ def clear_in_parts(network: Network, terms: Terms, parts: Floats | None) -> Clea
     fractional = clear_under(network, terms)
     if parts is None:
         return fractional
+    if terms.beyond_plain:
+        raise InputError(f"Whole payments are not defined under {' or '.join(terms.beyond_plain)}. Leave one out.")
     rate = fractional.recovery_rate  # an upper bound, from which rates only fall
     claims = network.matrix.T
     while True:

@@ -1,13 +1,15 @@
 """The `bagehot` command. Only the chosen command's module is imported, which keeps --help quick."""
 
-import argparse
 import gc
 import io
 import os
 import sys
+from collections.abc import Sequence
+from contextlib import suppress
 from importlib import import_module
 from typing import NoReturn
 
+from bagehot.cli.parser import Parser
 from bagehot.errors import BagehotError, InputError
 
 # command: (module, summary). The module's function of that name reads the arguments and does the work.
@@ -34,9 +36,30 @@ COMMANDS = {
 }
 
 
-class Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        raise InputError(f"{message[0].upper()}{message[1:]}. See `{self.prog} --help`.")
+class _Declared(Exception):
+    pass
+
+
+class _OptionsOnly(Parser):
+    def parse_args(self, words: Sequence[str] = ()) -> NoReturn:  # type: ignore[override]
+        raise _Declared
+
+
+def _start(command: str, parser: Parser, words: list[str]) -> None:
+    parser.add_argument("--json", action="store_true", help="print JSON alone on standard output")
+    parser.add_argument("--options", metavar="FILE", help="a TOML file of options; the command line wins")
+    getattr(import_module(f"bagehot.cli.{COMMANDS[command][0]}"), command)(parser, words)
+
+
+def _all_options() -> set[str]:
+    """Of every command. `report` has those of all analyses, and `submit evaluate` one more."""
+    found: set[str] = set()
+    for command in COMMANDS:
+        parser = _OptionsOnly()
+        with suppress(_Declared):
+            _start(command, parser, ["evaluate"])
+        found |= parser.options.keys()
+    return found
 
 
 def dispatch(words: list[str]) -> None:
@@ -47,14 +70,13 @@ def dispatch(words: list[str]) -> None:
     elif not words or words[0] in ("-h", "--help"):
         print("usage: bagehot COMMAND [options]\n\nWho fails, who drags others down, and what to do about it.\n")
         print("\n".join(f"  {name:<10}{summary}" for name, (_, summary) in COMMANDS.items()))
-        print("\nEvery command takes --help and --json.")
+        print("\nEvery command takes --help, --json and --options FILE.")
     elif words[0] not in COMMANDS:
         raise InputError(f"There is no command {words[0]!r}. Choose from: {', '.join(COMMANDS)}.")
     else:
-        module, summary = COMMANDS[words[0]]
-        parser = Parser(prog=f"bagehot {words[0]}", description=summary, allow_abbrev=False)
-        parser.add_argument("--json", action="store_true", help="print JSON alone on standard output")
-        getattr(import_module(f"bagehot.cli.{module}"), words[0])(parser, words[1:])
+        parser = Parser(prog=f"bagehot {words[0]}", description=COMMANDS[words[0]][1], allow_abbrev=False)
+        parser.all_options = _all_options
+        _start(words[0], parser, words[1:])
     sys.stdout.flush()
 
 

@@ -8,6 +8,8 @@ from bagehot import analyses
 from bagehot.analyses.base import Analysis
 from bagehot.ingest.option_files import file_kind
 
+_BY_BANK = dict.fromkeys(("alpha", "beta", "lgd", "min_equity", "funding_loss"), "SHARE") | {"senior": "all"}
+
 
 def add_analysis(parser: argparse.ArgumentParser, words: list[str]) -> None:
     """Add ANALYSIS, and the options of the one that `words` name."""
@@ -41,14 +43,17 @@ def add_parameters(parser: argparse.ArgumentParser, *declared: Analysis) -> None
             how = {"choices": typing.get_args(field.annotation)}
         elif name == "round":
             how = {"metavar": "UNIT"}
+        elif name in _BY_BANK:
+            how = {"metavar": f"{_BY_BANK[name]}|column:NAME"}
         elif name == "shock" or "list[str]" in str(field.annotation):
-            how = {"action": "append", "metavar": "SHARE" if name == "shock" else "BANK"}
+            how = {"action": "append", "metavar": "SHARE|column:NAME" if name == "shock" else "BANK"}
         text = field.description or ""
         if how.get("action") == "append":
             text += "; repeatable"
         if isinstance(field.default, str | float | int) and not isinstance(field.default, bool):
             text += f" (default: {field.default})"
-        add("--" + name.replace("_", "-"), help=text, **how)
+        action = add("--" + name.replace("_", "-"), help=text, **how)
+        vars(action)["takes_contents"] = name in _BY_BANK or bool(file_kind(analysis, name))
 
 
 def parameters(analysis: Analysis, arguments: argparse.Namespace) -> dict[str, Any]:

@@ -8,7 +8,6 @@ from bagehot import analyses
 from bagehot.cli import analysis_options, options, output
 from bagehot.client import direct
 from bagehot.errors import InputError
-from bagehot.ingest.options import InputOptions
 
 
 def report(parser: ArgumentParser, words: list[str]) -> None:
@@ -33,15 +32,18 @@ def report(parser: ArgumentParser, words: list[str]) -> None:
         for key, value in analysis_options.parameters(one, arguments).items()
     }
     reading = options.input_options(arguments)
-    for_files = given or arguments.banks or arguments.analysis or reading != InputOptions()
+    stated = [*given, *(key for key in ("banks", "analysis", *vars(reading)) if getattr(arguments, key))]
+    for_files = set(stated) - arguments.from_file  # one file of options serves a stored network too
+    has_labels = arguments.label and "label" not in arguments.from_file
     with output.showing_progress():
-        if arguments.source and not arguments.label and (for_files or Path(arguments.source).is_file()):
+        if arguments.source and not has_labels and (for_files or Path(arguments.source).is_file()):
             path = direct.write_report(
                 arguments.source,
                 arguments.banks,
                 path=arguments.output,
                 also=arguments.analysis or (),
                 reading=reading,
+                optional=arguments.from_file,
                 **given,
             )
         elif for_files:

@@ -56,3 +56,8 @@ def add_output(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--output", "-o", metavar="FILE", help="also export: .csv, .xlsx, .parquet, .graphml or a folder"
     )
+
+
+def add_result_output(parser: argparse.ArgumentParser) -> None:
+    add_output(parser)
+    parser.add_argument("--with-columns", action="store_true", help="export the bank file's other columns too")

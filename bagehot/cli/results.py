@@ -1,40 +1,43 @@
 """The commands that give an analysis' result. `run` never loads the services' drivers."""
 
 from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
 
 import bagehot
 from bagehot import analyses
 from bagehot.analyses.result import Result
+from bagehot.analytics.network import Network
 from bagehot.cli import analysis_options, options, output
 from bagehot.client import direct
 from bagehot.errors import Unavailable
+from bagehot.ingest.loading import load
 from bagehot.ingest.options import InputOptions
 from bagehot.report import tables
 from bagehot.report.export import check_format, export
 
 
-def _show(arguments: Namespace, result: Result) -> None:
+def _show(arguments: Namespace, result: Result, network: Callable[[], Network]) -> None:
     output.warn(result.warnings)
     if arguments.json:
         output.print_json(result.to_json())
     else:
         tables.print_result(result)
     if arguments.output:
-        output.say("Wrote " + " and ".join(map(str, export(result, arguments.output))))
+        files = export(result, arguments.output, columns_of=network() if arguments.with_columns else None)
+        output.say("Wrote " + " and ".join(map(str, files)))
 
 
 def run(parser: ArgumentParser, words: list[str]) -> None:
     analysis_options.add_analysis(parser, words)
     options.add_input(parser)
-    options.add_output(parser)
+    options.add_result_output(parser)
     arguments = parser.parse_args(words)
     check_format(arguments.output or "")
     given = analysis_options.parameters(analyses.find(arguments.analysis), arguments)
     with output.showing_progress():
-        result = direct.run(
-            arguments.analysis, arguments.exposures, arguments.banks, reading=options.input_options(arguments), **given
-        )
-    _show(arguments, result)
+        reading = options.input_options(arguments)
+        result = direct.run(arguments.analysis, arguments.exposures, arguments.banks, reading=reading, **given)
+    _show(arguments, result, lambda: load(arguments.exposures, arguments.banks, reading).network)
 
 
 def submit(parser: ArgumentParser, words: list[str]) -> None:
@@ -44,7 +47,7 @@ def submit(parser: ArgumentParser, words: list[str]) -> None:
     if "evaluate" in words:
         parser.add_argument("--plan", metavar="JOB", help="judge the plan of this earlier job")
     parser.add_argument("--wait", action="store_true", help="wait, and print the result")
-    options.add_output(parser)
+    options.add_result_output(parser)
     options.add_text_options(parser.add_argument_group("files that options name").add_argument)
     add = parser.add_argument_group("subgraph").add_argument
     add("--where", action="append", metavar="PROPERTY=VALUE", help="only banks with this property")
@@ -68,7 +71,7 @@ def submit(parser: ArgumentParser, words: list[str]) -> None:
             output.say(f"Queued job {job.id}")
             with output.showing_progress():
                 finished = job.result()
-            _show(arguments, finished)
+            _show(arguments, finished, lambda: client.network(arguments.network))
             return
         output.answer(arguments, record := job.status(), lambda: print(job.id))
         try:
@@ -79,8 +82,9 @@ def submit(parser: ArgumentParser, words: list[str]) -> None:
 
 def result(parser: ArgumentParser, words: list[str]) -> None:
     parser.add_argument("id", metavar="ID")
-    options.add_output(parser)
+    options.add_result_output(parser)
     arguments = parser.parse_args(words)
     check_format(arguments.output or "")
     with bagehot.Client() as client:
-        _show(arguments, client.job(arguments.id).result(wait=False))
+        job = client.job(arguments.id)
+        _show(arguments, job.result(wait=False), lambda: client.network(job.status()["network"]))

@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -54,9 +54,11 @@ def _fingerprint(source: Any) -> str:
         return f"{source} (SHA-256 {hashlib.file_digest(file, 'sha256').hexdigest()})"
 
 
-def _runs_for_report(also: Sequence[str], options: dict[str, Any]) -> dict[str, tuple[str, dict[str, Any]]]:
+def _runs_for_report(
+    also: Sequence[str], options: dict[str, Any], optional: Collection[str]
+) -> dict[str, tuple[str, dict[str, Any]]]:
     """By label, each analysis to run and the options that it takes."""
-    names = ["clearing", "threat"]
+    names = ["clearing"] if "lgd" in options else ["clearing", "threat"]
     if "budget" in options:
         names += ["bailout", "frontier"]
     names += also
@@ -74,7 +76,7 @@ def _runs_for_report(also: Sequence[str], options: dict[str, Any]) -> dict[str, 
                 runs[f"{name} over scenarios"] = name, own
         else:
             runs[name] = name, own
-    if unused := set(options).difference(*(own for _, own in runs.values())):
+    if unused := set(options).difference(optional, *(own for _, own in runs.values())):
         option = unused.pop().replace("_", "-")
         raise InputError(
             f"None of {', '.join(dict.fromkeys(names))} takes --{option} here. "
@@ -90,12 +92,14 @@ def write_report(
     path: str | os.PathLike = "report.html",
     also: Sequence[str] = (),
     reading: InputOptions | None = None,
+    optional: Collection[str] = (),
     **options: Any,
 ) -> Path:
     """Write the HTML report from files.
 
-    Runs clearing and threat, bailout and frontier if there is a `budget`, and stress and evaluate if
-    their options are given. With scenarios, each plan is made twice: without them, and over them.
+    Runs clearing, threat unless there is an `lgd`, bailout and frontier if there is a `budget`, and stress
+    and evaluate if their options are given. With scenarios, each plan is made twice: without them,
+    and over them.
 
     Args:
         exposures: The debts, as `load` takes them.
@@ -103,16 +107,17 @@ def write_report(
         path: Where to write.
         also: Further analyses to run.
         reading: How to read the input.
+        optional: The options to pass over if none of the analyses takes them.
         **options: Each analysis takes those that it knows.
 
     Returns:
         The report's path.
     """
-    from bagehot.report import html
+    from bagehot.report import html, recipe
 
     runs = {
         label: (analyses.find(name), read_parameters(analyses.find(name), own_options, reading))
-        for label, (name, own_options) in _runs_for_report(also, options).items()
+        for label, (name, own_options) in _runs_for_report(also, options, optional).items()
     }
     loaded = load(exposures, banks, reading)
     results: dict[str, Result] = {}
@@ -129,4 +134,10 @@ def write_report(
     }
     inputs |= {name: value for name, value in asdict(reading or InputOptions()).items() if value}
     title = Path(exposures).name if isinstance(exposures, str | os.PathLike) else "Interbank network"
-    return html.write_report(path, title, results, inputs, loaded.report)
+    recipes = []
+    if all(isinstance(source, str | os.PathLike) for source in (exposures, "" if banks is None else banks)):
+        stated = {"banks": banks, "analysis": tuple(also), **asdict(reading or InputOptions())}
+        for result in results.values():
+            stated |= recipe.options_of(result)
+        recipes.append(recipe.recipe(["report", exposures], stated))
+    return html.write_report(path, title, results, inputs, loaded.report, recipes)

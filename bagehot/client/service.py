@@ -101,7 +101,7 @@ class Client(Connections):
         from bagehot.queries.pull import Selection, pull
 
         stored = networks.describe(self.database, name)
-        return pull(self.database, stored, Selection(**selection), with_properties=True).network
+        return pull(self.database, stored, Selection(**selection), stored["properties"]).network
 
     def delete(self, name: str, *, label: str | None = None) -> None:
         """Delete a network, or only one label's properties. Its jobs keep their results."""
@@ -126,7 +126,7 @@ class Client(Connections):
             path: Where to write.
             labels: Report only the jobs that have these labels.
         """
-        from bagehot.report import html
+        from bagehot.report import html, recipe
 
         stored = networks.describe(self.database, name)
         kept = {job["id"]: job for job in self.jobs(name)}
@@ -143,7 +143,14 @@ class Client(Connections):
             part = {key: value for key, value in usable[label]["selection"].items() if value not in (None, {})}
             inputs[f"{label} job"] = usable[label]["id"] + (f", on {part}" if part else "")
         results = {label: self.result(usable[label]["id"]) for label in wanted}
-        return html.write_report(path, name, results, inputs, stored["report"])
+        recipes = [
+            recipe.recipe(
+                ["submit", result.analysis, name],
+                recipe.options_of(result) | {"label": label} | usable[label]["selection"] | {"funding": None},
+            )
+            for label, result in results.items()
+        ]
+        return html.write_report(path, name, results, inputs, stored["report"], recipes)
 
     def submit(
         self,
@@ -178,13 +185,14 @@ class Client(Connections):
         """
         from bagehot import analyses
         from bagehot.ingest.option_files import read_parameters
-        from bagehot.queries.pull import Selection, pull
+        from bagehot.queries.pull import Selection, properties_for, pull
 
         declared = analyses.find(analysis)
-        selection = Selection(dict(where or {}), around, hops, upstream)
         if plan is not None:
             options |= self._plan_of(self.job(plan), analysis, options)
         parameters = read_parameters(declared, options, reading)
+        has_funding = upstream is not None and bool(parameters.funding_loss)
+        selection = Selection(dict(where or {}), around, hops, upstream, funding=has_funding or None)
         label = checked_label(analysis if label is None else label)
         stored = networks.describe(self.database, network)
         keys = [labels.key(label, column) for column in declared.all_bank_columns]
@@ -192,7 +200,8 @@ class Client(Connections):
         banks = stored["banks"]
         named = parameters.named_banks(), parameters.named_debts()
         if selection or parameters.needs_network or not networks.holds(self.database, network, *named):
-            parameters.check(part := pull(self.database, stored, selection).network)
+            part = pull(self.database, stored, selection, properties_for(stored, parameters.named_columns())).network
+            parameters.check(part)
             banks = part.size
         chunks = declared.split.count(parameters, banks) if declared.split else 0
         fields = {
@@ -201,7 +210,7 @@ class Client(Connections):
             "load": stored["load"],
             "label": label,
             "parameters": parameters.model_dump(mode="json"),
-            "selection": asdict(selection),
+            "selection": {key: value for key, value in asdict(selection).items() if key != "funding" or value},
             "lane": "long" if parameters.long else "quick",
         }
         broker = self.broker

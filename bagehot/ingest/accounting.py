@@ -7,7 +7,7 @@ is looked at first, in case it changes what the others mean.
 import re
 from collections.abc import Collection
 
-from bagehot.analyses.names import some
+from bagehot.analytics.names import some
 from bagehot.errors import InputError
 from bagehot.ingest.audit import Audit
 from bagehot.ingest.cells import trimmed

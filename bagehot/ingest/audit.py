@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from bagehot.analyses.names import EXAMPLES
+from bagehot.analytics.names import EXAMPLES
 from bagehot.errors import InputError
 from bagehot.ingest.grid import Account, Grid, filled_cells
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bagehot.analyses.names import some
+from bagehot.analytics.names import some
 from bagehot.analytics.network import Floats, Mask, Network
 from bagehot.ingest.audit import LISTED, Audit
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from bagehot.analytics.names import some
 from bagehot.analytics.network import Floats, Indices, Mask
 from bagehot.errors import InputError
 from bagehot.ingest import accounting, layout, measures, reshaping, sums
@@ -17,6 +18,7 @@ from bagehot.ingest.measures import Measure
 from bagehot.ingest.numbering import number
 from bagehot.ingest.options import BALANCE_ROLES, InputOptions
 from bagehot.ingest.roles import UNNAMED, Roles, near_misses
+from bagehot.ingest.units import Unit, unit_of
 
 BANK_ROLES = ("bank", *BALANCE_ROLES)
 _RESERVED = ("id", "bank", "network", "row", "external_assets", "external_liabilities")
@@ -182,7 +184,26 @@ class _Table:
         own = factors[len(self.setting.measures) :]
         for role, (_, by_row), factor in zip(list(self.figures), found, own, strict=True):
             self.figures[role] = self.figures[role] * (by_row * factor)
+        self._warn_of_unconverted(found[0][0].unit, is_converted=own[0] != 1 or np.ndim(found[0][1]) > 0)
         return factors[0] if self.setting.measures else 1.0
+
+    def _warn_of_unconverted(self, unit: Unit, is_converted: bool) -> None:
+        """Further columns are kept as they are, so an option that names one in another unit would go wrong.
+
+        `unit` is that of the file's figures.
+        """
+        common = unit_of(self.audit.facts.get("unit", "")).otherwise(unit._replace(scale=1.0))
+        doubtful = []
+        for at in self.others:
+            own = unit_of(self.header[at])
+            differs = own.otherwise(common) != common if any(own) else is_converted
+            if differs and holds_numbers(self.grid.column(at)) and not measures.is_percentage(self.header[at]):
+                doubtful.append(self.grid.heading(at))
+        if doubtful and "unit" in self.audit.facts:
+            self.audit.warnings.append(
+                f"{self.grid.name}: {some(doubtful)} may not be in {common}, and was kept as it is. "
+                "Convert any such column before an option names it as amounts."
+            )
 
     def warn_of_liabilities(self) -> None:
         """What is nearly named as liabilities must not count as zero in silence, nor equity as liabilities."""

@@ -3,7 +3,8 @@
 import numpy as np
 import polars as pl
 
-from bagehot.analyses.names import EXAMPLES, lookalikes, some
+from bagehot.analyses.names import lookalikes
+from bagehot.analytics.names import EXAMPLES, some
 from bagehot.analytics.network import LARGEST_AMOUNT, Floats
 from bagehot.errors import InputError
 from bagehot.ingest.audit import Audit

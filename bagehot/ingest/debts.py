@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import polars as pl
 
-from bagehot.analyses.names import some
+from bagehot.analytics.names import some
 from bagehot.analytics.network import Floats, Indices, Mask
 from bagehot.ingest import sums
 from bagehot.ingest.audit import Audit

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bagehot.analyses.names import some
+from bagehot.analytics.names import some
 from bagehot.errors import InputError
 from bagehot.ingest.audit import Audit
 from bagehot.ingest.cells import MISSING, are_numeric, trimmed

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from bagehot.analyses.names import some
+from bagehot.analytics.names import some
 from bagehot.analytics.network import Floats
 from bagehot.errors import InputError
 from bagehot.ingest import accounting, layout, measures, sums

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from bagehot.analyses.names import some
+from bagehot.analytics.names import some
 from bagehot.errors import InputError
 from bagehot.ingest import layout
 from bagehot.ingest.audit import Audit

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from bagehot.analyses.names import some
+from bagehot.analytics.names import some
 from bagehot.analytics.network import Floats
 from bagehot.errors import InputError
 from bagehot.ingest.audit import Audit

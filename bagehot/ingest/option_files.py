@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bagehot.analyses.base import Analysis, Parameters, Places
+from bagehot.analyses.base import Analysis
+from bagehot.analyses.parameters import Parameters, Places
 from bagehot.analyses.result import Result
 from bagehot.errors import InputError
 from bagehot.ingest import layout, sums

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from bagehot.analyses.names import some
 from bagehot.analytics import reconstruction
+from bagehot.analytics.names import some
 from bagehot.analytics.network import Network
 from bagehot.errors import InputError, NotConverged
 from bagehot.ingest.audit import Audit

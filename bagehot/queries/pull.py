@@ -1,17 +1,19 @@
 """Pulling a stored network, or the part of it that a selection names, into arrays."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from bagehot.analytics.names import name_column
 from bagehot.analytics.network import Indices, Network
 from bagehot.analytics.progress import checkpoint
+from bagehot.analytics.stated_terms import OWN_COLUMNS, find_property
 from bagehot.errors import BagehotError, InputError
 from bagehot.queries.database import Database, Row
-from bagehot.queries.networks import BANKS_OF, BY_ELEMENT, NetworkChanged, batches
+from bagehot.queries.networks import BANKS_OF, BY_ELEMENT, NetworkChanged, batches, holds
 
 DEBTS_A_PULL = 500_000
 _ONE_BANK = "MATCH (s:Bank {network: $network, id: $bank}) USING INDEX s:Bank(network, id)"
@@ -28,12 +30,16 @@ WITH i, debts, claims ORDER BY i RETURN collect(debts) AS debts, collect(claims)
 
 @dataclass(frozen=True)
 class Selection:
-    """Banks with these properties, within `hops` debts of a bank, or upstream of one. All given must hold."""
+    """Banks with these properties, within `hops` debts of a bank, or upstream of one. All given must hold.
+
+    With `funding` losses, which pass from lender to borrower, every bank that is linked at all is upstream.
+    """
 
     where: Mapping[str, Any] = field(default_factory=dict)
     around: str | None = None
     hops: int | None = None
     upstream: str | None = None
+    funding: bool | None = None
 
     def __post_init__(self) -> None:
         if self.hops is not None and (self.around is None or not isinstance(self.hops, int) or self.hops < 0):
@@ -53,7 +59,7 @@ class Selection:
                 f"{_ONE_BANK} MATCH (s)-[:OWES*0..{1 if self.hops is None else int(self.hops)}]-(b) WITH DISTINCT b"
             )
         elif self.upstream is not None:
-            clauses = f"{_ONE_BANK} MATCH (s)<-[:OWES*0..]-(b) WITH DISTINCT b"
+            clauses = f"{_ONE_BANK} MATCH (s){'' if self.funding else '<'}-[:OWES*0..]-(b) WITH DISTINCT b"
         for key, value in self.where.items():
             readings = [value, {"true": True, "false": False}.get(str(value), value)]
             with suppress(ValueError):
@@ -79,19 +85,38 @@ def _edited(name: str) -> BagehotError:
     return BagehotError(f"Network {name!r} was edited in Neo4j and is no longer whole. Load it again with --replace.")
 
 
-def pull(database: Database, stored: Row, selection: Selection | None = None, with_properties: bool = False) -> Pulled:
+def properties_for(stored: Row, columns: Sequence[str]) -> list[str]:
+    """The properties that an analysis needs: the `columns` that its options name, and the banks' names."""
+    keys = [find_property(column, stored["properties"]) for column in columns]
+    keys += filter(None, [name_column(stored["properties"])])
+    return [key for key in dict.fromkeys(keys) if key not in OWN_COLUMNS]
+
+
+def _by_id(database: Database, stored: Row, selection: Selection) -> Selection:
+    """With the id of a bank that the selection gives by name."""
+    option = "upstream" if selection.around is None else "around"
+    bank = getattr(selection, option)
+    key = name_column(stored["properties"])
+    if bank is None or key is None or holds(database, stored["name"], [bank], []):
+        return selection
+    found = database.run(
+        f"{BANKS_OF} WHERE b[$key] = $bank RETURN b.id AS id", network=stored["name"], key=key, bank=bank
+    )
+    return replace(selection, **{option: found[0]["id"]}) if len(found) == 1 else selection
+
+
+def pull(database: Database, stored: Row, selection: Selection | None = None, properties: Sequence[str] = ()) -> Pulled:
     """`stored` is the network's record. Raises NetworkChanged unless that load stayed live throughout."""
     try:
-        return _pull(database, stored, selection or Selection(), with_properties)
+        return _pull(database, stored, _by_id(database, stored, selection or Selection()), list(properties))
     finally:  # reads are not snapshots, so whatever was seen, or went wrong, counts only if this holds
         if not database.run("MATCH (l:Load {id: $load, state: 'live'}) RETURN 1", load=stored["load"]):
             raise NetworkChanged
 
 
-def _pull(database: Database, stored: Row, selection: Selection, with_properties: bool) -> Pulled:
+def _pull(database: Database, stored: Row, selection: Selection, keys: list[str]) -> Pulled:
     name = stored["name"]
     (clauses, parameters) = selection.cypher()
-    keys = stored["properties"] if with_properties else []
     banks = database.run(
         f"""{clauses} RETURN collect(elementId(b)) AS elements, collect(b.id) AS ids, collect(b.row) AS rows,
         collect(b.external_assets) AS assets, collect(b.external_liabilities) AS liabilities
@@ -125,10 +150,12 @@ def _pull(database: Database, stored: Row, selection: Selection, with_properties
     assets = np.array(banks["assets"], float)
     liabilities = np.array(banks["liabilities"], float)
     warnings = []
+    owed_beyond = None
     if selection:
         borrower, lender = np.searchsorted(banks["rows"], borrower), np.searchsorted(banks["rows"], lender)
         across = database.run(_BOUNDARY, elements=banks["elements"], **inside)[0]
-        assets, liabilities = assets + across["claims"], liabilities + across["debts"]
+        owed_beyond = np.array(across["debts"], float)
+        assets, liabilities = assets + across["claims"], liabilities + owed_beyond
         warnings.append(
             f"This is a subgraph: {size:,} of {stored['banks']:,} banks. Their debts to the others "
             f"({sum(across['debts']):,.6g}) count as external liabilities, and their claims on the others "
@@ -138,5 +165,5 @@ def _pull(database: Database, stored: Row, selection: Selection, with_properties
     if len(network.amount) != len(amount) or (not selection and len(amount) != stored["exposures"]):
         raise _edited(name)
     properties = {key: [row[at] for row in banks["further"]] for at, key in enumerate(keys)}
-    network = replace(network, properties=properties, reconstructed=stored["reconstructed"])
+    network = replace(network, properties=properties, reconstructed=stored["reconstructed"], owed_beyond=owed_beyond)
     return Pulled(network, banks["elements"], np.sort(debt_rows), warnings, whole=size == stored["banks"])

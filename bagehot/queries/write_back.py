@@ -61,7 +61,10 @@ def write_back(
     label = job["label"]
     banks, debts = (
         table.rename(lambda column: labels.key(label, column))
-        for table in (result.banks.drop("bank"), result.exposures.drop("borrower", "lender", "amount"))
+        for table in (
+            result.banks.drop("bank", "name", strict=False),
+            result.exposures.drop("borrower", "lender", "amount"),
+        )
     )
     keys = {"bank_keys": banks.columns, "debt_keys": debts.columns}
 

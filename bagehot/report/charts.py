@@ -152,7 +152,8 @@ def cascade(axes: Axes, base: Result) -> None:
 def ranking(axes: Axes, banks: pl.DataFrame, column: str, meaning: str) -> None:
     top = banks.filter(pl.col(column) > 0).sort(column, descending=True, maintain_order=True).head(10).reverse()
     axes.figure.set_size_inches(9, 0.8 + 0.22 * top.height)  # type: ignore[union-attr]
-    bars = axes.barh(np.arange(top.height), top[column], 0.65, color=BLUE, tick_label=list(map(_short, top["bank"])))
+    labels = top["name"].fill_null(top["bank"]) if "name" in top.columns else top["bank"]
+    bars = axes.barh(np.arange(top.height), top[column], 0.65, color=BLUE, tick_label=list(map(_short, labels)))
     axes.bar_label(bars, [f"{value:,.0f}" if value >= 1000 else f"{value:.4g}" for value in top[column]], padding=3)
     _amounts(axes.xaxis)
     axes.set(xlabel=meaning)
@@ -163,7 +164,9 @@ def ranking(axes: Axes, banks: pl.DataFrame, column: str, meaning: str) -> None:
 def frontier(axes: Axes, result: Result) -> None:
     points = pl.DataFrame(result.summary["frontier"])
     start = result.summary["liquidity_before"]
-    lines = [("optimal_liquidity", BLUE, "o-", "best plan"), ("greedy_liquidity", ORANGE, "s--", "greedy")]
+    lines = [("optimal_liquidity", BLUE, "o-", "best plan")]
+    if not points["greedy_liquidity"].has_nulls():
+        lines.append(("greedy_liquidity", ORANGE, "s--", "greedy"))
     if points["gap"].sum():
         lines.append(("bound", GREY, ":", "proven bound"))
     for column, colour, style, label in lines:

@@ -105,7 +105,18 @@ def check_format(path: str | os.PathLike) -> Path:
     return path
 
 
-def export(content: Network | Result, path: str | os.PathLike) -> list[Path]:
+def _result_tables(result: Result, columns_of: Network | None) -> Tables:
+    banks = result.banks
+    if columns_of is not None:
+        further = network_tables(columns_of)["banks"]
+        if "name" in banks.columns:
+            further = further.drop("name", strict=False)
+        further = further.rename({key: f"file_{key}" for key in further.columns[1:] if key in banks.columns})
+        banks = banks.join(further, "bank", "left", maintain_order="left")
+    return {"exposures": result.exposures, "banks": banks}
+
+
+def export(content: Network | Result, path: str | os.PathLike, *, columns_of: Network | None = None) -> list[Path]:
     """Write to the format that `path` ends in.
 
     CSV and Parquet hold one table, so `x.csv` has the exposures and `x.banks.csv` the banks. A folder
@@ -114,17 +125,14 @@ def export(content: Network | Result, path: str | os.PathLike) -> list[Path]:
     Args:
         content: A network, which then loads back the same, or a result.
         path: A folder, or a file that ends in .csv, .xlsx, .parquet or .graphml.
+        columns_of: For a result: the network whose balance sheets and other columns are to stand beside it.
 
     Returns:
         The files written.
     """
     path = check_format(path)
     suffix = "" if path.is_dir() else path.suffix.lower()
-    tables = (
-        network_tables(content)
-        if isinstance(content, Network)
-        else {"exposures": content.exposures, "banks": content.banks}
-    )
+    tables = network_tables(content) if isinstance(content, Network) else _result_tables(content, columns_of)
     if suffix == ".graphml":
         return [write_whole(path, partial(_write_graphml, tables))]
     if suffix == ".xlsx":

@@ -1,7 +1,7 @@
 """The HTML report: one file that makes no network request."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
@@ -10,20 +10,33 @@ from typing import Any
 import jinja2
 import polars as pl
 
-from bagehot.analyses.names import some
 from bagehot.analyses.result import Result
+from bagehot.analytics.names import some
 from bagehot.report import charts, story
 from bagehot.report.export import write_whole
+from bagehot.report.losses import bearers
 from bagehot.report.plan_sections import plan_sections
+from bagehot.report.recipe import Recipe
 from bagehot.report.sections import Rows, Section, top
 from bagehot.report.terminal import readable, shown
-from bagehot.report.wording import GAMES, PLANS, Results, counted, of_kind, same_scenario, scenario
+from bagehot.report.wording import (
+    GAMES,
+    PLANS,
+    Results,
+    counted,
+    named_debts,
+    of_kind,
+    same_scenario,
+    scenario,
+    with_names,
+)
 
 LISTED_BANKS = 20_000
 LISTED_MOVES = 50
 _RISKS = {
     "default_probability": "probability of default, of the banks solvent so far",
     "loss_caused": "other banks' loss if it fails",
+    "vulnerability_index": "its mean loss when another fails, as a share of its equity",
     "debtrank": "DebtRank",
 }
 
@@ -46,7 +59,7 @@ def _picture(results: Results, base: Result) -> Iterator[Section]:
         text = (
             "A bank in wave 1 fails even if all its borrowers pay. Each later wave is brought down by those before it."
         )
-        yield Section("The cascade", text, [charts.cascade(base)])
+        yield Section("The cascade", text, [charts.cascade(base)], {"Who bears the losses": bearers(base)})
 
 
 def _stress(result: Result) -> tuple[list[str], dict[str, Rows]]:
@@ -96,7 +109,9 @@ def _sections(results: Results, base: Result | None) -> Iterator[Section]:
         moves = result.summary.get("moves") or [move for move in [result.summary.get("deviation")] if move]
         caption = f"Moves (first {LISTED_MOVES} of {len(moves):,})" if len(moves) > LISTED_MOVES else "Moves"
         tables = {caption: moves[:LISTED_MOVES]}
-        tables |= top("Debts forgiven", result.exposures.filter("forgiven"), "amount", "borrower", "lender", "amount")
+        tables |= top(
+            "Debts forgiven", named_debts(result).filter("forgiven"), "amount", "borrower", "lender", "amount"
+        )
         yield Section(title, text + story.game_outcome(result), tables=tables)
 
 
@@ -105,7 +120,7 @@ def _bank_table(results: Results, base: Result | None) -> dict[str, Any]:
     table = first.banks.sort(pl.col("owed") - pl.col("paid"), "loss", descending=True, maintain_order=True).head(
         LISTED_BANKS
     )
-    table = table.select("bank", "cause", "wave", "owed", "paid", "recovery_rate", "loss", "equity")
+    table = with_names(table, "bank", "cause", "wave", "owed", "paid", "recovery_rate", "loss", "equity")
     for name, result in results.items():
         wanted = ["injection"] if result.analysis in PLANS else ["threat_index", "default_probability", "debtrank"]
         for column in wanted:
@@ -117,6 +132,7 @@ def _bank_table(results: Results, base: Result | None) -> dict[str, Any]:
     return {
         "label": label,
         "total": first.banks.height,
+        "searched": 2 if "name" in table.columns else 1,
         "columns": [key.replace("_", " ") for key in table.columns],
         "rows": [[shown(*cell) for cell in zip(table.columns, row, strict=True)] for row in table.rows()],
     }
@@ -138,7 +154,12 @@ def _base(results: Results) -> Result | None:
 
 
 def write_report(
-    path: str | os.PathLike, title: str, results: Results, inputs: dict[str, Any], reading: dict[str, Any]
+    path: str | os.PathLike,
+    title: str,
+    results: Results,
+    inputs: dict[str, Any],
+    reading: dict[str, Any],
+    recipes: Sequence[Recipe] = (),
 ) -> Path:
     """`results` are by label; `inputs` say where they came from, and `reading` is the reconciliation report."""
     base = _base(results)
@@ -154,6 +175,7 @@ def write_report(
         banks=_bank_table(results, base),
         inputs=inputs,
         reading=reading,
+        recipes=recipes,
         results=results,
         warnings=list(dict.fromkeys(warning for result in results.values() for warning in result.warnings)),
     )

@@ -6,9 +6,10 @@ import polars as pl
 
 from bagehot.analyses.result import Result
 from bagehot.report import charts
+from bagehot.report.losses import bearers
 from bagehot.report.sections import Rows, Section, top
 from bagehot.report.terminal import shown
-from bagehot.report.wording import PLANS, Results, has_plan, of_kind, same_scenario, scenario
+from bagehot.report.wording import PLANS, Results, has_plan, named_debts, of_kind, same_scenario, scenario
 
 NOISE = 1e-12  # of a bank's assets: a smaller change of its equity is no gain or loss
 _FIGURES = ("liquidity", "defaults", "expected_liquidity", "expected_defaults", "worst_liquidity")
@@ -45,9 +46,12 @@ def _tables(result: Result) -> dict[str, Rows]:
         funded = banks.filter(pl.col("injection") > 0)
         tables |= top("Cash", funded, "injection", "bank", "injection", "recovery_rate", "defaulted")
     if "forgiven" in result.exposures.columns:
-        tables |= top("Debts forgiven", result.exposures.filter("forgiven"), "amount", "borrower", "lender", "amount")
+        tables |= top(
+            "Debts forgiven", named_debts(result).filter("forgiven"), "amount", "borrower", "lender", "amount"
+        )
     if "toppled" in banks.columns:
         tables |= top("Toppled", banks.filter("toppled"), "owed", "bank", "cause", "written_off", "owed")
+    tables["Who bears the losses that remain"] = bearers(result)
     change = pl.col("equity_change")
     noise = NOISE * pl.col("assets")
     columns = "bank", "equity_change", "defaulted_before", "defaulted"

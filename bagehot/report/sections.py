@@ -6,6 +6,7 @@ from typing import Any
 import polars as pl
 
 from bagehot.report.terminal import shown
+from bagehot.report.wording import with_names
 
 LISTED_ROWS = 10
 
@@ -22,7 +23,8 @@ class Section:
 
 def top(caption: str, table: pl.DataFrame, by: str, *columns: str, descending: bool = True) -> dict[str, Rows]:
     """The first rows of a table, under a caption that says if there are more."""
-    rows = table.sort(by, descending=descending, maintain_order=True).select(columns).head(LISTED_ROWS).to_dicts()
+    first = table.sort(by, descending=descending, maintain_order=True).head(LISTED_ROWS)
+    rows = with_names(first, *columns).to_dicts()
     if table.height > LISTED_ROWS:
         caption += f" ({LISTED_ROWS} of {table.height:,})"
     return {caption: [{column: shown(column, value) for column, value in row.items()} for row in rows]}

@@ -24,14 +24,25 @@ def _who_fails(results: Results, base: Result | None) -> Iterator[str]:
         yield opening + "."
 
 
+def _who_bears(result: Result) -> str:
+    summary = result.summary
+    text = f"Other banks bear {money(float(result.banks['loss'].sum()))} of it, "
+    if "senior_unpaid" in summary:
+        text += f"senior creditors {money(summary['senior_unpaid'])}, and other outside creditors the rest."
+    else:
+        text += "and outside creditors the rest."
+    if summary.get("funding_loss"):
+        text += f" Banks lose a further {money(summary['funding_loss'])} in replacing their funding."
+    return text
+
+
 def _cost(results: Results, base: Result | None) -> Iterator[str]:
-    if base and base.summary["defaults"]:
+    if base and base.summary["unpaid"]:
         unpaid = base.summary["unpaid"]
         banks = base.banks
         yield (
             f"Debts of {money(unpaid)} go unpaid, {unpaid / banks['owed'].sum():.1%} of all that is owed. "
-            "Other banks bear "
-            f"{money(float(banks['loss'].sum()))} of it, and outside creditors the rest. "
+            f"{_who_bears(base)} "
             f"The largest sums are left unpaid by {largest(banks, pl.col('owed') - pl.col('paid'))}."
         )
     elif base:

@@ -4,9 +4,10 @@ import polars as pl
 
 from bagehot.analyses.result import Result
 from bagehot.report.terminal import print_facts, print_rows
+from bagehot.report.wording import named_debts, with_names
 
 SHOWN = 15
-_RANKED_BY = ("injection", "threat_index", "loss_caused", "default_probability")
+_RANKED_BY = ("injection", "threat_index", "loss_caused", "contagion_index", "default_probability")
 
 
 def print_result(result: Result) -> None:
@@ -25,24 +26,25 @@ def print_result(result: Result) -> None:
     if ranked := [column for column in _RANKED_BY if column in banks.columns and banks[column].sum() > 0]:
         chosen = banks.filter(pl.col(ranked[0]) > 0).sort(ranked[0], descending=True, maintain_order=True)
         _print_frame(
-            chosen.select("bank", *ranked, "recovery_rate", "defaulted"), f"Banks by {ranked[0].replace('_', ' ')}"
+            with_names(chosen, "bank", *ranked, "recovery_rate", "defaulted"), f"Banks by {ranked[0].replace('_', ' ')}"
         )
         if ranked[0] == "injection" and chosen.height > SHOWN:
             print("The plan needs all of them: export it with --output FILE.")
     if "forgiven" in result.exposures.columns:
-        debts = result.exposures.filter("forgiven").sort("amount", descending=True, maintain_order=True)
-        _print_frame(debts.select("borrower", "lender", "amount"), "Debts forgiven")
+        debts = named_debts(result).filter("forgiven").sort("amount", descending=True, maintain_order=True)
+        _print_frame(with_names(debts, "borrower", "lender", "amount"), "Debts forgiven")
     if "equity_change" in banks.columns:
         moved = banks.filter(pl.col("equity_change").abs() > 1e-12 * pl.col("assets"))
         moved = moved.sort(pl.col("equity_change").abs(), descending=True, maintain_order=True)
         _print_frame(
-            moved.select("bank", "equity_change", "assets_change", "defaulted_before", "defaulted"), "Gains and losses"
+            with_names(moved, "bank", "equity_change", "assets_change", "defaulted_before", "defaulted"),
+            "Gains and losses",
         )
     if result.summary.get("toppled"):
         toppled = banks.filter("toppled").sort("owed", descending=True, maintain_order=True)
-        _print_frame(toppled.select("bank", "cause", "written_off", "owed", "equity"), "Toppled by the plan")
+        _print_frame(with_names(toppled, "bank", "cause", "written_off", "owed", "equity"), "Toppled by the plan")
     failed = banks.filter("defaulted").sort(pl.col("paid") - pl.col("owed"), maintain_order=True)
-    _print_frame(failed.select("bank", "wave", "cause", "owed", "paid", "recovery_rate"), "Defaults")
+    _print_frame(with_names(failed, "bank", "wave", "cause", "owed", "paid", "recovery_rate"), "Defaults")
 
 
 def _print_frame(frame: pl.DataFrame, title: str) -> None:

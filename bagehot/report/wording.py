@@ -2,13 +2,18 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import polars as pl
 
+from bagehot.analyses.parameters import CRISIS_OPTIONS
 from bagehot.analyses.result import Result
+from bagehot.analytics.names import some
+from bagehot.analytics.stated_terms import column_named
 from bagehot.report.terminal import readable, rounded_up
 
 Results = dict[str, Result]
+Row = dict[str, Any]
 PLANS = ("bailout", "rescue", "forgiveness", "evaluate")
 GAMES = ("best-response", "verify", "dynamics", "equilibria")
 
@@ -33,29 +38,76 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
+def named_debts(result: Result) -> pl.DataFrame:
+    """The exposures, with the names of their banks if there are any."""
+    debts = result.exposures
+    if "name" not in result.banks.columns:
+        return debts
+    ids, names = result.banks["bank"], result.banks["name"]
+    return debts.with_columns(
+        pl.col(end).replace_strict(ids, names).alias(f"{end}_name") for end in ("borrower", "lender")
+    )
+
+
+def with_names(table: pl.DataFrame, *columns: str) -> pl.DataFrame:
+    """These columns, with a column of names beside each of ids, where the table has one."""
+    beside = {"bank": "name", "borrower": "borrower_name", "lender": "lender_name"}
+    return table.select(key for column in columns for key in (column, beside.get(column)) if key in table.columns)
+
+
+def _called(bank: Row) -> str:
+    if bank.get("name") not in (None, bank["bank"]):
+        return f"{bank['name']} [{bank['bank']}]"
+    return f"bank {bank['bank']}" if bank["bank"].isdecimal() else bank["bank"]
+
+
 def largest(banks: pl.DataFrame, by: pl.Expr, in_words: Callable[[float], str] = money) -> str:
     """The first three banks by a figure, each with it."""
-    top = banks.select("bank", size=by).filter(pl.col("size") > 0).sort("size", descending=True, maintain_order=True)
-    named = [(f"bank {bank}" if bank.isdecimal() else bank, size) for bank, size in top.head(3).rows()]
-    return ", ".join(f"{bank} ({in_words(size)})" for bank, size in named)
+    top = banks.with_columns(size=by).filter(pl.col("size") > 0).sort("size", descending=True, maintain_order=True)
+    return ", ".join(f"{_called(bank)} ({in_words(bank['size'])})" for bank in top.head(3).to_dicts())
+
+
+def _stated(value: Any, as_percentage: bool = True) -> str:
+    if isinstance(value, int | float):
+        return f"of {100 * value:.4g}%" if as_percentage else f"{value:g}"
+    return f"as in column {column_named(value)}" if column_named(value) else "by bank"
+
+
+def _terms(options: Row) -> list[str]:
+    """A result stored by an earlier release has alpha and beta alone."""
+    if options.get("lgd") is not None:
+        terms = [f"a loss given default {_stated(options['lgd'])}"]
+    elif options["alpha"] == options["beta"] == 1:
+        terms = ["no default costs"]
+    else:
+        terms = [f"default costs (alpha {_stated(options['alpha'], False)}, beta {_stated(options['beta'], False)})"]
+    if senior := options.get("senior"):
+        terms.append("outside creditors paid first" if senior == "all" else f"senior debt {_stated(senior)}")
+    if minimum := options.get("min_equity"):
+        terms.append(f"a minimum equity {_stated(minimum)}")
+    if funding := options.get("funding_loss"):
+        terms.append(f"funding losses {_stated(funding)}")
+    if failed := options.get("fail"):
+        terms.append(f"the failure of {some(failed)}")
+    return terms
 
 
 def scenario(result: Result) -> str:
     options = result.parameters
     shocks = []
     if options["shock"]:
-        shocks.append(f"a loss of {100 * options['shock']:.4g}% on external assets")
+        shocks.append(f"a loss {_stated(options['shock'])} on external assets")
     if options["bank_shocks"]:
         shocks.append(f"{counted(len(options['bank_shocks']), 'shock')} to named banks")
-    costs = f"default costs (alpha {options['alpha']:g}, beta {options['beta']:g})"
-    if options["alpha"] == options["beta"] == 1:
-        costs = "no default costs"
-    return f"{costs} and {' and '.join(shocks) or 'no further shock'}"
+    return f"{', '.join(_terms(options))} and {' and '.join(shocks) or 'no further shock'}"
 
 
 def same_scenario(one: Result, other: Result) -> bool:
-    alike = all(one.parameters[key] == other.parameters[key] for key in ("alpha", "beta", "shock", "bank_shocks"))
-    return alike and one.banks["bank"].equals(other.banks["bank"])
+    return _crisis(one) == _crisis(other) and one.banks["bank"].equals(other.banks["bank"])
+
+
+def _crisis(result: Result) -> Row:
+    return {key: value for key in CRISIS_OPTIONS if (value := result.parameters.get(key)) not in (None, [])}
 
 
 def aside(result: Result, base: Result | None) -> str:

@@ -14,7 +14,7 @@ from bagehot.analytics.progress import Interrupted, watching
 from bagehot.errors import BagehotError, InputError, Unavailable
 from bagehot.queries import jobs, networks
 from bagehot.queries.database import Database, Row
-from bagehot.queries.pull import Pulled, Selection, pull
+from bagehot.queries.pull import Pulled, Selection, properties_for, pull
 from bagehot.queries.write_back import write_back
 from bagehot.settings import Settings, redacted
 from bagehot.workers.broker import Broker, process_name
@@ -61,12 +61,14 @@ class Runner:
             if number == 0:
                 self._held.pop(job, None)
 
-    def _pull(self, job: Row) -> tuple[Row, Pulled]:
+    def _pull(self, job: Row, columns: list[str]) -> tuple[Row, Pulled]:
         try:
             stored = networks.describe(self.database, job["network"])
         except InputError:
             raise networks.NetworkChanged from None
-        return stored, pull(self.database, stored | {"load": job["load"]}, Selection(**job["selection"]))
+        if stored["load"] != job["load"]:
+            raise networks.NetworkChanged
+        return stored, pull(self.database, stored, Selection(**job["selection"]), properties_for(stored, columns))
 
     def _work(self, claim: jobs.Claim, lease: Lease) -> None:
         job = claim.job
@@ -83,15 +85,14 @@ class Runner:
         parameters = analysis.validate(job["parameters"])
         if (held := self._held.get(job["id"])) is None:
             with phase("pull"):
-                held = self._pull(job)
+                held = self._pull(job, parameters.named_columns())
             if job["chunks"]:
                 self._held = {job["id"]: held}
         stored, pulled = held
         if analysis.split and claim.number:
             with phase("analysis"):
-                part = analysis.split.chunk(
-                    parameters.shocked(pulled.network), parameters, claim.number - 1, job["chunks"]
-                )
+                crisis = parameters.applied_to(pulled.network)
+                part = analysis.split.chunk(crisis.network, crisis.parameters, claim.number - 1, job["chunks"])
                 np.savez(output := io.BytesIO(), allow_pickle=False, **part)
             if jobs.finish_chunk(self.database, claim, output.getvalue(), timings):
                 self.broker.send(job["lane"], job["id"], [0])

@@ -12,7 +12,7 @@ import numpy as np
 from bagehot.analytics.kernels.arrays import Array
 from bagehot.analytics.kernels.compiler import compiled_if_busy
 from bagehot.analytics.kernels.linear import eliminate
-from bagehot.analytics.kernels.rule import Rule, fails, means, passed_on
+from bagehot.analytics.kernels.rule import fails, is_plain, means, passed_on, rate_in_default, rule_of
 from bagehot.analytics.kernels.sums import add, exchange, total_of
 
 SETTLED = 4e-15  # a rate that would fall by less than this share of itself is at rest
@@ -33,6 +33,19 @@ class Debts(NamedTuple):
     outside: Array  # by bank: the part of that which is not among these debts
 
 
+class Funding(NamedTuple):
+    """If bank j fails, `borrower[k]` loses `loss[k]`, for k from `first[j]` up to `first[j + 1]`."""
+
+    first: Array
+    borrower: Array
+    loss: Array
+
+
+@compiled_if_busy
+def no_funding() -> Funding:
+    return Funding(np.zeros(0, np.int64), np.zeros(0, np.int32), np.zeros(0))
+
+
 class State(NamedTuple):
     """A clearing under way, by bank."""
 
@@ -42,8 +55,9 @@ class State(NamedTuple):
 
 
 @compiled_if_busy
-def _solve_densely(debts: Debts, assets: Array, rule: Rule, state: State, banks: Array) -> Array:
-    """Rates of the few defaulting `banks`, given that all others pay in full."""
+def _solve_densely(debts: Debts, assets: Array, rules: Array, state: State, banks: Array) -> Array:
+    """Rates of the few defaulting `banks` under plain terms, given that all others pay in full."""
+    rule = rule_of(rules, 0)
     count = len(banks)
     slope = passed_on(rule)
     owes = np.zeros((count, count))
@@ -80,7 +94,7 @@ def set_rates(debts: Debts, state: State, banks: Array, rates: Array) -> None:
 
 
 @compiled_if_busy
-def sweep(debts: Debts, assets: Array, rule: Rule, state: State, declare: bool) -> int:
+def sweep(debts: Debts, assets: Array, rules: Array, state: State, declare: bool) -> int:
     """Go through all banks once, pushing each loss, and count the pushes.
 
     New defaults count only if it may `declare` them. While many banks move, reading in order is quicker
@@ -93,10 +107,11 @@ def sweep(debts: Debts, assets: Array, rule: Rule, state: State, declare: bool) 
         if not declare and wave[i] == 0:
             continue
         income = total_of(received, i)
+        rule = rule_of(rules, i)
         if wave[i] > 0 or fails(rule, assets[i], income, owed[i]):
             wave[i] = max(wave[i], 1)
             old = rate[i]
-            new = means(rule, assets[i], income) / owed[i]
+            new = rate_in_default(rule, assets[i], income, owed[i])
             if new < old * (1.0 - SETTLED):
                 rate[i] = new
                 pushes += 1
@@ -106,20 +121,39 @@ def sweep(debts: Debts, assets: Array, rule: Rule, state: State, declare: bool) 
 
 
 @compiled_if_busy
-def _sweep_to_rest(debts: Debts, assets: Array, rule: Rule, state: State, declare: bool) -> bool:
+def _sweep_to_rest(debts: Debts, assets: Array, rules: Array, state: State, declare: bool) -> bool:
     """False if the rates will not rest."""
     for _ in range(PATIENCE):  # noqa: SIM110  (numba takes no generator here)
-        if sweep(debts, assets, rule, state, declare) == 0:
+        if sweep(debts, assets, rules, state, declare) == 0:
             return True
     return False
 
 
 @compiled_if_busy
-def settle(debts: Debts, assets: Array, rule: Rule, state: State, by_wave: bool, solved: bool) -> bool:
+def _lose_funding(funding: Funding, assets: Array, failed: Array) -> Array:
+    """Charge the borrowers of these newly `failed` banks, and return them."""
+    first, borrower, loss = funding
+    count = 0
+    for j in failed:
+        count += first[j + 1] - first[j]
+    hit = np.empty(count, np.int32)
+    count = 0
+    for j in failed:
+        for k in range(first[j], first[j + 1]):
+            hit[count] = borrower[k]
+            count += 1
+            assets[borrower[k]] = max(assets[borrower[k]] - loss[k], 0.0)
+    return hit
+
+
+@compiled_if_busy
+def settle(
+    debts: Debts, funding: Funding, assets: Array, rules: Array, state: State, by_wave: bool, solved: bool
+) -> bool:
     """Lower the rates in `state` to the greatest clearing vector below them.
 
     With `by_wave`, a default is declared only once the earlier ones have been cleared, and waves
-    count up; otherwise each wave is 1.
+    count up; otherwise each wave is 1. Funding losses come out of `assets`, as their cause is declared.
 
     Returns False if pushing stalled on too many banks to solve for here. The caller then solves
     for their rates, and calls again with `solved`.
@@ -134,6 +168,8 @@ def settle(debts: Debts, assets: Array, rule: Rule, state: State, by_wave: bool,
     waiting = np.zeros(size, np.bool_)  # in the queue, or doomed
     defaults = last_wave = 0
     scan = True
+    has_funding = len(funding.loss) > 0
+    in_waves = by_wave or has_funding
     crowd = max(CROWD, CROWD_SHARE * size)
     while True:
         # Look at every bank, at the start and after sweeps or a direct solution.
@@ -147,7 +183,7 @@ def settle(debts: Debts, assets: Array, rule: Rule, state: State, by_wave: bool,
                         queue[tail] = i
                         waiting[i] = True
                         tail += 1
-                elif not waiting[i] and fails(rule, assets[i], total_of(received, i), owed[i]):
+                elif not waiting[i] and fails(rule_of(rules, i), assets[i], total_of(received, i), owed[i]):
                     doomed[doomed_count] = i
                     waiting[i] = True
                     doomed_count += 1
@@ -162,7 +198,20 @@ def settle(debts: Debts, assets: Array, rule: Rule, state: State, by_wave: bool,
             queue[tail] = doomed[a]
             tail = tail + 1 if tail < size else 0
         defaults += doomed_count
+        declared = doomed[:doomed_count]
         doomed_count = 0
+        if has_funding:
+            for i in _lose_funding(funding, assets, declared):
+                if waiting[i]:
+                    continue
+                if wave[i] > 0:
+                    queue[tail] = i
+                    waiting[i] = True
+                    tail = tail + 1 if tail < size else 0
+                elif fails(rule_of(rules, i), assets[i], total_of(received, i), owed[i]):
+                    doomed[doomed_count] = i
+                    waiting[i] = True
+                    doomed_count += 1
 
         # Push losses until they die down, and review the progress every two rounds.
         swept = False
@@ -173,7 +222,7 @@ def settle(debts: Debts, assets: Array, rule: Rule, state: State, by_wave: bool,
         losses_before = np.inf
         while head != tail and pushes <= PATIENCE * defaults:
             if (tail - head if tail > head else tail - head + size) > crowd:
-                swept = _sweep_to_rest(debts, assets, rule, state, not by_wave)
+                swept = _sweep_to_rest(debts, assets, rules, state, not in_waves)
                 break
             if pushes >= next_review:
                 if defaults == defaults_at_review and losses > STALLED * losses_before:
@@ -186,7 +235,7 @@ def settle(debts: Debts, assets: Array, rule: Rule, state: State, by_wave: bool,
             head = head + 1 if head < size else 0
             waiting[i] = False
             old = rate[i]
-            new = means(rule, assets[i], total_of(received, i)) / owed[i]
+            new = rate_in_default(rule_of(rules, i), assets[i], total_of(received, i), owed[i])
             if new >= old * (1.0 - SETTLED):
                 continue
             rate[i] = new
@@ -199,9 +248,9 @@ def settle(debts: Debts, assets: Array, rule: Rule, state: State, by_wave: bool,
                 if waiting[j]:
                     continue
                 if wave[j] == 0:
-                    if not fails(rule, assets[j], total_of(received, j), owed[j]):
+                    if not fails(rule_of(rules, j), assets[j], total_of(received, j), owed[j]):
                         continue
-                    if by_wave:
+                    if in_waves:
                         doomed[doomed_count] = j
                         waiting[j] = True
                         doomed_count += 1
@@ -216,9 +265,9 @@ def settle(debts: Debts, assets: Array, rule: Rule, state: State, by_wave: bool,
         if head != tail:
             if not swept:
                 banks = np.flatnonzero(wave)
-                if len(banks) > DENSE_LIMIT:
+                if len(banks) > DENSE_LIMIT or has_funding or not is_plain(rules):
                     return False
-                set_rates(debts, state, banks, _solve_densely(debts, assets, rule, state, banks))
+                set_rates(debts, state, banks, _solve_densely(debts, assets, rules, state, banks))
             waiting[:] = False
             head = tail = doomed_count = 0
             scan = solved = True

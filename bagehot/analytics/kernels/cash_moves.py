@@ -6,7 +6,7 @@ import numpy as np
 
 from bagehot.analytics.kernels.arrays import Array
 from bagehot.analytics.kernels.compiler import compiled
-from bagehot.analytics.kernels.rule import SOLVENCY_TOLERANCE, means
+from bagehot.analytics.kernels.rule import SOLVENCY_TOLERANCE, means, rule_of
 from bagehot.analytics.kernels.trials import (
     ASSETS,
     LACK,
@@ -14,6 +14,7 @@ from bagehot.analytics.kernels.trials import (
     PAID,
     PROPPED,
     RATE,
+    WORTH,
     Ledger,
     Log,
     change_in,
@@ -91,7 +92,10 @@ def _appraise(ledger: Ledger, log: Log, i: int, cash: float) -> tuple[float, flo
     worth = if_solvent - follow(ledger, log, REST).paid
     unpaid = book[i, OWED] - book[i, PAID]
     close(book, log, False)
-    return need, worth, worth * means(ledger.rule, 1.0, 0.0) / unpaid if unpaid > 0.0 else 0.0
+    rule = rule_of(ledger.rules, i)
+    if rule.minimum == np.inf:
+        return np.inf, 0.0, means(rule, 1.0, 0.0) * book[i, WORTH] if unpaid > 0.0 else 0.0
+    return need, worth, worth * means(rule, 1.0, 0.0) / unpaid if unpaid > 0.0 else 0.0
 
 
 @compiled
@@ -102,6 +106,8 @@ def _best_amount(need: Array, worth: Array, slope: Array, price: float, most: fl
     short_slope = slope.sum()
     for c in np.argsort(need):
         amount = min(need[c], most)
+        if amount == np.inf:
+            break
         if need[c] <= most:
             saved += worth[c]
             short_slope -= slope[c]

@@ -6,7 +6,6 @@ import numpy as np
 
 from bagehot.analytics.kernels.arrays import Array
 from bagehot.analytics.kernels.compiler import compiled
-from bagehot.analytics.kernels.rule import Rule, means, passed_on
 
 
 class Menu(NamedTuple):
@@ -16,16 +15,23 @@ class Menu(NamedTuple):
     first_amount: Array
     amount: Array
     gap: Array  # this and those below are by copy: what it lacks
-    unpaid: Array
     most_received: Array  # the most that it could further receive, up to its gap
     savable_from: Array  # the first of its bank's amounts that fills its gap with those receipts,
     saved_from: Array  # and the first that does so alone
 
 
+class Worth(NamedTuple):
+    """By copy, what it earns."""
+
+    if_solvent: Array
+    of_cash: Array  # for each unit, while it fails
+    of_receipts: Array
+
+
 class Choice(NamedTuple):
     value: float
     cash: Array  # by bank
-    rise: Array  # by copy: its further payment
+    solvent: Array  # by copy
     used: Array  # by copy: the further receipts that it buys
 
 
@@ -40,12 +46,12 @@ def _add_line(lines: Array, start: int, stop: int, intercept: float, slope: floa
 
 
 @compiled
-def choose(menu: Menu, rule: Rule, worth: Array, price: Array, cash_price: float) -> Choice:
-    """A copy earns `worth` for a unit that it further pays, and pays `price` for a unit further received."""
-    first_copy, first_amount, amount, gap, unpaid, most_received, savable_from, saved_from = menu
+def choose(menu: Menu, worth: Worth, price: Array, cash_price: float) -> Choice:
+    """A copy pays `price` for a unit further received."""
+    first_copy, first_amount, amount, gap, most_received, savable_from, saved_from = menu
     banks = len(first_copy) - 1
     cash = np.zeros(banks)
-    rise = np.zeros(len(gap))
+    solvent = np.zeros(len(gap), np.bool_)
     used = np.zeros(len(gap))
     solvent_from = np.empty(len(gap), np.int64)
     lines = np.zeros((len(amount) + 1, 2))
@@ -54,9 +60,9 @@ def choose(menu: Menu, rule: Rule, worth: Array, price: Array, cash_price: float
         start, stop = first_amount[b], first_amount[b + 1]
         lines[start] = 0.0
         for c in range(first_copy[b], first_copy[b + 1]):
-            of_cash = worth[c] * means(rule, 1.0, 0.0)
-            of_receipts = max(worth[c] * passed_on(rule) - price[c], 0.0)
-            without_cash = worth[c] * unpaid[c] - price[c] * gap[c]  # the value if solvent, were all of the gap bought
+            of_cash = worth.of_cash[c]
+            of_receipts = max(worth.of_receipts[c] - price[c], 0.0)
+            without_cash = worth.if_solvent[c] - price[c] * gap[c]  # the value if solvent, were all of the gap bought
             turn = savable_from[c]
             if without_cash < 0.0 and price[c] > of_cash:  # at first it does better to fail, and buy nothing
                 level = -without_cash / (price[c] - of_cash)
@@ -65,7 +71,7 @@ def choose(menu: Menu, rule: Rule, worth: Array, price: Array, cash_price: float
             _add_line(lines, start, savable_from[c], of_receipts * most_received[c], of_cash)
             _add_line(lines, savable_from[c], turn, 0.0, of_cash)
             _add_line(lines, turn, saved_from[c], without_cash, price[c])
-            _add_line(lines, saved_from[c], stop, worth[c] * unpaid[c], 0.0)
+            _add_line(lines, saved_from[c], stop, worth.if_solvent[c], 0.0)
         intercept = slope = 0.0
         best = start
         best_value = -np.inf
@@ -80,9 +86,7 @@ def choose(menu: Menu, rule: Rule, worth: Array, price: Array, cash_price: float
         for c in range(first_copy[b], first_copy[b + 1]):
             if best >= solvent_from[c]:
                 used[c] = max(gap[c] - cash[b], 0.0)
-                rise[c] = unpaid[c]
-            else:
-                if best < savable_from[c] and worth[c] * passed_on(rule) > price[c]:
-                    used[c] = most_received[c]
-                rise[c] = means(rule, cash[b], used[c])
-    return Choice(total, cash, rise, used)
+                solvent[c] = True
+            elif best < savable_from[c] and worth.of_receipts[c] > price[c]:
+                used[c] = most_received[c]
+    return Choice(total, cash, solvent, used)

@@ -5,26 +5,29 @@ import numpy as np
 from bagehot.analytics.kernels.arrays import Array
 from bagehot.analytics.kernels.cascade import PATIENCE, Debts
 from bagehot.analytics.kernels.compiler import compiled_if_busy
-from bagehot.analytics.kernels.rule import Rule, means
+from bagehot.analytics.kernels.rule import rate_in_default, rule_of
 
 ROUGH = 3e-3  # the guess ignores rates that would fall by less than this
 QUIET = 30  # and ends once fewer than one bank in this many moves
 
 
 @compiled_if_busy
-def likely_defaults(debts: Debts, assets: Array, claims: Array, rule: Rule) -> Array:
+def likely_defaults(debts: Debts, assets: Array, claims: Array, rules: Array) -> Array:
     """A guess at who fails, in single precision so that more of it fits the cache. No result depends on it."""
     first_debt, lender, amount, owed, _ = debts
     equity = np.empty(len(owed), np.float32)
     rate = np.ones(len(owed), np.float32)
     for i in range(len(owed)):
-        equity[i] = assets[i] + claims[i] - owed[i]
+        total = assets[i] + claims[i]
+        equity[i] = total - owed[i] - min(rule_of(rules, i).minimum, total)  # finite, even if it is declared failed
+    start = equity.copy()
     for _ in range(PATIENCE):
         pushes = 0
         for i in range(len(owed)):
             if equity[i] < 0.0 and owed[i] > 0.0:
-                received = owed[i] + equity[i] - assets[i]
-                fall = rate[i] - means(rule, assets[i], received) / owed[i]
+                rule = rule_of(rules, i)
+                received = max(equity[i] - start[i] + claims[i], 0.0)
+                fall = rate[i] - rate_in_default(rule, assets[i], received, owed[i])
                 if fall > ROUGH:
                     rate[i] -= fall
                     pushes += 1

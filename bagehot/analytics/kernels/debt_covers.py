@@ -9,7 +9,7 @@ import numpy as np
 from bagehot.analytics.kernels.arrays import Array
 from bagehot.analytics.kernels.compiler import compiled
 from bagehot.analytics.kernels.debt_moves import DebtPrices, score_of, toggle
-from bagehot.analytics.kernels.rule import means
+from bagehot.analytics.kernels.rule import lack, payment, rule_of
 from bagehot.analytics.kernels.trials import (
     ASSETS,
     OWED,
@@ -99,7 +99,7 @@ def sweep_covers(
 
     If `hopeful`, a bank is propped up once it is covered, and let go if it is not.
     """
-    first_debt, _, _, all_amounts, _, kept, book, rule, layers = ledger
+    first_debt, _, _, all_amounts, _, kept, book, rules, layers = ledger
     for bank in banks:
         copies = bank + np.arange(layers) * (len(book) // layers)
         debts = first_debt[bank] + np.flatnonzero(free[first_debt[bank] : first_debt[bank + 1]])
@@ -122,8 +122,9 @@ def sweep_covers(
         optimism = 1.0 + (OPTIMISM - 1.0) * random.random()
         for layer in range(layers):
             row = book[copies[layer]]
-            need[layer] = row[OWED] - assets[layer] - row[RECEIVED]
-            cost = row[OWED] - means(rule, assets[layer], row[RECEIVED])
+            rule = rule_of(rules, copies[layer])
+            need[layer] = lack(rule, assets[layer], row[RECEIVED], row[OWED]) if rule.minimum < np.inf else 0.0
+            cost = row[OWED] - payment(rule, assets[layer], row[RECEIVED], row[OWED])
             worth[layer] = optimism * prices.liquidity * row[WORTH] * cost
             if row[REQUIRED]:
                 worth[layer] = prices.lack * need[layer]

@@ -78,7 +78,7 @@ def sweep_debts(
     rest: float,
 ) -> float:
     """Try a move around each debt in `tries`, forgiving at most `room` more in all. Returns the room that is left."""
-    first_debt, borrower, _, amount, _, kept, book, rule, layers = ledger
+    first_debt, borrower, _, amount, _, kept, book, rules, layers = ledger
     flipped = np.empty(len(kept), np.int64)
     for a in range(len(tries)):
         debt = tries[a]
@@ -87,7 +87,7 @@ def sweep_debts(
         start = first_debt[i]
         degree = first_debt[i + 1] - start
         minded = i + int(dice[a, LAYER] * layers) * (len(book) // layers)
-        short = is_short(minded, book, rule)
+        short = is_short(minded, book, rules)
         if kept[debt] and not short and kind < ALSO_IF_SOLVENT:
             continue
 
@@ -109,7 +109,7 @@ def sweep_debts(
         if kind >= INTO_SOLVENCY:
             for step in range(degree):
                 other = start + (step + int(dice[a, ONWARD] * degree)) % degree
-                wanted = (kept[other] and is_short(minded, book, rule)) if kind < RESTORE_ALL else not kept[other]
+                wanted = (kept[other] and is_short(minded, book, rules)) if kind < RESTORE_ALL else not kept[other]
                 if free[other] and wanted and not (flipped[: min(count, 3)] == other).any():
                     toggle(other, ledger, log)
                     flipped[count] = other

@@ -9,21 +9,21 @@ import numpy as np
 from bagehot.analytics.kernels.arrays import Array
 from bagehot.analytics.kernels.cascade import Debts, State
 from bagehot.analytics.kernels.compiler import compiled_if_busy
-from bagehot.analytics.kernels.rule import Rule, means, passed_on
+from bagehot.analytics.kernels.rule import passed_on, payment, rule_of
 
 
 @compiled_if_busy
-def remove_dust(debts: Debts, assets: Array, rule: Rule, state: State) -> None:
+def remove_dust(debts: Debts, assets: Array, rules: Array, state: State) -> None:
     """Zero the payments and receipts of a settled `state` that no money reaches.
 
-    Money starts at the solvent banks, and at those that pay out of their own external assets.
+    Money starts at the solvent banks, and at those that pay without any receipts.
     """
-    first_debt, lender, amount, _, _ = debts
+    first_debt, lender, amount, owed, _ = debts
     rate, received, wave = state
     size = len(assets)
     pays = np.empty(size, np.bool_)
     for i in range(size):
-        pays[i] = wave[i] == 0 or means(rule, assets[i], 0.0) > 0.0
+        pays[i] = wave[i] == 0 or owed[i] == 0.0 or payment(rule_of(rules, i), assets[i], 0.0, owed[i]) > 0.0
     if pays.all():
         return
     is_paid = np.zeros(size, np.bool_)
@@ -37,7 +37,7 @@ def remove_dust(debts: Debts, assets: Array, rule: Rule, state: State) -> None:
             j = lender[k]
             if amount[k] > 0.0:
                 is_paid[j] = True
-                if not pays[j] and passed_on(rule) > 0.0:
+                if not pays[j] and passed_on(rule_of(rules, j)) > 0.0:
                     pays[j] = True
                     payers[count] = j
                     count += 1

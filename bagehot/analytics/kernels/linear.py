@@ -8,7 +8,6 @@ from scipy import sparse
 from bagehot.analytics.kernels import sums
 from bagehot.analytics.kernels.arrays import Array, Floats, Indices
 from bagehot.analytics.kernels.compiler import compiled_if_busy
-from bagehot.analytics.kernels.rule import Rule, passed_on
 from bagehot.errors import NotConverged
 
 FACTOR_LIMIT = 1_500  # larger well-connected systems fill in, so they are iterated first
@@ -53,18 +52,19 @@ def eliminate(owes: Array, leak: Array, inflow: Array, ceiling: Array) -> Array:
 class DefaultSystem:
     """The system I - beta * Pi on the defaulting `banks`, where Pi[i, j] is the share of i's debts owed to j.
 
+    `outside` is by bank of the whole network, and `slope` is the beta of each of `banks`.
     A slow leak is lost when the shares are rounded. So the rounded matrix only proposes corrections, and
     what is left to correct is measured on the debts themselves, in a way that cancels nothing.
     """
 
-    def __init__(self, debts: sparse.csr_array, outside: Floats, banks: Indices, rule: Rule) -> None:
+    def __init__(self, debts: sparse.csr_array, outside: Floats, banks: Indices, slope: Floats) -> None:
         rows = debts[banks].tocoo()
         position = np.full(debts.shape[0], -1)
         position[banks] = np.arange(len(banks))
         inner = position[rows.col] >= 0
         self._size = size = len(banks)
-        self._slope = passed_on(rule)
         self._borrower, self._lender, self._amount = rows.row[inner], position[rows.col[inner]], rows.data[inner]
+        self._slope = slope[self._lender]
         self._leaving = outside[banks] + np.bincount(rows.row[~inner], rows.data[~inner], size)
         self._owed = self._leaving + np.bincount(self._borrower, self._amount, size)
         shares = self._slope * self._amount / self._owed[self._borrower]

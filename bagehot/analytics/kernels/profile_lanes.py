@@ -6,10 +6,10 @@ import numpy as np
 
 from bagehot.analytics.kernels import sums
 from bagehot.analytics.kernels.arrays import Array
-from bagehot.analytics.kernels.cascade import SETTLED, Debts, State, settle
+from bagehot.analytics.kernels.cascade import SETTLED, Debts, State, no_funding, settle
 from bagehot.analytics.kernels.compiler import compiled
 from bagehot.analytics.kernels.dust import remove_dust
-from bagehot.analytics.kernels.rule import Rule, fails, means
+from bagehot.analytics.kernels.rule import Rule, fails, means, rule_of
 
 LANES = 64  # profiles iterated side by side, which the processor does in vector instructions
 SWEEPS = 150
@@ -71,14 +71,14 @@ def _iterate(claims: Claims, assets: Array, rule: Rule, lanes: Lanes) -> None:
 
 
 @compiled
-def _settle_alone(debts: Debts, assets: Array, rule: Rule, lanes: Lanes, lane: int) -> bool:
+def _settle_alone(debts: Debts, assets: Array, rules: Array, lanes: Lanes, lane: int) -> bool:
     """Clear a lane with a slow leak by the general method, and say whether that could."""
     size = len(assets)
     amount = lanes.amount[:, lane].copy()
     remaining = Debts(debts.first_debt, debts.lender, amount, lanes.owed[:, lane].copy(), debts.outside)
     state = State(np.ones(size), sums.by_bank(debts.lender, amount, size), np.zeros(size, np.int32))
-    settled = settle(remaining, assets, rule, state, False, False)
-    remove_dust(remaining, assets, rule, state)
+    settled = settle(remaining, no_funding(), assets, rules, state, False, False)
+    remove_dust(remaining, assets, rules, state)
     for i in range(size):
         lanes.rate[i, lane] = state.rate[i]
         lanes.received[i, lane] = sums.total_of(state.received, i)
@@ -87,7 +87,7 @@ def _settle_alone(debts: Debts, assets: Array, rule: Rule, lanes: Lanes, lane: i
 
 @compiled
 def clear_all(
-    debts: Debts, claims: Claims, assets: Array, rule: Rule, bit: Array, codes: Array, banks: Array
+    debts: Debts, claims: Claims, assets: Array, rules: Array, bit: Array, codes: Array, banks: Array
 ) -> Payoffs:
     """The payoffs of `banks` when each code removes the debts whose `bit` it has. Liquidity is NaN if unsettled."""
     first_debt, _, face, _, outside = debts
@@ -111,9 +111,9 @@ def clear_all(
                 for lane in range(LANES):
                     amount[k, lane] = 0.0 if code[lane] & mask else whole
                     owed[i, lane] += amount[k, lane]
-        _iterate(claims, assets, rule, lanes)
+        _iterate(claims, assets, rule_of(rules, 0), lanes)
         for lane in range(used):
-            if lanes.moving[lane] and not _settle_alone(debts, assets, rule, lanes, lane):
+            if lanes.moving[lane] and not _settle_alone(debts, assets, rules, lanes, lane):
                 liquidity[start + lane] = np.nan
         for i in range(size):
             for lane in range(used):

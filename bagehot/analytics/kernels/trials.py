@@ -6,7 +6,7 @@ import numpy as np
 
 from bagehot.analytics.kernels.arrays import Array
 from bagehot.analytics.kernels.compiler import compiled
-from bagehot.analytics.kernels.rule import Rule, fails, means
+from bagehot.analytics.kernels.rule import fails, lack, payment, rate_in_default, rule_of
 
 # The columns of a bank's row in the book. RATE is the recovery rate that its lenders have been told.
 # WORTH is what a unit that it pays is worth, and WEIGHT a unit that it receives.
@@ -15,6 +15,7 @@ from bagehot.analytics.kernels.rule import Rule, fails, means
 COLUMNS = 11
 ASSETS, OWED, RECEIVED, RATE, PROPPED, PAID, LACK, FLOOR, REQUIRED, WORTH, WEIGHT = range(COLUMNS)
 BEYOND_HELP = 1000  # what a bank lacks of its FLOOR counts so many times more, since no forgiveness makes up for it
+NO_FLOOR = -1e200  # which any bank meets, unless it is declared failed
 ROUNDS = 40  # of passing changes on, at most
 
 
@@ -28,7 +29,7 @@ class Ledger(NamedTuple):
     outside: Array  # by bank: its external liabilities
     kept: Array  # by debt of one layer: not forgiven
     book: Array  # a row a bank
-    rule: Rule
+    rules: Array
     layers: int
 
 
@@ -80,14 +81,14 @@ def change_in(column: int, bank: int, book: Array, log: Log) -> float:
 
 
 @compiled
-def is_short(bank: int, book: Array, rule: Rule) -> bool:
-    return fails(rule, book[bank, ASSETS], book[bank, RECEIVED], book[bank, OWED])
+def is_short(bank: int, book: Array, rules: Array) -> bool:
+    return fails(rule_of(rules, bank), book[bank, ASSETS], book[bank, RECEIVED], book[bank, OWED])
 
 
 @compiled
 def follow(ledger: Ledger, log: Log, rest: float) -> Effect:
     """Pass on the trial's changes, until rates move by less than `rest`."""
-    first_debt, _, lender, amount, _, kept, book, rule, layers = ledger
+    first_debt, _, lender, amount, _, kept, book, rules, layers = ledger
     saved, touched, _, dirty, length = log
     for a in range(length[0]):
         dirty[touched[a]] = True
@@ -100,20 +101,24 @@ def follow(ledger: Ledger, log: Log, rest: float) -> Effect:
             if not dirty[i]:
                 continue
             dirty[i] = False
+            rule = rule_of(rules, i)
+            assets = book[i, ASSETS]
             owed = book[i, OWED]
             received = max(book[i, RECEIVED], 0.0)
             rate = 1.0
-            lack = 0.0
-            if fails(rule, book[i, ASSETS], received, owed):
+            paid = owed
+            needed = 0.0
+            if fails(rule, assets, received, owed):
                 if book[i, REQUIRED]:
-                    lack = owed - book[i, ASSETS] - received
-                    lack += BEYOND_HELP * max(book[i, FLOOR] - book[i, ASSETS] - received, 0.0)
-                elif book[i, PROPPED] and not fails(rule, book[i, ASSETS], received, book[i, FLOOR]):
-                    lack = owed - book[i, ASSETS] - received
+                    needed = lack(rule, assets, received, owed)
+                    needed += BEYOND_HELP * max(lack(rule, assets, received, book[i, FLOOR]), 0.0)
+                elif book[i, PROPPED] and not fails(rule, assets, received, book[i, FLOOR]):
+                    needed = lack(rule, assets, received, owed)
                 else:
-                    rate = means(rule, book[i, ASSETS], received) / owed
-            book[i, PAID] = rate * owed
-            book[i, LACK] = lack
+                    rate = rate_in_default(rule, assets, received, owed)
+                    paid = payment(rule, assets, received, owed)
+            book[i, PAID] = paid
+            book[i, LACK] = needed
             change = rate - book[i, RATE]
             if abs(change) > rest:
                 book[i, RATE] = rate

@@ -63,10 +63,11 @@ class BailoutSearch(CashSearch):
         return self.within_budget(cash)
 
     def exclude(self, program: Program, values: Floats) -> bool:
-        if self.model.linear or self.parts is not None:
+        if self.model.linear or self.parts is not None or self.terms.funding_loss is not None:
             return False
         # A unit given to a bank that stays in default leaves the defaulting banks as one unit at most.
         # So if paying the solvent banks directly is over budget, no plan makes just these solvent.
+        # A funding loss spoils that: cash must fill the hole that it leaves, and receipts need not.
         solvent = self.read(values).solvent
         cash = self.fund(solvent, self.nothing)
         if cash.sum() <= self.budget or not self.eligible[solvent].all():

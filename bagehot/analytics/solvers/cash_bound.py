@@ -12,6 +12,10 @@ gain. So the work can stop at any time.
 
 Between two of the amounts at which a copy becomes solvent, with or without its further receipts,
 a bank's value is convex in x. So only those amounts, 0 and the budget need be tried.
+
+Other terms are relaxed to this form. A gap counts as filled once the bank could pay in full while failing.
+What a failing bank pays beyond its senior debt is convex, and is replaced by its chord. Funding losses are
+not covered.
 """
 
 from collections.abc import Iterator
@@ -27,6 +31,7 @@ from bagehot.analytics.network import Floats, Indices, Mask
 from bagehot.analytics.progress import Deadline
 from bagehot.analytics.solvers.price_descent import ROUNDING, PriceDescent
 from bagehot.analytics.solvers.units import Units
+from bagehot.analytics.terms import Terms
 
 FIRST_RECEIPT_PRICE = 1.0
 FIRST_CASH_PRICE = 3.0
@@ -51,6 +56,10 @@ def _ranks(owner: Indices, values: Floats, sorted_owner: Indices, sorted_values:
 class CashBound:
     """`bank` says which bank each of the network's is a copy of; `eligible` and cash are by those banks."""
 
+    @staticmethod
+    def covers(terms: Terms) -> bool:
+        return terms.funding_loss is None
+
     def __init__(
         self, before: Clearing, ceiling: Clearing, bank: Indices, eligible: Mask, budget: float, units: Units
     ) -> None:
@@ -58,14 +67,29 @@ class CashBound:
         failing = np.flatnonzero(before.defaulted)
         self._copies = copies = failing[np.argsort(bank[failing], kind="stable")]
         self._banks, owner = np.unique(bank[copies], return_inverse=True)
+        self._owner = owner
         self._size = len(eligible)
-        self._rule = before.terms.rule
         self._budget = budget
-        self._shares = (sparse.diags_array(1 / network.owed[copies]) @ network.matrix[copies][:, copies]).tocsr()
+        terms = before.terms.of_banks(copies)
+        owed = network.owed[copies]
+        junior = owed - terms.senior_debt
+        per_unit = np.divide(1.0, junior, out=np.zeros(len(copies)), where=junior > 0)
+        self._shares = (sparse.diags_array(per_unit) @ network.matrix[copies][:, copies]).tocsr()
         self._shares_by_lender = self._shares.T.tocsr()
 
+        self._terms = terms
+        slope = np.broadcast_to(np.maximum(terms.of_assets, terms.of_receipts), len(copies))
+        self._unpaid = np.where(terms.doomed & (slope == 0), 0.0, owed - before.paid[copies])
+        arrears = before.senior_unpaid[copies]
+        self._junior_unpaid = np.maximum(self._unpaid - arrears, 0.0)
+        until_paid_in_full = np.divide(
+            self._unpaid, slope, out=np.where(self._unpaid > 0, np.inf, 0.0), where=slope > 0
+        )
         # A bank is solvent a hair before its gap is filled.
-        gap = np.maximum(before.lack - SOLVENCY_TOLERANCE * network.owed, 0.0)[copies]
+        until_solvent = np.maximum(before.lack[copies] - SOLVENCY_TOLERANCE * (owed + terms.minimum), 0.0)
+        gap = np.minimum(np.where(terms.doomed, np.inf, until_solvent), until_paid_in_full)
+        most_paid = slope * gap
+        self._to_juniors = np.divide(most_paid - arrears, most_paid, out=np.zeros(len(gap)), where=most_paid > arrears)
         most_received = np.clip((ceiling.received - before.received)[copies], 0.0, gap)
         with_receipts = gap - most_received
         everybody = np.arange(len(self._banks))
@@ -82,7 +106,6 @@ class CashBound:
             first_amount=np.searchsorted(owners, np.arange(len(everybody) + 1)),
             amount=amount,
             gap=gap,
-            unpaid=(network.owed - before.paid)[copies],
             most_received=most_received,
             savable_from=_ranks(owner, with_receipts, owners, amount),
             saved_from=_ranks(owner, gap, owners, amount),
@@ -98,11 +121,19 @@ class CashBound:
         for done in deadline.progress(steps):
             price = weight * descent.prices[:-1]
             cash_price = float(descent.prices[-1])
-            worth = weight + self._shares @ price
-            choice = cash_prices.choose(self._menu, self._rule, worth, price, cash_price)
-            summed = worth @ self._menu.unpaid + price @ self._menu.gap
+            onward = self._shares @ price
+            while_failing = weight + onward * self._to_juniors
+            worth = cash_prices.Worth(
+                if_solvent=weight * self._unpaid + onward * self._junior_unpaid,
+                of_cash=while_failing * self._terms.of_assets,
+                of_receipts=while_failing * self._terms.of_receipts,
+            )
+            choice = cash_prices.choose(self._menu, worth, price, cash_price)
+            summed = worth.if_solvent.sum() + price @ self._menu.gap
             cash = np.zeros(self._size)
             cash[self._banks] = choice.cash
             yield Priced(choice.value + cash_price * self._budget + ROUNDING * summed, cash, cash_price, done)
-            surplus = np.append(self._shares_by_lender @ choice.rise - choice.used, self._budget - choice.cash.sum())
+            paid = self._terms.means(choice.cash[self._owner], choice.used)
+            rise = np.where(choice.solvent, self._junior_unpaid, paid * self._to_juniors)
+            surplus = np.append(self._shares_by_lender @ rise - choice.used, self._budget - choice.cash.sum())
             descent.step(surplus, done)

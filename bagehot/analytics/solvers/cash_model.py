@@ -7,12 +7,17 @@ less than it could: such payments lie below the greatest clearing vector, so the
 Without default costs (theorem 1), each bank's further payment is at most its cash plus its further
 receipts. With them, a binary says whether the bank ends solvent, and cash and receipts are split
 between the two cases, which is the tightest linear form of that choice.
+
+Two terms take a further binary. A bank that is behind on its senior debt must catch up before its
+lenders get anything, and one whose funding loss passes its external assets must fill that hole before
+cash counts. Funding is lost only to defaulting lenders, so solvent banks still need no place.
 """
 
 import numpy as np
 
 from bagehot.analytics.clearing import Clearing
 from bagehot.analytics.network import Floats, Indices, Mask
+from bagehot.analytics.solvency import net_assets
 from bagehot.analytics.solvers.program import Program, Sum, Term
 
 LARGEST_WHOLE = 1e6  # finer whole payments are relaxed to fractions, which still gives a bound
@@ -21,12 +26,26 @@ FILLED = 1 - 1e-9  # the solver means to fill a gap that it fills to this share
 DUST = 1e-10  # and means to give no cash where it gives this share of the most
 
 
+def _gaps(before: Clearing) -> Floats:
+    """The further assets and receipts that each bank could use: until it is solvent, or if declared, pays in full."""
+    terms, owed = before.terms, before.network.owed
+    gap = np.where(before.defaulted, terms.lack(before.external_assets, before.received, owed), 0.0)
+    if terms.declared is None:
+        return gap
+    unpaid = owed - before.paid
+    by_assets, by_receipts = (
+        np.divide(unpaid, share, out=np.zeros(len(owed)), where=share > 0)
+        for share in (terms.of_assets, terms.of_receipts)
+    )
+    return np.where(terms.declared, np.maximum(by_assets, by_receipts), gap)
+
+
 class CashModel:
     """Each of these attributes holds the column of a variable, by bank.
 
     Attributes:
         rise: Its further payment, in its `unit`.
-        spare: The cash that it gets if it stays in default. In a `linear` model, all its cash.
+        spare: The cash that it gets if it stays in default. In a `linear` model, or with funding losses, all its cash.
         solvent: Whether it ends solvent. This and those below are not in a `linear` model.
         prop: The cash that it gets if it ends solvent.
         saving: The further receipts that it uses if it ends solvent.
@@ -44,30 +63,79 @@ class CashModel:
         network = before.network
         self.before = before
         self.program = program = Program()
-        self.gap = before.lack
-        self.linear = not before.terms.has_costs and parts is None
+        terms = before.terms
+        self.gap = _gaps(before)
+        self.linear = terms.is_linear and parts is None
         most_rise = np.maximum(ceiling.paid - before.paid, 0.0)
         whole = np.zeros(network.size, bool) if parts is None else (parts <= LARGEST_WHOLE) & before.defaulted
         self.unit = np.ones(network.size) if parts is None else np.where(whole, network.owed / parts, 1.0)
         self.rise = program.variables(np.where(whole, np.round(most_rise / self.unit), most_rise), whole=whole)
 
-        live = before.defaulted[network.borrower]
-        borrower = network.borrower[live]
-        lender = network.lender[live]
-        share = network.amount[live] / network.owed[borrower]
-        less_receipts = Sum(lender, self.rise[borrower], -share * self.unit[borrower])
-        most_cash = np.minimum(self.gap, budget) * eligible
-        self.spare = program.variables(most_cash * (before.terms.alpha > 0))
+        most_cash = np.minimum(before.lack, budget) * eligible
+        self.spare = program.variables(most_cash * ((terms.of_assets > 0) | (terms.funding_loss is not None)))
         self.cash: list[Indices] = [self.spare]
+        self._junior_rise = self.rise.copy()
         if self.linear:
+            less_receipts = self._less_receipts()
             program.rows(np.zeros(network.size), Term(self.rise, 1.0), Term(self.spare, -1.0), less_receipts)
-        else:
-            savable = before.defaulted & ~ceiling.defaulted
-            self.most_received = np.minimum(np.bincount(lender, share * most_rise[borrower], network.size), self.gap)
-            self.solvent = program.variables(savable, whole=True)
+            return
+        savable = before.defaulted & ~ceiling.defaulted
+        self.solvent = program.variables(savable, whole=True)
+        if terms.funding_loss is None:
             self.prop = program.variables(most_cash * savable)
             self.cash.append(self.prop)
-            self._split_by_solvency(less_receipts, most_rise, has_idle_means=parts is not None)
+            self._assets_if_solvent, self._assets_if_failing = self.prop, self.spare
+        else:
+            self._add_funding_relief(terms.funding_loss, ceiling, savable)
+        self._add_seniority(most_rise)
+        less_receipts = self._less_receipts()
+        most_brought = -np.asarray(less_receipts.factors) * program.upper[np.asarray(less_receipts.columns)]
+        self.most_received = np.minimum(np.bincount(less_receipts.rows, most_brought, network.size), self.gap)
+        self._split_by_solvency(less_receipts, most_rise, has_idle_means=parts is not None)
+
+    def _less_receipts(self) -> Sum:
+        """By bank, minus what its borrowers further pay it."""
+        network = self.before.network
+        junior = network.owed - self.before.terms.senior_debt
+        live = (self.before.defaulted & (junior > 0))[network.borrower]
+        borrower = network.borrower[live]
+        share = network.amount[live] / junior[borrower]
+        return Sum(network.lender[live], self._junior_rise[borrower], -share * self.unit[borrower])
+
+    def _add_funding_relief(self, share: Floats, ceiling: Clearing, savable: Mask) -> None:
+        """A bank's external assets rise by its cash, and by the funding of the lenders that are saved."""
+        program, before, network = self.program, self.before, self.before.network
+        most = np.clip(ceiling.external_assets - before.external_assets, 0.0, self.gap)
+        hole = np.maximum(-net_assets(network, before.terms, before.defaulted), 0.0)
+        self._assets_if_solvent = program.variables(most * savable)
+        self._assets_if_failing = program.variables(most * (before.terms.of_assets > 0))
+        self._hole_filled = program.variables(np.ones(network.size), whole=True)
+        program.lower[self._hole_filled[hole == 0]] = 1.0
+        used = Term(self._assets_if_solvent, 1.0), Term(self._assets_if_failing, 1.0)
+        relief = Sum(network.borrower, self.solvent[network.lender], -share[network.borrower] * network.amount)
+        zero = np.zeros(network.size)
+        program.rows(zero, *used, Term(self._hole_filled, hole), Term(self.spare, -1.0), relief)
+        program.rows(zero, *used, Term(self._hole_filled, -most))
+
+    def _add_seniority(self, most_rise: Floats) -> None:
+        """A bank that is behind pays its lenders only if it ends solvent, or catches up though it fails."""
+        program, before, terms = self.program, self.before, self.before.terms
+        has_lenders = np.diff(before.network.first_debt) > 0
+        self._behind = banks = np.flatnonzero((before.senior_unpaid > 0) & has_lenders)
+        arrears = before.senior_unpaid[banks]
+        most = np.maximum(most_rise[banks] - arrears, 0.0)
+        most_if_failing = np.clip(
+            (np.maximum(terms.of_assets, terms.of_receipts) * self.gap)[banks] - arrears, 0.0, most
+        )
+        self._junior_rise[banks] = junior = program.variables(most)
+        self._catches_up = catches_up = program.variables(most_if_failing > 0, whole=True)
+        solvent = self.solvent[banks]
+        zero = np.zeros(len(banks))
+        program.rows(zero + 1.0, Term(solvent, 1.0), Term(catches_up, 1.0))
+        program.rows(zero, Term(junior, 1.0), Term(solvent, -most), Term(catches_up, -most_if_failing))
+        program.rows(
+            zero, Term(junior, 1.0), Term(self.rise[banks], -1.0), Term(solvent, arrears), Term(catches_up, arrears)
+        )
 
     def _split_by_solvency(self, less_receipts: Sum, most_rise: Floats, has_idle_means: bool) -> None:
         program, before, terms = self.program, self.before, self.before.terms
@@ -81,19 +149,19 @@ class CashModel:
         # A bank uses no more than its borrowers bring it.
         program.rows(zero, Term(self.saving, 1.0), Term(self.passing, 1.0), less_receipts)
         # If it ends solvent, cash and receipts fill its gap.
-        needed = np.maximum(gap - GAP_NOISE * before.network.owed, 0.0)
+        needed = np.maximum(gap - GAP_NOISE * (before.network.owed + terms.minimum), 0.0)
         program.rows(zero, Term(self.saving, 1.0), Term(solvent, -most_received))
-        program.rows(zero, Term(solvent, needed), Term(self.prop, -1.0), Term(self.saving, -1.0))
+        program.rows(zero, Term(solvent, needed), Term(self._assets_if_solvent, -1.0), Term(self.saving, -1.0))
         # If it does not, they stay within its gap.
-        program.rows(gap, Term(solvent, gap), Term(self.spare, 1.0), Term(self.passing, 1.0))
+        program.rows(gap, Term(solvent, gap), Term(self._assets_if_failing, 1.0), Term(self.passing, 1.0))
         program.rows(most_received, Term(solvent, most_received), Term(self.passing, 1.0))
         # It pays in full, or what the rule of default leaves of them.
         program.rows(
             idle,
             Term(self.rise, self.unit),
             Term(solvent, idle - most_rise),
-            Term(self.spare, -terms.alpha),
-            Term(self.passing, -terms.beta),
+            Term(self._assets_if_failing, -terms.of_assets),
+            Term(self.passing, -terms.of_receipts),
         )
 
     def limit_cash(self, budget: float) -> None:
@@ -118,8 +186,16 @@ class CashModel:
             saved = self.before.defaulted & ~after.defaulted
             more_received = np.minimum(after.received - self.before.received, self.most_received)
             values[self.solvent] = saved
-            values[self.prop] = cash * saved
-            values[self.spare] = cash * ~saved
+            more_assets = cash
+            if after.terms.funding_loss is not None:
+                more_assets = np.clip(after.external_assets - self.before.external_assets, 0.0, self.gap)
+                values[self._hole_filled] = (more_assets > 0) | (self.program.lower[self._hole_filled] > 0)
+            values[self._assets_if_solvent] = more_assets * saved
+            values[self._assets_if_failing] = more_assets * ~saved
+            behind = self._behind
+            to_juniors = np.maximum(values[self.rise[behind]] - self.before.senior_unpaid[behind], 0.0)
+            values[self._junior_rise[behind]] = to_juniors
+            values[self._catches_up] = (to_juniors > 0) & ~saved[behind]
             values[self.saving] = more_received * saved
             values[self.passing] = more_received * ~saved
         return np.where(self.program.whole, np.round(values), values)

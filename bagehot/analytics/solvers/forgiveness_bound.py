@@ -1,4 +1,4 @@
-"""A bound on the liquidity that forgiveness can gain, which needs no solver.
+"""A bound on the liquidity that forgiveness can gain under plain terms, which needs no solver.
 
 As in `cash_bound.py`, each bank may buy receipts at a price, and earns its lenders' prices on what it
 pays them. Any prices that are not negative then give a bound, as the sum of what each bank alone can make.

@@ -8,11 +8,13 @@ On a stack of scenarios, all copies of a debt share one binary.
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from bagehot.analytics.clearing import Clearing
 from bagehot.analytics.network import Floats, Indices, Mask
+from bagehot.analytics.solvency import assets_left
 from bagehot.analytics.solvers.aim import Aim
 from bagehot.analytics.solvers.program import Program, Sum, Term
 
@@ -47,21 +49,26 @@ class Goal:
         return np.tile(by_debt, self.layers)
 
 
-def best_case(before: Clearing, free: Mask) -> Floats:
-    """A limit on each bank's recovery rate under any plan; below 1 for a bank that no plan can save.
+class BestCase(NamedTuple):
+    """By bank: a limit on its recovery rate under any plan, and whether any plan might save it."""
 
-    Each bank is let off all its `free` debts, and yet is paid on all its claims.
-    """
+    rate: Floats
+    savable: Mask
+
+
+def best_case(before: Clearing, free: Mask) -> BestCase:
+    """Each bank is let off all its `free` debts and any funding loss, and yet is paid on all its claims."""
     network = before.network
     lightest = network.forgiving(free).owed
     rate = np.ones(network.size)
     for _ in range(TIGHTENINGS):
-        rate = before.terms.recovery_rate(network.external_assets, network.matrix.T @ rate, lightest)
-    return rate
+        books = network.external_assets, network.matrix.T @ rate, lightest
+        rate = before.terms.recovery_rate(*books)
+    return BestCase(rate, ~before.terms.fails(*books))
 
 
 class ForgivenessModel:
-    """The objective is the change from `before`. These attributes hold the columns of variables.
+    """Under plain terms. The objective is the change from `before`. These attributes hold the columns of variables.
 
     Attributes:
         rate: By bank, its recovery rate.
@@ -77,8 +84,12 @@ class ForgivenessModel:
         self.before = before
         self.goal = goal
         self.free = free = goal.in_all_layers(goal.free)
-        self._sure = goal.solvent | (network.external_assets >= network.owed)
-        self._best_rate = np.where(self._sure, 1.0, best_case(before, free))
+        terms = before.terms
+        at_worst = assets_left(network, terms, np.ones(network.size, bool))
+        self._sure = goal.solvent | ((terms.lack(at_worst, 0.0, network.owed) <= 0) & ~terms.doomed)
+        best = best_case(before, free)
+        self._best_rate = np.where(self._sure, 1.0, best.rate)
+        self._savable = self._sure | best.savable
         self._unsure = free & ~self._sure[network.borrower]  # debts that need a product
 
         self.rate = program.variables(self._best_rate)
@@ -89,20 +100,23 @@ class ForgivenessModel:
         self._keep_unsure = self.served[self._unsure]
         self._add_products()
 
-        self._payments = (
-            Term(self.rate, network.external_liabilities),
+        self._payments = [
+            Sum(np.arange(network.size), self.rate, network.external_liabilities - terms.senior_debt),
             Sum(network.borrower, self.served, network.amount),
-        )
-        program.rows(network.external_assets, *self._payments, self._less_receipts())
+        ]
         self.solvent: Indices | None = None
-        if before.terms.has_costs:
-            self._add_default_costs()
+        self._add_rule()
         free_amount = network.amount[np.flatnonzero(goal.free)]
         if goal.cap < free_amount.sum():
             program.rows(goal.cap - free_amount.sum(), Sum(0, self.keep, -free_amount))
         self._set_objective(free_amount, most_gained)
 
-    def _less_receipts(self, share: float = 1.0) -> Sum:
+    def _add_rule(self) -> None:
+        self.program.rows(self.before.network.external_assets, *self._payments, self._less_receipts())
+        if self.before.terms.has_costs:
+            self._add_default_costs()
+
+    def _less_receipts(self, share: float | Floats = 1.0) -> Sum:
         network = self.before.network
         return Sum(network.lender, self.served, -share * network.amount)
 
@@ -118,7 +132,7 @@ class ForgivenessModel:
     def _add_default_costs(self) -> None:
         program, network, terms = self.program, self.before.network, self.before.terms
         assets, free = network.external_assets, self.free
-        self.solvent = solvent = program.variables(self._best_rate == 1, whole=True)
+        self.solvent = solvent = program.variables(self._savable, whole=True)
         program.lower[solvent[self._sure]] = 1.0
         program.rows(np.zeros(network.size), Term(solvent, 1.0), Term(self.rate, -1.0))
 
@@ -133,7 +147,7 @@ class ForgivenessModel:
         program.rows(own_means, *self._payments, self._less_receipts(), Term(solvent, (terms.alpha - 1) * assets))
 
         # A defaulting bank pays less than max(alpha, beta) of each debt.
-        most = max(terms.alpha, terms.beta)
+        most = max(terms.rule.alpha, terms.rule.beta)
         program.rows(
             np.zeros(self._unsure.sum()),
             Term(self.served[self._unsure], 1.0),
@@ -156,11 +170,7 @@ class ForgivenessModel:
         self._surplus: Indices = np.zeros(0, np.int64)
         self._least = -goal.aim.by_scenario(before.paid).max()
         if goal.liquidity:
-            payments = Sum(
-                np.concatenate([np.arange(network.size), network.borrower]),
-                np.concatenate([self.rate, self.served]),
-                np.concatenate([network.external_liabilities, network.amount]),
-            )
+            payments = Sum(*(np.concatenate(parts) for parts in zip(*self._payments, strict=True)))
             self._surplus = goal.aim.maximise(program, payments, before.paid, self._least, most_gained)
 
     def encode(self, after: Clearing, forgiven: Mask) -> Floats:

@@ -8,11 +8,13 @@ import numpy as np
 from bagehot.analytics.clearing import Clearing, clear_under
 from bagehot.analytics.network import Floats, Mask
 from bagehot.analytics.progress import Deadline, checkpoint
+from bagehot.analytics.solvency import shortfall
 from bagehot.analytics.solvers.debt_annealing import DebtAnnealing
 from bagehot.analytics.solvers.forgiveness_bound import forgiveness_bounds
 from bagehot.analytics.solvers.forgiveness_model import ForgivenessModel, Goal, best_case
 from bagehot.analytics.solvers.program import Program
 from bagehot.analytics.solvers.search import Search
+from bagehot.analytics.solvers.terms_forgiveness_model import TermsForgivenessModel
 
 CAP_ROUNDING = 1 + 1e-12  # a sum of debts may pass the cap by this much
 CLEARLY_OVER = 1 + 1e-9
@@ -47,10 +49,11 @@ class ForgivenessSearch(Search[Mask]):
         self.network = network = before.network
         self.goal = goal
         self._amount = network.amount[: len(goal.free)]
-        # No bank pays more than it owes, or than it would have if all its borrowers paid in full.
+        # No bank pays more than it owes, or than it would have if all its borrowers paid in full, unless by `lgd`.
         ceiling = np.minimum(network.owed, network.external_assets + network.claims)
+        ceiling = np.maximum(ceiling, before.terms.fixed * network.owed)
         most_gained = goal.liquidity * goal.aim.gain(ceiling - before.paid) + goal.receipts @ before.loss
-        least_forgiven = (network.shortfall * goal.solvent).reshape(goal.layers, -1).max(axis=0).sum()
+        least_forgiven = (shortfall(network, before.terms) * goal.solvent).reshape(goal.layers, -1).max(axis=0).sum()
         stake = max(
             most_gained,
             goal.price * self._amount[goal.free].sum() * STAKE_IN_DEBTS,
@@ -61,7 +64,7 @@ class ForgivenessSearch(Search[Mask]):
         self._last_state = before
         super().__init__(nothing, bound=float(most_gained - goal.price * least_forgiven), stake=stake)
         self.offer(nothing)
-        self.savable = best_case(before, goal.in_all_layers(goal.free)) == 1
+        self.savable = best_case(before, goal.in_all_layers(goal.free)).savable
         if least_forgiven > goal.cap * CLEARLY_OVER or not self.savable[goal.solvent].all():
             self.bound = -np.inf
 
@@ -105,7 +108,7 @@ class ForgivenessSearch(Search[Mask]):
             return
         choices = self.goal.free.sum() * self.goal.layers
         size = "few" if choices < MANY_CHOICES else "many"
-        if self.goal.liquidity and size == "many" and not deadline.passed:
+        if self.goal.liquidity and size == "many" and self.before.terms.is_plain and not deadline.passed:
             self._price(deadline.share(PRICE_SHARE))
         solvable = choices < TOO_MANY_CHOICES
         local = deadline.share(LOCAL_SHARE[size] if solvable else SOLVER_SHARE[size])
@@ -114,7 +117,8 @@ class ForgivenessSearch(Search[Mask]):
         else:
             self._adapt(seeds, local)
         if solvable and not self.proven and not deadline.passed:
-            self.model = ForgivenessModel(self.before, self.goal, self.bound)
+            kind = ForgivenessModel if self.before.terms.is_plain else TermsForgivenessModel
+            self.model = kind(self.before, self.goal, self.bound)
             self.prove(self.model.program, deadline.share(SOLVER_SHARE[size]))
         if self.best.any():
             self._restore_idle(deadline.at_least(LEAST_RESTORING_SECONDS))
@@ -135,7 +139,7 @@ class ForgivenessSearch(Search[Mask]):
 
     @property
     def _has_cliffs(self) -> bool:
-        return self.goal.liquidity > 0 and self.before.terms.has_costs
+        return self.goal.liquidity > 0 and not self.before.terms.is_linear
 
     def _revive(self, deadline: Deadline) -> None:
         failures = 0

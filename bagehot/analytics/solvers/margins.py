@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from bagehot.analytics.clearing import Clearing, clear_under, default_system, solvent_among
+from bagehot.analytics.clearing import Clearing, clear_under, solvent_among
 from bagehot.analytics.kernels import ripple
 from bagehot.analytics.kernels.rule import SOLVENCY_TOLERANCE
 from bagehot.analytics.network import Floats, Indices, Mask, Network
+from bagehot.analytics.stalls import default_system
 from bagehot.analytics.terms import Terms
 from bagehot.analytics.threat import threat_of
 
@@ -33,14 +34,16 @@ def _links(shares: sparse.csr_array, slope: float, floor: Floats) -> ripple.Link
 
 
 class Margins:
+    """Under plain terms."""
+
     def __init__(self, network: Network, terms: Terms, eligible: Mask) -> None:
         self.network = network
         self.terms = terms
         self.eligible = eligible
         self.cash = np.zeros(network.size)
         self._shares = (sparse.diags_array(1 / np.maximum(network.owed, 1e-300)) @ network.matrix).tocsr()
-        self._to_lenders = _links(self._shares, terms.beta, MONEY_FLOOR * network.owed)
-        self._to_borrowers = _links(self._shares.T.tocsr(), terms.beta, np.full(network.size, THREAT_FLOOR))
+        self._to_lenders = _links(self._shares, terms.rule.beta, MONEY_FLOOR * network.owed)
+        self._to_borrowers = _links(self._shares.T.tocsr(), terms.rule.beta, np.full(network.size, THREAT_FLOOR))
         self._scratch = ripple.scratch_for(network.size)
         self._priority = np.full((network.size // BLOCK + 1, BLOCK), -1.0)
         self._reset(clear_under(network, terms))
@@ -68,7 +71,7 @@ class Margins:
 
     def _receipts_from(self, payers: Indices, payments: Floats) -> Receipts:
         """The defaulting banks that receive more when `payers` pay that much more, and how much."""
-        slope = self.terms.beta
+        slope = self.terms.rule.beta
         if slope > 0:
             passed = ripple.spread(self._to_lenders, self._defaulted, payers, payments, self._scratch)
             if passed.died_down:

@@ -20,7 +20,7 @@ def clear_profiles(network: Network, terms: Terms, choices: Indices, codes: Indi
     bit = np.zeros(len(network.amount), np.int64)
     bit[choices] = 1 << np.arange(len(choices))
     claims = Claims(*network.by_lender, network.borrower)
-    payoffs = clear_all(network.debts, claims, network.external_assets, terms.rule, bit, codes, banks)
+    payoffs = clear_all(network.debts, claims, network.external_assets, terms.rules, bit, codes, banks)
     for profile in np.flatnonzero(np.isnan(payoffs.liquidity)):
         state = clear_under(network.forgiving(removal(network, choices, codes[profile])), terms)
         payoffs.utility[:, profile] = state.assets[banks]

@@ -6,6 +6,7 @@ from bagehot.analytics.clearing import Clearing
 from bagehot.analytics.kernels.cash_moves import CashPrices, Purse
 from bagehot.analytics.network import Floats, Mask
 from bagehot.analytics.progress import Deadline
+from bagehot.analytics.solvency import shortfall
 from bagehot.analytics.solvers.cash_model import CashModel
 from bagehot.analytics.solvers.cash_search import CashSearch
 from bagehot.analytics.solvers.walk import Walk
@@ -25,7 +26,12 @@ class RescueSearch(CashSearch):
     def __init__(self, before: Clearing, targets: Mask, eligible: Mask) -> None:
         # A target lacks its shortfall even if everybody else pays in full.
         super().__init__(
-            before, eligible, None, before.defaulted, bound=-before.network.shortfall[targets].sum(), stake=0.0
+            before,
+            eligible,
+            None,
+            before.defaulted,
+            bound=-shortfall(before.network, before.terms)[targets].sum(),
+            stake=0.0,
         )
         self.targets = targets
         for propped in (eligible, targets):

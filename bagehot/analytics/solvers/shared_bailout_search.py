@@ -10,6 +10,7 @@ from bagehot.analytics.progress import Deadline, checkpoint
 from bagehot.analytics.solvers.amount_search import AmountSearch
 from bagehot.analytics.solvers.cash_bound import CashBound
 from bagehot.analytics.solvers.program import Sum
+from bagehot.analytics.solvers.rescue_search import LEAST_TRIMMING_SECONDS
 from bagehot.analytics.solvers.shared_cash import PROGRAM_COPIES, SharedCashSearch
 from bagehot.analytics.solvers.stack import Stack
 from bagehot.analytics.solvers.units import Units
@@ -65,12 +66,14 @@ class SharedBailoutSearch(SharedCashSearch):
         solvable = size <= PROGRAM_COPIES or self.stack.aim.worst or len(self.stack.aim.weight) == 1
         if self.before.defaults > FEW_COPIES and not self.proven:
             local = self._local()
-            self._price(local, deadline.share(PRICE_SHARE), deadline)
+            if CashBound.covers(self.before.terms):
+                self._price(local, deadline.share(PRICE_SHARE), deadline)
             self._try_seeds(local, seeds, deadline.share(SEED_SHARE))
             self._polish(local, deadline.share(LOCAL_SHARE if solvable else LOCAL_SHARE_WITHOUT_SOLVER))
         if solvable and not self.proven and not deadline.passed:
             self._run_program(deadline.share(SOLVER_SHARE))
         self.take_if_no_worse(self.trim(self.best))
+        self.drop_idle_rescues(deadline.at_least(LEAST_TRIMMING_SECONDS))
 
     def _report(self) -> None:
         checkpoint(f"local search: gain {self.value:,.6g} of at most {self.bound:,.6g}")

@@ -10,8 +10,10 @@ import numpy as np
 from bagehot.analytics.clearing import Clearing, clear_under
 from bagehot.analytics.kernels.rule import SOLVENCY_TOLERANCE
 from bagehot.analytics.network import Floats, Mask
+from bagehot.analytics.progress import Deadline
+from bagehot.analytics.solvency import cash_needed, cash_to_pay_in_full
 from bagehot.analytics.solvers.cash_model import DUST, LARGEST_WHOLE, CashModel
-from bagehot.analytics.solvers.cash_search import least_stake
+from bagehot.analytics.solvers.cash_search import least_stake, may_fail_harmlessly, take_leaner
 from bagehot.analytics.solvers.program import Program, Term
 from bagehot.analytics.solvers.search import Search
 from bagehot.analytics.solvers.stack import Stack
@@ -48,8 +50,8 @@ class SharedCashModel:
         before = self.stack.before
         cash = self.stack.of_banks(plan)
         after = clear_under(before.network.injected(cash), before.terms)
-        needed = before.terms.lack(before.network.external_assets, after.received, before.network.owed)
-        values = self.copies.encode(after, np.clip(needed, 0.0, cash) * before.defaulted)
+        needed = cash_needed(before.network, before.terms, after.received, after.defaulted)
+        values = self.copies.encode(after, np.minimum(needed, cash) * before.defaulted)
         values[self.cash] = plan[self.banks] / self.unit
         return np.where(self.program.whole, np.round(values), values)
 
@@ -71,10 +73,10 @@ class SharedCashSearch(Search[Floats]):
     def after(self, cash: Floats) -> Clearing:
         return clear_under(self.before.network.injected(self.stack.of_banks(cash)), self.before.terms)
 
-    def _need(self, solvent: Mask, received: Floats) -> Floats:
-        """By bank, the least cash with which its `solvent` copies are so on these receipts."""
+    def _need(self, solvent: Mask, state: Clearing) -> Floats:
+        """By bank, the least cash with which its `solvent` copies are so on the receipts of this state."""
         network = self.before.network
-        lack = self.before.terms.lack(network.external_assets, received, network.owed)
+        lack = cash_needed(network, self.before.terms, state.received, state.defaulted)
         noise = SOLVENCY_TOLERANCE / 2 * network.owed
         short = solvent & (lack > noise) & self.stack.of_banks(self.eligible)
         need = self.nothing.copy()
@@ -86,8 +88,8 @@ class SharedCashSearch(Search[Floats]):
     def need(self, solvent: Mask, cash: Floats) -> Floats:
         """By bank, the least cash with which its `solvent` copies are so, while all other copies have `cash`."""
         funded = self.before.network.injected(self.stack.of_banks(cash))
-        propped = propped_up(funded, solvent & self.stack.of_banks(self.eligible))
-        return self._need(solvent, clear_under(propped, self.before.terms).received)
+        propped = propped_up(funded, self.before.terms, solvent & self.stack.of_banks(self.eligible))
+        return self._need(solvent, clear_under(propped, self.before.terms))
 
     def fund(self, solvent: Mask, cash: Floats) -> Floats:
         """`cash`, raised where the `solvent` copies need more."""
@@ -97,8 +99,17 @@ class SharedCashSearch(Search[Floats]):
         """The plan without the cash that changes no payment in any scenario."""
         state = self.after(cash)
         paid_out = np.zeros(len(cash), bool)
-        paid_out[self.stack.bank[state.defaulted]] = self.before.terms.alpha > 0
-        return np.where(paid_out, cash, np.minimum(cash, self._need(~state.defaulted, state.received)))
+        paid_out[self.stack.bank[state.defaulted & (self.before.terms.of_assets > 0)]] = True
+        return np.where(paid_out, cash, np.minimum(cash, self._need(~state.defaulted, state)))
+
+    def drop_idle_rescues(self, deadline: Deadline) -> None:
+        before = self.before
+        if may_fail_harmlessly(before.terms) or before.terms.declared is not None:
+            state = self.after(self.best)
+            enough = cash_to_pay_in_full(before.network, before.terms, state.received, state.defaulted)
+            lean = self.nothing.copy()
+            np.maximum.at(lean, self.stack.bank[before.defaulted], enough[before.defaulted])
+            take_leaner(self, self.units.up(lean), deadline)
 
     def build_model(self, budget: float, hardness: Floats) -> SharedCashModel:
         """Set up the program over as many scenarios as fit, by their `hardness`, and at least one."""

@@ -63,11 +63,11 @@ class Stack:
         )
         weight = self.aim.weight * np.isin(np.arange(len(self.aim.weight)), scenarios)
         aim = replace(self.aim, scenario=self.aim.scenario[kept], weight=weight)
-        return Stack(clear_under(network, self.before.terms), self.bank[kept], aim), kept
+        return Stack(clear_under(network, self.before.terms.of_banks(np.flatnonzero(kept))), self.bank[kept], aim), kept
 
 
 def stacked(layers: Iterable[Layer], terms: Terms, weight: Floats, worst: bool) -> Stack:
-    """`weight` is each layer's probability."""
+    """`weight` is each layer's probability, and `terms` are the whole network's."""
     taken: list[Layer] = []
     size = 0
     for layer in layers:
@@ -93,7 +93,8 @@ def stacked(layers: Iterable[Layer], terms: Terms, weight: Floats, worst: bool) 
     liquidity = np.array([layer.liquidity for layer in taken])
     lowest = liquidity[weight > 0].min()
     aim = Aim(scenario, liquidity - lowest, weight, worst, start=float(lowest if worst else weight @ liquidity))
-    return Stack(clear_under(network, terms), np.concatenate([np.append(layer.banks, -1) for layer in taken]), aim)
+    bank = np.concatenate([np.append(layer.banks, -1) for layer in taken])
+    return Stack(clear_under(network, terms.of_banks(bank)), bank, aim)
 
 
 def stack_of(

@@ -7,6 +7,7 @@ from scipy import sparse
 
 from bagehot.analytics.network import Indices, Mask, Network
 from bagehot.analytics.progress import checkpoint
+from bagehot.analytics.solvency import ample, assets_left
 from bagehot.analytics.terms import Terms
 
 WIDENINGS = 100  # rounds of `at_risk`; a longer chain counts everybody in, which is safe too
@@ -37,17 +38,31 @@ def upstream(network: Network, banks: Mask, through: Mask) -> Mask:
     return reach(network.lender[links], network.borrower[links], banks)
 
 
-def at_risk(network: Network, terms: Terms, defaulted: Mask) -> Mask:
-    """The defaulting banks, and all that could fail if every claim on a bank at risk were lost.
+def can_help(network: Network, terms: Terms, targets: Mask, defaulted: Mask) -> Mask:
+    """`targets`, and the defaulting banks whose rescue may reach them by way of defaulting banks alone.
 
-    The others can pay in full whatever is forgiven to those at risk. So restoring their own debts
+    A rescue helps the bank's lenders, and those of its borrowers that suffer a funding loss.
+    """
+    if terms.funding_loss is None:
+        return upstream(network, targets, defaulted)
+    inner = defaulted[network.borrower] & defaulted[network.lender] & (network.amount > 0)
+    funded = inner & (terms.funding_loss[network.borrower] > 0)
+    helped = np.concatenate([network.lender[inner], network.borrower[funded]])
+    helpers = np.concatenate([network.borrower[inner], network.lender[funded]])
+    return reach(helped, helpers, targets)
+
+
+def at_risk(network: Network, terms: Terms, defaulted: Mask) -> Mask:
+    """The defaulting banks, and all that could fail if every claim on a bank at risk, and its funding, were lost.
+
+    The others stay solvent whatever is forgiven to those at risk. So restoring their own debts
     in any plan lowers no payment, and some best plan forgives none of them.
     """
     risky = defaulted
     for _ in range(WIDENINGS):
         checkpoint()
         sure_receipts = network.matrix.T @ (~risky).astype(np.float64)
-        wider = risky | terms.fails(network.external_assets, sure_receipts, network.owed)
+        wider = risky | terms.fails(assets_left(network, terms, risky), sure_receipts, network.owed)
         if (wider == risky).all():
             return risky
         risky = wider
@@ -81,6 +96,6 @@ def restrict(network: Network, banks: Mask) -> Part:
     return Part(part, inner)
 
 
-def propped_up(network: Network, banks: Mask) -> Network:
+def propped_up(network: Network, terms: Terms, banks: Mask) -> Network:
     """The network in which `banks` have so much cash that they pay in full, whatever they receive."""
-    return network.injected(2 * network.owed * banks)
+    return network.injected(ample(network, terms) * banks)

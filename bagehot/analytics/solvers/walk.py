@@ -2,7 +2,7 @@
 
 A plan forgives some debts and props up some banks; a propped bank pays in full, and the cash that
 it lacks has a price. The scores are estimates: searches clear the network again before they
-believe a plan. Every sweep ends early at its deadline.
+believe a plan. Funding losses stay as they were at the last reset. Every sweep ends early at its deadline.
 """
 
 import numpy as np
@@ -13,6 +13,7 @@ from bagehot.analytics.kernels.cash_moves import CashPrices, Copies, Purse
 from bagehot.analytics.kernels.debt_moves import DebtPrices
 from bagehot.analytics.network import Floats, Indices, Mask, Network
 from bagehot.analytics.progress import Deadline
+from bagehot.analytics.solvency import net_assets
 from bagehot.analytics.solvers.structure import propped_up
 from bagehot.analytics.terms import Terms
 
@@ -40,6 +41,7 @@ class Walk:
         self._kept = np.ones(len(network.amount) // layers, bool)
         self._book = np.zeros((network.size, trials.COLUMNS))
         self._book[:, trials.WORTH] = 1.0
+        self._book[:, trials.FLOOR] = trials.NO_FLOOR
         self._book[:, trials.WEIGHT] = 0.0 if weight is None else weight
         self._log = trials.log_for(network.size)
         self._outer_log = trials.log_for(network.size)
@@ -51,7 +53,7 @@ class Walk:
             outside=network.external_liabilities,
             kept=self._kept,
             book=self._book,
-            rule=terms.rule,
+            rules=terms.rules,
             layers=layers,
         )
 
@@ -63,20 +65,21 @@ class Walk:
             network = network.forgiving(np.tile(self.forgiven, self._ledger.layers))
         if cash is not None:
             network = network.injected(cash)
-        assets = network.external_assets
         floor = self._book[:, trials.FLOOR]
         required = self._book[:, trials.REQUIRED] > 0
-        state = clear_under(propped_up(network, propped | required), self.terms)
+        state = clear_under(propped_up(network, self.terms, propped | required), self.terms)
         for _ in range(LETTINGS_GO):
+            assets = net_assets(network, self.terms, state.defaulted)
             beyond_help = propped & ~required & self.terms.fails(assets, state.received, floor)
             if not beyond_help.any():
                 break
             propped = propped & ~beyond_help
-            state = clear_under(propped_up(network, propped | required), self.terms)
+            state = clear_under(propped_up(network, self.terms, propped | required), self.terms)
+        assets = net_assets(network, self.terms, state.defaulted)
         lack = self.terms.lack(assets, state.received, network.owed) * (propped | required)
         lack += trials.BEYOND_HELP * np.maximum(self.terms.lack(assets, state.received, floor), 0.0) * required
         lack[~self.terms.fails(assets, state.received, network.owed)] = 0.0
-        self._book[:, trials.ASSETS] = network.external_assets
+        self._book[:, trials.ASSETS] = assets
         self._book[:, trials.OWED] = network.owed
         self._book[:, trials.RECEIVED] = state.received
         self._book[:, trials.RATE] = state.recovery_rate

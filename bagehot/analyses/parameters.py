@@ -1,0 +1,194 @@
+"""The options that every analysis takes: the shock, and the terms of default."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Annotated, Any, NamedTuple, Self
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr, model_validator
+
+from bagehot.analytics.names import EXAMPLES
+from bagehot.analytics.network import Network
+from bagehot.analytics.stated_terms import COLUMN, Settled, column_named, is_one_value, settle_terms, shares
+from bagehot.analytics.terms import LGD_STANDS_ALONE, Terms
+from bagehot.analytics.typed import as_amount, as_share
+from bagehot.errors import InputError
+
+QUICK_SECONDS = 10  # a search with a longer time limit runs in the workers' long lane
+_BY_BANK = ("alpha", "beta", "shock", "senior", "lgd", "min_equity", "funding_loss")
+_BEYOND_COSTS = ("senior", "lgd", "min_equity", "funding_loss", "fail")
+CRISIS_OPTIONS = (*_BY_BANK, "bank_shocks", "fail")
+
+
+def _by_bank(value: Any, *, word: str | None = None) -> Any:
+    """`column:NAME`, an array, or else one share or the `word`."""
+    if column_named(value):
+        return value
+    try:
+        if np.ndim(value):
+            return np.asarray(value, float).tolist()
+        if word is None and 0 <= (share := float(as_share(value))) <= 1:
+            return share
+    except (TypeError, ValueError):
+        pass
+    if isinstance(value, str) and value == word:
+        return value
+    raise ValueError(f"should be {word or 'a share between 0 and 1, such as 0.08 or 8%,'} or {COLUMN}NAME")
+
+
+Share = Annotated[float, Field(ge=0, le=1), BeforeValidator(as_share)]
+Amount = Annotated[float, Field(ge=0), BeforeValidator(as_amount)]
+Shares = Annotated[float | str | list[float], BeforeValidator(_by_bank)]
+Seniority = Annotated[str | list[float], BeforeValidator(partial(_by_bank, word="all"))]
+Banks = Annotated[list[str], BeforeValidator(lambda value: [value] if isinstance(value, str | int) else value)]
+Places = dict[str | tuple[str, str], str]  # by bank or debt: the file and line that names it
+
+
+def _is_array(entries: Any) -> bool:
+    """Whether a shock is a share for each bank, and not the entries of a repeated option."""
+    if isinstance(entries, list | tuple):
+        return all(isinstance(entry, int | float) for entry in entries) and len(set(entries)) > 1
+    return np.ndim(entries) > 0
+
+
+def _spelt(option: str) -> str:
+    return "--" + option.replace("_", "-")
+
+
+class Parameters(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True)
+
+    alpha: Shares = Field(1.0, description="share of its external assets that a defaulting bank pays out")
+    beta: Shares = Field(1.0, description="share of its receipts that a defaulting bank pays out")
+    shock: Shares = Field(0.0, description="share of external assets lost first: 0.1 for all, or BANK=0.5")
+    bank_shocks: dict[str, Share] = Field({}, description="the shocks given as BANK=SHARE")
+    senior: Seniority | None = Field(None, description="the external liabilities that are paid first")
+    lgd: Shares | None = Field(None, description="share of each debt that a failed bank leaves unpaid")
+    min_equity: Shares | None = Field(
+        None, description="a bank fails below this share of its total assets; a column holds amounts"
+    )
+    funding_loss: Shares | None = Field(None, description="share that a bank loses of what it owes to failed banks")
+    fail: Banks = Field([], description="a bank that fails whatever it has")
+    _places: Places = PrivateAttr(default_factory=dict)
+    _terms: Terms | None = PrivateAttr(None)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _split_shocks(cls, values: dict[str, Any]) -> dict[str, Any]:
+        entries = values.get("shock", [])
+        if isinstance(entries, Mapping):
+            entries = [f"{bank}={share}" for bank, share in entries.items()]
+        if _is_array(entries):
+            return values
+        found: dict[str | None, Any] = {}
+        for entry in entries if isinstance(entries, list | tuple) else [entries]:
+            bank, named, share = entry.rpartition("=") if isinstance(entry, str) else ("", "", entry)
+            if found.setdefault(bank if named else None, share) != share:
+                raise ValueError(f"--shock gives two shares for {bank or 'all banks'}. Give one")
+        return values | {"shock": found.pop(None, 0.0), "bank_shocks": {**values.get("bank_shocks", {}), **found}}
+
+    @model_validator(mode="after")
+    def _lgd_stands_alone(self) -> Self:
+        if self.lgd is not None and (self.costs != (1, 1) or self.senior is not None):
+            raise ValueError(LGD_STANDS_ALONE)
+        return self
+
+    @property
+    def costs(self) -> tuple[Any, Any]:
+        """Alpha and beta, as the public functions take them."""
+        return self.alpha, self.beta
+
+    @property
+    def beyond_plain(self) -> list[str]:
+        """The terms given, other than one alpha and one beta for all banks."""
+        by_bank = [f"--{cost} by bank" for cost in ("alpha", "beta") if not is_one_value(getattr(self, cost))]
+        return by_bank + [_spelt(term) for term in _BEYOND_COSTS if getattr(self, term) not in (None, [])]
+
+    def refuse_terms(self, what: str) -> None:
+        """For something that rests on theorems about plain terms."""
+        if self.beyond_plain:
+            raise ValueError(f"{what} cannot take {' or '.join(self.beyond_plain)}: its theorems do not cover that")
+
+    @property
+    def terms(self) -> Terms:
+        """Of parameters that have been `applied_to` a network."""
+        if self._terms is None:
+            raise RuntimeError("The parameters were not applied to a network.")
+        return self._terms
+
+    @property
+    def long(self) -> bool:
+        """Whether the job may hold a worker for long."""
+        return False
+
+    @property
+    def needs_network(self) -> bool:
+        """Whether `check` looks at more than that the named banks and debts exist."""
+        return not all(is_one_value(getattr(self, option)) for option in _BY_BANK)
+
+    def named_banks(self) -> list[str]:
+        return [*self.bank_shocks, *self.fail]
+
+    def named_debts(self) -> list[tuple[str, str]]:
+        return []
+
+    def named_columns(self) -> list[str]:
+        return [column for option in _BY_BANK if (column := column_named(getattr(self, option)))]
+
+    def read_from(self, places: Places) -> Self:
+        """Remember where files named banks and debts, for `check` to say."""
+        self._places = places
+        return self
+
+    def _check_names(self, network: Network) -> None:
+        problems: list[str] = []
+        more = 0
+        for named in (*self.named_banks(), *self.named_debts()):
+            banks = [named] if isinstance(named, str) else named
+            if len(problems) >= EXAMPLES and not all(map(network.knows, banks)):  # a hint takes long to find
+                more += 1
+                continue
+            try:
+                network.position(named) if isinstance(named, str) else network.debt_position(*named)
+            except InputError as error:
+                problems.append(f"{self._places[named]}: {error}" if named in self._places else str(error))
+        if more := more + len(problems[EXAMPLES:]):
+            problems[EXAMPLES:] = [f"And {more:,} more are unknown."]
+        if problems:
+            raise InputError("\n".join(problems))
+
+    def check(self, network: Network) -> None:
+        """Refuse options that do not fit this network."""
+        self._check_names(network)
+        if self.needs_network:
+            self.applied_to(network)
+
+    def shocked(self, network: Network) -> Network:
+        lost = np.full(network.size, shares(network, self.shock, "--shock"))
+        lost[[network.position(bank) for bank in self.bank_shocks]] = list(self.bank_shocks.values())
+        return network.with_assets(network.external_assets * (1 - lost))
+
+    def _settled(self, network: Network) -> Settled:
+        return settle_terms(network, *self.costs, **{term: getattr(self, term) for term in _BEYOND_COSTS})
+
+    def applied_to(self, network: Network) -> "Crisis":
+        settled = self._settled(network)
+        applied = self.model_copy()
+        applied._terms = settled.terms
+        return Crisis(self.shocked(network), applied, settled.warnings)
+
+
+class Crisis(NamedTuple):
+    """A network after its shock, with parameters whose `terms` are that network's."""
+
+    network: Network
+    parameters: Parameters
+    warnings: list[str]
+
+
+class SearchParameters(Parameters):
+    time_limit: float = Field(60.0, ge=0, description="seconds to search before giving the best plan found")
+
+    @property
+    def long(self) -> bool:
+        return self.time_limit > QUICK_SECONDS

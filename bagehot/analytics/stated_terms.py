@@ -1,0 +1,173 @@
+"""Terms of default as users state them, made into `Terms` for one network."""
+
+import re
+import warnings
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple, TypedDict, Unpack
+
+import numpy as np
+
+from bagehot.analytics.names import some
+from bagehot.analytics.network import LARGEST_AMOUNT, Floats, Mask, Network
+from bagehot.analytics.solvency import shortfall
+from bagehot.analytics.terms import ByBank, Terms
+from bagehot.analytics.typed import as_share
+from bagehot.errors import InputError
+
+COLUMN = "column:"
+OWN_COLUMNS = ("external_assets", "external_liabilities")
+ROUNDING = 1 + 1e-9  # senior debt may pass the external liabilities by this, unremarked
+
+Stated = float | str | Sequence[float] | Floats  # one value, `column:NAME`, or a value for each bank
+
+
+class MoreTerms(TypedDict, total=False):
+    """The terms of default beside alpha and beta. All but `fail` also take "column:NAME", or an array by bank.
+
+    Attributes:
+        senior: "all", or the amount of each bank's external liabilities that is paid before all else.
+        lgd: The share of each debt that a failed bank leaves unpaid. Excludes alpha, beta and senior.
+        min_equity: The equity below which a bank fails: one share of total assets, or amounts by bank.
+        funding_loss: The share that a bank loses of what it owes to each failed bank.
+        fail: The banks that fail whatever they have.
+    """
+
+    senior: Stated | None
+    lgd: Stated | None
+    min_equity: Stated | None
+    funding_loss: Stated | None
+    fail: Sequence[str] | None
+
+
+class Settled(NamedTuple):
+    terms: Terms
+    warnings: list[str]
+
+
+def column_named(stated: Any) -> str | None:
+    return stated.removeprefix(COLUMN).strip() if isinstance(stated, str) and stated.startswith(COLUMN) else None
+
+
+def find_property(name: str, available: Iterable[str]) -> str:
+    """The bank file's column of this name, in any case and spacing."""
+    columns = [*available, *OWN_COLUMNS]
+    sought, *loose = (re.sub(r"[\W_]", "", text.casefold()) for text in (name, *columns))
+    if name in columns:
+        return name
+    if loose.count(sought) == 1:
+        return columns[loose.index(sought)]
+    raise InputError(f"The bank file has no column {name!r}. Its columns are: {', '.join(columns)}.")
+
+
+def _banks(network: Network, banks: Mask) -> str:
+    positions = np.flatnonzero(banks).tolist()
+    return f"{len(positions):,} bank(s): {some([network.names[bank] for bank in positions])}"
+
+
+def _number(cell: Any, is_share: bool) -> float:
+    try:
+        return np.nan if isinstance(cell, bool) else float(as_share(cell) if is_share else cell)
+    except (TypeError, ValueError):
+        return np.nan
+
+
+def _cells(network: Network, stated: Any, option: str) -> tuple[np.ndarray, str]:
+    """A value for each bank, and where they are from."""
+    name = column_named(stated)
+    if name is None:
+        if np.shape(stated) != (network.size,):
+            raise InputError(f"{option} needs one value, or one for each of the {network.size:,} banks.")
+        return np.asarray(stated), option
+    try:
+        key = find_property(name, network.properties)
+    except InputError as error:
+        raise InputError(f"{option}: {error}") from None
+    own = {"external_assets": network.external_assets, "external_liabilities": network.owed_outside}
+    return np.asarray(own[key] if key in own else network.properties[key]), f"{option} {COLUMN}{key}"
+
+
+def by_bank(network: Network, stated: Any, option: str, *, is_share: bool = True) -> Floats:
+    """A column or an array, checked."""
+    cells, source = _cells(network, stated, option)
+    is_numeric = cells.dtype.kind in "fiu"
+    values = cells.astype(float) if is_numeric else np.array([_number(cell, is_share) for cell in cells.tolist()])
+    empty = np.isnan(values) if is_numeric else np.array([cell in (None, "") for cell in cells.tolist()])
+    out_of_range = (values < 0) | (values > (1.0 if is_share else LARGEST_AMOUNT))
+    faults = {
+        "empty": empty,
+        "not a number": np.isnan(values) & ~empty,
+        "not between 0 and 1" if is_share else "negative or infinite": out_of_range,
+    }
+    if found := [f"{fault} for {_banks(network, banks)}" for fault, banks in faults.items() if banks.any()]:
+        example = "a share, such as 0.45" if is_share else "an amount, such as 1234.5"
+        raise InputError(f"{source} is {'; and '.join(found)}. Give every bank {example}.")
+    return values
+
+
+def is_one_value(stated: Any) -> bool:
+    return column_named(stated) is None and np.ndim(stated) == 0
+
+
+def shares(network: Network, stated: Any, option: str) -> ByBank:
+    """One share if it is the same for all banks."""
+    if not is_one_value(stated):
+        values = by_bank(network, stated, option)
+        return float(values[0]) if values.size and (values == values[0]).all() else values
+    if not 0 <= (share := _number(stated, is_share=True)) <= 1:
+        raise InputError(f"{option.removeprefix('--').replace('-', '_')} must be between 0 and 1, but is {stated}.")
+    return share
+
+
+def _senior(network: Network, stated: Any, said: list[str]) -> Floats:
+    if isinstance(stated, str) and stated == "all":
+        return network.owed_outside
+    if is_one_value(stated):
+        raise InputError(f"--senior must be all or {COLUMN}NAME, but is {stated!r}.")
+    senior = by_bank(network, stated, "--senior", is_share=False)
+    if (excess := senior > network.owed_outside * ROUNDING).any():
+        said.append(f"--senior is more than the external liabilities, and was capped, for {_banks(network, excess)}.")
+    return np.minimum(senior, network.owed_outside)
+
+
+def _min_equity(network: Network, stated: Any, said: list[str]) -> Floats:
+    if is_one_value(stated):
+        minimum = shares(network, stated, "--min-equity") * (network.external_assets + network.claims)
+    else:
+        minimum = by_bank(network, stated, "--min-equity", is_share=False)
+    if (missed := (shortfall(network, Terms(min_equity=minimum)) > 0) & (minimum > 0)).any():
+        said.append(
+            f"Below --min-equity before any shock, and so failing in every result, are {_banks(network, missed)}."
+        )
+    return minimum
+
+
+def _if_any(values: Any) -> Any:
+    """None for a term that is 0 for every bank, and so changes nothing."""
+    return values if np.any(values) else None
+
+
+def settle_terms(network: Network, alpha: Stated = 1.0, beta: Stated = 1.0, **more: Unpack[MoreTerms]) -> Settled:
+    """`network` is that before any shock or plan."""
+    if unknown := sorted(more.keys() - MoreTerms.__annotations__.keys()):
+        raise TypeError(f"got an unexpected keyword argument {unknown[0]!r}")
+    said: list[str] = []
+    found: dict[str, Any] = {}
+    if (senior := more.get("senior")) is not None:
+        found["senior"] = _senior(network, senior, said)
+    if (lgd := more.get("lgd")) is not None:
+        found["lgd"] = shares(network, lgd, "--lgd")
+    if (minimum := more.get("min_equity")) is not None:
+        found["min_equity"] = _if_any(_min_equity(network, minimum, said))
+    if (funding := more.get("funding_loss")) is not None:
+        found["funding_loss"] = _if_any(np.full(network.size, shares(network, funding, "--funding-loss")))
+    if failed := more.get("fail"):
+        found["declared"] = network.bank_mask(failed)
+    return Settled(Terms(shares(network, alpha, "--alpha"), shares(network, beta, "--beta"), **found), said)
+
+
+def terms_for(network: Network, alpha: Stated = 1.0, beta: Stated = 1.0, **more: Unpack[MoreTerms]) -> Terms:
+    """`settle_terms` for a public function, whose caller gets the warnings as Python's."""
+    settled = settle_terms(network, alpha, beta, **more)
+    for warning in settled.warnings:
+        warnings.warn(warning, stacklevel=3)
+    return settled.terms

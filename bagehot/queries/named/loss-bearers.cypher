@@ -1,0 +1,21 @@
+// Who bears the losses, and by which channel
+// $network
+// $label = "clearing"
+MATCH (:Label {network: $network, name: $label, state: 'complete'})
+MATCH (b:Bank {network: $network})
+WITH b, b[$label + '_recovery_rate'] AS rate
+WHERE rate IS NOT NULL
+WITH sum(coalesce(b[$label + '_senior_unpaid'], 0.0)) AS senior,
+     sum((b.external_liabilities - coalesce(b[$label + '_senior'], 0.0)) * (1 - rate)) AS outside,
+     sum(b[$label + '_loss']) AS claims,
+     sum(coalesce(b[$label + '_funding_loss'], 0.0)) AS funding,
+     sum(coalesce(b[$label + '_written_off'], 0.0)) AS forgiven
+UNWIND [
+  ['senior creditors', 'debts unpaid', senior],
+  ['other outside creditors', 'debts unpaid', outside],
+  ['banks', 'debts unpaid', claims],
+  ['banks', 'funding replaced', funding],
+  ['banks', 'debts forgiven', forgiven]
+] AS entry
+WITH entry WHERE entry[2] > 0
+RETURN entry[0] AS borne_by, entry[1] AS channel, entry[2] AS loss

@@ -1,0 +1,29 @@
+"""Who bears the losses, and by which channel."""
+
+from typing import Any
+
+import polars as pl
+
+from bagehot.analyses.result import Result
+
+NOISE = 1e-12  # of all that is owed
+
+
+def _total(banks: pl.DataFrame, column: str) -> float:
+    return float(banks[column].sum()) if column in banks.columns else 0.0
+
+
+def bearers(result: Result) -> list[dict[str, Any]]:
+    """The rows that have a loss."""
+    banks = result.banks
+    senior = _total(banks, "senior_unpaid")
+    on_claims = _total(banks, "loss")
+    losses = [
+        ("senior creditors", "debts unpaid", senior),
+        ("other outside creditors", "debts unpaid", result.summary["unpaid"] - senior - on_claims),
+        ("banks", "debts unpaid", on_claims),
+        ("banks", "funding replaced", _total(banks, "funding_loss")),
+        ("banks", "debts forgiven", _total(banks, "written_off")),
+    ]
+    noise = NOISE * _total(banks, "owed")
+    return [{"borne_by": who, "channel": channel, "loss": loss} for who, channel, loss in losses if loss > noise]
