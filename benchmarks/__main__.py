@@ -4,7 +4,7 @@ import multiprocessing
 import sys
 from collections.abc import Callable
 
-from benchmarks import clearing, graph, jobs, limits, plans, proofs, reading, searches
+from benchmarks import clearing, graph, jobs, limits, plans, proofs, reading, searches, terms
 
 GROUPS: dict[str, Callable[[], None]] = {
     "clearing": clearing.million,
@@ -17,6 +17,8 @@ GROUPS: dict[str, Callable[[], None]] = {
     "random-plans": plans.random_scenarios,
     "named-plans": plans.named_scenarios,
     "practical-plans": plans.practical,
+    "terms": terms.million,
+    "terms-bailouts": terms.bailouts,
     "proofs": proofs.false_proofs,
     "time-limits": limits.time_limits,
     "games": searches.games,

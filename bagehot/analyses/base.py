@@ -1,4 +1,7 @@
-"""How an analysis is declared. Its options, task, write-back and export all follow from this."""
+"""How an analysis is declared. Its options, task, write-back and export all follow from this.
+
+An analysis can import all that it needs from here.
+"""
 
 import reprlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -9,7 +12,11 @@ import numpy as np
 import polars as pl
 from pydantic import Field, ValidationError
 
-from bagehot.analyses.parameters import Parameters
+from bagehot.analyses.parameters import Amount as Amount
+from bagehot.analyses.parameters import Banks as Banks
+from bagehot.analyses.parameters import Parameters as Parameters
+from bagehot.analyses.parameters import SearchParameters as SearchParameters
+from bagehot.analyses.parameters import Share as Share
 from bagehot.analytics.clearing import Clearing
 from bagehot.analytics.network import Network
 from bagehot.analytics.plans import Intervention, Searched

@@ -94,7 +94,7 @@ class BailoutParameters(AimParameters, CashParameters):
 
     @property
     def long(self) -> bool:
-        is_hard = self.whole_payments or self.costs != (1, 1) or bool(self.beyond_plain) or not self.plain
+        is_hard = self.whole_payments or self.has_costs or bool(self.beyond_plain) or not self.plain
         return super().long and self.policy == "optimal" and is_hard
 
     @property

@@ -89,13 +89,19 @@ class Parameters(BaseModel):
 
     @model_validator(mode="after")
     def _lgd_stands_alone(self) -> Self:
-        if self.lgd is not None and (self.costs != (1, 1) or self.senior is not None):
+        if self.lgd is not None and (self.has_costs or self.senior is not None):
             raise ValueError(LGD_STANDS_ALONE)
         return self
 
     @property
+    def has_costs(self) -> bool:
+        return (self.alpha, self.beta) != (1, 1)
+
+    @property
     def costs(self) -> tuple[Any, Any]:
-        """Alpha and beta, as the public functions take them."""
+        """Alpha and beta, for an analysis that knows no other term."""
+        if self.beyond_plain:
+            raise InputError(f"This analysis cannot take {' or '.join(self.beyond_plain)}. Leave that out.")
         return self.alpha, self.beta
 
     @property
@@ -169,7 +175,7 @@ class Parameters(BaseModel):
         return network.with_assets(network.external_assets * (1 - lost))
 
     def _settled(self, network: Network) -> Settled:
-        return settle_terms(network, *self.costs, **{term: getattr(self, term) for term in _BEYOND_COSTS})
+        return settle_terms(network, self.alpha, self.beta, **{term: getattr(self, term) for term in _BEYOND_COSTS})
 
     def applied_to(self, network: Network) -> "Crisis":
         settled = self._settled(network)

@@ -12,7 +12,7 @@ from bagehot.analytics.plans import Bailout, Status, aims_at_worst, check_amount
 from bagehot.analytics.progress import Deadline, checkpoint, silence, watching
 from bagehot.analytics.scenarios import Scenarios
 from bagehot.analytics.solvency import shortfall
-from bagehot.analytics.solvers.bailout_search import BailoutSearch
+from bagehot.analytics.solvers.bailout_search import BELOW_ONE, BailoutSearch
 from bagehot.analytics.solvers.cash_annealing import ROUNDS, PropAnnealing
 from bagehot.analytics.solvers.cash_bound import CashBound
 from bagehot.analytics.solvers.cash_search import may_fail_harmlessly
@@ -133,6 +133,8 @@ def best_bailout(
 
     injection = np.zeros(network.size)
     injection[banks] = search.trim(search.best)[:-1]
+    while injection.sum() > budget:  # added up in another order
+        injection *= BELOW_ONE
     after = clear_in_parts(network.injected(injection), terms, parts)
     search.value = gain(before, after)
     status, bound, gap = search.verdict_on_gain(before.liquidity, after.liquidity)

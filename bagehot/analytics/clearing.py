@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import NamedTuple, Unpack
 
 import numpy as np
+from scipy import sparse
 
 from bagehot.analytics.kernels import cascade, chains, compact, dust, sums
 from bagehot.analytics.kernels.cascade import Funding, State
@@ -17,6 +18,7 @@ from bagehot.analytics.terms import ByBank, Terms
 
 LARGE = 20_000  # banks, from which the cost is waiting for memory
 FEW_MOVE = 0.01  # of the banks; once no more move in a sweep, a queue is quicker
+SENIOR_MARGIN = 0.01  # of its claims: seniority makes cascades long, so a guess counts in any bank this near failing
 NO_FUNDING = Funding(np.zeros(0, np.int64), np.zeros(0, np.int32), np.zeros(0))
 
 
@@ -156,36 +158,46 @@ def _renumbered(network: Network, straight: chains.Renumbered) -> Network:
     return copy
 
 
+def _funding(debts: cascade.Debts, terms: Terms) -> Funding:
+    if terms.funding_loss is None:
+        return NO_FUNDING
+    size = len(debts.owed)
+    claims = sparse.csr_array((debts.amount, debts.lender, debts.first_debt), (size, size)).tocsc()
+    borrower = claims.indices.astype(np.int32, copy=False)
+    return Funding(claims.indptr.astype(np.int64), borrower, terms.funding_loss[borrower] * claims.data)
+
+
 def _settle_likely_defaults(network: Network, terms: Terms, state: State) -> bool:
     """Settle the likely defaults among themselves, within the processor's cache, and say whether they rest."""
-    banks = compact.likely_defaults(network.debts, network.external_assets, network.claims, terms.rules)
-    rules = terms.of_banks(banks).rules
+    at_worst = network.external_assets
+    if terms.funding_loss is not None:
+        at_worst = np.maximum(at_worst - terms.funding_loss * (network.owed - network.external_liabilities), 0.0)
+    claims = network.claims if terms.senior is None else network.claims * (1 - SENIOR_MARGIN)
+    banks = compact.likely_defaults(network.debts, at_worst, claims, terms.rules)
+    own_terms = terms.of_banks(banks)
     debts = compact.among(network.debts, banks)
     assets = network.external_assets[banks]
     inner = State(state.rate[banks], state.received.take(banks, axis=0), state.wave[banks])
-    for _ in range(cascade.PATIENCE):
-        if cascade.sweep(debts, assets, rules, inner, True) <= FEW_MOVE * len(banks):
+    for _ in range(cascade.PATIENCE if terms.funding_loss is None else 0):  # a sweep charges no funding loss
+        if cascade.sweep(debts, assets, own_terms.rules, inner, True) <= FEW_MOVE * len(banks):
             break
-    at_rest = cascade.settle(debts, NO_FUNDING, assets, rules, inner, False, False)
+    at_rest = cascade.settle(debts, _funding(debts, own_terms), assets, own_terms.rules, inner, False, False)
     cascade.set_rates(network.debts, state, banks, inner.rate)
     state.wave[banks] = inner.wave
-    return at_rest and terms.funding_loss is None
-
-
-def _funding(network: Network, terms: Terms) -> Funding:
-    if terms.funding_loss is None:
-        return NO_FUNDING
-    claims = network.matrix.tocsc()
-    borrower = claims.indices.astype(np.int32, copy=False)
-    return Funding(claims.indptr.astype(np.int64), borrower, terms.funding_loss[borrower] * claims.data)
+    return at_rest
 
 
 def _push_and_solve(network: Network, terms: Terms, by_wave: bool, guess_first: bool) -> _Settled:
     state = _paid_in_full(network)
     solved = guess_first and _settle_likely_defaults(network, terms, state)
-    funding = _funding(network, terms)
-    assets = network.external_assets if terms.funding_loss is None else assets_left(network, terms, state.wave > 0)
-    while not cascade.settle(network.debts, funding, assets, terms.rules, state, by_wave, solved):
+    assets = network.external_assets
+    is_final = False
+    if terms.funding_loss is not None:  # sorting the debts by lender takes long, so see if the guess missed nobody
+        failed = state.wave > 0
+        assets = assets_left(network, terms, failed)
+        is_final = solved and not (terms.fails(assets, sums.totals(state.received), network.owed) & ~failed).any()
+    funding = NO_FUNDING if is_final else _funding(network.debts, terms)
+    while not is_final and not cascade.settle(network.debts, funding, assets, terms.rules, state, by_wave, solved):
         checkpoint()
         solved = solve_defaults(network, terms, assets, state)
     dust.remove_dust(network.debts, assets, terms.rules, state)

@@ -38,7 +38,7 @@ def cash_to_pay_in_full(network: Network, terms: Terms, received: Floats, failed
 
 def cash_needed(network: Network, terms: Terms, received: Floats, failed: Mask) -> Floats:
     """The cash with which each bank is solvent on these receipts, or pays in full if it is declared failed."""
-    needs_assets = terms.lack(np.zeros(network.size), received, network.owed) > 0
+    needs_assets = terms.fails(np.zeros(network.size), received, network.owed)
     lack = terms.lack(net_assets(network, terms, failed), received, network.owed)
     needed = np.where(needs_assets, np.maximum(lack, 0.0), 0.0)
     if terms.declared is None:

@@ -64,7 +64,8 @@ def _writers(database: Database, query: NamedQuery, bound: Row) -> set[str]:
     load = networks.describe(database, bound["network"])["load"]
     present = database.transact(lambda run: labels.of_load(run, load))
     writers = {load}
-    for parameter, column in re.findall(r"\$(label|other) \+ '_(\w+)'", query.cypher):
+    required = re.sub(r"coalesce\([^)]*\)", "", query.cypher)
+    for parameter, column in re.findall(r"\$(label|other) \+ '_(\w+)'", required):
         name = bound[parameter]
         if name in present and present[name]["state"] != "complete":
             raise BagehotError(

@@ -122,7 +122,7 @@ def test_only_eligible_banks_get_cash(method):
         ("bailout", {"budget": 1, "eligible": ["x"]}, "no bank 'x'"),
         ("rescue", {"solvent": "x"}, "no bank 'x'"),
         ("clearing", {"shock": "x=0.5"}, "no bank 'x'"),
-        ("clearing", {"shock": 8}, "--shock should be less than or equal to 1"),
+        ("clearing", {"shock": 8}, "--shock should be a share between 0 and 1"),
         ("clearing", {"budget": 8}, "no option --budget"),
         ("verify", {"removed": [("1", "0")]}, "no debt that '1' owes '0'"),
         ("stress", {}, "exactly one of"),

@@ -212,6 +212,11 @@ def test_each_bank_is_declared_failed_under_a_fixed_loss():
     assert banks["vulnerability_index"].to_list() == approx([2.5 / 2 / 10, 11 / 2 / 6, 8 / 2 / 8])
 
 
+def test_banks_that_only_miss_a_minimum_still_pay_each_other():
+    state = bagehot.clear(Network.from_matrix([[0, 1], [5, 0]], [0, 0]), min_equity=[9, 1])
+    assert (state.defaulted.tolist(), state.paid.tolist()) == ([True, True], [1, 1])
+
+
 def test_cash_that_only_meets_a_minimum_stays_unspent():
     network = Network.from_matrix([[0, 4], [0, 0]], [3, 0])
     assert bagehot.optimal_bailout(network, 9, min_equity=[2, 0]).injection.tolist() == [1, 0]

@@ -9,21 +9,22 @@ import numpy as np
 from bagehot.analytics.kernels.arrays import Array
 from bagehot.analytics.kernels.cascade import Debts, State
 from bagehot.analytics.kernels.compiler import compiled_if_busy
-from bagehot.analytics.kernels.rule import passed_on, payment, rule_of
+from bagehot.analytics.kernels.rule import SOLVENCY_TOLERANCE, passed_on, payment, rule_of
 
 
 @compiled_if_busy
 def remove_dust(debts: Debts, assets: Array, rules: Array, state: State) -> None:
     """Zero the payments and receipts of a settled `state` that no money reaches.
 
-    Money starts at the solvent banks, and at those that pay without any receipts.
+    Money starts at the banks that pay in full, and at those that pay without any receipts.
     """
     first_debt, lender, amount, owed, _ = debts
     rate, received, wave = state
     size = len(assets)
     pays = np.empty(size, np.bool_)
     for i in range(size):
-        pays[i] = wave[i] == 0 or owed[i] == 0.0 or payment(rule_of(rules, i), assets[i], 0.0, owed[i]) > 0.0
+        in_full = wave[i] == 0 or rate[i] >= 1.0 - SOLVENCY_TOLERANCE
+        pays[i] = in_full or payment(rule_of(rules, i), assets[i], 0.0, owed[i]) > 0.0
     if pays.all():
         return
     is_paid = np.zeros(size, np.bool_)

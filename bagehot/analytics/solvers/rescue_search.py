@@ -42,11 +42,8 @@ class RescueSearch(CashSearch):
 
     def decode(self, values: Floats) -> Floats:
         solvent, spare = self.read(values)
-        for margin in MARGINS:
-            cash = self.fund(solvent | self.targets, spare * (1 + margin))
-            if self.worth(cash) > -np.inf:
-                break
-        return cash
+        plans = (self.fund(solvent | self.targets, spare * (1 + margin)) for margin in MARGINS)
+        return max(plans, key=self.worth)
 
     def run(self, deadline: Deadline) -> None:
         if not self.proven:

@@ -34,11 +34,8 @@ class SharedRescueSearch(SharedCashSearch):
 
     def decode(self, values: Floats) -> Floats:
         solvent, cash = self.read(values)
-        for margin in MARGINS:
-            plan = self.repaired(solvent | self._target_copies, cash, 1 + margin)
-            if self.worth(plan) > -np.inf:
-                break
-        return plan
+        plans = (self.repaired(solvent | self._target_copies, cash, 1 + margin) for margin in MARGINS)
+        return max(plans, key=self.worth)
 
     def run(self, seeds: Iterable[Floats], deadline: Deadline) -> None:
         """`seeds` are plans to start from, which need not meet the conditions."""
