@@ -36,7 +36,7 @@ def test_who_bears_the_losses(client, stored):
     summary = client.submit("clearing", name, **TERMS).result().summary
     borne = {(row["borne_by"], row["channel"]): row["loss"] for row in client.query("loss-bearers", name)}
     assert borne.pop(("banks", "funding replaced")) == summary["funding_loss"] == 3 + 2
-    assert borne["senior creditors", "debts unpaid"] == approx(1 + 1)
+    assert borne["senior creditors", "debts unpaid"] == approx(1 + 1 + 0.5)
     assert sum(borne.values()) == approx(summary["unpaid"])
 
 
