@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from bagehot.analytics.greedy import GreedyBailout as GreedyBailout
     from bagehot.analytics.greedy import GreedyStep as GreedyStep
     from bagehot.analytics.greedy import greedy_bailout as greedy_bailout
+    from bagehot.analytics.holdings import Holdings as Holdings
     from bagehot.analytics.network import Network as Network
     from bagehot.analytics.plans import Bailout as Bailout
     from bagehot.analytics.plans import Evaluation as Evaluation
@@ -81,6 +82,7 @@ _PUBLIC = {
     "analytics.progress": ("Deadline",),
     "analytics.rescue": ("least_rescue",),
     "analytics.scenarios": ("NamedScenarios", "RandomScenarios", "Scenarios"),
+    "analytics.holdings": ("Holdings",),
     "analytics.stated_terms": ("MoreTerms",),
     "analytics.terms": ("Terms",),
     "analytics.threat": ("threat_index",),

@@ -4,7 +4,7 @@ import multiprocessing
 import sys
 from collections.abc import Callable
 
-from benchmarks import clearing, graph, jobs, limits, plans, proofs, reading, searches, terms
+from benchmarks import clearing, fire_sales, graph, jobs, limits, plans, proofs, reading, searches, terms
 
 GROUPS: dict[str, Callable[[], None]] = {
     "clearing": clearing.million,
@@ -19,6 +19,8 @@ GROUPS: dict[str, Callable[[], None]] = {
     "practical-plans": plans.practical,
     "terms": terms.million,
     "terms-bailouts": terms.bailouts,
+    "fire-sales": fire_sales.clearing,
+    "fire-sale-plans": fire_sales.bailout,
     "proofs": proofs.false_proofs,
     "time-limits": limits.time_limits,
     "games": searches.games,

@@ -1,5 +1,6 @@
 """Clearing and bailouts under further terms of default."""
 
+import warnings
 from functools import partial
 
 import bagehot
@@ -24,6 +25,7 @@ def _clearing(stressed: float, options: dict) -> tuple[float, int]:
 
 
 def million() -> None:
+    warnings.filterwarnings("ignore", "Below --min-equity")
     plain, plain_defaults = _clearing(0.14, {})
     for name, (options, stressed) in MILLION.items():
         seconds, defaults = _clearing(stressed, options)

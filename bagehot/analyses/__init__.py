@@ -30,6 +30,7 @@ _REGISTERED: list[Analysis] = [
     stress.STRESS,
     frontier.FRONTIER,
 ]
+_SUMMED = ("senior_unpaid", "funding_loss", "fire_sale_loss")
 ANALYSES = {analysis.name: analysis for analysis in _REGISTERED}
 
 
@@ -69,12 +70,16 @@ def execute(
         "unpaid": state.unpaid,
         "contagion_defaults": int((state.wave > 1).sum()),
         "waves": int(state.wave.max(initial=0)),
-        **{key: float(values.sum()) for key, values in _term_columns(state).items() if key != "senior"},
+        **{key: float(values.sum()) for key, values in _term_columns(state).items() if key in _SUMMED},
+        **_markets(state),
         **findings.summary,
     }
+    if parameters.needs_holdings:
+        summary["shock_loss"] = float((network.external_assets - shocked.external_assets).sum())
     notes = [*warnings, *doubts, *findings.warnings]
     timings = {"analysis": time.perf_counter() - started}
-    return Result(analysis.name, parameters.model_dump(mode="json"), notes, summary, banks, exposures, timings)
+    options = parameters.model_dump(mode="json")
+    return Result(analysis.name, options, notes, summary, banks, exposures, timings, _holdings_table(state))
 
 
 def _term_columns(state: Clearing) -> dict[str, Any]:
@@ -84,7 +89,37 @@ def _term_columns(state: Clearing) -> dict[str, Any]:
         columns |= {"senior": state.terms.senior, "senior_unpaid": state.senior_unpaid}
     if state.terms.funding_loss is not None:
         columns["funding_loss"] = state.funding_loss
+    if state.terms.market is not None:
+        columns |= {"fire_sale_loss": state.fire_sale_loss, "sold_share": state.sold_share}
     return columns
+
+
+def _holdings_table(state: Clearing) -> pl.DataFrame | None:
+    holdings = state.network.holdings
+    if holdings is None or state.terms.market is None:
+        return None
+    return pl.DataFrame(
+        {
+            "bank": pl.Series(state.network.names, dtype=pl.String).gather(holdings.bank),
+            "asset": pl.Series(holdings.assets, dtype=pl.String).gather(holdings.asset),
+            "amount": holdings.amount,
+            "sold": holdings.amount * state.sold_share[holdings.bank],
+            "fire_sale_loss": holdings.amount * state.price_fall[holdings.asset],
+        }
+    )
+
+
+def _markets(state: Clearing) -> dict[str, Any]:
+    holdings = state.network.holdings
+    if holdings is None or state.terms.market is None:
+        return {}
+    columns = {
+        "asset": pl.Series(holdings.assets, dtype=pl.String),
+        "sold": holdings.matrix.T @ state.sold_share,
+        "price_fall": state.price_fall,
+        "fire_sale_loss": holdings.matrix.sum(axis=0) * state.price_fall,
+    }
+    return {"markets": pl.DataFrame(columns).to_dicts()}
 
 
 def _tables(analysis: Analysis, network: Network, findings: Findings) -> tuple[pl.DataFrame, pl.DataFrame]:

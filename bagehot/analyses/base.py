@@ -10,17 +10,19 @@ from typing import Any, Generic, Literal, TypeVar
 
 import numpy as np
 import polars as pl
-from pydantic import Field, ValidationError
+from pydantic import ValidationError
 
 from bagehot.analyses.parameters import Amount as Amount
 from bagehot.analyses.parameters import Banks as Banks
 from bagehot.analyses.parameters import Parameters as Parameters
 from bagehot.analyses.parameters import SearchParameters as SearchParameters
 from bagehot.analyses.parameters import Share as Share
+from bagehot.analyses.parameters import from_file as from_file
 from bagehot.analytics.clearing import Clearing
 from bagehot.analytics.network import Network
 from bagehot.analytics.plans import Intervention, Searched
 from bagehot.analytics.progress import Deadline
+from bagehot.analytics.solvency import assets_left
 from bagehot.errors import InputError
 
 Policy = Literal["optimal", "greedy"]
@@ -28,11 +30,6 @@ Part = dict[str, np.ndarray]
 
 BANK_COLUMNS = ("owed", "paid", "assets", "equity", "recovery_rate", "defaulted", "cause", "wave", "loss")
 CHANGE_COLUMNS = ("defaulted_before", "assets_change", "equity_change")
-
-
-def from_file(kind: str, description: str, default: Any) -> Any:
-    """A parameter that users may give as a file, which `bagehot.ingest.option_files` reads."""
-    return Field(default, description=description, json_schema_extra={"file": kind})
 
 
 @dataclass(frozen=True)
@@ -47,8 +44,13 @@ class Findings:
 
 
 def causes(state: Clearing) -> pl.Series:
-    """Why each bank fails; null if it does not."""
-    return pl.Series([None, "fundamental", "contagion"]).gather(np.minimum(state.wave, 2))
+    """Why each bank fails; null if it does not. A fire sale is the cause if it would stand but for its loss on that."""
+    kind = np.minimum(state.wave, 2)
+    if state.terms.has_sales:
+        network, terms = state.network, state.terms
+        at_old_prices = assets_left(network, terms, state.defaulted)
+        kind[state.defaulted & ~terms.fails(at_old_prices, state.received, network.owed)] = 3
+    return pl.Series([None, "fundamental", "contagion", "fire-sale"]).gather(kind)
 
 
 def plan_findings(

@@ -8,7 +8,7 @@ from bagehot.analyses.base import Analysis, Findings
 from bagehot.analyses.parameters import Parameters
 from bagehot.analytics.clearing import clear_under
 from bagehot.analytics.network import Network
-from bagehot.analytics.threat import NO_THREAT_UNDER_LGD, threat_of
+from bagehot.analytics.threat import NO_THREAT_UNDER_LGD, NO_THREAT_UNDER_SALES, threat_of
 
 
 def _clearing(network: Network, parameters: Parameters) -> Findings:
@@ -20,6 +20,8 @@ class ThreatParameters(Parameters):
     def _cash_must_matter(self) -> Self:
         if self.lgd is not None:
             raise ValueError(NO_THREAT_UNDER_LGD)
+        if self.markets is not None:
+            raise ValueError(NO_THREAT_UNDER_SALES)
         return self
 
 

@@ -14,10 +14,10 @@ from bagehot.analyses.scenario_options import OptionalScenarios
 from bagehot.analytics.bailout import best_bailout, best_shared_bailout
 from bagehot.analytics.clearing import Clearing, clear_under
 from bagehot.analytics.evaluate import carry_out
-from bagehot.analytics.forgiveness import Mandate, best_forgiveness
+from bagehot.analytics.forgiveness import best_forgiveness
 from bagehot.analytics.greedy import LEAST_SECONDS, place_greedily, refuse_unless_defined
 from bagehot.analytics.network import LARGEST_AMOUNT, Floats, Mask, Network
-from bagehot.analytics.plans import Intervention, Plan
+from bagehot.analytics.plans import Intervention, Mandate, Plan
 from bagehot.analytics.progress import Deadline
 from bagehot.analytics.rescue import best_rescue, best_shared_rescue
 from bagehot.analytics.solvers.units import Units

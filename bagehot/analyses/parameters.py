@@ -1,6 +1,7 @@
 """The options that every analysis takes: the shock, and the terms of default."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Annotated, Any, NamedTuple, Self
 
@@ -9,15 +10,16 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr,
 
 from bagehot.analytics.names import EXAMPLES
 from bagehot.analytics.network import Network
-from bagehot.analytics.stated_terms import COLUMN, Settled, column_named, is_one_value, settle_terms, shares
+from bagehot.analytics.stated_terms import COLUMN, NO_MARKETS, Settled, column_named, is_one_value, settle_terms, shares
 from bagehot.analytics.terms import LGD_STANDS_ALONE, Terms
 from bagehot.analytics.typed import as_amount, as_share
 from bagehot.errors import InputError
 
 QUICK_SECONDS = 10  # a search with a longer time limit runs in the workers' long lane
 _BY_BANK = ("alpha", "beta", "shock", "senior", "lgd", "min_equity", "funding_loss")
-_BEYOND_COSTS = ("senior", "lgd", "min_equity", "funding_loss", "fail")
-CRISIS_OPTIONS = (*_BY_BANK, "bank_shocks", "fail")
+_BEYOND_COSTS = ("senior", "lgd", "min_equity", "funding_loss", "fail", "markets")
+_OF_MARKETS = ("kappa", "leverage_limit")
+CRISIS_OPTIONS = (*_BY_BANK, "bank_shocks", "asset_shock", "fail", "markets", *_OF_MARKETS)
 
 
 def _by_bank(value: Any, *, word: str | None = None) -> Any:
@@ -36,9 +38,21 @@ def _by_bank(value: Any, *, word: str | None = None) -> Any:
     raise ValueError(f"should be {word or 'a share between 0 and 1, such as 0.08 or 8%,'} or {COLUMN}NAME")
 
 
+def _by_asset(entries: Any) -> Any:
+    if isinstance(entries, Mapping):
+        return entries
+    found: dict[str, str] = {}
+    for entry in entries if isinstance(entries, list | tuple) else [entries]:
+        asset, _, share = str(entry).rpartition("=")
+        if not asset or found.setdefault(asset, share) != share:
+            raise ValueError("should be ASSET=SHARE, with one share for each asset")
+    return found
+
+
 Share = Annotated[float, Field(ge=0, le=1), BeforeValidator(as_share)]
 Amount = Annotated[float, Field(ge=0), BeforeValidator(as_amount)]
 Shares = Annotated[float | str | list[float], BeforeValidator(_by_bank)]
+AssetShocks = Annotated[dict[str, Share], BeforeValidator(_by_asset)]
 Seniority = Annotated[str | list[float], BeforeValidator(partial(_by_bank, word="all"))]
 Banks = Annotated[list[str], BeforeValidator(lambda value: [value] if isinstance(value, str | int) else value)]
 Places = dict[str | tuple[str, str], str]  # by bank or debt: the file and line that names it
@@ -55,6 +69,11 @@ def _spelt(option: str) -> str:
     return "--" + option.replace("_", "-")
 
 
+def from_file(kind: str, description: str, default: Any) -> Any:
+    """A parameter that users may give as a file, which `bagehot.ingest.option_files` reads."""
+    return Field(default, description=description, json_schema_extra={"file": kind})
+
+
 class Parameters(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True)
 
@@ -69,6 +88,14 @@ class Parameters(BaseModel):
     )
     funding_loss: Shares | None = Field(None, description="share that a bank loses of what it owes to failed banks")
     fail: Banks = Field([], description="a bank that fails whatever it has")
+    asset_shock: AssetShocks = Field({}, description="share of an asset's value that is lost, after --shock")
+    markets: dict[str, dict[str, float]] | None = from_file(
+        "markets", "turns on fire sales: asset,depth or asset,volatility,volume", None
+    )
+    kappa: float = Field(1.0, ge=0, description="factor on the price impact from volatility and volume")
+    leverage_limit: float | None = Field(
+        None, gt=1, description="a bank sells once assets exceed this times its equity"
+    )
     _places: Places = PrivateAttr(default_factory=dict)
     _terms: Terms | None = PrivateAttr(None)
 
@@ -92,6 +119,16 @@ class Parameters(BaseModel):
         if self.lgd is not None and (self.has_costs or self.senior is not None):
             raise ValueError(LGD_STANDS_ALONE)
         return self
+
+    @model_validator(mode="after")
+    def _sales_need_markets(self) -> Self:
+        if self.markets is None and (self.kappa != 1 or self.leverage_limit is not None):
+            raise ValueError(NO_MARKETS)
+        return self
+
+    @property
+    def needs_holdings(self) -> bool:
+        return self.markets is not None or bool(self.asset_shock)
 
     @property
     def has_costs(self) -> bool:
@@ -130,7 +167,7 @@ class Parameters(BaseModel):
     @property
     def needs_network(self) -> bool:
         """Whether `check` looks at more than that the named banks and debts exist."""
-        return not all(is_one_value(getattr(self, option)) for option in _BY_BANK)
+        return self.needs_holdings or not all(is_one_value(getattr(self, option)) for option in _BY_BANK)
 
     def named_banks(self) -> list[str]:
         return [*self.bank_shocks, *self.fail]
@@ -172,16 +209,23 @@ class Parameters(BaseModel):
     def shocked(self, network: Network) -> Network:
         lost = np.full(network.size, shares(network, self.shock, "--shock"))
         lost[[network.position(bank) for bank in self.bank_shocks]] = list(self.bank_shocks.values())
-        return network.with_assets(network.external_assets * (1 - lost))
+        if not self.needs_holdings and network.holdings is not None:  # then no scenario need carry them
+            network = replace(network, holdings=None)
+        return network.after_loss(lost).after_asset_shocks(self.asset_shock)
 
     def _settled(self, network: Network) -> Settled:
-        return settle_terms(network, self.alpha, self.beta, **{term: getattr(self, term) for term in _BEYOND_COSTS})
+        return settle_terms(
+            network, self.alpha, self.beta, **{term: getattr(self, term) for term in (*_BEYOND_COSTS, *_OF_MARKETS)}
+        )
 
     def applied_to(self, network: Network) -> "Crisis":
         settled = self._settled(network)
         applied = self.model_copy()
         applied._terms = settled.terms
-        return Crisis(self.shocked(network), applied, settled.warnings)
+        doubts = settled.warnings
+        if self.kappa != 1 and not any("volume" in market for market in (self.markets or {}).values()):
+            doubts.append("--kappa changes nothing, since --markets gives depths, and no volatility and volume.")
+        return Crisis(self.shocked(network), applied, doubts)
 
 
 class Crisis(NamedTuple):

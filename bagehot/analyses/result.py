@@ -22,6 +22,7 @@ class Result:
         banks: A polars data frame with a row a bank.
         exposures: A polars data frame with a row a debt.
         timings: The seconds of each phase.
+        holdings: With fire sales, a polars data frame with a row a holding; else None.
     """
 
     analysis: str
@@ -31,6 +32,7 @@ class Result:
     banks: pl.DataFrame
     exposures: pl.DataFrame
     timings: dict[str, float] = field(default_factory=dict)
+    holdings: pl.DataFrame | None = None
 
     def _repr_html_(self) -> str:
         facts = [(key, value) for key, value in self.summary.items() if not isinstance(value, list | dict)]
@@ -42,23 +44,30 @@ class Result:
         caption = f"{banks.height} of {self.banks.height:,} banks"
         return html_table(self.analysis, ["figure", "value"], facts) + html_table(caption, banks.columns, banks.rows())
 
+    @property
+    def tables(self) -> dict[str, pl.DataFrame]:
+        """The data frames that it has, by name."""
+        tables = {"exposures": self.exposures, "banks": self.banks}
+        return tables if self.holdings is None else tables | {"holdings": self.holdings}
+
     def head(self) -> dict[str, Any]:
         """All but the tables and timings."""
         return {key: getattr(self, key) for key in ("analysis", "parameters", "warnings", "summary")}
 
     def to_dict(self) -> dict[str, Any]:
         """All but the timings, with each table as a list of rows."""
-        return self.head() | {"banks": self.banks.to_dicts(), "exposures": self.exposures.to_dicts()}
+        return self.head() | {name: table.to_dicts() for name, table in self.tables.items()}
 
     def to_json(self) -> str:
         """`to_dict` as JSON: what `--json` prints."""
         head = json.dumps(self.head(), allow_nan=False)[:-1]
-        return f'{head}, "banks": {self.banks.write_json()}, "exposures": {self.exposures.write_json()}}}'
+        tables = "".join(f', "{name}": {table.write_json()}' for name, table in sorted(self.tables.items()))
+        return head + tables + "}"
 
     def pack(self) -> dict[str, bytes]:
-        """The stored form: JSON and two Parquet files. Every later release must read it."""
+        """The stored form: JSON, and a Parquet file for each table. Every later release must read it."""
         packed = {"head": json.dumps(self.head(), allow_nan=False).encode()}
-        for name, table in (("banks", self.banks), ("exposures", self.exposures)):
+        for name, table in self.tables.items():
             table.write_parquet(buffer := io.BytesIO(), compression_level=1, statistics=False)
             packed[name] = buffer.getvalue()
         return packed
@@ -66,5 +75,5 @@ class Result:
     @classmethod
     def unpack(cls, packed: dict[str, bytes], timings: dict[str, float]) -> "Result":
         """The result that `pack` stored."""
-        banks, exposures = (pl.read_parquet(io.BytesIO(packed[name])) for name in ("banks", "exposures"))
-        return cls(**json.loads(packed["head"]), banks=banks, exposures=exposures, timings=timings)
+        tables = {name: pl.read_parquet(io.BytesIO(content)) for name, content in packed.items() if name != "head"}
+        return cls(**json.loads(packed["head"]) | tables, timings=timings)

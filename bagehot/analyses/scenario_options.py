@@ -8,8 +8,10 @@ from pydantic import Field, model_validator
 from bagehot.analyses.base import from_file
 from bagehot.analyses.names import lookalikes
 from bagehot.analyses.parameters import Parameters, Share
+from bagehot.analytics.holdings import required
 from bagehot.analytics.names import some
-from bagehot.analytics.scenarios import NamedScenarios, RandomScenarios, Scenarios
+from bagehot.analytics.network import Network
+from bagehot.analytics.scenarios import ASSET, NamedScenarios, RandomScenarios, Scenarios
 
 RANDOM_OPTIONS = ("seed", "volatility", "correlation")
 SCENARIO_OPTIONS = ("scenarios", "shock_file", *RANDOM_OPTIONS)
@@ -21,7 +23,7 @@ class ScenarioParameters(Parameters):
     volatility: Share = Field(0.05, description="standard deviation of the return on external assets")
     correlation: Share = Field(0.5, description="correlation of any two banks' returns")
     shock_file: dict[str, dict[str, Share]] | None = from_file(
-        "scenarios", "named scenarios: scenario,bank,shock", None
+        "scenarios", "named scenarios: scenario,bank,shock, and perhaps asset", None
     )
 
     @property
@@ -30,9 +32,23 @@ class ScenarioParameters(Parameters):
             return RandomScenarios(self.scenarios, self.seed, self.volatility, self.correlation)
         return NamedScenarios(self.shock_file) if self.shock_file else None
 
+    @property
+    def _shocked_assets(self) -> list[str]:
+        return sorted({key for shocks in (self.shock_file or {}).values() for key in shocks if key.startswith(ASSET)})
+
+    @property
+    def needs_holdings(self) -> bool:
+        return super().needs_holdings or bool(self._shocked_assets)
+
     def named_banks(self) -> list[str]:
         named = {bank for shocks in (self.shock_file or {}).values() for bank in shocks}
-        return super().named_banks() + sorted(named - {"all"})
+        return super().named_banks() + sorted(named - {"all", *self._shocked_assets})
+
+    def check(self, network: Network) -> None:
+        super().check(network)
+        for key in self._shocked_assets:
+            if not network.knows(key):
+                required(network.holdings, "A shock to an asset").position(key.removeprefix(ASSET))
 
     def scenario_warnings(self) -> list[str]:
         twins = lookalikes(pl.Series(list(self.shock_file or ()), dtype=pl.String)).to_list()

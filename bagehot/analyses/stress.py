@@ -52,7 +52,10 @@ def _chunk(network: Network, parameters: StressParameters, number: int, count: i
         harm = stress.fail_each(clear_under(network, parameters.terms), banks)
         by_run = np.vstack([harm.caused, debtrank(network, banks)])
         return {"by_bank": harm.times_victim, "by_run": by_run, "suffered": harm.suffered}
-    losses = stress.clear_scenarios(network, parameters.terms, scenarios.chunk(network, number, count))
+    if parameters.terms.has_sales:
+        losses = stress.clear_each(network, parameters.terms, scenarios.chunk_networks(network, number, count))
+    else:
+        losses = stress.clear_scenarios(network, parameters.terms, scenarios.chunk(network, number, count))
     return {"by_bank": losses.by_bank, "by_run": losses.by_scenario}
 
 

@@ -16,7 +16,9 @@ from bagehot.analytics.solvers.bailout_search import BELOW_ONE, BailoutSearch
 from bagehot.analytics.solvers.cash_annealing import ROUNDS, PropAnnealing
 from bagehot.analytics.solvers.cash_bound import CashBound
 from bagehot.analytics.solvers.cash_search import may_fail_harmlessly
+from bagehot.analytics.solvers.crises import Copy, Crises
 from bagehot.analytics.solvers.rescue_search import LEAST_TRIMMING_SECONDS
+from bagehot.analytics.solvers.sales_cash_search import SalesBailoutSearch
 from bagehot.analytics.solvers.shared_bailout_search import SharedBailoutSearch
 from bagehot.analytics.solvers.stack import stack_of
 from bagehot.analytics.solvers.structure import restrict
@@ -88,6 +90,21 @@ def _search_with_costs(search: BailoutSearch, deadline: Deadline) -> None:
         search.prove(search.model.program, deadline.share(SOLVER_SHARE))
 
 
+def _bailout_with_sales(crises: Crises, budget: float, eligible: Mask, units: Units, deadline: Deadline) -> Bailout:
+    def planner(copy: Copy, share: Deadline) -> Bailout:
+        if copy.scenarios is None and not units.size:
+            return best_bailout(copy.before, budget, eligible, share)
+        return best_shared_bailout(
+            copy.before, budget, eligible, share, scenarios=copy.scenarios, worst=crises.worst, units=units
+        )
+
+    search = SalesBailoutSearch(crises, budget, eligible, units, planner)
+    search.run(deadline)
+    before = crises.base
+    after = clear_under(before.network.injected(search.best), before.terms)
+    return Bailout(before, after, *search.verdict_on_gain(crises.start, crises.start + search.value), search.best)
+
+
 def best_bailout(
     before: Clearing,
     budget: float,
@@ -103,6 +120,8 @@ def best_bailout(
     `greedy` is greedy's plan, if that is at hand.
     """
     network, terms, banks = before.network, before.terms, before.defaulted
+    if terms.has_sales:
+        return _bailout_with_sales(Crises(before, None), budget, eligible, Units(), deadline)
     lacking = shortfall(network, terms)
     can_save_all = eligible[lacking > 0].all() and lacking.sum() <= budget
     if can_save_all and terms.declared is None and not may_fail_harmlessly(terms):
@@ -161,6 +180,8 @@ def best_shared_bailout(
 ) -> Bailout:
     """`optimal_bailout` over scenarios, or in whole units, of a network that is already cleared."""
     network, terms = before.network, before.terms
+    if terms.has_sales:
+        return _bailout_with_sales(Crises(before, scenarios, worst), budget, eligible, units, deadline)
     stack = stack_of(before, scenarios, lambda whole: whole.defaulted, worst)
     search = SharedBailoutSearch(stack, budget, eligible, units)
 

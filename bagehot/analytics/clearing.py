@@ -1,25 +1,24 @@
 """The greatest clearing vector (Eisenberg and Noe 2001), under any terms of default."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, Unpack
 
 import numpy as np
 from scipy import sparse
 
-from bagehot.analytics.kernels import cascade, chains, compact, dust, sums
-from bagehot.analytics.kernels.cascade import Funding, State
+from bagehot.analytics.fire_sales import Spiral
+from bagehot.analytics.kernels import cascade, chains, compact, dust, sales, sums
+from bagehot.analytics.kernels.cascade import NO_FUNDING, Funding, State
 from bagehot.analytics.network import Floats, Indices, Mask, Network
-from bagehot.analytics.progress import checkpoint
-from bagehot.analytics.solvency import assets_left, cash_needed, funding_loss
-from bagehot.analytics.stalls import solve_defaults
+from bagehot.analytics.solvency import assets_left, cash_needed, fire_sale_loss, funding_loss
+from bagehot.analytics.stalls import settle_fully
 from bagehot.analytics.stated_terms import MoreTerms, Stated, terms_for
 from bagehot.analytics.terms import ByBank, Terms
 
 LARGE = 20_000  # banks, from which the cost is waiting for memory
 FEW_MOVE = 0.01  # of the banks; once no more move in a sweep, a queue is quicker
 SENIOR_MARGIN = 0.01  # of its claims: seniority makes cascades long, so a guess counts in any bank this near failing
-NO_FUNDING = Funding(np.zeros(0, np.int64), np.zeros(0, np.int32), np.zeros(0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +41,7 @@ class Clearing:
     received: Floats
     defaulted: Mask
     _terms: Terms | None = field(default=None, kw_only=True, repr=False)
+    _fall: Floats | None = field(default=None, kw_only=True, repr=False)
 
     @classmethod
     def under(cls, terms: Terms, network: Network, rate: Floats, received: Floats, defaulted: Mask) -> "Clearing":
@@ -67,8 +67,29 @@ class Clearing:
 
     @cached_property
     def external_assets(self) -> Floats:
-        """The external assets that any funding loss leaves."""
-        return assets_left(self.network, self.terms, self.defaulted)
+        """The external assets that any funding loss and fire-sale loss leave."""
+        return assets_left(self.network, self.terms, self.defaulted, self._fall)
+
+    @property
+    def price_fall(self) -> Floats:
+        """By asset of the network's holdings, the share of its price that fire sales take."""
+        holdings = self.network.holdings
+        return np.zeros(len(holdings.assets) if holdings else 0) if self._fall is None else self._fall
+
+    @cached_property
+    def fire_sale_loss(self) -> Floats:
+        """What each bank loses by the fall in prices."""
+        return fire_sale_loss(self.network, self._fall)
+
+    @cached_property
+    def sold_share(self) -> Floats:
+        """The share of each of its holdings that a bank sells; 0 if it has none, or there are no markets."""
+        holdings, market = self.network.holdings, self.terms.market
+        if holdings is None or market is None:
+            return np.zeros(self.network.size)
+        worth = holdings.total - self.fire_sale_loss
+        share = sales.shares_sold(self.assets, self.network.owed, worth, self.defaulted, market.leverage_limit)
+        return share * (holdings.total > 0)
 
     @property
     def senior_unpaid(self) -> Floats:
@@ -89,7 +110,7 @@ class Clearing:
     @property
     def lack(self) -> Floats:
         """The cash that each bank needs to be solvent on what it now receives; 0 if it is solvent."""
-        return cash_needed(self.network, self.terms, self.received, self.defaulted) * self.defaulted
+        return cash_needed(self.network, self.terms, self.received, self.defaulted, self._fall) * self.defaulted
 
     @property
     def payment(self) -> Floats:
@@ -124,7 +145,10 @@ class Clearing:
     @cached_property
     def wave(self) -> Indices:
         """0 if solvent; 1 if the bank fails by itself; k + 1 if it fails once waves up to k are cleared."""
-        wave = _settle(self.network, self.terms, by_wave=True).wave
+        if self.terms.has_sales:
+            wave = Spiral(self.network, self.terms, _paid_in_full(self.network)).number_waves()
+        else:
+            wave = _settle(self.network, self.terms, by_wave=True).wave
         # The two runs round differently, which can matter to a bank on the very edge of the tolerance.
         return np.where(self.defaulted, np.where(wave > 0, wave, wave.max(initial=0) + 1), 0)
 
@@ -196,10 +220,8 @@ def _push_and_solve(network: Network, terms: Terms, by_wave: bool, guess_first: 
         failed = state.wave > 0
         assets = assets_left(network, terms, failed)
         is_final = solved and not (terms.fails(assets, sums.totals(state.received), network.owed) & ~failed).any()
-    funding = NO_FUNDING if is_final else _funding(network.debts, terms)
-    while not is_final and not cascade.settle(network.debts, funding, assets, terms.rules, state, by_wave, solved):
-        checkpoint()
-        solved = solve_defaults(network, terms, assets, state)
+    if not is_final:
+        settle_fully(network, terms, _funding(network.debts, terms), assets, terms.rules, state, by_wave, solved)
     dust.remove_dust(network.debts, assets, terms.rules, state)
     return _Settled(state.rate, sums.totals(state.received), state.wave)
 
@@ -217,6 +239,12 @@ def solvent_among(network: Network, terms: Terms, suspects: Mask) -> Mask:
 
 def clear_under(network: Network, terms: Terms) -> Clearing:
     """`clear`, with the terms of default as one value."""
+    if terms.has_sales:
+        spiral = Spiral(network, terms, state := _paid_in_full(network))
+        spiral.settle()
+        return replace(
+            Clearing.under(terms, network, state.rate, sums.totals(state.received), state.wave > 0), _fall=spiral.fall
+        )
     settled = _settle(network, terms, by_wave=False)
     return Clearing.under(terms, network, settled.rate, settled.received, settled.wave > 0)
 

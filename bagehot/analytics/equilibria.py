@@ -11,10 +11,10 @@ import numpy as np
 
 from bagehot.analytics.clearing import clear_under
 from bagehot.analytics.dynamics import Ending, dynamics
-from bagehot.analytics.forgiveness import Mandate, best_forgiveness
+from bagehot.analytics.forgiveness import best_forgiveness
 from bagehot.analytics.game import Game, Outcome, OutOfTime
 from bagehot.analytics.network import Indices, Mask
-from bagehot.analytics.plans import Status
+from bagehot.analytics.plans import Mandate, Status
 from bagehot.analytics.progress import Deadline, silence, watching
 from bagehot.analytics.solvers.enumeration import LISTED, MOST_CHOICES, Enumeration, Profile, Tally
 from bagehot.analytics.solvers.game_parts import GamePart, independent_parts

@@ -12,7 +12,7 @@ from bagehot.analytics.network import Floats, Network, checked_amounts
 from bagehot.analytics.plans import Evaluation, Intervention, Plan, gain
 from bagehot.analytics.scenarios import Scenarios
 from bagehot.analytics.stated_terms import MoreTerms, Stated, terms_for
-from bagehot.analytics.stress import clear_scenarios
+from bagehot.analytics.stress import clear_each, clear_scenarios
 from bagehot.analytics.terms import Terms
 from bagehot.analytics.whole_payments import clear_in_parts
 from bagehot.errors import InputError
@@ -62,8 +62,12 @@ class Outlook:
 def prospects(network: Network, terms: Terms, plan: Plan, scenarios: Scenarios) -> Prospects:
     """The plan's cash arrives after each scenario's losses."""
     remaining = network.forgiving(plan.forgiven)
-    funded = (assets + plan.injection[:, None] for assets in scenarios.batches(network))
-    by_bank, (unpaid, defaults) = clear_scenarios(remaining, terms, funded)
+    if terms.has_sales:
+        crises = (crisis.injected(plan.injection) for crisis in scenarios.networks(remaining))
+        by_bank, (unpaid, defaults) = clear_each(remaining, terms, crises)
+    else:
+        funded = (assets + plan.injection[:, None] for assets in scenarios.batches(network))
+        by_bank, (unpaid, defaults) = clear_scenarios(remaining, terms, funded)
     probability = (by_bank[FUNDAMENTAL] + by_bank[CONTAGION]) / len(scenarios)
     return Prospects(remaining.owed.sum() - unpaid, defaults, probability)
 
@@ -98,11 +102,10 @@ def sensitivity(intervention: Intervention, parts: Floats | None = None) -> list
     network, terms = intervention.before.network, intervention.before.terms
     rows = []
     for shock in FURTHER_SHOCKS:
-        assets = network.external_assets * (1 - shock)
-        before = clear_in_parts(network.with_assets(assets), terms, parts)
-        after = clear_in_parts(
-            intervention.after.network.with_assets(assets + intervention.plan.injection), terms, parts
-        )
+        crisis = network.after_loss(shock)
+        with_plan = intervention.after.network.with_assets(crisis.external_assets, crisis.holdings)
+        before = clear_in_parts(crisis, terms, parts)
+        after = clear_in_parts(with_plan.injected(intervention.plan.injection), terms, parts)
         rows.append(Sensitivity(shock, gain(before, after), after.defaults))
     return rows
 

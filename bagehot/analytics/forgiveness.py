@@ -1,7 +1,6 @@
 """Optimal debt forgiveness: theorems 5 and 6 of Kanellopoulos, Kyropoulou and Zhou."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from itertools import chain
 from typing import Unpack
 
@@ -9,11 +8,13 @@ import numpy as np
 
 from bagehot.analytics.clearing import Clearing, clear_under
 from bagehot.analytics.network import Floats, Mask, Network
-from bagehot.analytics.plans import Forgiveness, aims_at_worst, check_amount
+from bagehot.analytics.plans import Forgiveness, Mandate, aims_at_worst, check_amount
 from bagehot.analytics.progress import Deadline, checkpoint, silence, watching
 from bagehot.analytics.scenarios import Scenarios
+from bagehot.analytics.solvers.crises import Crises
 from bagehot.analytics.solvers.forgiveness_model import Goal
 from bagehot.analytics.solvers.forgiveness_search import CAP_ROUNDING, ForgivenessSearch
+from bagehot.analytics.solvers.sales_forgiveness_search import SalesForgivenessSearch
 from bagehot.analytics.solvers.stack import Layer, stacked
 from bagehot.analytics.solvers.structure import at_risk, propped_up, restrict
 from bagehot.analytics.stated_terms import MoreTerms, Stated, terms_for
@@ -21,23 +22,6 @@ from bagehot.errors import InputError
 
 OBJECTIVES = ("liquidity", "least-forgiven")
 PADDED_SHARE = 0.07  # of the time, for each plan that a search over scenarios starts from
-
-
-@dataclass(frozen=True, eq=False)
-class Mandate:
-    """Forgive only `allowed` debts, `cap` in all at most, so that the `solvent` banks end so.
-
-    The aim is most liquidity, or with `least` the smallest amount. Over `scenarios` it is the mean
-    liquidity or the `worst`, and the conditions hold in each.
-    """
-
-    allowed: Mask
-    solvent: Mask
-    cap: float = np.inf
-    least: bool = False
-    no_new_defaults: bool = False
-    scenarios: Scenarios | None = None
-    worst: bool = False
 
 
 class _Problem:
@@ -49,7 +33,7 @@ class _Problem:
         self._mandate = mandate
         hardest = before
         if mandate.scenarios is not None:
-            hardest = clear_under(network.with_assets(mandate.scenarios.lowest(network)), terms)
+            hardest = clear_under(mandate.scenarios.hardest(network), terms)
         self.hardest = hardest.network  # every bank has its worst loss at once
         self._risky = at_risk(hardest.network, terms, hardest.defaulted)
         affordable = (network.amount > 0) & (network.amount <= mandate.cap * CAP_ROUNDING)
@@ -105,9 +89,22 @@ class _Problem:
             yield search.best
 
 
+def _forgiveness_with_sales(before: Clearing, mandate: Mandate, deadline: Deadline) -> Forgiveness:
+    crises = Crises(before, mandate.scenarios, mandate.worst)
+    search = SalesForgivenessSearch(crises, mandate, best_forgiveness)
+    search.run(deadline)
+    after = clear_under(before.network.forgiving(search.best), before.terms)
+    verdict = (
+        search.verdict_on_cost() if mandate.least else search.verdict_on_gain(crises.start, crises.start + search.value)
+    )
+    return Forgiveness(before, after, *verdict, search.best)
+
+
 def best_forgiveness(before: Clearing, mandate: Mandate, deadline: Deadline) -> Forgiveness:
     """`optimal_forgiveness` of a network that is already cleared."""
     network, scenarios = before.network, mandate.scenarios
+    if before.terms.has_sales:
+        return _forgiveness_with_sales(before, mandate, deadline)
     problem = _Problem(before, mandate)
     if scenarios is None:
         search = problem.search([network], np.ones(1))

@@ -15,12 +15,14 @@ TYPICAL_DEBT = 10
 WEIGHT_SPREAD = 0.4  # standard deviations of logarithms
 DEBT_SPREAD = 0.8
 CENT = 0.01
+HOLDINGS_A_BANK = 10
 LEAST_DRAW = 100  # pairs at a time
 
 # Each is drawn evenly from a range.
 INTERBANK_SHARE = 0.2, 0.4
 EQUITY_SHARE = 0.02, 0.08
 STRESS_LOSS = 0.1, 0.4
+HELD_SHARE = 0.1, 0.4
 
 
 def _draw_pairs(random: np.random.Generator, banks: int, core: int, wanted: int) -> tuple[Indices, Indices]:
@@ -40,7 +42,20 @@ def _draw_pairs(random: np.random.Generator, banks: int, core: int, wanted: int)
     return np.divmod(np.delete(pairs, surplus), banks)
 
 
-def generate(banks: int, *, debts_per_bank: float = 10, stressed: float = 0.14, seed: int = 0) -> Network:
+def _with_holdings(network: Network, assets: int, random: np.random.Generator) -> Network:
+    """Each bank holds a run of neighbouring assets, as in a home market."""
+    each = min(HOLDINGS_A_BANK, assets)
+    asset = (random.integers(0, assets, (network.size, 1)) + np.arange(each)) % assets
+    weight = random.lognormal(0, DEBT_SPREAD, asset.shape)
+    held = network.external_assets * random.uniform(*HELD_SHARE, network.size)
+    amount = (weight * (held / weight.sum(axis=1))[:, None]).round(2)
+    ids = np.array([f"A{number:0{len(str(assets))}}" for number in range(1, assets + 1)], object)
+    return network.with_holdings(np.repeat(np.arange(network.size), each), ids[asset.ravel()], amount.ravel())
+
+
+def generate(
+    banks: int, *, debts_per_bank: float = 10, stressed: float = 0.14, seed: int = 0, assets: int = 0
+) -> Network:
     """A network in which a tenth of the banks, the core, is at half of all debts' ends.
 
     Interbank positions make up at most 40% of a balance sheet, and equity is 2% to 8% of it.
@@ -51,14 +66,15 @@ def generate(banks: int, *, debts_per_bank: float = 10, stressed: float = 0.14, 
         stressed: The share of banks that have lost 10% to 40% of their external assets. At the default,
             about 15% of all banks then fail.
         seed: The same seed gives the same network.
+        assets: How many common assets there are. Each bank has 10% to 40% of its external assets in up to 10 of them.
 
     Returns:
         The network, with the properties `country` and `tier`.
     """
-    if banks < 2 or not 0 < debts_per_bank < np.inf or not 0 <= stressed <= 1 or seed < 0:
+    if banks < 2 or not 0 < debts_per_bank < np.inf or not 0 <= stressed <= 1 or min(seed, assets) < 0:
         raise InputError(
             "generate needs at least 2 banks, a positive number of debts a bank, "
-            "a stressed share between 0 and 1, and a seed of 0 or more."
+            "a stressed share between 0 and 1, and a seed and assets of 0 or more."
         )
     random = np.random.default_rng(seed)
     core = max(banks // BANKS_A_CORE_BANK, 1)
@@ -73,15 +89,16 @@ def generate(banks: int, *, debts_per_bank: float = 10, stressed: float = 0.14, 
     claims = np.bincount(lender, amount, banks)
     total = np.maximum(np.maximum(debts, claims), TYPICAL_DEBT) / random.uniform(*INTERBANK_SHARE, banks)
     liabilities = total * (1 - random.uniform(*EQUITY_SHARE, banks)) - debts
-    assets = total - claims
+    external = total - claims
     hit = random.choice(banks, int(np.ceil(stressed * banks)), replace=False)
-    assets[hit] *= 1 - random.uniform(*STRESS_LOSS, len(hit))
+    external[hit] *= 1 - random.uniform(*STRESS_LOSS, len(hit))
 
     digits = len(str(banks))
     names = [f"B{number:0{digits}}" for number in range(1, banks + 1)]
-    network = Network.from_debts(borrower, lender, amount.round(2), assets.round(2), liabilities.round(2), names)
+    network = Network.from_debts(borrower, lender, amount.round(2), external.round(2), liabilities.round(2), names)
     properties = {
         "country": [COUNTRIES[choice] for choice in random.integers(0, len(COUNTRIES), banks).tolist()],
         "tier": ["core"] * core + ["periphery"] * (banks - core),
     }
-    return replace(network, properties=properties)
+    network = replace(network, properties=properties)
+    return _with_holdings(network, assets, random) if assets else network

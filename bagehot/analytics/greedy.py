@@ -18,7 +18,7 @@ from bagehot.errors import InputError
 
 SPENT = 1e-14  # of the budget: less is left only by rounding
 STEPS_A_REPORT = 100
-BEYOND_GREEDY = ("--lgd", "--min-equity", "--funding-loss", "--fail")
+BEYOND_GREEDY = ("--lgd", "--min-equity", "--funding-loss", "--fail", "--markets")
 LEAST_SECONDS = 0.7  # that greedy gets, even past a time limit
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from bagehot.analytics.holdings import Holdings, required
 from bagehot.analytics.kernels import sums
 from bagehot.analytics.kernels.arrays import Floats, Indices, Mask
 from bagehot.analytics.kernels.cascade import Debts
@@ -20,6 +21,7 @@ from bagehot.analytics.terms import Terms
 from bagehot.errors import InputError
 
 LARGEST_AMOUNT = 1e100  # sums and products of amounts stay far from overflow
+HOLDINGS_ROUNDING = 1 + 1e-9  # holdings may pass the external assets by this
 
 
 def checked_amounts(values: ArrayLike, argument: str, size: int) -> Floats:
@@ -51,6 +53,7 @@ class Network:
         amount: By debt, its face value.
         properties: Further columns by bank, such as a country.
         reconstructed: Whether the debts were estimated from totals.
+        holdings: The part of the external assets that is in common assets; None if that is not known.
         owed_beyond: In a part of a network, how much of the external liabilities is owed to the other banks.
 
     >>> Network.from_matrix([[0, 5], [0, 0]], [3, 0], names=["a", "b"]).owed.tolist()
@@ -65,6 +68,7 @@ class Network:
     amount: Floats
     properties: Mapping[str, Sequence[Any]] = field(default_factory=dict)
     reconstructed: bool = False
+    holdings: Holdings | None = field(default=None, kw_only=True)
     owed_beyond: Floats | None = field(default=None, kw_only=True)
 
     @classmethod
@@ -309,9 +313,62 @@ class Network:
         mask[[self.debt_position(borrower, lender) for borrower, lender in debts]] = True
         return mask
 
-    def with_assets(self, external_assets: Floats) -> Network:
-        """The same debts with other external assets. Shares the sums that depend on debts alone."""
-        changed = replace(self, external_assets=external_assets)
+    def with_holdings(self, bank: ArrayLike, asset: Iterable[object], amount: ArrayLike) -> Network:
+        """The network in which these holdings are a part of the external assets. Repeated pairs are summed.
+
+        Args:
+            bank: By holding, the position of its bank.
+            asset: By holding, the id of its asset.
+            amount: By holding, its value.
+
+        Raises:
+            InputError: A bank holds more than its external assets, or the lengths differ.
+        """
+        place: dict[str, int] = {}
+        columns = [place.setdefault(str(name), len(place)) for name in asset]
+        amounts = checked_amounts(amount, "amount", len(columns))
+        if not columns:
+            return replace(self, holdings=None)
+        try:
+            matrix = sparse.csr_array((amounts, (bank, columns)), shape=(self.size, len(place)))
+        except (TypeError, ValueError) as error:
+            raise InputError(f"bank must hold {len(columns)} positions below {self.size}: {error}.") from None
+        matrix.eliminate_zeros()
+        holdings = Holdings(list(place), matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32), matrix.data)
+        if over := np.flatnonzero(holdings.total > self.external_assets * HOLDINGS_ROUNDING).tolist():
+            listed = some([self.names[row] for row in over])
+            raise InputError(f"Holdings are a part of the external assets, but are above those of {listed}.")
+        return replace(self, holdings=holdings)
+
+    def after_loss(self, share: Floats | float) -> Network:
+        """The network after each bank has lost this share of its external assets, and so of each holding."""
+        kept = np.broadcast_to(1 - share, self.size)
+        holdings = self.holdings and self.holdings.scaled(kept[self.holdings.bank])
+        return self.with_assets(self.external_assets * kept, holdings)
+
+    def reduced_to(self, external_assets: Floats) -> Network:
+        """`after_loss`, given the external assets that are left."""
+        if self.holdings is None:
+            return self.with_assets(external_assets)
+        kept = np.divide(external_assets, self.external_assets, out=np.ones(self.size), where=self.external_assets > 0)
+        return self.with_assets(external_assets, self.holdings.scaled(kept[self.holdings.bank]))
+
+    def after_asset_shocks(self, shocks: Mapping[str, float]) -> Network:
+        """The network after each of these assets has lost this share of its value."""
+        if not shocks:
+            return self
+        holdings = required(self.holdings, "A shock to an asset")
+        lost = np.zeros(len(holdings.assets))
+        lost[[holdings.position(asset) for asset in shocks]] = list(shocks.values())
+        left = np.maximum(self.external_assets - holdings.matrix @ lost, 0.0)
+        return self.with_assets(left, holdings.scaled(1 - lost[holdings.asset]))
+
+    def with_assets(self, external_assets: Floats, holdings: Holdings | None = None) -> Network:
+        """The same debts with other external assets, and with the same holdings unless others are given.
+
+        Shares the sums that depend on debts alone.
+        """
+        changed = replace(self, external_assets=external_assets, holdings=holdings or self.holdings)
         for name in ("first_debt", "owed", "exact_claims", "claims"):
             changed.__dict__[name] = getattr(self, name)
         return changed

@@ -9,6 +9,7 @@ import numpy as np
 
 from bagehot.analytics.clearing import Clearing
 from bagehot.analytics.network import Floats, Mask, Network
+from bagehot.analytics.scenarios import Scenarios
 from bagehot.errors import InputError
 
 
@@ -37,6 +38,23 @@ class Plan(NamedTuple):
             np.zeros(network.size) if injection is None else injection,
             np.zeros(len(network.amount), bool) if forgiven is None else forgiven,
         )
+
+
+@dataclass(frozen=True, eq=False)
+class Mandate:
+    """Forgive only `allowed` debts, `cap` in all at most, so that the `solvent` banks end so.
+
+    The aim is most liquidity, or with `least` the smallest amount. Over `scenarios` it is the mean
+    liquidity or the `worst`, and the conditions hold in each.
+    """
+
+    allowed: Mask
+    solvent: Mask
+    cap: float = np.inf
+    least: bool = False
+    no_new_defaults: bool = False
+    scenarios: Scenarios | None = None
+    worst: bool = False
 
 
 @dataclass(frozen=True, eq=False)

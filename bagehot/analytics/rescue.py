@@ -10,7 +10,9 @@ from bagehot.analytics.network import Floats, Mask, Network
 from bagehot.analytics.plans import Bailout, Status
 from bagehot.analytics.progress import Deadline, silence, watching
 from bagehot.analytics.scenarios import Scenarios
+from bagehot.analytics.solvers.crises import Copy, Crises
 from bagehot.analytics.solvers.rescue_search import RescueSearch
+from bagehot.analytics.solvers.sales_cash_search import SalesRescueSearch
 from bagehot.analytics.solvers.shared_rescue_search import SharedRescueSearch
 from bagehot.analytics.solvers.stack import stack_of
 from bagehot.analytics.solvers.structure import can_help, propped_up, restrict
@@ -20,9 +22,24 @@ from bagehot.analytics.stated_terms import MoreTerms, Stated, terms_for
 SEED_SHARE = 0.08  # of the time, for each plan that a search over scenarios or in whole units starts from
 
 
+def _rescue_with_sales(crises: Crises, solvent: Mask, eligible: Mask, units: Units, deadline: Deadline) -> Bailout:
+    def planner(copy: Copy, share: Deadline) -> Bailout:
+        if copy.scenarios is None and not units.size:
+            return best_rescue(copy.before, solvent, eligible, share)
+        return best_shared_rescue(copy.before, solvent, eligible, share, scenarios=copy.scenarios, units=units)
+
+    search = SalesRescueSearch(crises, solvent, eligible, units, planner)
+    search.run(deadline)
+    before = crises.base
+    after = clear_under(before.network.injected(search.best), before.terms)
+    return Bailout(before, after, *search.verdict_on_cost(), search.best)
+
+
 def best_rescue(before: Clearing, solvent: Mask, eligible: Mask, deadline: Deadline) -> Bailout:
     """`least_rescue` of a network that is already cleared."""
     network, terms = before.network, before.terms
+    if terms.has_sales:
+        return _rescue_with_sales(Crises(before, None), solvent, eligible, Units(), deadline)
     targets = solvent & before.defaulted
     injection = np.zeros(network.size)
     if clear_under(propped_up(network, terms, eligible), terms).defaulted[targets].any():
@@ -41,6 +58,8 @@ def best_shared_rescue(
 ) -> Bailout:
     """`least_rescue` over scenarios, or in whole units, of a network that is already cleared."""
     network, terms = before.network, before.terms
+    if terms.has_sales:
+        return _rescue_with_sales(Crises(before, scenarios), solvent, eligible, units, deadline)
     stack = stack_of(
         before, scenarios, lambda whole: can_help(network, terms, solvent & whole.defaulted, whole.defaulted)
     )
@@ -49,7 +68,7 @@ def best_shared_rescue(
     def seeds() -> Iterator[Floats]:
         crises = [network]
         if scenarios is not None:  # a plan for each bank's worst loss at once serves every scenario
-            crises = [network.with_assets(scenarios.lowest(network)), *scenarios.paddings(network)]
+            crises = [scenarios.hardest(network), *scenarios.paddings(network)]
         for crisis in crises:
             with watching(silence()):
                 plan = best_rescue(clear_under(crisis, terms), solvent, eligible, deadline.share(SEED_SHARE))

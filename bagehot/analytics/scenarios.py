@@ -7,6 +7,7 @@ up chunks, which different workers can take. The same scenarios come out whoever
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import islice
 from statistics import NormalDist
 
 import numpy as np
@@ -23,6 +24,7 @@ FEWEST_CHUNKS = 4
 MOST_CHUNKS = 200
 
 COVERS = (0.84, 0.69, 0.93, 0.5, 0.98)  # of a normal loss, these are 1, 0.5, 1.5, 0 and 2 deviations
+ASSET = "asset:"  # how the key starts under which a named scenario shocks an asset
 FRESH = 1000  # scenarios, at least, on which a plan is tried afresh
 
 
@@ -67,14 +69,14 @@ class Scenarios(ABC):
     def chunk(self, network: Network, number: int, chunks: int) -> Iterator[Floats]:
         """The batches of one of so many chunks."""
 
-    @abstractmethod
     def padded(self, network: Network, cover: float) -> Floats:
         """External assets after a loss that, bank by bank, the share `cover` of the scenarios do not exceed."""
+        return np.quantile(np.hstack(list(self.batches(network))), 1 - cover, axis=1, method="lower")
 
     def paddings(self, network: Network) -> list[Network]:
         """The network under single shocks, whose plans are good starts for a plan that serves all scenarios."""
         different = {(assets := self.padded(network, cover)).tobytes(): assets for cover in COVERS}
-        return [network.with_assets(assets) for assets in different.values()]
+        return [network.reduced_to(assets) for assets in different.values()]
 
     def batches(self, network: Network) -> Iterator[Floats]:
         """The batches of all chunks."""
@@ -82,11 +84,21 @@ class Scenarios(ABC):
         for number in range(chunks):
             yield from self.chunk(network, number, chunks)
 
+    def chunk_networks(self, network: Network, number: int, chunks: int) -> Iterator[Network]:
+        """The network in each scenario of one chunk, with its holdings."""
+        for batch in self.chunk(network, number, chunks):
+            for assets in batch.T:
+                yield network.reduced_to(assets.copy())
+
     def networks(self, network: Network) -> Iterator[Network]:
         """The network in each scenario."""
-        for batch in self.batches(network):
-            for assets in batch.T:
-                yield network.with_assets(assets.copy())
+        chunks = chunk_count(len(self), network.size)
+        for number in range(chunks):
+            yield from self.chunk_networks(network, number, chunks)
+
+    def hardest(self, network: Network) -> Network:
+        """The network if every bank had its worst loss at once, and yet had all its holdings to lose on."""
+        return network.with_assets(self.lowest(network))
 
     def lowest(self, network: Network) -> Floats:
         """The least external assets that each bank has in any scenario."""
@@ -143,6 +155,7 @@ class NamedScenarios(Scenarios):
 
     Attributes:
         shocks: By scenario and bank, the share of external assets lost. The bank "all" stands for those not named.
+            Under the key "asset:ID", that asset then loses the share of its value.
     """
 
     shocks: Mapping[str, Mapping[str, float]]
@@ -152,20 +165,37 @@ class NamedScenarios(Scenarios):
         if not self.shocks or not all(0 <= share <= 1 for share in shares):
             raise InputError("Named scenarios need at least one scenario, and shocks between 0 and 1.")
 
-    def padded(self, network: Network, cover: float) -> Floats:
-        return np.quantile(np.hstack(list(self.batches(network))), 1 - cover, axis=1, method="lower")
-
     def __len__(self) -> int:
         return len(self.shocks)
 
+    def chunk_networks(self, network: Network, number: int, chunks: int) -> Iterator[Network]:
+        runs = chunk_range(len(self), number, chunks)
+        for shocks in list(self.shocks.values())[runs.start : runs.stop]:
+            lost = np.full(network.size, float(shocks.get("all", 0.0)))
+            by_asset = {}
+            for key, share in shocks.items():
+                if key.startswith(ASSET) and not network.knows(key):
+                    by_asset[key.removeprefix(ASSET)] = share
+                elif key != "all":
+                    lost[network.position(key)] = share
+            yield network.after_loss(lost).after_asset_shocks(by_asset)
+
+    def chunk(self, network: Network, number: int, chunks: int) -> Iterator[Floats]:
+        columns = (crisis.external_assets for crisis in self.chunk_networks(network, number, chunks))
+        while batch := list(islice(columns, batch_size(network))):
+            yield np.column_stack(batch)
+
+
+@dataclass(frozen=True, eq=False)
+class GivenScenarios(Scenarios):
+    """`assets` are the external assets themselves, with a column a scenario."""
+
+    assets: Floats
+
+    def __len__(self) -> int:
+        return self.assets.shape[1]
+
     def chunk(self, network: Network, number: int, chunks: int) -> Iterator[Floats]:
         runs = chunk_range(len(self), number, chunks)
-        scenarios = list(self.shocks.values())[runs.start : runs.stop]
-        size = batch_size(network)
-        for start in range(0, len(scenarios), size):
-            batch = scenarios[start : start + size]
-            lost = np.tile([float(shocks.get("all", 0.0)) for shocks in batch], (network.size, 1))
-            for column, shocks in enumerate(batch):
-                for bank in shocks.keys() - {"all"}:
-                    lost[network.position(bank), column] = shocks[bank]
-            yield network.external_assets[:, None] * (1 - lost)
+        for start in runs[:: batch_size(network)]:
+            yield self.assets[:, start : min(start + batch_size(network), runs.stop)].copy()

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from bagehot.analytics.kernels import cascade, linear, sums
-from bagehot.analytics.kernels.cascade import State
+from bagehot.analytics.kernels.cascade import Funding, State
 from bagehot.analytics.network import Floats, Indices, Mask, Network
 from bagehot.analytics.progress import checkpoint
 from bagehot.analytics.terms import Terms
@@ -19,10 +19,10 @@ def default_system(network: Network, terms: Terms, banks: Indices) -> linear.Def
     return linear.DefaultSystem(network.matrix, outside, banks, slope)
 
 
-def _solve_plainly(network: Network, terms: Terms, state: State) -> None:
+def _solve_plainly(network: Network, terms: Terms, assets: Floats, state: State) -> None:
     banks = np.flatnonzero(state.wave)
     from_solvent = network.matrix.T @ (state.wave == 0).astype(np.float64)
-    inflow = terms.means(network.external_assets, from_solvent)[banks]
+    inflow = terms.means(assets, from_solvent)[banks]
     paid = default_system(network, terms, banks).payments(inflow)
     cascade.set_rates(network.debts, state, banks, np.clip(paid / network.owed[banks], 0.0, state.rate[banks]))
 
@@ -87,15 +87,31 @@ def _solve_with_kinks(network: Network, terms: Terms, assets: Floats, state: Sta
     cascade.set_rates(network.debts, state, banks, np.clip(rate[banks], 0.0, state.rate[banks]))
 
 
-def solve_defaults(network: Network, terms: Terms, assets: Floats, state: State) -> bool:
+def _solve_defaults(network: Network, terms: Terms, assets: Floats, state: State) -> bool:
     """Lower the rates of the banks that default so far, given that all others pay in full.
 
-    `assets` are the external assets after funding losses. Returns whether all those rates now rest.
+    Returns whether all those rates now rest.
     """
     if terms.is_plain:
-        _solve_plainly(network, terms, state)
+        _solve_plainly(network, terms, assets, state)
         return True
     rates_before = state.rate.copy()
     _solve_with_kinks(network, terms, assets, state)
     was_solved_for = (rates_before > 0) & (rates_before < 1) & (terms.of_receipts > 0) & (state.rate < rates_before)
     return not (_overpaying(network, terms, assets, state) & ~was_solved_for).any()
+
+
+def settle_fully(
+    network: Network,
+    terms: Terms,
+    funding: Funding,
+    assets: Floats,
+    rules: Floats,
+    state: State,
+    by_wave: bool = False,
+    solved: bool = False,
+) -> None:
+    """`cascade.settle`, with a direct solution whenever it stalls. `assets` are what is left of the external ones."""
+    while not cascade.settle(network.debts, funding, assets, rules, state, by_wave, solved):
+        checkpoint()
+        solved = _solve_defaults(network, terms, assets, state)

@@ -3,10 +3,12 @@
 import re
 import warnings
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple, TypedDict, Unpack
 
 import numpy as np
 
+from bagehot.analytics.holdings import Market, Markets, required
 from bagehot.analytics.names import some
 from bagehot.analytics.network import LARGEST_AMOUNT, Floats, Mask, Network
 from bagehot.analytics.solvency import shortfall
@@ -15,6 +17,7 @@ from bagehot.analytics.typed import as_share
 from bagehot.errors import InputError
 
 COLUMN = "column:"
+NO_MARKETS = "--kappa and --leverage-limit are about fire sales. Add --markets FILE, or leave them out."
 OWN_COLUMNS = ("external_assets", "external_liabilities")
 ROUNDING = 1 + 1e-9  # senior debt may pass the external liabilities by this, unremarked
 
@@ -22,7 +25,7 @@ Stated = float | str | Sequence[float] | Floats  # one value, `column:NAME`, or 
 
 
 class MoreTerms(TypedDict, total=False):
-    """The terms of default beside alpha and beta. All but `fail` also take "column:NAME", or an array by bank.
+    """The terms of default beside alpha and beta. The first four also take "column:NAME", or an array by bank.
 
     Attributes:
         senior: "all", or the amount of each bank's external liabilities that is paid before all else.
@@ -30,6 +33,9 @@ class MoreTerms(TypedDict, total=False):
         min_equity: The equity below which a bank fails: one share of total assets, or amounts by bank.
         funding_loss: The share that a bank loses of what it owes to each failed bank.
         fail: The banks that fail whatever they have.
+        markets: Turns on fire sales. By asset: {"depth": ...}, or {"volatility": ..., "volume": ...}.
+        kappa: The factor on the price impact that follows from volatility and volume; 1 by default.
+        leverage_limit: A bank whose assets exceed so many times its equity sells to get back to that.
     """
 
     senior: Stated | None
@@ -37,6 +43,9 @@ class MoreTerms(TypedDict, total=False):
     min_equity: Stated | None
     funding_loss: Stated | None
     fail: Sequence[str] | None
+    markets: Markets | None
+    kappa: float
+    leverage_limit: float | None
 
 
 class Settled(NamedTuple):
@@ -162,11 +171,24 @@ def settle_terms(network: Network, alpha: Stated = 1.0, beta: Stated = 1.0, **mo
         found["funding_loss"] = _if_any(np.full(network.size, shares(network, funding, "--funding-loss")))
     if failed := more.get("fail"):
         found["declared"] = network.bank_mask(failed)
+    kappa, limit = more.get("kappa", 1.0), more.get("leverage_limit")
+    if (markets := more.get("markets")) is not None:
+        found["market"] = Market.of(required(network.holdings, "--markets"), markets, kappa, limit)
+    elif kappa != 1 or limit is not None:
+        raise InputError(NO_MARKETS)
     return Settled(Terms(shares(network, alpha, "--alpha"), shares(network, beta, "--beta"), **found), said)
+
+
+@lru_cache(maxsize=32)
+def _plain(alpha: float, beta: float) -> Terms:
+    """Kept, since making `Terms` takes longer than clearing a small network."""
+    return Terms(alpha, beta)
 
 
 def terms_for(network: Network, alpha: Stated = 1.0, beta: Stated = 1.0, **more: Unpack[MoreTerms]) -> Terms:
     """`settle_terms` for a public function, whose caller gets the warnings as Python's."""
+    if not more and isinstance(alpha, float | int) and isinstance(beta, float | int):
+        return _plain(alpha, beta)
     settled = settle_terms(network, alpha, beta, **more)
     for warning in settled.warnings:
         warnings.warn(warning, stacklevel=3)

@@ -62,13 +62,14 @@ class _SideBySide:
         return unsettled
 
 
-def _clear_one_by_one(network: Network, terms: Terms, scenarios: Iterable[Floats]) -> Losses:
+def clear_each(network: Network, terms: Terms, crises: Iterable[Network]) -> Losses:
+    """Clear these versions of a network one by one, under any terms."""
     by_bank = np.zeros((3, network.size))
     by_scenario = []
-    for assets in (column for batch in scenarios for column in batch.T):
+    for crisis in crises:
         checkpoint()
-        state = clear_under(network.with_assets(assets.copy()), terms)
-        alone = terms.fails(assets, network.claims, network.owed)
+        state = clear_under(crisis, terms)
+        alone = terms.fails(crisis.external_assets, network.claims, network.owed)
         by_bank[FUNDAMENTAL] += state.defaulted & alone
         by_bank[CONTAGION] += state.defaulted & ~alone
         by_bank[LOSS] += np.where(state.loss > NO_LOSS * network.claims, state.loss, 0.0)
@@ -79,7 +80,8 @@ def _clear_one_by_one(network: Network, terms: Terms, scenarios: Iterable[Floats
 def clear_scenarios(network: Network, terms: Terms, scenarios: Iterable[Floats]) -> Losses:
     """Clear with each scenario's external assets, given as columns in batches of `batch_size`."""
     if not terms.is_plain:
-        return _clear_one_by_one(network, terms, scenarios)
+        crises = (network.reduced_to(assets.copy()) for batch in scenarios for assets in batch.T)
+        return clear_each(network, terms, crises)
     width = batch_size(network)
     side_by_side = _SideBySide(network, terms) if width > 1 else None
     rate, received = np.empty((2, network.size, width))
@@ -110,7 +112,7 @@ def _after_failure(before: Clearing, bank: int) -> Clearing:
         return clear_under(network, replace(terms, declared=terms.doomed | (np.arange(network.size) == bank)))
     assets = network.external_assets.copy()
     assets[bank] = 0.0
-    return clear_under(network.with_assets(assets), terms)
+    return clear_under(network.reduced_to(assets) if terms.has_sales else network.with_assets(assets), terms)
 
 
 def fail_each(before: Clearing, banks: Indices) -> Harm:
@@ -127,6 +129,8 @@ def fail_each(before: Clearing, banks: Indices) -> Harm:
         lost = before.received - after.received
         if before.terms.funding_loss is not None:
             lost += after.funding_loss - funding_lost
+        if before.terms.has_sales:
+            lost += after.fire_sale_loss - before.fire_sale_loss
         toppled[bank] = False
         lost[bank] = 0.0
         times_victim += toppled

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from bagehot.analytics.holdings import Market
 from bagehot.analytics.kernels.arrays import Floats, Indices, Mask
 from bagehot.analytics.kernels.rule import SOLVENCY_TOLERANCE, Rule
 from bagehot.errors import InputError
@@ -31,6 +32,7 @@ class Terms:
         min_equity: By bank, the equity below which it fails.
         funding_loss: By bank, the share that it loses of what it owes to each failed bank.
         declared: The banks that fail whatever they have.
+        market: How sales of holdings lower their prices. The loss comes out of e, as a funding loss does.
 
     >>> Terms(0.5, 1).recovery_rate(np.array([2.0, 4.0]), np.array([1.0, 0.0]), np.array([4.0, 4.0])).tolist()
     [0.5, 1.0]
@@ -44,6 +46,7 @@ class Terms:
     min_equity: Floats | None = None
     funding_loss: Floats | None = None
     declared: Mask | None = None
+    market: Market | None = None
 
     def __post_init__(self) -> None:
         for name in ("alpha", "beta", "lgd"):
@@ -70,8 +73,14 @@ class Terms:
             "--min-equity": self.min_equity is not None,
             "--funding-loss": self.funding_loss is not None,
             "--fail": self.declared is not None,
+            "--markets": self.has_sales,
         }
         return tuple(option for option, used in in_use.items() if used)
+
+    @property
+    def has_sales(self) -> bool:
+        """Whether sales lower any price."""
+        return self.market is not None and self.market.moves
 
     @property
     def is_plain(self) -> bool:
@@ -117,7 +126,7 @@ class Terms:
 
     @cached_property
     def rules(self) -> Floats:
-        """The table that compiled loops take. Only plain terms have a single row."""
+        """The table that compiled loops take. It has a single row if all banks have the same."""
         minimum = np.where(self.doomed, np.inf, self.minimum)
         columns = np.broadcast_arrays(self.of_assets, self.of_receipts, self.fixed, self.senior_debt, minimum)
         return np.atleast_2d(np.stack(columns, axis=-1))

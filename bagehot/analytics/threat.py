@@ -16,6 +16,7 @@ NO_THREAT_UNDER_LGD = (
     "The threat index has no meaning under --lgd: a failed bank pays the same whatever cash it gets. "
     "Leave out --lgd, or rank the banks with stress --each-bank."
 )
+NO_THREAT_UNDER_SALES = "The threat index does not count fire sales. Leave out --markets, or use stress --each-bank."
 
 
 class Payers(NamedTuple):
@@ -48,6 +49,8 @@ def threat_of(clearing: Clearing) -> Floats:
     """`threat_index` of a network that is already cleared."""
     if clearing.terms.lgd is not None:
         raise InputError(NO_THREAT_UNDER_LGD)
+    if clearing.terms.has_sales:
+        raise InputError(NO_THREAT_UNDER_SALES)
     if not clearing.terms.is_plain:
         return _threat_with_kinks(clearing)
     threat = np.zeros(clearing.network.size)

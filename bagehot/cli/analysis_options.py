@@ -43,6 +43,10 @@ def add_parameters(parser: argparse.ArgumentParser, *declared: Analysis) -> None
             how = {"choices": typing.get_args(field.annotation)}
         elif name == "round":
             how = {"metavar": "UNIT"}
+        elif name == "asset_shock":
+            how = {"action": "append", "metavar": "ASSET=SHARE"}
+        elif name == "leverage_limit":
+            how = {"metavar": "X"}
         elif name in _BY_BANK:
             how = {"metavar": f"{_BY_BANK[name]}|column:NAME"}
         elif name == "shock" or "list[str]" in str(field.annotation):

@@ -12,7 +12,7 @@ def check(parser: ArgumentParser, words: list[str]) -> None:
     options.add_input(parser)
     options.add_output(parser)
     arguments = parser.parse_args(words)
-    loaded = load(arguments.exposures, arguments.banks, options.input_options(arguments))
+    loaded = load(arguments.exposures, arguments.banks, options.input_options(arguments), holdings=arguments.holdings)
     output.show_reconciliation(arguments, loaded.report)
     if arguments.output:
         output.say("Wrote " + " and ".join(map(str, export(loaded.network, arguments.output))))
@@ -27,10 +27,15 @@ def generate(parser: ArgumentParser, words: list[str]) -> None:
     parser.add_argument(
         "--stressed", type=float, default=0.14, metavar="SHARE", help="banks with a loss (default: 0.14)"
     )
+    parser.add_argument("--assets", type=int, default=0, metavar="N", help="also write holdings of so many assets")
     parser.add_argument("--seed", type=int, default=0, help="the same seed gives the same network (default: 0)")
     arguments = parser.parse_args(words)
     network = generator.generate(
-        arguments.banks, debts_per_bank=arguments.debts_per_bank, stressed=arguments.stressed, seed=arguments.seed
+        arguments.banks,
+        debts_per_bank=arguments.debts_per_bank,
+        stressed=arguments.stressed,
+        seed=arguments.seed,
+        assets=arguments.assets,
     )
     files = list(map(str, export(network, arguments.output)))
     written = {"banks": network.size, "exposures": len(network.amount), "files": files}

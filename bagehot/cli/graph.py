@@ -24,6 +24,7 @@ def ingest(parser: ArgumentParser, words: list[str]) -> None:
             arguments.name,
             arguments.exposures,
             arguments.banks,
+            holdings=arguments.holdings,
             replace=arguments.replace,
             reading=options.input_options(arguments),
             progress=lambda done, total: bar.update(task, completed=done, total=total),

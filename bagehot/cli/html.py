@@ -32,7 +32,7 @@ def report(parser: ArgumentParser, words: list[str]) -> None:
         for key, value in analysis_options.parameters(one, arguments).items()
     }
     reading = options.input_options(arguments)
-    stated = [*given, *(key for key in ("banks", "analysis", *vars(reading)) if getattr(arguments, key))]
+    stated = [*given, *(key for key in ("banks", "holdings", "analysis", *vars(reading)) if getattr(arguments, key))]
     for_files = set(stated) - arguments.from_file  # one file of options serves a stored network too
     has_labels = arguments.label and "label" not in arguments.from_file
     with output.showing_progress():
@@ -40,6 +40,7 @@ def report(parser: ArgumentParser, words: list[str]) -> None:
             path = direct.write_report(
                 arguments.source,
                 arguments.banks,
+                holdings=arguments.holdings,
                 path=arguments.output,
                 also=arguments.analysis or (),
                 reading=reading,

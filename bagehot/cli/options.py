@@ -26,6 +26,7 @@ def add_input(parser: argparse.ArgumentParser, optional: bool = False) -> None:
         )
     add = parser.add_argument_group("input").add_argument
     add("--banks", metavar="FILE", help="balance sheets: bank,external_assets,external_liabilities, or totals")
+    add("--holdings", metavar="FILE", help="common assets: bank,asset,amount, or a column for each asset")
     add("--column", dest="columns", action="append", metavar="ROLE=HEADER", help="roles: " + ", ".join(ROLES))
     add("--rows", choices=CHOICES["rows"], help="the exposures are a matrix, whose rows owe or lend")
     add("--filter", dest="filters", action="append", metavar="HEADER=VALUE", help="keep only these rows")

@@ -17,6 +17,8 @@ from rich.text import Text
 from bagehot.analytics.progress import Watcher, watching
 from bagehot.report import terminal
 
+_SIZES = ("network", "banks", "exposures", "interbank_total", "assets", "holdings", "holdings_total")
+
 
 def say(text: str) -> None:
     print("\n".join(map(terminal.readable, text.split("\n"))), file=sys.stderr)
@@ -48,7 +50,7 @@ def answer(arguments: argparse.Namespace, value: Any, for_people: Callable[[], o
 
 def show_reconciliation(arguments: argparse.Namespace, report: dict[str, Any]) -> None:
     def for_people() -> None:
-        terminal.print_facts({key: report.get(key) for key in ("network", "banks", "exposures", "interbank_total")})
+        terminal.print_facts({key: report.get(key) for key in _SIZES})
         print(*(f"Note: {terminal.readable(note)}" for note in report["notes"]), sep="\n")
 
     warn(report["warnings"])

@@ -36,8 +36,19 @@ def run(parser: ArgumentParser, words: list[str]) -> None:
     given = analysis_options.parameters(analyses.find(arguments.analysis), arguments)
     with output.showing_progress():
         reading = options.input_options(arguments)
-        result = direct.run(arguments.analysis, arguments.exposures, arguments.banks, reading=reading, **given)
-    _show(arguments, result, lambda: load(arguments.exposures, arguments.banks, reading).network)
+        result = direct.run(
+            arguments.analysis,
+            arguments.exposures,
+            arguments.banks,
+            holdings=arguments.holdings,
+            reading=reading,
+            **given,
+        )
+    _show(
+        arguments,
+        result,
+        lambda: load(arguments.exposures, arguments.banks, reading, holdings=arguments.holdings).network,
+    )
 
 
 def submit(parser: ArgumentParser, words: list[str]) -> None:

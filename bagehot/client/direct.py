@@ -20,7 +20,13 @@ _SEARCHES = ("bailout", "rescue", "forgiveness")
 
 
 def run(
-    analysis: str, exposures: Any, banks: Any = None, *, reading: InputOptions | None = None, **options: Any
+    analysis: str,
+    exposures: Any,
+    banks: Any = None,
+    *,
+    holdings: Any = None,
+    reading: InputOptions | None = None,
+    **options: Any,
 ) -> Result:
     """Run an analysis on files, data frames or a Network.
 
@@ -28,6 +34,7 @@ def run(
         analysis: Its name, such as "bailout".
         exposures: The debts, as `load` takes them.
         banks: The balance sheets, likewise.
+        holdings: What the banks hold of common assets, likewise.
         reading: How to read the input.
         **options: The analysis' options, as the command's with _ for -.
 
@@ -43,7 +50,7 @@ def run(
     """
     declared = analyses.find(analysis)
     parameters = read_parameters(declared, options, reading)
-    loaded = load(exposures, banks, reading)
+    loaded = load(exposures, banks, reading, holdings=holdings)
     return analyses.execute(declared, loaded.network, parameters, loaded.report["warnings"])
 
 
@@ -58,7 +65,7 @@ def _runs_for_report(
     also: Sequence[str], options: dict[str, Any], optional: Collection[str]
 ) -> dict[str, tuple[str, dict[str, Any]]]:
     """By label, each analysis to run and the options that it takes."""
-    names = ["clearing"] if "lgd" in options else ["clearing", "threat"]
+    names = ["clearing"] if "lgd" in options or "markets" in options else ["clearing", "threat"]
     if "budget" in options:
         names += ["bailout", "frontier"]
     names += also
@@ -89,6 +96,7 @@ def write_report(
     exposures: Any,
     banks: Any = None,
     *,
+    holdings: Any = None,
     path: str | os.PathLike = "report.html",
     also: Sequence[str] = (),
     reading: InputOptions | None = None,
@@ -97,13 +105,14 @@ def write_report(
 ) -> Path:
     """Write the HTML report from files.
 
-    Runs clearing, threat unless there is an `lgd`, bailout and frontier if there is a `budget`, and stress
+    Runs clearing, threat where it has a meaning, bailout and frontier if there is a `budget`, and stress
     and evaluate if their options are given. With scenarios, each plan is made twice: without them,
     and over them.
 
     Args:
         exposures: The debts, as `load` takes them.
         banks: The balance sheets, likewise.
+        holdings: What the banks hold of common assets, likewise.
         path: Where to write.
         also: Further analyses to run.
         reading: How to read the input.
@@ -119,7 +128,7 @@ def write_report(
         label: (analyses.find(name), read_parameters(analyses.find(name), own_options, reading))
         for label, (name, own_options) in _runs_for_report(also, options, optional).items()
     }
-    loaded = load(exposures, banks, reading)
+    loaded = load(exposures, banks, reading, holdings=holdings)
     results: dict[str, Result] = {}
     for label, (analysis, parameters) in runs.items():
         checkpoint(label)
@@ -129,14 +138,14 @@ def write_report(
             results[analysis.name].warnings.append(f"The {analysis.name} was not planned over the scenarios. {error}")
     inputs = {
         name: _fingerprint(source)
-        for name, source in (("exposures", exposures), ("banks", banks))
+        for name, source in (("exposures", exposures), ("banks", banks), ("holdings", holdings))
         if source is not None
     }
     inputs |= {name: value for name, value in asdict(reading or InputOptions()).items() if value}
     title = Path(exposures).name if isinstance(exposures, str | os.PathLike) else "Interbank network"
     recipes = []
-    if all(isinstance(source, str | os.PathLike) for source in (exposures, "" if banks is None else banks)):
-        stated = {"banks": banks, "analysis": tuple(also), **asdict(reading or InputOptions())}
+    if all(isinstance(source, str | os.PathLike | None) for source in (exposures, banks, holdings)):
+        stated = {"banks": banks, "holdings": holdings, "analysis": tuple(also), **asdict(reading or InputOptions())}
         for result in results.values():
             stated |= recipe.options_of(result)
         recipes.append(recipe.recipe(["report", exposures], stated))

@@ -67,6 +67,7 @@ class Client(Connections):
         exposures: Any,
         banks: Any = None,
         *,
+        holdings: Any = None,
         replace: bool = False,
         reading: InputOptions | None = None,
         progress: Callable[[int, int], None] = lambda done, total: None,
@@ -77,6 +78,7 @@ class Client(Connections):
             name: The name to store the network under.
             exposures: The debts, as `load` takes them.
             banks: The balance sheets, likewise.
+            holdings: What the banks hold of common assets, likewise.
             replace: Replace a stored network of this name, and its labels.
             reading: How to read the input.
             progress: Is told how many banks and debts are written, of how many.
@@ -86,7 +88,7 @@ class Client(Connections):
         """
         from bagehot.ingest.loading import load
 
-        loaded = load(exposures, banks, reading)
+        loaded = load(exposures, banks, reading, holdings=holdings)
         networks.check_name(self.database, name, replace)
         networks.clean_up(self.database, self.settings.lease_seconds)
         networks.store(self.database, name, loaded.network, loaded.report, replace, progress)
@@ -101,7 +103,7 @@ class Client(Connections):
         from bagehot.queries.pull import Selection, pull
 
         stored = networks.describe(self.database, name)
-        return pull(self.database, stored, Selection(**selection), stored["properties"]).network
+        return pull(self.database, stored, Selection(**selection), stored["properties"], with_holdings=True).network
 
     def delete(self, name: str, *, label: str | None = None) -> None:
         """Delete a network, or only one label's properties. Its jobs keep their results."""
@@ -200,7 +202,8 @@ class Client(Connections):
         banks = stored["banks"]
         named = parameters.named_banks(), parameters.named_debts()
         if selection or parameters.needs_network or not networks.holds(self.database, network, *named):
-            part = pull(self.database, stored, selection, properties_for(stored, parameters.named_columns())).network
+            properties = properties_for(stored, parameters.named_columns())
+            part = pull(self.database, stored, selection, properties, parameters.needs_holdings).network
             parameters.check(part)
             banks = part.size
         chunks = declared.split.count(parameters, banks) if declared.split else 0

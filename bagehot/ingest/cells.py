@@ -46,10 +46,10 @@ def as_ids(column: pl.Series, where: str, audit: Audit) -> pl.Series:
     return whole.zip_with(is_number, ids)
 
 
-def warn_of_twins(names: pl.Series, audit: Audit) -> None:
+def warn_of_twins(names: pl.Series, audit: Audit, kind: str = "banks") -> None:
     if len(twins := lookalikes(names)):
         listed = some([repr(name) for name in twins[:EXAMPLES]], len(twins))
-        audit.warnings.append(f"These ids look alike, but were kept as different banks: {listed}.")
+        audit.warnings.append(f"These ids look alike, but were kept as different {kind}: {listed}.")
 
 
 def _bare(text: pl.Series) -> pl.Series:

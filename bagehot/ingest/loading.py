@@ -15,6 +15,7 @@ from bagehot.ingest.cells import warn_of_twins
 from bagehot.ingest.exposures import read_list
 from bagehot.ingest.graphs import Grids
 from bagehot.ingest.grid import Grid
+from bagehot.ingest.holdings import from_properties, with_holdings
 from bagehot.ingest.joining import join
 from bagehot.ingest.matrix import read_matrix
 from bagehot.ingest.options import EXPOSURE_ROLES, InputOptions
@@ -113,13 +114,14 @@ def _refuse_unused_options(options: InputOptions, audit: Audit) -> None:
                 raise InputError(f"No input has a {what} {name!r} for {option}. Check its spelling.")
 
 
-def load(exposures: Any, banks: Any = None, options: InputOptions | None = None) -> Loaded:
+def load(exposures: Any, banks: Any = None, options: InputOptions | None = None, *, holdings: Any = None) -> Loaded:
     """Read and check a network, storing nothing.
 
     Args:
         exposures: The debts: a path, a pandas or polars data frame, a list of records, a networkx graph or a Network.
         banks: The balance sheets: a path, a data frame or a list of records.
         options: How to read them.
+        holdings: What the banks hold of common assets, as for `banks`. A sheet named holdings is read by default.
 
     Returns:
         The network, with a report of what was read, assumed and doubted.
@@ -132,8 +134,14 @@ def load(exposures: Any, banks: Any = None, options: InputOptions | None = None)
     if isinstance(exposures, Network):
         if banks is not None or options != InputOptions():
             raise InputError("A Network already has its banks and its direction. Leave out banks and input options.")
-        return _finish(exposures, audit)
+        return _finish(exposures, _holdings_file(holdings, options, audit), options, audit)
     grids = open_source(exposures, options.encoding, audit)
+    sheet = next(
+        (name for name in grids if name.casefold() == "holdings" and len(grids) > 1 and name != options.sheet), None
+    )
+    held = _holdings_file(holdings, options, audit)
+    if held is None and sheet is not None:
+        held = grids.pop(sheet)
     if options.reconstruct:
         if banks is not None:
             raise InputError("With --reconstruct, the one file given holds the banks' totals. Leave out --banks.")
@@ -141,9 +149,10 @@ def load(exposures: Any, banks: Any = None, options: InputOptions | None = None)
     else:
         bank_file = None if banks is None else _bank_file(exposures, banks, options, audit)
         links, table = _read_debts(grids, bank_file, options, audit)
+    if held is None:
+        _refuse_unused_options(options, audit)
     if options.items and table.grid is None:
         raise InputError("--items describes the bank file, and there is none. Add --banks FILE.")
-    _refuse_unused_options(options, audit)
     audit.settle(options.skip_invalid)
     if audit.skipped and (not len(table.names) or not (options.reconstruct or len(links.amount))):
         raise InputError(f"--skip-invalid leaves no {'debts' if len(table.names) else 'banks'}:\n{audit.problems}")
@@ -153,11 +162,27 @@ def load(exposures: Any, banks: Any = None, options: InputOptions | None = None)
         links, table = reconstruct(table, options.reconstruct, audit)
     if not len(links.amount):
         audit.warnings.append("The input holds no debts between banks.")
-    return _finish(with_balance_sheets(replace(links, properties=table.properties), table.figures, audit), audit)
+    network = with_balance_sheets(replace(links, properties=table.properties), table.figures, audit)
+    return _finish(from_properties(network), held, options, audit)
 
 
-def _finish(network: Network, audit: Audit) -> Loaded:
+def _holdings_file(source: Any, options: InputOptions, audit: Audit) -> Grid | None:
+    if source is None:
+        return None
+    grids = {name.casefold(): grid for name, grid in open_source(source, options.encoding, audit).items()}
+    if len(grids) > 1 and "holdings" not in grids:
+        raise InputError(f"It is unclear which sheet has the holdings. Name it holdings: there are {', '.join(grids)}.")
+    return grids.get("holdings", next(iter(grids.values())))
+
+
+def _finish(network: Network, holdings: Grid | None, options: InputOptions, audit: Audit) -> Loaded:
+    if holdings is not None:
+        network = with_holdings(network, holdings, options, audit)
+        _refuse_unused_options(options, audit)
+        audit.settle(options.skip_invalid)
     size = {"banks": network.size, "exposures": len(network.amount), "interbank_total": float(network.amount.sum())}
+    if held := network.holdings:
+        size |= {"assets": len(held.assets), "holdings": len(held.amount), "holdings_total": float(held.amount.sum())}
     audit.notes[:] = dict.fromkeys(audit.notes)
     audit.warnings[:] = dict.fromkeys(audit.warnings)
     return Loaded(network, size | {"reconstructed": network.reconstructed} | audit.to_dict())

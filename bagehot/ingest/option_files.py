@@ -7,10 +7,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import polars as pl
 
 from bagehot.analyses.base import Analysis
 from bagehot.analyses.parameters import Parameters, Places
 from bagehot.analyses.result import Result
+from bagehot.analytics.holdings import is_sound
+from bagehot.analytics.scenarios import ASSET
 from bagehot.errors import InputError
 from bagehot.ingest import layout, sums
 from bagehot.ingest.audit import Audit
@@ -49,7 +52,7 @@ def _located(grid: Grid, roles: tuple[str, ...], audit: Audit) -> tuple[Grid, Ro
 
 
 def _require(grid: Grid, found: Roles, roles: tuple[str, ...]) -> None:
-    if len(found) < len(roles):
+    if not set(roles) <= set(found):
         raise InputError(f"{grid.name} needs the header {','.join(roles)}. {layout.columns_of(grid)}")
 
 
@@ -121,14 +124,26 @@ def _cash(source: Any, reading: InputOptions) -> Contents:
 
 def _scenarios(source: Any, reading: InputOptions) -> Contents:
     audit = Audit()
-    grid, roles = _located(_grid(source, "scenarios", reading, audit), ("scenario", "bank", "shock"), audit)
-    _require(grid, roles, ("scenario", "bank", "shock"))
+    grid, roles = _located(_grid(source, "scenarios", reading, audit), ("scenario", "bank", "asset", "shock"), audit)
+    _require(grid, roles, ("scenario", "asset" if "asset" in roles else "bank", "shock"))
+    targets = [roles[role] for role in ("bank", "asset") if role in roles]
     totals = [
-        re.match(sums.TOTAL, row[roles["scenario"]]) and not row[roles["bank"]]
+        re.match(sums.TOTAL, row[roles["scenario"]]) and not any(row[at] for at in targets)
         for row in map(grid.row, range(len(grid)))
     ]
     grid = grid.take(np.array([not total for total in totals], bool))
-    names, banks = (as_ids(grid.cells.to_series(roles[role]), grid.name, audit) for role in ("scenario", "bank"))
+    nobody = pl.Series([None] * len(grid), dtype=pl.String)
+    names, banks, assets = (
+        as_ids(grid.column(roles[role]), grid.name, audit) if role in roles else nobody
+        for role in ("scenario", "bank", "asset")
+    )
+    banks = banks.replace("*", "all")
+    both = (assets.is_not_null() & banks.fill_null("all").ne("all")).arg_true().to_list()
+    fix = "An asset loses its value for all its holders. Give the bank and the asset a row each."
+    audit.refuse(grid.name, "a row names a bank and an asset", fix, both, grid.quote)
+    if "bank" not in roles:
+        audit.refuse(grid.name, "missing asset", "Enter its id.", assets.is_null().arg_true().to_list(), grid.quote)
+    banks = (ASSET + assets).fill_null(banks).fill_null("all")
     shares = as_numbers(grid, [roles["shock"]], reading.decimal, audit)[0]
     if is_percentage((grid.header or [])[roles["shock"]]) and grid.column(roles["shock"]).name not in grid.percentages:
         raise InputError(
@@ -141,14 +156,54 @@ def _scenarios(source: Any, reading: InputOptions) -> Contents:
     scenarios: dict[str, dict[str, float]] = {}
     places: Places = {}
     repeated = []
-    for row, (name, bank) in enumerate(zip(names, banks.fill_null("all").replace("*", "all"), strict=True)):
+    for row, (name, bank) in enumerate(zip(names, banks, strict=True)):
         if bank in scenarios.setdefault(name, {}):
             repeated.append(row)
         scenarios[name][bank] = float(shares[row])
         places.setdefault(bank, _place(grid, row))
-    audit.refuse(grid.name, "a bank is repeated in a scenario", "Keep one row.", repeated, grid.quote)
+    audit.refuse(grid.name, "a bank or asset is repeated in a scenario", "Keep one row.", repeated, grid.quote)
     _raise_problems(audit)
     return Contents(scenarios, places)
+
+
+def _markets(source: Any, reading: InputOptions) -> Contents:
+    audit = Audit()
+    grid, roles = _located(_grid(source, "markets", reading, audit), ("asset", "depth", "volatility", "volume"), audit)
+    figures = [role for role in roles if role != "asset"]
+    if "asset" not in roles or not ({"depth"} <= set(figures) or {"volatility", "volume"} <= set(figures)):
+        raise InputError(
+            f"{grid.name} needs the header asset,depth or asset,volatility,volume. {layout.columns_of(grid)}"
+        )
+    for role in figures:
+        heading = (grid.header or [])[roles[role]]
+        if unit_of(heading).scale or (is_percentage(heading) and grid.column(roles[role]).name not in grid.percentages):
+            raise InputError(
+                f"{grid.name}: {heading!r} states a scale. "
+                "Give amounts in the network's own unit, and volatility as a share."
+            )
+    assets = as_ids(grid.column(roles["asset"]), grid.name, audit)
+    values = dict(
+        zip(figures, as_numbers(grid, [roles[role] for role in figures], reading.decimal, audit), strict=True)
+    )
+    markets = [
+        {role: float(column[row]) for role, column in values.items() if not np.isnan(column[row])}
+        for row in range(len(grid))
+    ]
+    faults = [
+        ("missing asset", "Enter its id.", assets.is_null().to_list()),
+        ("an asset is repeated", "Keep one row.", (~assets.is_first_distinct()).to_list()),
+        (
+            "a market is not clear",
+            "Give a depth above 0, or else a volatility of 0 or more and a volume above 0.",
+            [not is_sound(market) for market in markets],
+        ),
+    ]
+    for problem, fix, rows in faults:
+        audit.refuse(grid.name, problem, fix, np.flatnonzero(rows), grid.quote)
+    _raise_problems(audit)
+    if not markets:
+        raise InputError(f"{grid.name} lists no market. Give a row for each asset whose price can fall.")
+    return Contents(dict(zip(assets, markets, strict=True)), {})
 
 
 _READERS: dict[str, Callable[[Any, InputOptions], Contents]] = {
@@ -156,6 +211,7 @@ _READERS: dict[str, Callable[[Any, InputOptions], Contents]] = {
     "forgiven": _forgiven,
     "cash": _cash,
     "scenarios": _scenarios,
+    "markets": _markets,
 }
 
 

@@ -11,7 +11,10 @@ _ID = "(bank)?(id|code|name|lei)?"
 _USUAL = {
     "borrower": ["borrower", f"(borrower|debtor|obligor|borrowing){_ID}"],
     "lender": ["lender", f"(lender|creditor|lending){_ID}"],
-    "amount": ["amount", "(exposure|debt|loan|liability|claim|weight|value|notional|amount)s?(amount|value|owed)?"],
+    "amount": [
+        "amount",
+        "(exposure|debt|loan|liability|claim|weight|value|notional|amount|holding)s?(amount|value|owed)?",
+    ],
     "bank": ["bank", "bank(id|code)", "id|index|lei|code", "bankname", "name|institution|node"],
     "external_assets": ["(external|ext|outside)assets?"],
     "external_liabilities": ["(external|ext|outside)liabilit(y|ies)"],
@@ -21,10 +24,14 @@ _USUAL = {
     "interbank_assets": ["(total)?interbank(assets?|lending|loans|claims)"],
     "interbank_liabilities": ["(total)?interbank(liabilit(y|ies)|borrowings?|debts?)"],
     "injection": ["injection", "(cash|capital)?injections?|cash", "amount"],
+    "asset": ["asset", "(asset|security|instrument|bond|market)(id|name|class|code)?|isin"],
+    "depth": ["(market)?depth"],
+    "volatility": ["(daily)?volatility|sigma"],
+    "volume": ["(average)?(daily|trading)?volume|adv"],
     "scenario": ["scenario(name|id)?"],
     "shock": ["shock", "loss|share"],
 }
-AMOUNT_ROLES = frozenset(_USUAL) - {"borrower", "lender", "bank", "scenario", "shock"}
+AMOUNT_ROLES = frozenset(_USUAL) - {"borrower", "lender", "bank", "scenario", "shock", "asset", "volatility"}
 END = re.compile("(source|src|from|origin|target|dst|to|destination)(bank|node)?(id)?")
 UNNAMED = re.compile(r"|Unnamed: \d+|\.\.\.\d+|X|V1|#")  # as pandas and R head a column of row names
 

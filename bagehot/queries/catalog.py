@@ -73,7 +73,9 @@ def _writers(database: Database, query: NamedQuery, bound: Row) -> set[str]:
                 "Wait for that job, or submit the analysis again."
             )
         having = [
-            key for key, label in present.items() if labels.key(key, column) in label["bank_keys"] + label["debt_keys"]
+            key
+            for key, label in present.items()
+            if labels.key(key, column) in (held for kind in labels.KINDS for held in label[kind])
         ]
         if name not in having:
             raise InputError(

@@ -14,20 +14,21 @@ from neo4j import exceptions
 from bagehot.errors import BagehotError, InputError, Unavailable, WrongPassword
 from bagehot.settings import Settings, redacted, unreachable
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # 2 has assets and holdings, which an earlier release would leave behind when it deletes
 LEAST_NEO4J = 5, 23  # the first with `CALL (b) {...}`
 LOCKOUT_SECONDS = 12  # by default, Neo4j locks a user out for 5 at a time
 USUAL_DATABASE = "neo4j"
 _UNIQUE = {
     "Bagehot": "n.name",
     "Bank": "(n.network, n.id)",
+    "Asset": "(n.network, n.id)",
     "Network": "n.name",
     "Load": "n.id",
     "Label": "(n.load, n.name)",
     "Job": "n.id",
     "Step": "n.id",
 }
-_INDEXED = (("Bank", "network"), ("Step", "job"), ("Blob", "job"), ("Label", "load"))
+_INDEXED = (("Bank", "network"), ("Asset", "network"), ("Step", "job"), ("Blob", "job"), ("Label", "load"))
 
 Row = dict[str, Any]
 Outcome = TypeVar("Outcome")
@@ -177,11 +178,11 @@ class Database:
             self._schema_step(f"CREATE INDEX bagehot_{label.lower()}_{key} IF NOT EXISTS FOR (n:{label}) ON (n.{key})")
         self._schema_step("CALL db.awaitIndexes(300)")
         self._schema_step(
-            f"MERGE (m:Bagehot {{name: 'bagehot'}}) ON CREATE SET m.format_version = {FORMAT_VERSION}, m.jobs = 0"
+            f"MERGE (m:Bagehot {{name: 'bagehot'}}) ON CREATE SET m.jobs = 0 SET m.format_version = {FORMAT_VERSION}"
         )
 
     def prepare(self) -> None:
-        """Create the schema in a new database, and refuse one written by a later release."""
+        """Create the schema in a new database, or add to an earlier release's. Refuse a later release's."""
         with self._preparing:
             if self._prepared:
                 return
@@ -189,7 +190,7 @@ class Database:
             self.ping()
             if version is None and self._name is None:
                 version = self._format_in_usual_database()
-            if version is None:
+            if version is None or version < FORMAT_VERSION:
                 self._create_schema()
             elif version > FORMAT_VERSION:
                 raise BagehotError(

@@ -11,8 +11,8 @@ import uuid
 from dataclasses import dataclass
 
 from bagehot.errors import InputError
+from bagehot.queries.batching import batches
 from bagehot.queries.database import Database, Row, Transaction
-from bagehot.queries.networks import batches
 
 ACTIVE = ("queued", "running")
 MAX_ATTEMPTS = 4

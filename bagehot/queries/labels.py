@@ -9,11 +9,13 @@ import uuid
 from collections.abc import Iterator, Sequence
 
 from bagehot.errors import InputError
+from bagehot.queries import assets
+from bagehot.queries.batching import BATCH, BY_ELEMENT, Statement, batches
 from bagehot.queries.database import Database, Row, Transaction
 from bagehot.queries.jobs import ACTIVE
-from bagehot.queries.networks import BANKS_OF, BATCH, BY_ELEMENT, NetworkChanged, batches, lock_load
+from bagehot.queries.networks import BANKS_OF, NetworkChanged, lock_load
 
-Statement = tuple[str, Row]
+KINDS = ("bank_keys", "debt_keys", "asset_keys")  # the last are those of assets and of holdings
 _INPUTS = ("external_assets", "external_liabilities")
 
 
@@ -35,7 +37,7 @@ def of_load(run: Transaction, load: str) -> dict[str, Row]:
         load=load,
         active=list(ACTIVE),
     )
-    return {row["label"]["name"]: row["label"] for row in found}
+    return {row["label"]["name"]: {"asset_keys": []} | row["label"] for row in found}
 
 
 def check_free(label: str, keys: Sequence[str], stored: Row, others: dict[str, Row]) -> None:
@@ -65,13 +67,17 @@ def mark(run: Transaction, load: str, label: str, **fields: object) -> None:
     run("MERGE (l:Label {load: $load, name: $name}) SET l += $fields", load=load, name=label, fields=fields)
 
 
-def wipe(database: Database, stored: Row, bank_keys: Sequence[str], debt_keys: Sequence[str]) -> Iterator[Statement]:
+def wipe(
+    database: Database, stored: Row, bank_keys: Sequence[str], debt_keys: Sequence[str], asset_keys: Sequence[str]
+) -> Iterator[Statement]:
     """Statements that remove these properties from a whole network."""
-    if not bank_keys and not debt_keys:
+    if not bank_keys and not debt_keys and not asset_keys:
         return
     elements = database.run(BANKS_OF + " RETURN collect(elementId(b)) AS elements", network=stored["name"])[0][
         "elements"
     ]
+    if asset_keys:
+        yield from assets.wipe(stored, elements, asset_keys)
     cypher = BY_ELEMENT + " SET b += $bank" + (" WITH b MATCH (b)-[r:OWES]->() SET r += $debt" if debt_keys else "")
     for part in batches(len(elements), max(BATCH * stored["banks"] // (stored["exposures"] + 5 * stored["banks"]), 1)):
         yield (cypher, {"elements": elements[part], "bank": dict.fromkeys(bank_keys), "debt": dict.fromkeys(debt_keys)})
@@ -95,7 +101,7 @@ def remove(database: Database, stored: Row, label: str) -> None:
 
     old = database.transact(take)
     drop: Statement = "MATCH (l:Label {load: $load, name: $name}) DELETE l", {"load": load, "name": label}
-    for statement in (*wipe(database, stored, old["bank_keys"], old["debt_keys"]), drop):
+    for statement in (*wipe(database, stored, *(old[kind] for kind in KINDS)), drop):
 
         def work(run: Transaction, statement: Statement = statement) -> None:
             lock_live(run, load)

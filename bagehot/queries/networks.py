@@ -10,25 +10,25 @@ import json
 import math
 import threading
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 from bagehot.errors import BagehotError, InputError
+from bagehot.queries import assets
+from bagehot.queries.batching import BATCH, batches
 from bagehot.queries.database import Database, Row, Transaction
 
 if TYPE_CHECKING:
     from bagehot.analytics.network import Network
 
-BATCH = 50_000  # values of one column in a transaction
 ABANDONED_LEASES = 4  # a load that has written nothing for this many leases is taken to be dead
 HEAP_A_BANK = 4300  # bytes to rename one, with a margin: a heap of 512m took 110,000 banks, and died at 130,000
 HEAP_KEPT_BACK = 1.125  # Java keeps a ninth of the heap back
 ALWAYS_FITS = 10_000  # banks
 
 BANKS_OF = "MATCH (b:Bank {network: $network}) USING INDEX b:Bank(network)"
-BY_ELEMENT = "UNWIND range(0, size($elements) - 1) AS i MATCH (b) WHERE elementId(b) = $elements[i]"
 CREATE_DEBTS = """
 UNWIND range(0, size($amount) - 1) AS i
 MATCH (b) WHERE elementId(b) = $borrower[i]
@@ -44,10 +44,6 @@ class NetworkChanged(BagehotError):
         super().__init__("The network was replaced or deleted meanwhile. Run this again on the present one.")
 
 
-def batches(count: int, size: int) -> Iterator[slice]:
-    return (slice(start, min(start + size, count)) for start in range(0, count, size))
-
-
 def lock_load(run: Transaction, load: str) -> str | None:
     """Lock a load until the transaction ends, and return its state."""
     found = run("MATCH (l:Load {id: $load}) SET l.touched = timestamp() RETURN l.state AS state", load=load)
@@ -55,7 +51,11 @@ def lock_load(run: Transaction, load: str) -> str | None:
 
 
 def _described(row: Row) -> Row:
-    return row["network"] | {"report": json.loads(row["network"]["report"]), "labels": row["labels"]}
+    return (
+        {"assets": 0, "holdings": 0}
+        | row["network"]
+        | {"report": json.loads(row["network"]["report"]), "labels": row["labels"]}
+    )
 
 
 _DESCRIBE = """
@@ -130,7 +130,8 @@ def _stage(database: Database, load: str, network: Network, progress: Callable[[
 
         return database.transact(work)
 
-    total = network.size + len(network.amount)
+    held = len(network.holdings.amount) if network.holdings else 0
+    total = network.size + len(network.amount) + held
     elements = []
     for part in batches(network.size, max(2 * BATCH // (5 + len(network.properties)), 1)):
         further = {key: map(_storable, values[part]) for key, values in network.properties.items()}
@@ -163,12 +164,20 @@ def _stage(database: Database, load: str, network: Network, progress: Callable[[
             progress(network.size + written, total)
     finally:
         pool.shutdown(cancel_futures=True)
+    if network.holdings:
+        for written in assets.stage(write, f"~{load}", elements, network.holdings):
+            progress(total - held + written, total)
+
+
+def _rename(run: Transaction, old: str, new: str) -> None:
+    run(BANKS_OF + " SET b.network = $new", network=old, new=new)
+    run(assets.ASSETS_OF + " SET a.network = $new", network=old, new=new)
 
 
 def _retire(run: Transaction, name: str, load: str) -> None:
-    """Hide a live load's banks, and drop its labels."""
+    """Hide a live load's banks and assets, and drop its labels."""
     run("MATCH (l:Load {id: $load}) SET l.state = 'discarded'", load=load)
-    run(BANKS_OF + " SET b.network = $hidden", network=name, hidden=f"~{load}")
+    _rename(run, name, f"~{load}")
     run("MATCH (l:Label {load: $load}) DELETE l", load=load)
 
 
@@ -176,8 +185,8 @@ def store(
     database: Database, name: str, network: Network, report: Row, replace: bool, progress: Callable[[int, int], None]
 ) -> None:
     """Store a network, all or nothing. `progress` is told how many banks and debts are written, of how many."""
-    if (longest := max(map(len, network.names))) > 1000:
-        raise InputError(f"A bank id has {longest:,} characters, over the limit of 1,000. Shorten it.")
+    if (longest := max(map(len, [*network.names, *(network.holdings.assets if network.holdings else ())]))) > 1000:
+        raise InputError(f"An id has {longest:,} characters, over the limit of 1,000. Shorten it.")
     if clash := {"id", "network", "row", "external_assets", "external_liabilities"} & set(network.properties):
         raise InputError(f"The bank property {clash.pop()!r} is one that Bagehot sets itself. Rename it.")
     _check_heap(database, network.size, _banks_stored(database, name))
@@ -186,6 +195,8 @@ def store(
         "load": load,
         "banks": network.size,
         "exposures": len(network.amount),
+        "assets": len(network.holdings.assets) if network.holdings else 0,
+        "holdings": len(network.holdings.amount) if network.holdings else 0,
         "reconstructed": network.reconstructed,
         "properties": list(network.properties),
         "report": json.dumps(report),
@@ -201,7 +212,7 @@ def store(
             raise NetworkChanged
         if old:
             _retire(run, name, old)
-        run(BANKS_OF + " SET b.network = $name", network=f"~{load}", name=name)
+        _rename(run, f"~{load}", name)
         run("MATCH (l:Load {id: $load}) SET l.state = 'live'", load=load)
         run("MATCH (n:Network {name: $name}) SET n += $record", name=name, record=record)
         return old
@@ -245,7 +256,7 @@ def _abandon(database: Database, load: str, idle_seconds: float) -> None:
 
 
 def purge(database: Database, load: str) -> None:
-    """Delete a discarded load's banks and debts, a batch at a time."""
+    """Delete a discarded load's nodes and edges, a batch at a time."""
 
     def some(run: Transaction) -> bool:
         if lock_load(run, load) != "discarded":
@@ -253,9 +264,11 @@ def purge(database: Database, load: str) -> None:
         where = {"network": f"~{load}", "most": BATCH}
         page = BANKS_OF + " WITH b LIMIT 5000 "
         debts = run(
-            page + "MATCH (b)-[r:OWES]-() WITH DISTINCT r LIMIT $most DELETE r RETURN count(*) AS gone", **where
+            page + "MATCH (b)-[r:OWES|HOLDS]-() WITH DISTINCT r LIMIT $most DELETE r RETURN count(*) AS gone", **where
         )
         if debts[0]["gone"] == BATCH or run(page + "DETACH DELETE b RETURN count(*) AS gone", **where)[0]["gone"]:
+            return True
+        if run(assets.ASSETS_OF + " WITH a LIMIT $most DELETE a RETURN count(*) AS gone", **where)[0]["gone"]:
             return True
         run("MATCH (l:Load {id: $load}) DELETE l", load=load)
         return False

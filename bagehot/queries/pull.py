@@ -12,8 +12,10 @@ from bagehot.analytics.network import Indices, Network
 from bagehot.analytics.progress import checkpoint
 from bagehot.analytics.stated_terms import OWN_COLUMNS, find_property
 from bagehot.errors import BagehotError, InputError
+from bagehot.queries import assets
+from bagehot.queries.batching import BY_ELEMENT, batches
 from bagehot.queries.database import Database, Row
-from bagehot.queries.networks import BANKS_OF, BY_ELEMENT, NetworkChanged, batches, holds
+from bagehot.queries.networks import BANKS_OF, NetworkChanged, holds
 
 DEBTS_A_PULL = 500_000
 _ONE_BANK = "MATCH (s:Bank {network: $network, id: $bank}) USING INDEX s:Bank(network, id)"
@@ -72,13 +74,14 @@ class Selection:
 
 @dataclass(frozen=True)
 class Pulled:
-    """A network with what a write-back needs: each bank's element id, and each debt's stored row."""
+    """A network with what a write-back needs: each bank's element id, and each debt's and holding's stored row."""
 
     network: Network
     elements: list[str]
     debt_rows: Indices
     warnings: list[str]
     whole: bool
+    holding_rows: Indices | None = None
 
 
 def _edited(name: str) -> BagehotError:
@@ -105,16 +108,24 @@ def _by_id(database: Database, stored: Row, selection: Selection) -> Selection:
     return replace(selection, **{option: found[0]["id"]}) if len(found) == 1 else selection
 
 
-def pull(database: Database, stored: Row, selection: Selection | None = None, properties: Sequence[str] = ()) -> Pulled:
+def pull(
+    database: Database,
+    stored: Row,
+    selection: Selection | None = None,
+    properties: Sequence[str] = (),
+    with_holdings: bool = False,
+) -> Pulled:
     """`stored` is the network's record. Raises NetworkChanged unless that load stayed live throughout."""
     try:
-        return _pull(database, stored, _by_id(database, stored, selection or Selection()), list(properties))
+        return _pull(
+            database, stored, _by_id(database, stored, selection or Selection()), list(properties), with_holdings
+        )
     finally:  # reads are not snapshots, so whatever was seen, or went wrong, counts only if this holds
         if not database.run("MATCH (l:Load {id: $load, state: 'live'}) RETURN 1", load=stored["load"]):
             raise NetworkChanged
 
 
-def _pull(database: Database, stored: Row, selection: Selection, keys: list[str]) -> Pulled:
+def _pull(database: Database, stored: Row, selection: Selection, keys: list[str], with_holdings: bool) -> Pulled:
     name = stored["name"]
     (clauses, parameters) = selection.cypher()
     banks = database.run(
@@ -147,7 +158,7 @@ def _pull(database: Database, stored: Row, selection: Selection, keys: list[str]
         )
     pair, amount, debt_rows = (np.concatenate(column) for column in zip(*pages, strict=True))
     borrower, lender = np.divmod(pair, stored["banks"])
-    assets = np.array(banks["assets"], float)
+    external = np.array(banks["assets"], float)
     liabilities = np.array(banks["liabilities"], float)
     warnings = []
     owed_beyond = None
@@ -155,15 +166,25 @@ def _pull(database: Database, stored: Row, selection: Selection, keys: list[str]
         borrower, lender = np.searchsorted(banks["rows"], borrower), np.searchsorted(banks["rows"], lender)
         across = database.run(_BOUNDARY, elements=banks["elements"], **inside)[0]
         owed_beyond = np.array(across["debts"], float)
-        assets, liabilities = assets + across["claims"], liabilities + owed_beyond
+        external, liabilities = external + across["claims"], liabilities + owed_beyond
         warnings.append(
             f"This is a subgraph: {size:,} of {stored['banks']:,} banks. Their debts to the others "
             f"({sum(across['debts']):,.6g}) count as external liabilities, and their claims on the others "
             f"({sum(across['claims']):,.6g}) as external assets at face value, before any shock."
         )
-    network = Network.from_debts(borrower, lender, amount, assets, liabilities, banks["ids"])
+    network = Network.from_debts(borrower, lender, amount, external, liabilities, banks["ids"])
     if len(network.amount) != len(amount) or (not selection and len(amount) != stored["exposures"]):
         raise _edited(name)
     properties = {key: [row[at] for row in banks["further"]] for at, key in enumerate(keys)}
     network = replace(network, properties=properties, reconstructed=stored["reconstructed"], owed_beyond=owed_beyond)
-    return Pulled(network, banks["elements"], np.sort(debt_rows), warnings, whole=size == stored["banks"])
+    holding_rows = None
+    if with_holdings and stored["holdings"]:
+        if (held := assets.pull(database, stored, banks["elements"])) is None:
+            raise _edited(name)
+        holdings, holding_rows = held
+        network = replace(network, holdings=holdings)
+        if selection:
+            warnings.append(
+                "Any fire sales are those of the subgraph alone: sales by the banks outside it are left out."
+            )
+    return Pulled(network, banks["elements"], np.sort(debt_rows), warnings, size == stored["banks"], holding_rows)

@@ -10,11 +10,12 @@ import polars as pl
 
 from bagehot.analyses.result import Result
 from bagehot.analytics.progress import checkpoint
-from bagehot.queries import jobs, labels
+from bagehot.queries import assets, jobs, labels
+from bagehot.queries.batching import BATCH, BY_ELEMENT, Statement, batches
 from bagehot.queries.database import Database, Row, Transaction
-from bagehot.queries.labels import Statement
-from bagehot.queries.networks import BATCH, BY_ELEMENT, batches
 from bagehot.queries.pull import Pulled
+
+ASSET_COLUMNS = ("sold", "price_fall", "fire_sale_loss")
 
 
 def _assignments(target: str, index: str, table: pl.DataFrame) -> tuple[str, Row]:
@@ -51,6 +52,18 @@ def debt_statements(pulled: Pulled, table: pl.DataFrame) -> Iterator[Statement]:
         )
 
 
+def _asset_statements(stored: Row, pulled: Pulled, result: Result, label: str) -> Iterator[Statement]:
+    holdings, rows = pulled.network.holdings, pulled.holding_rows
+    if result.holdings is None or holdings is None or rows is None:
+        return
+    by_asset = [
+        {"id": market["asset"], "values": {labels.key(label, column): market[column] for column in ASSET_COLUMNS}}
+        for market in result.summary["markets"]
+    ]
+    by_holding = result.holdings.drop("bank", "asset", "amount").rename(lambda column: labels.key(label, column))
+    yield from assets.result_statements(stored, pulled.elements, holdings.first, rows, by_asset, by_holding)
+
+
 def write_back(
     database: Database, claim: jobs.Claim, stored: Row, pulled: Pulled, result: Result, timings: dict[str, float]
 ) -> None:
@@ -66,7 +79,9 @@ def write_back(
             result.exposures.drop("borrower", "lender", "amount"),
         )
     )
-    keys = {"bank_keys": banks.columns, "debt_keys": debts.columns}
+    keys = {"bank_keys": banks.columns, "debt_keys": debts.columns, "asset_keys": []}
+    if result.holdings is not None:
+        keys["asset_keys"] = [labels.key(label, column) for column in ASSET_COLUMNS]
 
     def begin(run: Transaction) -> Row | None:
         """Take the label, and return the keys that it had; None if a later job has it."""
@@ -74,7 +89,7 @@ def write_back(
         jobs.fence(run, claim)
         jobs.drop_blobs(run, job["id"])
         present = labels.of_load(run, load)
-        old = present.get(label, {"bank_keys": [], "debt_keys": [], "number": 0})
+        old = present.get(label, {"bank_keys": [], "debt_keys": [], "asset_keys": [], "number": 0})
         if old["number"] > job["number"] and (old["state"] == "complete" or old["active"]):
             return None
         labels.check_free(label, banks.columns, stored, present)
@@ -99,6 +114,7 @@ def write_back(
         yield from labels.wipe(database, stored, *stale)
         yield from bank_statements(pulled, banks)
         yield from debt_statements(pulled, debts)
+        yield from _asset_statements(stored, pulled, result, label)
 
     old = database.transact(begin)
     if old is None or not all(map(write, statements(old))):

@@ -20,6 +20,7 @@ from bagehot.analyses.result import Result
 from bagehot.report.terminal import readable
 
 RED, ORANGE, BLUE, GREEN, GREY = "#D55E00", "#E69F00", "#0072B2", "#009E73", "#8c8c8c"
+PURPLE = "#CC79A7"
 DRAWN_BANKS = 14  # a column
 DRAWN_DEBTS = 90
 DRAWN_WAVES = 4  # columns of defaults
@@ -107,8 +108,11 @@ def network(axes: Axes, base: Result, cash: dict[str, float], forgiven: set[tupl
     kinds = {
         "fundamental": (RED, "s", "fails by itself"),
         "contagion": (ORANGE, "D", "fails by contagion"),
+        "fire-sale": (PURPLE, "v", "fails by fire sales"),
         None: (BLUE, "o", "solvent"),
     }
+    if "fire_sale_loss" not in base.summary:
+        del kinds["fire-sale"]
     for bank, cause in banks.select("bank", "cause").rows():
         colour, marker, _ = kinds[cause]
         axes.plot(*place[bank], marker=marker, color=colour, markersize=8, zorder=3)

@@ -13,6 +13,7 @@ import polars as pl
 from bagehot.analyses.result import Result
 from bagehot.analytics.network import Network
 from bagehot.errors import InputError
+from bagehot.ingest.holdings import PROPERTY
 
 FORMATS = (".csv", ".xlsx", ".parquet", ".graphml")
 SHEET_ROWS = 1_048_575
@@ -33,10 +34,14 @@ def network_tables(network: Network) -> Tables:
         "external_liabilities": network.external_liabilities,
     }
     marks = {"reconstructed": pl.lit(True)} if network.reconstructed else {}
-    return {
+    tables = {
         "exposures": pl.DataFrame(exposures).with_columns(**marks),
         "banks": pl.DataFrame(banks | {key: list(values) for key, values in network.properties.items()}, strict=False),
     }
+    if held := network.holdings:
+        assets = pl.Series(held.assets, dtype=pl.String).gather(held.asset)
+        tables["holdings"] = pl.DataFrame({"bank": names.gather(held.bank), "asset": assets, "amount": held.amount})
+    return tables
 
 
 def spreadsheet_safe(table: pl.DataFrame) -> pl.DataFrame:
@@ -77,6 +82,9 @@ def _write_graphml(tables: Tables, path: Path) -> None:
 
     graph = networkx.DiGraph()
     graph.add_nodes_from((row.pop("bank"), stated(row)) for row in tables["banks"].iter_rows(named=True))
+    if "holdings" in tables:
+        for bank, asset, amount in tables["holdings"].select("bank", "asset", "amount").iter_rows():
+            graph.nodes[bank][PROPERTY + asset] = amount
     # Each edge names its borrower and lender, since source and target do not say who owes whom.
     graph.add_edges_from(
         (row["borrower"], row["lender"], stated(row)) for row in tables["exposures"].iter_rows(named=True)
@@ -113,14 +121,14 @@ def _result_tables(result: Result, columns_of: Network | None) -> Tables:
             further = further.drop("name", strict=False)
         further = further.rename({key: f"file_{key}" for key in further.columns[1:] if key in banks.columns})
         banks = banks.join(further, "bank", "left", maintain_order="left")
-    return {"exposures": result.exposures, "banks": banks}
+    return result.tables | {"banks": banks}
 
 
 def export(content: Network | Result, path: str | os.PathLike, *, columns_of: Network | None = None) -> list[Path]:
     """Write to the format that `path` ends in.
 
     CSV and Parquet hold one table, so `x.csv` has the exposures and `x.banks.csv` the banks. A folder
-    gets `exposures.csv` and `banks.csv`.
+    gets `exposures.csv` and `banks.csv`. Any holdings go beside the banks.
 
     Args:
         content: A network, which then loads back the same, or a result.
@@ -150,7 +158,9 @@ def export(content: Network | Result, path: str | os.PathLike, *, columns_of: Ne
             values = pl.Series("value", [value for _, value in scalars], dtype=pl.Object)
             tables["summary"] = pl.DataFrame([pl.Series("name", [key for key, _ in scalars]), values])
         return [write_whole(path, partial(_write_workbook, tables))]
-    files = (path, path.with_suffix(f".banks{path.suffix}")) if suffix else (path / "exposures.csv", path / "banks.csv")
+    files = [path / f"{name}.csv" for name in tables]
+    if suffix:
+        files = [path if name == "exposures" else path.with_suffix(f".{name}{path.suffix}") for name in tables]
     return [
         write_whole(file, table.write_parquet if suffix == ".parquet" else spreadsheet_safe(table).write_csv)
         for file, table in zip(files, tables.values(), strict=True)

@@ -60,6 +60,17 @@ def _picture(results: Results, base: Result) -> Iterator[Section]:
             "A bank in wave 1 fails even if all its borrowers pay. Each later wave is brought down by those before it."
         )
         yield Section("The cascade", text, [charts.cascade(base)], {"Who bears the losses": bearers(base)})
+    if base.summary.get("fire_sale_loss"):
+        markets = pl.DataFrame(base.summary["markets"])
+        sellers = base.banks.filter(pl.col("sold_share") > 0)
+        tables = {} if base.summary["defaults"] else {"Who bears the losses": bearers(base)}
+        tables |= top("Assets", markets, "fire_sale_loss", *markets.columns)
+        tables |= top("Sellers", sellers, "assets", "bank", "sold_share", "fire_sale_loss", "defaulted")
+        text = (
+            "Failed banks sell all that they hold, and those over a leverage limit a part. Every holder bears the fall."
+        )
+        prices = charts.ranking(markets.rename({"asset": "bank"}), "price_fall", "share of the price that is lost")
+        yield Section("Fire sales", text, [prices], tables)
 
 
 def _stress(result: Result) -> tuple[list[str], dict[str, Rows]]:

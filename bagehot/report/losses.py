@@ -19,10 +19,12 @@ def bearers(result: Result) -> list[dict[str, Any]]:
     senior = _total(banks, "senior_unpaid")
     on_claims = _total(banks, "loss")
     losses = [
+        ("banks", "the shock", result.summary.get("shock_loss", 0.0)),
         ("senior creditors", "debts unpaid", senior),
         ("other outside creditors", "debts unpaid", result.summary["unpaid"] - senior - on_claims),
         ("banks", "debts unpaid", on_claims),
         ("banks", "funding replaced", _total(banks, "funding_loss")),
+        ("banks", "fire sales", _total(banks, "fire_sale_loss")),
         ("banks", "debts forgiven", _total(banks, "written_off")),
     ]
     noise = NOISE * _total(banks, "owed")

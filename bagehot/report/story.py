@@ -16,10 +16,12 @@ def _who_fails(results: Results, base: Result | None) -> Iterator[str]:
     opening = f"With {scenario(first)}, {failed:,} of {counted(first.banks.height, 'bank')} {verb}"
     if base and failed:
         caught = base.summary["contagion_defaults"]
-        yield (
-            f"{opening}: {failed - caught:,} on their own and {caught:,} through contagion, in "
-            f"{counted(base.summary['waves'], 'wave')}."
-        )
+        by_sales = int((base.banks["cause"] == "fire-sale").sum())
+        ways = [f"{failed - caught:,} on their own"]
+        if by_sales:
+            ways.append(f"{by_sales:,} through fire sales")
+        waves = counted(base.summary["waves"], "wave")
+        yield f"{opening}: {', '.join(ways)} and {caught - by_sales:,} through contagion, in {waves}."
     else:
         yield opening + "."
 
@@ -47,6 +49,13 @@ def _cost(results: Results, base: Result | None) -> Iterator[str]:
         )
     elif base:
         yield "Every debt is paid in full."
+    if base and base.summary.get("fire_sale_loss"):
+        steepest = max(base.summary["markets"], key=lambda market: market["price_fall"])
+        yield (
+            f"Sales by {counted(int((base.banks['sold_share'] > 0).sum()), 'bank')} lower prices, most of all that of "
+            f"{steepest['asset']}, by {steepest['price_fall']:.2%}. "
+            f"That costs banks {money(base.summary['fire_sale_loss'])}."
+        )
     for result in of_kind(results, "stress").values():
         summary = result.summary
         if "value_at_risk" in summary:

@@ -43,6 +43,9 @@ def print_result(result: Result) -> None:
     if result.summary.get("toppled"):
         toppled = banks.filter("toppled").sort("owed", descending=True, maintain_order=True)
         _print_frame(with_names(toppled, "bank", "cause", "written_off", "owed", "equity"), "Toppled by the plan")
+    if "sold_share" in banks.columns:
+        sellers = banks.filter(pl.col("sold_share") > 0).sort("assets", descending=True, maintain_order=True)
+        _print_frame(with_names(sellers, "bank", "sold_share", "fire_sale_loss", "defaulted"), "Sellers")
     failed = banks.filter("defaulted").sort(pl.col("paid") - pl.col("owed"), maintain_order=True)
     _print_frame(with_names(failed, "bank", "wave", "cause", "owed", "paid", "recovery_rate"), "Defaults")
 

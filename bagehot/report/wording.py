@@ -87,6 +87,9 @@ def _terms(options: Row) -> list[str]:
         terms.append(f"a minimum equity {_stated(minimum)}")
     if funding := options.get("funding_loss"):
         terms.append(f"funding losses {_stated(funding)}")
+    if options.get("markets"):
+        limit = options.get("leverage_limit")
+        terms.append("fire sales" + (f" at a leverage limit of {limit:g}" if limit else ""))
     if failed := options.get("fail"):
         terms.append(f"the failure of {some(failed)}")
     return terms
@@ -99,6 +102,8 @@ def scenario(result: Result) -> str:
         shocks.append(f"a loss {_stated(options['shock'])} on external assets")
     if options["bank_shocks"]:
         shocks.append(f"{counted(len(options['bank_shocks']), 'shock')} to named banks")
+    if by_asset := options.get("asset_shock"):
+        shocks.append("a loss on " + some([f"{asset} {_stated(share)}" for asset, share in by_asset.items()]))
     return f"{', '.join(_terms(options))} and {' and '.join(shocks) or 'no further shock'}"
 
 
@@ -107,7 +112,11 @@ def same_scenario(one: Result, other: Result) -> bool:
 
 
 def _crisis(result: Result) -> Row:
-    return {key: value for key in CRISIS_OPTIONS if (value := result.parameters.get(key)) not in (None, [])}
+    return {
+        key: value
+        for key in CRISIS_OPTIONS
+        if (value := result.parameters.get(key)) not in (None, [], {}) and (key, value) != ("kappa", 1)
+    }
 
 
 def aside(result: Result, base: Result | None) -> str:

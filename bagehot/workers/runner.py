@@ -10,6 +10,7 @@ from contextlib import contextmanager, suppress
 import numpy as np
 
 from bagehot import analyses
+from bagehot.analyses.parameters import Parameters
 from bagehot.analytics.progress import Interrupted, watching
 from bagehot.errors import BagehotError, InputError, Unavailable
 from bagehot.queries import jobs, networks
@@ -61,14 +62,15 @@ class Runner:
             if number == 0:
                 self._held.pop(job, None)
 
-    def _pull(self, job: Row, columns: list[str]) -> tuple[Row, Pulled]:
+    def _pull(self, job: Row, parameters: Parameters) -> tuple[Row, Pulled]:
         try:
             stored = networks.describe(self.database, job["network"])
         except InputError:
             raise networks.NetworkChanged from None
         if stored["load"] != job["load"]:
             raise networks.NetworkChanged
-        return stored, pull(self.database, stored, Selection(**job["selection"]), properties_for(stored, columns))
+        properties = properties_for(stored, parameters.named_columns())
+        return stored, pull(self.database, stored, Selection(**job["selection"]), properties, parameters.needs_holdings)
 
     def _work(self, claim: jobs.Claim, lease: Lease) -> None:
         job = claim.job
@@ -85,7 +87,7 @@ class Runner:
         parameters = analysis.validate(job["parameters"])
         if (held := self._held.get(job["id"])) is None:
             with phase("pull"):
-                held = self._pull(job, parameters.named_columns())
+                held = self._pull(job, parameters)
             if job["chunks"]:
                 self._held = {job["id"]: held}
         stored, pulled = held

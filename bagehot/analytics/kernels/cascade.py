@@ -41,8 +41,12 @@ class Funding(NamedTuple):
     loss: Array
 
 
+NO_FUNDING = Funding(np.zeros(0, np.int64), np.zeros(0, np.int32), np.zeros(0))
+
+
 @compiled_if_busy
 def no_funding() -> Funding:
+    """`NO_FUNDING`, for a compiled loop."""
     return Funding(np.zeros(0, np.int64), np.zeros(0, np.int32), np.zeros(0))
 
 

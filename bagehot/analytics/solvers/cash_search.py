@@ -11,7 +11,7 @@ from bagehot.analytics.progress import Deadline
 from bagehot.analytics.solvency import ample, cash_needed, cash_to_pay_in_full
 from bagehot.analytics.solvers.cash_model import DUST, GAP_NOISE, CashModel
 from bagehot.analytics.solvers.program import Program
-from bagehot.analytics.solvers.search import NOISE, Search
+from bagehot.analytics.solvers.search import NOISE, Record, Search
 from bagehot.analytics.terms import Terms
 from bagehot.analytics.whole_payments import clear_in_parts
 
@@ -30,7 +30,7 @@ def may_fail_harmlessly(terms: Terms) -> bool:
     return terms.min_equity is not None or bool(np.any(terms.fixed == 1))
 
 
-def take_leaner(search: Search[Floats], lean: Floats, deadline: Deadline) -> None:
+def take_leaner(search: Record[Floats], lean: Floats, deadline: Deadline) -> None:
     """Cut the best plan's cash to `lean`, for all banks or else one by one, where that loses nothing."""
     lean = np.minimum(lean, search.best)
     if search.take_if_no_worse(lean):

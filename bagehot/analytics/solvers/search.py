@@ -34,31 +34,18 @@ class Verdict(NamedTuple):
     gap: float | None
 
 
-class Search(ABC, Generic[Plan]):
-    """Maximises `worth`, which always comes from clearing the network with the plan applied."""
+class Record(ABC, Generic[Plan]):
+    """The best plan so far, and a bound. Its `worth` always comes from clearing the network with the plan applied."""
 
     def __init__(self, nothing: Plan, bound: float, stake: float) -> None:
         self.best = nothing
         self.value = -np.inf
         self.bound = bound
-        self._has_cuts = False
         self.noise = NOISE * stake
 
     @abstractmethod
     def worth(self, plan: Plan) -> float:
         """The objective, or -inf if the plan breaks a condition."""
-
-    @abstractmethod
-    def encode(self, plan: Plan) -> Floats:
-        """The plan as values of the program's variables."""
-
-    @abstractmethod
-    def decode(self, values: Floats) -> Plan:
-        """The plan that the solver means, with its rounding repaired."""
-
-    @abstractmethod
-    def exclude(self, program: Program, values: Floats) -> bool:
-        """Cut off a solution that clearing did not bear out, if that loses no better plan."""
 
     def offer(self, plan: Plan) -> None:
         if (value := self.worth(plan)) > self.value:
@@ -85,6 +72,44 @@ class Search(ABC, Generic[Plan]):
 
     def _closes(self, bound: float) -> bool:
         return bound <= self.value + self._slack
+
+    def _verdict(self, origin: float, sign: int, reached: float) -> Verdict:
+        """For an objective that the user knows as origin + sign * worth, and sees the best plan reach."""
+        bound = float(origin + sign * self.bound)
+        if self.value == -np.inf:
+            if self.bound == -np.inf:
+                return Verdict(Status.INFEASIBLE, None, None)
+            return Verdict(Status.UNKNOWN, bound, None)
+        if self.proven:
+            return Verdict(Status.OPTIMAL, float(reached), 0.0)
+        gap = (self.bound - self.value) / max(abs(self.bound), abs(self.value))
+        return Verdict(Status.FEASIBLE, bound, float(gap))
+
+    def verdict_on_gain(self, before: float, after: float) -> Verdict:
+        """When worth is the rise of a figure from `before`, and the best plan brings it to `after`."""
+        return self._verdict(before, 1, after)
+
+    def verdict_on_cost(self) -> Verdict:
+        """When worth is minus what the plan costs."""
+        return self._verdict(0.0, -1, 0.0 - self.value)
+
+
+class Search(Record[Plan]):
+    """One that has a program for a solver."""
+
+    _has_cuts = False
+
+    @abstractmethod
+    def encode(self, plan: Plan) -> Floats:
+        """The plan as values of the program's variables."""
+
+    @abstractmethod
+    def decode(self, values: Floats) -> Plan:
+        """The plan that the solver means, with its rounding repaired."""
+
+    @abstractmethod
+    def exclude(self, program: Program, values: Floats) -> bool:
+        """Cut off a solution that clearing did not bear out, if that loses no better plan."""
 
     def _solve(self, program: Program, solver: _Solver, deadline: Deadline) -> Solution:
         if solver is _Solver.PRECISE:
@@ -135,23 +160,3 @@ class Search(ABC, Generic[Plan]):
             self.tighten(max(claimed, second))
         else:
             self.tighten(min(claimed, second))
-
-    def _verdict(self, origin: float, sign: int, reached: float) -> Verdict:
-        """For an objective that the user knows as origin + sign * worth, and sees the best plan reach."""
-        bound = float(origin + sign * self.bound)
-        if self.value == -np.inf:
-            if self.bound == -np.inf:
-                return Verdict(Status.INFEASIBLE, None, None)
-            return Verdict(Status.UNKNOWN, bound, None)
-        if self.proven:
-            return Verdict(Status.OPTIMAL, float(reached), 0.0)
-        gap = (self.bound - self.value) / max(abs(self.bound), abs(self.value))
-        return Verdict(Status.FEASIBLE, bound, float(gap))
-
-    def verdict_on_gain(self, before: float, after: float) -> Verdict:
-        """When worth is the rise of a figure from `before`, and the best plan brings it to `after`."""
-        return self._verdict(before, 1, after)
-
-    def verdict_on_cost(self) -> Verdict:
-        """When worth is minus what the plan costs."""
-        return self._verdict(0.0, -1, 0.0 - self.value)

@@ -9,12 +9,14 @@ WITH sum(coalesce(b[$label + '_senior_unpaid'], 0.0)) AS senior,
      sum((b.external_liabilities - coalesce(b[$label + '_senior'], 0.0)) * (1 - rate)) AS outside,
      sum(b[$label + '_loss']) AS claims,
      sum(coalesce(b[$label + '_funding_loss'], 0.0)) AS funding,
+     sum(coalesce(b[$label + '_fire_sale_loss'], 0.0)) AS sales,
      sum(coalesce(b[$label + '_written_off'], 0.0)) AS forgiven
 UNWIND [
   ['senior creditors', 'debts unpaid', senior],
   ['other outside creditors', 'debts unpaid', outside],
   ['banks', 'debts unpaid', claims],
   ['banks', 'funding replaced', funding],
+  ['banks', 'fire sales', sales],
   ['banks', 'debts forgiven', forgiven]
 ] AS entry
 WITH entry WHERE entry[2] > 0

@@ -1,0 +1,134 @@
+"""The compiled loop behind fire sales. Rates and prices only fall, so both stay above the greatest solution."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bagehot.analytics.kernels.arrays import Array
+from bagehot.analytics.kernels.cascade import PATIENCE, SETTLED, Debts, State
+from bagehot.analytics.kernels.compiler import compiled_if_busy
+from bagehot.analytics.kernels.rule import SOLVENCY_TOLERANCE, fails, rate_in_default, rule_of
+from bagehot.analytics.kernels.sums import exchange, total_of
+
+PRICE_SETTLED = 1e-13  # a price fall that would grow by less than this share of itself is at rest
+
+
+class Held(NamedTuple):
+    """Bank i's holdings are those from `first[i]` up to `first[i + 1]`."""
+
+    first: Array
+    asset: Array
+    amount: Array
+    total: Array  # by bank
+
+
+class Impact(NamedTuple):
+    linear: Array
+    root: Array
+    leverage_limit: float
+
+
+class Sales(NamedTuple):
+    share: Array  # by bank: how much of each holding it sells
+    sold: Array  # by asset
+    fall: Array  # by asset
+
+
+class Progress(NamedTuple):
+    rates_rest: bool
+    prices_rest: bool  # in the last sweep
+    prices_moved: bool  # in any
+
+
+@compiled_if_busy
+def excess_assets(assets: float, owed: float, limit: float) -> float:
+    """By how much a bank's assets pass `limit` times its equity. A tie is within the limit."""
+    if limit == np.inf:
+        return 0.0
+    excess = assets - limit * (assets - owed)
+    return excess if excess > SOLVENCY_TOLERANCE * limit * owed else 0.0
+
+
+@compiled_if_busy
+def shares_sold(assets: Array, owed: Array, worth: Array, failed: Array, limit: float) -> Array:
+    """The share that each bank sells of holdings that are now `worth` so much."""
+    share = np.zeros(len(owed))
+    for i in range(len(owed)):
+        share[i] = 1.0 if failed[i] else _share_to_sell(assets[i], owed[i], worth[i], limit)
+    return share
+
+
+@compiled_if_busy
+def _share_to_sell(assets: float, owed: float, worth: float, limit: float) -> float:
+    excess = excess_assets(assets, owed, limit)
+    if excess == 0.0:
+        return 0.0
+    return 1.0 if excess >= worth else excess / worth
+
+
+@compiled_if_busy
+def _sweep(debts: Debts, held: Held, assets: Array, rules: Array, limit: float, state: State, sales: Sales) -> int:
+    """Go through all banks at the present prices, and count those that fail or lower their rates."""
+    first_debt, lender, amount, owed, _ = debts
+    first, asset, holding, total = held
+    rate, received, wave = state
+    share, sold, fall = sales
+    steepest = fall.max()
+    moved = 0
+    for i in range(len(owed)):
+        rule = rule_of(rules, i)
+        income = total_of(received, i)
+        if wave[i] == 0:
+            at_worst = max(assets[i] - steepest * total[i], 0.0)
+            may_sell = share[i] < 1.0 and excess_assets(at_worst + income, owed[i], limit) > 0.0
+            if not may_sell and not fails(rule, at_worst, income, owed[i]):
+                continue
+        loss = 0.0
+        for k in range(first[i], first[i + 1]):
+            loss += holding[k] * fall[asset[k]]
+        external = max(assets[i] - loss, 0.0)
+        if wave[i] == 0 and fails(rule, external, income, owed[i]):
+            wave[i] = 1
+            moved += 1
+        selling = 1.0 if wave[i] else _share_to_sell(external + income, owed[i], total[i] - loss, limit)
+        if selling > share[i]:
+            more = selling - share[i]
+            share[i] = selling
+            for k in range(first[i], first[i + 1]):
+                sold[asset[k]] += more * holding[k]
+        if wave[i]:
+            old = rate[i]
+            new = rate_in_default(rule, external, income, owed[i])
+            if new < old * (1.0 - SETTLED):
+                rate[i] = new
+                moved += 1
+                for k in range(first_debt[i], first_debt[i + 1]):
+                    exchange(received, lender[k], amount[k] * old, amount[k] * new)
+    return moved
+
+
+@compiled_if_busy
+def _reprice(impact: Impact, sales: Sales) -> bool:
+    """Whether any price has fallen further."""
+    moved = False
+    for a in range(len(sales.fall)):
+        fall = min(impact.linear[a] * sales.sold[a] + impact.root[a] * np.sqrt(sales.sold[a]), 1.0)
+        if fall > sales.fall[a] * (1.0 + PRICE_SETTLED):
+            sales.fall[a] = fall
+            moved = True
+    return moved
+
+
+@compiled_if_busy
+def iterate(
+    debts: Debts, held: Held, assets: Array, rules: Array, impact: Impact, state: State, sales: Sales
+) -> Progress:
+    """Sweep and reprice in turn, until both rest or patience ends. `assets` are before any price fall."""
+    rates_rest = prices_rest = prices_moved = False
+    for _ in range(PATIENCE):
+        rates_rest = _sweep(debts, held, assets, rules, impact.leverage_limit, state, sales) == 0
+        prices_rest = not _reprice(impact, sales)
+        prices_moved = prices_moved or not prices_rest
+        if rates_rest and prices_rest:
+            break
+    return Progress(rates_rest, prices_rest, prices_moved)
