@@ -154,7 +154,7 @@ def test_cash_goes_where_it_stops_a_sale():
     plan = bagehot.optimal_bailout(network, 1.5, **options)
     assert plan.after.defaulted.tolist() == [False, False, True]
     rescue = bagehot.least_rescue(network, ["b"], **options)
-    assert rescue.injection == approx([1, 0, 0], abs=1e-6)
+    assert (rescue.status, rescue.injection) == ("optimal", approx([1, 0, 0]))
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -64,7 +64,7 @@ def test_named_queries_and_a_split_job(client, stored):
 
 
 def sold_by_asset(result):
-    return result.holdings.group_by("asset").sum().select("asset", all_sold="sold")
+    return result.holdings.select("asset", all_sold="sold").group_by("asset").sum()
 
 
 def test_holdings_come_and_go_with_their_network(client, stored, monkeypatch):

@@ -10,6 +10,7 @@ from bagehot.analytics.kernels.compiler import compiled_if_busy
 from bagehot.analytics.kernels.rule import SOLVENCY_TOLERANCE, fails, rate_in_default, rule_of
 from bagehot.analytics.kernels.sums import exchange, total_of
 
+REPRICINGS = 32  # in a sweep, so that later banks see what earlier ones have sold
 PRICE_SETTLED = 1e-13  # a price fall that would grow by less than this share of itself is at rest
 
 
@@ -67,15 +68,25 @@ def _share_to_sell(assets: float, owed: float, worth: float, limit: float) -> fl
 
 
 @compiled_if_busy
-def _sweep(debts: Debts, held: Held, assets: Array, rules: Array, limit: float, state: State, sales: Sales) -> int:
-    """Go through all banks at the present prices, and count those that fail or lower their rates."""
+def _sweep(
+    debts: Debts,
+    held: Held,
+    assets: Array,
+    rules: Array,
+    limit: float,
+    state: State,
+    sales: Sales,
+    start: int,
+    stop: int,
+) -> int:
+    """Go through these banks at the present prices, and count those that fail or lower their rates."""
     first_debt, lender, amount, owed, _ = debts
     first, asset, holding, total = held
     rate, received, wave = state
     share, sold, fall = sales
     steepest = fall.max()
     moved = 0
-    for i in range(len(owed)):
+    for i in range(start, stop):
         rule = rule_of(rules, i)
         income = total_of(received, i)
         if wave[i] == 0:
@@ -125,9 +136,15 @@ def iterate(
 ) -> Progress:
     """Sweep and reprice in turn, until both rest or patience ends. `assets` are before any price fall."""
     rates_rest = prices_rest = prices_moved = False
+    size = len(assets)
+    block = max(size // REPRICINGS, len(sales.fall))
     for _ in range(PATIENCE):
-        rates_rest = _sweep(debts, held, assets, rules, impact.leverage_limit, state, sales) == 0
-        prices_rest = not _reprice(impact, sales)
+        rates_rest = prices_rest = True
+        for start in range(0, size, block):
+            if _sweep(debts, held, assets, rules, impact.leverage_limit, state, sales, start, min(start + block, size)):
+                rates_rest = False
+            if _reprice(impact, sales):
+                prices_rest = False
         prices_moved = prices_moved or not prices_rest
         if rates_rest and prices_rest:
             break

@@ -26,6 +26,7 @@ FIRST_FIT_SHARE = 0.6
 LOCAL_SHARE = 0.9
 
 REPLANNINGS = 2  # at the prices that the best plan brings about
+HALVINGS = 30
 FRUITLESS_ROUNDS = 8  # of local search, after which it ends
 MOST_TOPPED_UP = 50  # banks that are tried for what is left of the budget
 
@@ -150,6 +151,19 @@ class SalesRescueSearch(_SalesCashSearch):
         fails = any(state.defaulted[self.targets].any() for state in self.after(plan))
         return -np.inf if fails else -float(plan.sum())
 
+    def _bound_by_halving(self, deadline: Deadline) -> None:
+        """An amount is too little in all if it is too little for each bank to get."""
+        too_little, enough = 0.0, -self.value
+        for _ in range(HALVINGS):
+            if self.proven or deadline.passed:
+                return
+            amount = (too_little + enough) / 2
+            if self.worth(np.where(self.eligible, amount, 0.0)) > -np.inf:
+                enough = amount
+            else:
+                too_little = amount
+                self.tighten(-float(self.units.up(amount)))
+
     def run(self, deadline: Deadline) -> None:
         base, scenarios = self.crises.base, self.crises.scenarios
         self.offer(self.best)
@@ -167,6 +181,9 @@ class SalesRescueSearch(_SalesCashSearch):
         local = deadline.share(1 - BOUND_SHARE)
         for levels in (self._levels_of_best(supports, hardest), supports.highest, 0 * supports.highest):
             self.offer(supports.cheapest(levels, self.targets, local.share(0.5)).cash)
+        self._bound_by_halving(deadline.share(0.3))
+        if self.proven:
+            return
         # No better plan gives any bank more than the best gives in all.
         most = np.minimum(-self.value, plenty)
         relaxed = self._plan_at_prices_of(self.after(np.where(self.eligible, most, 0.0)), deadline.share(LOCAL_SHARE))

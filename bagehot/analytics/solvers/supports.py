@@ -18,7 +18,7 @@ from bagehot.analytics.solvers.units import Units
 from bagehot.analytics.terms import Terms
 
 ALONE, SOLVENT, CALM = range(3)
-MARGIN = 1e-9  # of a supported bank's debts. On the very limit, the least sale could start a spiral.
+MARGIN = 1e-9  # of a calmed bank's debts. On the very limit, the least sale could start a spiral.
 PRICE_RISE = 1.4
 FIRST_PRICE = 0.3  # in liquidity for a unit of cash
 TOKEN_PRICE = 1e-9
@@ -58,7 +58,8 @@ class Supports:
         state = clear_under(network.injected(self._ample * in_full), terms)
         books = network, self._terms, state.received, state.defaulted, state.price_fall
         cash = np.maximum(cash_needed(*books), cash_to_calm(*books) * (levels == CALM)) * (levels > ALONE)
-        return Supported(levels, self._units.up(cash + MARGIN * network.owed * (cash > 0)), state)
+        margin = np.where((levels == CALM) & (cash > 0), MARGIN * network.owed, 0.0)
+        return Supported(levels, self._units.up(cash + margin), state)
 
     def levels_of(self, state: Clearing) -> Indices:
         """Those that keep each bank as well off as it is in this state."""
