@@ -41,6 +41,7 @@ LOCAL_SHARE_WITHOUT_SOLVER = 0.4
 FITTING_SHARE = 0.7  # with local search
 PRICE_SHARE = 0.15
 PRICE_SHARE_WITHOUT_SOLVER = 0.95
+GIANTS_SHARE = 0.25
 SOLVER_SHARE = 0.97  # the rest is for clearing the plan again
 TOP_UP_SHARE = 0.05
 PADDED_SHARE = 0.02  # for each plan that a search over scenarios starts from
@@ -86,6 +87,8 @@ def _search_with_costs(search: BailoutSearch, deadline: Deadline) -> None:
         _search_locally(search, local, deadline.share(FITTING_SHARE))
     if defaults > MANY_DEFAULTS and search.parts is None and CashBound.covers(search.terms) and not deadline.passed:
         _price(search, deadline.share(PRICE_SHARE if solvable else PRICE_SHARE_WITHOUT_SOLVER))
+    if solvable and not search.terms.is_plain and not search.model.program.is_small and not search.proven:
+        search.decide_giants(deadline.share(GIANTS_SHARE))
     if solvable:
         search.prove(search.model.program, deadline.share(SOLVER_SHARE))
 

@@ -6,6 +6,8 @@ from bagehot.analytics.clearing import Clearing
 from bagehot.analytics.kernels.rule import SOLVENCY_TOLERANCE
 from bagehot.analytics.network import Floats, Mask
 from bagehot.analytics.plans import gain
+from bagehot.analytics.progress import Deadline
+from bagehot.analytics.solvers.branching import decide_weightiest
 from bagehot.analytics.solvers.cash_model import CashModel
 from bagehot.analytics.solvers.cash_search import CashSearch
 from bagehot.analytics.solvers.program import Program
@@ -61,6 +63,15 @@ class BailoutSearch(CashSearch):
             spare = spare * max(1 - OVER_REPAIR * excess / spare.sum(), 0.0)
             cash = self.fund(solvent, spare)
         return self.within_budget(cash)
+
+    def decide_giants(self, deadline: Deadline) -> None:
+        """Fix in the program whether the banks on which most hangs are saved, as far as that can be proven."""
+        model = self.model
+        unpaid = self.network.owed - self.before.paid
+        decided = decide_weightiest(model.program, model.solvent, unpaid, self.value, deadline)
+        self.tighten(decided.bound)
+        model.program.fix(decided.fixed)
+        self._has_cuts |= bool(decided.fixed)
 
     def exclude(self, program: Program, values: Floats) -> bool:
         if self.model.linear or self.parts is not None or self.terms.funding_loss is not None:

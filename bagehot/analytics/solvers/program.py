@@ -77,6 +77,10 @@ class Program:
             self.lower[one] = 1.0
             self.objective[one] = constant
 
+    def fix(self, values: dict[int, float]) -> None:
+        """Give the variables in these columns these values."""
+        self.lower[list(values)] = self.upper[list(values)] = list(values.values())
+
     def forbid(self, binaries: Indices, chosen: Mask) -> None:
         """Rule out that just the `chosen` of these variables are 1."""
         self.rows(chosen.sum() - 1, Sum(0, binaries, np.where(chosen, 1.0, -1.0)))
