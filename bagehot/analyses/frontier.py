@@ -12,10 +12,11 @@ from bagehot.analytics.bailout import best_bailout
 from bagehot.analytics.clearing import Clearing, clear_under
 from bagehot.analytics.greedy import LEAST_SECONDS, GreedyBailout, is_defined_under, place_greedily
 from bagehot.analytics.network import Floats, Network
-from bagehot.analytics.plans import Evaluation, Plan, gain
+from bagehot.analytics.plans import Bailout, Evaluation, Plan, Status, gain
 from bagehot.analytics.progress import Deadline
 
 CLEARINGS_A_STEP = 6  # that follow its search
+NOTICEABLE_SECONDS = 0.15
 GREEDY_SHARE = 0.5  # of a step's time, at most
 _CUT_SHORT = "Greedy was cut short at some budgets, where it then seems worse than it is. Raise --time-limit."
 _UNPROVEN = "Some plans are not proven best: see each point's gap. A longer --time-limit may close it."
@@ -46,12 +47,16 @@ def _chunk(network: Network, parameters: FrontierParameters, number: int, count:
     deadline = Deadline.one_of(count, parameters.time_limit)
     budget = parameters.budget * ((number + 1) / count)
     before = clear_under(network, parameters.terms)
-    deadline = deadline.within(deadline.left - CLEARINGS_A_STEP * deadline.used)
+    clearings = CLEARINGS_A_STEP * deadline.used
+    deadline = deadline.within(deadline.left - clearings)
     everybody = network.bank_mask(None)
     greedy = GreedyBailout(before, before, np.zeros(network.size), ())
     if is_defined_under(parameters.terms.beyond_plain):
         greedy = place_greedily(before, budget, everybody, deadline.share(GREEDY_SHARE).at_least(LEAST_SECONDS))
-    best = best_bailout(before, budget, everybody, deadline, greedy=greedy)
+    if deadline.passed and clearings > NOTICEABLE_SECONDS:  # no time even to set the search up
+        best = Bailout(before, greedy.after, Status.FEASIBLE, float(network.owed.sum()), 1.0, greedy.injection)
+    else:
+        best = best_bailout(before, budget, everybody, deadline, greedy=greedy)
     return {
         "optimal": best.injection,
         "greedy": greedy.injection,
