@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from bagehot.analytics.holdings import Holdings
     from bagehot.analytics.network import Indices
 
-ASSETS_OF = "MATCH (a:Asset {network: $network})"
+ASSETS_OF = "MATCH (a:Asset {network: $network}) USING INDEX a:Asset(network)"
 _CREATE_ASSETS = """
 UNWIND range(0, size($ids) - 1) AS i CREATE (a:Asset {network: $network, id: $ids[i], row: $first + i})
 WITH i, elementId(a) AS element ORDER BY i RETURN collect(element) AS elements"""

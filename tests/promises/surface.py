@@ -7,6 +7,7 @@ import inspect
 import io
 import json
 import re
+import typing
 
 import bagehot
 from bagehot import analyses, cli
@@ -33,6 +34,7 @@ JOBS = {
     "named": ("stress", {"shock_file": {"mild": {"all": 0.1, "d": 0.2}}}),
     "frontier": ("frontier", {"budget": 20, "steps": 2}),
 }
+NEED_HOLDINGS = ("costliest-assets", "exposed-to-sales")  # which NETWORK has not
 QUERY_PARAMETERS = {
     "contagion-paths": {"bank": "b"},
     "counterparties": {"bank": "b"},
@@ -56,6 +58,8 @@ def _members(kind):
         return dict.fromkeys(f"{member.name}={member.value}" for member in kind)
     if issubclass(kind, Exception):
         return dict.fromkeys(base.__name__ for base in kind.__mro__)
+    if typing.is_typeddict(kind):
+        return dict.fromkeys(kind.__annotations__)
     members = dict.fromkeys(field.name for field in dataclasses.fields(kind)) if dataclasses.is_dataclass(kind) else {}
     members |= {
         name: _parameters(value) if callable(value) else None
@@ -110,7 +114,8 @@ def results():
 
 
 def query_rows(client, network, queries):
-    return {name: client.query(name, network, **QUERY_PARAMETERS.get(name, {})) for name in queries}
+    answerable = [name for name in queries if name not in NEED_HOLDINGS]
+    return {name: client.query(name, network, **QUERY_PARAMETERS.get(name, {})) for name in answerable}
 
 
 def service_keys(client, network):

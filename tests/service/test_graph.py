@@ -15,7 +15,7 @@ from pytest import approx
 import bagehot
 from bagehot import BagehotError, InputError, Network
 from bagehot.analyses import ANALYSES
-from bagehot.queries import networks, pull, write_back
+from bagehot.queries import assets, batching, networks, pull, write_back
 from bagehot.queries.database import Database
 from tests.service.conftest import graph_columns, result_columns
 
@@ -336,8 +336,10 @@ def test_cypher_times_out_and_gives_strict_json(client):
 def test_bulk_statements_seek_and_never_scan(client):
     for cypher, seek in (
         (networks.CREATE_DEBTS, "NodeByElementIdSeek"),
-        (networks.BY_ELEMENT + " RETURN b", "NodeByElementIdSeek"),
+        (batching.BY_ELEMENT + " RETURN b", "NodeByElementIdSeek"),
         (networks.BANKS_OF + " RETURN b", "NodeIndexSeek"),
+        (assets.ASSETS_OF + " RETURN a", "NodeIndexSeek"),
+        (pull.Selection(upstream="a", funding=True).cypher()[0] + " RETURN b", "Pruning"),
         (networks.HOLDS, "NodeUniqueIndexSeek"),
         (pull.DEBTS.format(""), "NodeByElementIdSeek"),
         (pull.Selection(upstream="a").cypher()[0] + " RETURN b", "Pruning"),
