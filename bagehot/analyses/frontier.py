@@ -88,8 +88,11 @@ def _frontier(network: Network, parameters: FrontierParameters, chunks: list[Par
     steps += [_Step(chunk["optimal"], chunk["greedy"], *chunk["proof"].tolist()) for chunk in chunks]
     points = []
     for step in steps:
-        optimal = clear_under(network.injected(step.optimal), parameters.terms)
-        greedy = clear_under(network.injected(step.greedy), parameters.terms)
+        optimal = greedy = (
+            clear_under(network.injected(step.optimal), parameters.terms) if step.optimal.any() else before
+        )
+        if not np.array_equal(step.greedy, step.optimal):
+            greedy = clear_under(network.injected(step.greedy), parameters.terms)
         for state, plan in ((optimal, step.optimal), (greedy, step.greedy)):
             if gain(best, state) > 0:  # a smaller budget's plan stands if time ran out on this one
                 best = state

@@ -1,4 +1,4 @@
-"""Prices and payments as one greatest fixed point (after Cifuentes, Ferrucci and Shin 2005)."""
+"""Prices and payments as one greatest fixed point."""
 
 from dataclasses import replace
 

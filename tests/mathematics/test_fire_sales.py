@@ -77,7 +77,7 @@ def draw(seed, banks=12, density=0.3):
 
 
 def test_the_milder_of_two_solutions():
-    """The small example of Breuer, Summer and Urošević, in their R package syslosseval."""
+    """The small example of the authors of the R package syslosseval."""
     equity, other, held = np.array([[28, 80, 65], [1170, 1245, 1190], [145, 435, 300]])
     network = Network.from_debts([], [], [], other + held, other + held - equity).with_holdings([0, 1, 2], "xxx", held)
     state = bagehot.clear(network, markets={"x": {"volatility": 0.000022**0.5, "volume": 1}}, leverage_limit=44)
