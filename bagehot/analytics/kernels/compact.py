@@ -20,13 +20,14 @@ def likely_defaults(debts: Debts, assets: Array, claims: Array, rules: Array) ->
     for i in range(len(owed)):
         total = assets[i] + claims[i]
         equity[i] = total - owed[i] - min(rule_of(rules, i).minimum, total)  # finite, even if it is declared failed
-    start = equity.copy()
     for _ in range(PATIENCE):
         pushes = 0
         for i in range(len(owed)):
             if equity[i] < 0.0 and owed[i] > 0.0:
                 rule = rule_of(rules, i)
-                received = max(equity[i] - start[i] + claims[i], 0.0)
+                received = owed[i] + equity[i] - assets[i]
+                if rule.minimum > 0.0:
+                    received += min(rule.minimum, assets[i] + claims[i])
                 fall = rate[i] - rate_in_default(rule, assets[i], received, owed[i])
                 if fall > ROUGH:
                     rate[i] -= fall
