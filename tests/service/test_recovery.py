@@ -30,7 +30,8 @@ def reach(job, phase):
     def there():
         record = job.status()
         assert not record["finished"], f"the job ended before it was caught in {phase}"
-        return (record["progress"] or "").startswith(phase) and record
+        is_claimed = record["worker"] is not None  # a read is no snapshot, so it may show the progress first
+        return is_claimed and (record["progress"] or "").startswith(phase) and record
 
     return eventually(there, pause=0.005)
 

@@ -104,8 +104,13 @@ class Program:
 
     @property
     def is_wide(self) -> bool:
-        """Whether the most that its terms can be differs so much that HiGHS may lose the smaller."""
-        terms = np.concatenate([(self._matrix() * self.upper).tocoo().data, self.objective * self.upper])
+        """Whether the most that its terms can be differs so much that HiGHS may lose the smaller.
+
+        Rows that only tie shares to each other do not count, since they stay the same in any currency unit.
+        """
+        matrix = self._matrix()
+        has_amounts = (abs(matrix) @ (self.upper > 1) > 0) | (abs(matrix).max(axis=1).toarray().ravel() != 1)
+        terms = np.concatenate([(matrix[has_amounts] * self.upper).tocoo().data, self.objective * self.upper])
         sizes = abs(terms[terms != 0])
         return bool(sizes.size and sizes.max() > WIDE * sizes.min())
 
