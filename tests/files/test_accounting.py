@@ -95,7 +95,7 @@ def test_a_bank_that_adds_up_by_chance_can_be_kept(load):
         ("borrower,lender,amount\nOrla,Pike,x\nPike,Quill,y\nQuill,Orla,10\n", None, {}, "(?s)^(?!.*--skip-invalid)"),
         ("graph [\n  node [ id 0 ]\n]\n", None, {}, "GML format"),
         (b"MATLAB 5.0 MAT-file\0\0", None, {}, "MATLAB format"),
-        (gzip.compress(b"RDX3\nX\n\0\0\0\3"), None, {}, "R format"),
+        (gzip.compress(b"RDX3\nX\n\0\0\0\3", mtime=0), None, {}, "R format"),
         (b"<stata_dta><header>\0", None, {}, "Stata format"),
     ],
 )
