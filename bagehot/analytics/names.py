@@ -5,6 +5,8 @@ import re
 from collections.abc import Iterable, Sequence
 from itertools import islice
 
+import numpy as np
+
 EXAMPLES = 5
 MOST_COMPARED = 50_000
 _NAME_COLUMN = re.compile(r"(bank|institution|entity|legal|full)?name")
@@ -14,6 +16,12 @@ def some(names: Sequence[str], count: int | None = None) -> str:
     """The first few names, and how many more there are."""
     more = (len(names) if count is None else count) - EXAMPLES
     return ", ".join(names[:EXAMPLES]) + (f" and {more:,} more" if more > 0 else "")
+
+
+def counted_banks(names: Sequence[str], banks: np.ndarray) -> str:
+    """How many banks a mask has, and the first few."""
+    rows = np.flatnonzero(banks)
+    return f"{len(rows):,} bank(s): {some([names[row] for row in rows[:EXAMPLES]], len(rows))}"
 
 
 def name_column(columns: Iterable[str]) -> str | None:

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple, TypedDict, Unpack
 import numpy as np
 
 from bagehot.analytics.holdings import Market, Markets, required
-from bagehot.analytics.names import some
-from bagehot.analytics.network import LARGEST_AMOUNT, Floats, Mask, Network
+from bagehot.analytics.names import counted_banks
+from bagehot.analytics.network import LARGEST_AMOUNT, Floats, Network
 from bagehot.analytics.solvency import shortfall
 from bagehot.analytics.terms import ByBank, Terms
 from bagehot.analytics.typed import as_share
@@ -68,11 +68,6 @@ def find_property(name: str, available: Iterable[str]) -> str:
     raise InputError(f"The bank file has no column {name!r}. Its columns are: {', '.join(columns)}.")
 
 
-def _banks(network: Network, banks: Mask) -> str:
-    positions = np.flatnonzero(banks).tolist()
-    return f"{len(positions):,} bank(s): {some([network.names[bank] for bank in positions])}"
-
-
 def _number(cell: Any, is_share: bool) -> float:
     try:
         return np.nan if isinstance(cell, bool) else float(as_share(cell) if is_share else cell)
@@ -107,7 +102,9 @@ def by_bank(network: Network, stated: Any, option: str, *, is_share: bool = True
         "not a number": np.isnan(values) & ~empty,
         "not between 0 and 1" if is_share else "negative or infinite": out_of_range,
     }
-    if found := [f"{fault} for {_banks(network, banks)}" for fault, banks in faults.items() if banks.any()]:
+    if found := [
+        f"{fault} for {counted_banks(network.names, banks)}" for fault, banks in faults.items() if banks.any()
+    ]:
         example = "a share, such as 0.45" if is_share else "an amount, such as 1234.5"
         raise InputError(f"{source} is {'; and '.join(found)}. Give every bank {example}.")
     return values
@@ -134,7 +131,10 @@ def _senior(network: Network, stated: Any, said: list[str]) -> Floats:
         raise InputError(f"--senior must be all or {COLUMN}NAME, but is {stated!r}.")
     senior = by_bank(network, stated, "--senior", is_share=False)
     if (excess := senior > network.owed_outside * ROUNDING).any():
-        said.append(f"--senior is more than the external liabilities, and was capped, for {_banks(network, excess)}.")
+        said.append(
+            f"--senior is more than the external liabilities, and was capped, "
+            f"for {counted_banks(network.names, excess)}."
+        )
     return np.minimum(senior, network.owed_outside)
 
 
@@ -145,7 +145,8 @@ def _min_equity(network: Network, stated: Any, said: list[str]) -> Floats:
         minimum = by_bank(network, stated, "--min-equity", is_share=False)
     if (missed := (shortfall(network, Terms(min_equity=minimum)) > 0) & (minimum > 0)).any():
         said.append(
-            f"Below --min-equity before any shock, and so failing in every result, are {_banks(network, missed)}."
+            f"Below --min-equity before any shock, and so failing in every result, "
+            f"are {counted_banks(network.names, missed)}."
         )
     return minimum
 

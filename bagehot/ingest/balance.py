@@ -4,17 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from bagehot.analytics.names import some
+from bagehot.analytics.names import counted_banks
 from bagehot.analytics.network import Floats, Mask, Network
 from bagehot.ingest.audit import LISTED, Audit
 
 
 def _named(network: Network, banks: Mask) -> list[str]:
     return [network.names[bank] for bank in np.flatnonzero(banks)[:LISTED]]
-
-
-def _listed(network: Network, banks: Mask) -> str:
-    return f"{banks.sum():,} bank(s): {some(_named(network, banks), banks.sum())}"
 
 
 def with_balance_sheets(links: Network, figures: dict[str, Floats], audit: Audit) -> Network:
@@ -46,8 +42,9 @@ def with_balance_sheets(links: Network, figures: dict[str, Floats], audit: Audit
     lift = np.maximum(-np.minimum(assets, liabilities), 0.0)
     if (lifted := lift > 1e-12 * (claims + debts)).any():
         audit.warnings.append(
-            f"The links exceed the stated totals of {_listed(links, lifted)}. Their external assets and liabilities "
-            f"were raised equally, by {lift.sum():,.6g} in all, which keeps their equity."
+            f"The links exceed the stated totals of {counted_banks(links.names, lifted)}. "
+            f"Their external assets and liabilities were raised equally, by {lift.sum():,.6g} in all, "
+            "which keeps their equity."
         )
     audit.facts["raised"] = _named(links, lifted)
     network = replace(links, external_assets=assets + lift, external_liabilities=liabilities + lift)
@@ -90,11 +87,13 @@ def _reconcile(network: Network, debts: Floats, figures: dict[str, Floats], audi
         differs = abs(total - network.owed - figures["equity"]) > 1e-3 * abs(figures["equity"]) + 1e-9 * total
         if differs.any():
             audit.warnings.append(
-                f"Assets less liabilities differ from the stated equity for {_listed(network, differs)}. "
+                f"Assets less liabilities differ from the stated equity for {counted_banks(network.names, differs)}. "
                 "The assets and liabilities were used."
             )
     if (insolvent := network.shortfall > 0).any():
-        audit.warnings.append(f"Insolvent before any shock, even if paid in full, are {_listed(network, insolvent)}.")
+        audit.warnings.append(
+            f"Insolvent before any shock, even if paid in full, are {counted_banks(network.names, insolvent)}."
+        )
     audit.facts |= {
         "coverage": coverage,
         "equity_disagrees": _named(network, differs),

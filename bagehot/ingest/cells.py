@@ -143,6 +143,11 @@ def as_numbers(grid: Grid, columns: list[int], decimal: str | None, audit: Audit
     return values
 
 
+def is_blank(column: pl.Series) -> np.ndarray:
+    """Empty or a dash, which in a table of amounts by row and column means none."""
+    return trimmed(column).fill_null("").is_in(["", "-", "–", "—"]).to_numpy()
+
+
 def is_missing(column: pl.Series) -> np.ndarray:
     return trimmed(column).str.contains(MISSING).fill_null(True).to_numpy()
 

@@ -11,7 +11,7 @@ from bagehot.analytics.network import HOLDINGS_ROUNDING, Floats, Indices, Mask, 
 from bagehot.errors import InputError
 from bagehot.ingest import accounting, layout, measures, sums
 from bagehot.ingest.audit import Audit
-from bagehot.ingest.cells import as_ids, as_numbers, holds_numbers, trimmed, warn_of_twins
+from bagehot.ingest.cells import as_ids, as_numbers, holds_numbers, is_blank, warn_of_twins
 from bagehot.ingest.grid import Grid
 from bagehot.ingest.numbering import number, positions
 from bagehot.ingest.options import InputOptions
@@ -20,7 +20,6 @@ from bagehot.ingest.units import Unit, unit_of, without_unit
 
 ROLES = ("bank", "asset", "amount")
 PROPERTY = "holds:"  # how a bank's attribute starts that holds an asset, as in an exported GraphML file
-_BLANK = ["", "-", "–", "—"]
 
 
 class _Entries(NamedTuple):
@@ -72,7 +71,7 @@ def _wide(grid: Grid, roles: Roles, options: InputOptions, audit: Audit) -> _Ent
     rest = [at for at in others if at not in columns]
     amounts = _amounts(grid, columns, rest, options, audit)
     for values, at in zip(amounts, columns, strict=True):
-        values[trimmed(grid.column(at)).fill_null("").is_in(_BLANK).to_numpy()] = 0.0
+        values[is_blank(grid.column(at))] = 0.0
     accounting.close(grid, audit, used=[side, *columns, *measures.unit_columns(grid, rest)])
     assets = [without_unit(header[at]) or header[at] for at in columns]
     audit.notes.append(f"{grid.name}: took as assets the columns {some(assets)}.")

@@ -11,7 +11,7 @@ from bagehot.analytics.network import Floats
 from bagehot.errors import InputError
 from bagehot.ingest import accounting, layout, measures, sums
 from bagehot.ingest.audit import Audit
-from bagehot.ingest.cells import as_numbers, is_missing, trimmed
+from bagehot.ingest.cells import as_numbers, is_blank, is_missing
 from bagehot.ingest.debts import Debts, without_loops, without_totals
 from bagehot.ingest.grid import Grid
 from bagehot.ingest.margins import without_margins
@@ -19,8 +19,6 @@ from bagehot.ingest.matrix_labels import PIVOT_CORNER, Labels, labels_of, with_h
 from bagehot.ingest.options import BALANCE_ROLES, InputOptions
 from bagehot.ingest.roles import find_column, matches
 from bagehot.ingest.units import is_percentage, unit_of
-
-_BLANK = ["", "-", "–", "—"]
 
 
 def _items(names: list[str], counterparts: list[str], options: InputOptions) -> list[int]:
@@ -98,9 +96,7 @@ def _amounts(grid: Grid, labels: Labels, options: InputOptions, audit: Audit) ->
     blanks = 0
     for at in np.flatnonzero(np.isnan(values).any(axis=0)):
         cells = grid.column(labels.columns[at])
-        blank = trimmed(cells).fill_null("").is_in(_BLANK).to_numpy() | (
-            is_missing(cells) & (down == labels.across[at])
-        )
+        blank = is_blank(cells) | (is_missing(cells) & (down == labels.across[at]))
         values[blank, at] = 0.0
         blanks += blank.sum()
     if blanks:

@@ -114,7 +114,8 @@ class Supports:
 
     def leanest(self, levels: Indices, deadline: Deadline) -> Supported:
         """Without the support that buys nothing."""
-        return self._sweep(self.carry_out(levels), TOKEN_PRICE, deadline, most=self.carry_out(levels).cost)
+        start = self.carry_out(levels)
+        return self._sweep(start, TOKEN_PRICE, deadline, most=start.cost)
 
     def shaken(self, levels: Indices, deadline: Deadline) -> Indices:
         """Other levels nearby, at a somewhat lower price."""
