@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bagehot.analytics.network import Indices, Network
+from bagehot.analytics.network import Floats, Indices, Network
 from bagehot.errors import InputError
 
 COUNTRIES = ("DE", "FR", "IT", "ES", "NL", "BE", "AT", "IE")
@@ -42,11 +42,28 @@ def _draw_pairs(random: np.random.Generator, banks: int, core: int, wanted: int)
     return np.divmod(np.delete(pairs, surplus), banks)
 
 
+def with_balance_sheets(
+    banks: int, borrower: Indices, lender: Indices, amount: Floats, stressed: float, random: np.random.Generator
+) -> Network:
+    """The network of these debts, with balance sheets drawn to fit them, as `generate` describes."""
+    debts = np.bincount(borrower, amount, banks)
+    claims = np.bincount(lender, amount, banks)
+    total = np.maximum(np.maximum(debts, claims), TYPICAL_DEBT) / random.uniform(*INTERBANK_SHARE, banks)
+    liabilities = total * (1 - random.uniform(*EQUITY_SHARE, banks)) - debts
+    external = total - claims
+    hit = random.choice(banks, int(np.ceil(stressed * banks)), replace=False)
+    external[hit] *= 1 - random.uniform(*STRESS_LOSS, len(hit))
+
+    digits = len(str(banks))
+    names = [f"B{number:0{digits}}" for number in range(1, banks + 1)]
+    return Network.from_debts(borrower, lender, amount.round(2), external.round(2), liabilities.round(2), names)
+
+
 def _with_holdings(network: Network, assets: int, random: np.random.Generator) -> Network:
     """Each bank holds a run of neighbouring assets, as in a home market."""
     each = min(HOLDINGS_A_BANK, assets)
     asset = (random.integers(0, assets, (network.size, 1)) + np.arange(each)) % assets
-    weight = random.lognormal(0, DEBT_SPREAD, asset.shape)
+    weight = random.lognormal(0, DEBT_SPREAD, (network.size, each))
     held = network.external_assets * random.uniform(*HELD_SHARE, network.size)
     amount = (weight * (held / weight.sum(axis=1))[:, None]).round(2)
     ids = np.array([f"A{number:0{len(str(assets))}}" for number in range(1, assets + 1)], object)
@@ -85,17 +102,7 @@ def generate(
     typical = TYPICAL_DEBT * np.sqrt(weight[borrower] * weight[lender])
     amount = np.round(typical * random.lognormal(0, DEBT_SPREAD, wanted), 2) + CENT
 
-    debts = np.bincount(borrower, amount, banks)
-    claims = np.bincount(lender, amount, banks)
-    total = np.maximum(np.maximum(debts, claims), TYPICAL_DEBT) / random.uniform(*INTERBANK_SHARE, banks)
-    liabilities = total * (1 - random.uniform(*EQUITY_SHARE, banks)) - debts
-    external = total - claims
-    hit = random.choice(banks, int(np.ceil(stressed * banks)), replace=False)
-    external[hit] *= 1 - random.uniform(*STRESS_LOSS, len(hit))
-
-    digits = len(str(banks))
-    names = [f"B{number:0{digits}}" for number in range(1, banks + 1)]
-    network = Network.from_debts(borrower, lender, amount.round(2), external.round(2), liabilities.round(2), names)
+    network = with_balance_sheets(banks, borrower, lender, amount, stressed, random)
     properties = {
         "country": [COUNTRIES[choice] for choice in random.integers(0, len(COUNTRIES), banks).tolist()],
         "tier": ["core"] * core + ["periphery"] * (banks - core),

@@ -48,10 +48,11 @@ def _lending_factors(lends: Floats, borrows: Floats) -> Floats:
     def smaller_roots(u: float) -> tuple[Floats, Floats]:
         """Of x and of y, divided by u."""
         root = np.sqrt(np.maximum((1 - u * reach) * (1 - u * apart), 0.0))
-        return tuple(  # type: ignore[return-value]
+        x, y = (
             np.divide(2 * own, 1 + u * (own - other) + root, out=np.zeros(len(own)), where=own > 0)
             for own, other in ((borrows, lends), (lends, borrows))
         )
+        return x, y
 
     def unbalanced(u: float) -> float:
         x, y = smaller_roots(u)

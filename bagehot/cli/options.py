@@ -48,9 +48,9 @@ def add_text_options(add: Callable[..., object]) -> None:
 
 def input_options(arguments: argparse.Namespace) -> InputOptions:
     given = {field.name: getattr(arguments, field.name) for field in dataclasses.fields(InputOptions)}
-    return InputOptions(
-        **given | {"columns": pairs(arguments.columns, "--column"), "filters": pairs(arguments.filters, "--filter")}
-    )
+    given["columns"] = pairs(arguments.columns, "--column")
+    given["filters"] = pairs(arguments.filters, "--filter")
+    return InputOptions(**given)
 
 
 def add_output(parser: argparse.ArgumentParser) -> None:

@@ -62,7 +62,7 @@ class ForgivenessSearch(Search[Mask]):
         nothing = np.zeros(len(goal.free), bool)
         self._last_plan = nothing.copy()
         self._last_state = before
-        super().__init__(nothing, bound=float(most_gained - goal.price * least_forgiven), stake=stake)
+        super().__init__(nothing, bound=float(most_gained - goal.price * least_forgiven), stake=float(stake))
         self.offer(nothing)
         self.savable = best_case(before, goal.in_all_layers(goal.free)).savable
         if least_forgiven > goal.cap * CLEARLY_OVER or not self.savable[goal.solvent].all():

@@ -109,7 +109,7 @@ class SalesForgivenessSearch(Record[Mask]):
         state = min(self._after(self.best), key=lambda one: one.liquidity)
         troubled = state.defaulted | (state.sold_share > 0)
         debts = self._free & (troubled[network.borrower] | self.best)
-        for bank in np.random.default_rng(0).permutation(np.unique(network.borrower[debts])):
+        for bank in np.random.default_rng(0).permutation(np.unique(network.borrower[debts])).tolist():
             own = np.arange(network.first_debt[bank], network.first_debt[bank + 1])
             own = own[self._free[own]]
             own = own[np.argsort(-state.equity[network.lender[own]] / network.amount[own])]
