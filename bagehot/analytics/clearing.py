@@ -148,7 +148,7 @@ class Clearing:
         if self.terms.has_sales:
             wave = Spiral(self.network, self.terms, _paid_in_full(self.network)).number_waves()
         else:
-            wave = _settle(self.network, self.terms, by_wave=True).wave
+            wave = _number_waves(self.network, self.terms, self.defaulted)
         # The two runs round differently, which can matter to a bank on the very edge of the tolerance.
         return np.where(self.defaulted, np.where(wave > 0, wave, wave.max(initial=0) + 1), 0)
 
@@ -191,24 +191,47 @@ def _funding(debts: cascade.Debts, terms: Terms) -> Funding:
     return Funding(claims.indptr.astype(np.int64), borrower, terms.funding_loss[borrower] * claims.data)
 
 
+class _Inner(NamedTuple):
+    state: State
+    at_rest: bool
+
+
+def _settle_among(network: Network, terms: Terms, banks: Indices, by_wave: bool) -> _Inner:
+    """Settle a compact copy of these banks, within the processor's cache, given that all others pay in full."""
+    terms = terms.of_banks(banks)
+    debts = compact.among(network.debts, banks)
+    assets = network.external_assets[banks]
+    state = State(np.ones(len(banks)), network.exact_claims.take(banks, axis=0), np.zeros(len(banks), np.int32))
+    may_sweep = not by_wave and terms.funding_loss is None  # a sweep counts no waves, and charges no funding loss
+    for _ in range(cascade.PATIENCE if may_sweep else 0):
+        if cascade.sweep(debts, assets, terms.rules, state, True) <= FEW_MOVE * len(banks):
+            break
+    return _Inner(state, cascade.settle(debts, _funding(debts, terms), assets, terms.rules, state, by_wave, False))
+
+
 def _settle_likely_defaults(network: Network, terms: Terms, state: State) -> bool:
-    """Settle the likely defaults among themselves, within the processor's cache, and say whether they rest."""
+    """Settle the likely defaults among themselves, and say whether they rest."""
     at_worst = network.external_assets
     if terms.funding_loss is not None:
         at_worst = np.maximum(at_worst - terms.funding_loss * (network.owed - network.external_liabilities), 0.0)
     claims = network.claims if terms.senior is None else network.claims * (1 - SENIOR_MARGIN)
     banks = compact.likely_defaults(network.debts, at_worst, claims, terms.rules)
-    own_terms = terms.of_banks(banks)
-    debts = compact.among(network.debts, banks)
-    assets = network.external_assets[banks]
-    inner = State(state.rate[banks], state.received.take(banks, axis=0), state.wave[banks])
-    for _ in range(cascade.PATIENCE if terms.funding_loss is None else 0):  # a sweep charges no funding loss
-        if cascade.sweep(debts, assets, own_terms.rules, inner, True) <= FEW_MOVE * len(banks):
-            break
-    at_rest = cascade.settle(debts, _funding(debts, own_terms), assets, own_terms.rules, inner, False, False)
-    cascade.set_rates(network.debts, state, banks, inner.rate)
-    state.wave[banks] = inner.wave
-    return at_rest
+    inner = _settle_among(network, terms, banks, by_wave=False)
+    cascade.set_rates(network.debts, state, banks, inner.state.rate)
+    state.wave[banks] = inner.state.wave
+    return inner.at_rest
+
+
+def _number_waves(network: Network, terms: Terms, defaulted: Mask) -> Indices:
+    """Only the banks that fail in the end take part, so a large network's are settled apart."""
+    if network.size > LARGE:
+        banks = np.flatnonzero(defaulted)
+        inner = _settle_among(network, terms, banks, by_wave=True)
+        if inner.at_rest:
+            wave = np.zeros(network.size, np.int32)
+            wave[banks] = inner.state.wave
+            return wave
+    return _settle(network, terms, by_wave=True).wave
 
 
 def _push_and_solve(network: Network, terms: Terms, by_wave: bool, guess_first: bool) -> _Settled:
