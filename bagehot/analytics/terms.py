@@ -167,6 +167,11 @@ class Terms:
         """All that each bank pays if it defaults."""
         return np.minimum(self.fixed * owed + self.means(external, received), owed)
 
+    def junior_rate(self, external: Floats, received: Floats | float, owed: Floats) -> Floats:
+        """The share that each bank pays of its junior debts if it defaults; 0 if it has none."""
+        paid = np.maximum(self.payment(external, received, owed) - self.senior_debt, 0.0)
+        return np.divide(paid, owed - self.senior_debt, out=np.zeros(len(owed)), where=owed > self.senior_debt)
+
     def recovery_rate(self, external: Floats, received: Floats, owed: Floats) -> Floats:
         """The share that each bank pays of each debt but the senior part, or of that if there is no other."""
         first = np.where(owed > self.senior_debt, self.senior_debt, 0.0)

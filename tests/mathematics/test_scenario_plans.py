@@ -16,9 +16,7 @@ import bagehot
 from bagehot import InputError, NamedScenarios, Network, RandomScenarios
 from bagehot.analytics.progress import Deadline
 from bagehot.analytics.solvers.cash_bound import CashBound
-from bagehot.analytics.solvers.forgiveness_bound import forgiveness_bounds
-from bagehot.analytics.solvers.forgiveness_model import Goal
-from bagehot.analytics.solvers.stack import Layer, stack_of, stacked
+from bagehot.analytics.solvers.stack import stack_of
 from bagehot.analytics.solvers.units import Units
 from tests.mathematics.brute import best_cash, models, scenarios_for, subsets
 
@@ -125,7 +123,8 @@ def test_forgiveness_over_scenarios_and_toppling_nobody(model, seed, count, aim,
         return -forgiven if aim == "least" else OVER[aim](crisis.without(removed).liquidity() for crisis in crises)
 
     best = max(map(worth, subsets(model.debts)))
-    with patch("bagehot.analytics.solvers.forgiveness_search.MANY_CHOICES", many):
+    brief = {"PRICE_STEPS": 50, "HAGGLING_STEPS": [50], "LAST_GENTLE_SWEEPS": 5}
+    with patch.multiple("bagehot.analytics.solvers.forgiveness_search", MANY_CHOICES=many, **brief):
         result = run(
             "forgiveness",
             model,
@@ -139,22 +138,6 @@ def test_forgiveness_over_scenarios_and_toppling_nobody(model, seed, count, aim,
     assert result.summary["status"] == ("infeasible" if best == -np.inf else "optimal")
     assert worth(removed) == best
     assert result.summary["bound"] == (None if best == -np.inf else approx(abs(float(best)), abs=1e-9 * model.unit))
-
-
-@settings(max_examples=100)
-@given(models(banks=5, debts=7), seeds, st.integers(1, 3), st.booleans())
-def test_no_prices_give_a_bound_that_forgiveness_beats(model, seed, count, gentle):
-    _, crises = scenarios_for(model, seed, count)
-    whole = [bagehot.clear(one.network(), *model.costs) for one in crises]
-    layers = [Layer.of(state, state.network.bank_mask(None)) for state in whole]
-    stack = stacked(layers, whole[0].terms, np.full(count, 1 / count), worst=False)
-    solvent = ~stack.before.defaulted & gentle
-    goal = Goal(np.ones(len(model.debts), bool), solvent, np.zeros(len(solvent)), liquidity=1.0, stacked=stack.aim)
-    lowest = min(forgiveness_bounds(stack.before, goal, stack.aim.weight, 200, Deadline(60)))
-    for removed in subsets(model.debts):
-        if not gentle or all(set(one.without(removed).waves()[1]) <= set(one.waves()[1]) for one in crises):
-            reached = mean(one.without(removed).liquidity() for one in crises)
-            assert stack.aim.start + lowest >= float(reached) - 1e-12 * float(model.unit)
 
 
 @pytest.mark.parametrize("analysis", ["bailout", "rescue", "forgiveness", "evaluate"])

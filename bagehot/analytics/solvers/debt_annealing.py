@@ -15,27 +15,20 @@ from bagehot.analytics.kernels.debt_moves import DebtPrices
 from bagehot.analytics.network import Indices, Mask
 from bagehot.analytics.progress import Deadline
 from bagehot.analytics.solvers.forgiveness_model import Goal
+from bagehot.analytics.solvers.schedule import Schedule
 from bagehot.analytics.solvers.walk import Walk
-
-
-class Schedule(NamedTuple):
-    """A value that goes geometrically from `first` to `factor` times that, over a round."""
-
-    first: float
-    factor: float
-
-    def at(self, done: float) -> float:
-        return self.first * self.factor**done
 
 
 class Temper(NamedTuple):
     heat: Schedule  # the share of a debt that a move may lose, on average
     penalty: Schedule  # what a unit costs that propped banks lack
     most_tries: int  # small moves in a sweep
+    hopeful: bool
 
 
-CAUTIOUS = Temper(Schedule(0.4, 0.02), Schedule(1.2, 12), most_tries=20_000)
-HOPEFUL = Temper(Schedule(0.5, 0.005), Schedule(1.3, 100), most_tries=500)
+CAUTIOUS = Temper(Schedule(0.4, 0.02), Schedule(1.2, 12), most_tries=20_000, hopeful=False)
+HOPEFUL = Temper(Schedule(0.5, 0.005), Schedule(1.3, 100), most_tries=500, hopeful=True)
+GENTLE = Temper(Schedule(0.05, 0.1), Schedule(5, 30), most_tries=20_000, hopeful=True)
 TRIES_A_DEBT = 5
 MOST_REVIVED = 3  # failing banks that one hopeful round starts with, unless it takes all
 
@@ -98,7 +91,7 @@ class DebtAnnealing:
                 prices = DebtPrices(goal.liquidity, LATE_PENALTY, goal.price + TOKEN_RENT)
             else:
                 prices = DebtPrices(goal.liquidity, temper.penalty.at(done), goal.price + self._next_rent())
-            self._cover(prices, heat, temper is HOPEFUL and done <= LATE, deadline)
+            self._cover(prices, heat, temper.hopeful and done <= LATE, deadline)
             tries = walk.random.choice(free, min(TRIES_A_DEBT * len(free), temper.most_tries))
             walk.sweep_debts(goal.free, tries, prices, deadline, room=self._room, heat=heat)
             if done > LATE:
@@ -119,6 +112,11 @@ class DebtAnnealing:
     def hopeful_for_all(self, start: Mask, sweeps: int, deadline: Deadline) -> Iterator[Mask]:
         self._walk.reset(self._savable, start)
         return self._anneal(HOPEFUL, sweeps, deadline)
+
+    def gentle(self, start: Mask, solvent: Mask, sweeps: int, deadline: Deadline) -> Iterator[Mask]:
+        """Better a good plan, under which the `solvent` banks are so, or nearly."""
+        self._walk.reset(solvent, start)
+        return self._anneal(GENTLE, sweeps, deadline)
 
     def hopeful_for_few(self, start: Mask, state: Clearing, sweeps: int, deadline: Deadline) -> Iterator[Mask]:
         """Revive a few of the banks that fail in the plan's `state`, the likelier the more they leave unpaid."""

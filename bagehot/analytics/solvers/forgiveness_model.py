@@ -13,10 +13,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bagehot.analytics.clearing import Clearing
-from bagehot.analytics.network import Floats, Indices, Mask
+from bagehot.analytics.network import Floats, Indices, Mask, Network
 from bagehot.analytics.solvency import assets_left
 from bagehot.analytics.solvers.aim import Aim
 from bagehot.analytics.solvers.program import Program, Sum, Term
+from bagehot.analytics.terms import Terms
 
 TIGHTENINGS = 30  # every round of `best_case` gives a valid limit, and a tighter one
 
@@ -56,15 +57,14 @@ class BestCase(NamedTuple):
     savable: Mask
 
 
-def best_case(before: Clearing, free: Mask) -> BestCase:
+def best_case(network: Network, terms: Terms, free: Mask) -> BestCase:
     """Each bank is let off all its `free` debts and any funding loss, and yet is paid on all its claims."""
-    network = before.network
     lightest = network.forgiving(free).owed
     rate = np.ones(network.size)
     for _ in range(TIGHTENINGS):
         books = network.external_assets, network.matrix.T @ rate, lightest
-        rate = before.terms.recovery_rate(*books)
-    return BestCase(rate, ~before.terms.fails(*books))
+        rate = terms.recovery_rate(*books)
+    return BestCase(rate, ~terms.fails(*books))
 
 
 class ForgivenessModel:
@@ -87,7 +87,7 @@ class ForgivenessModel:
         terms = before.terms
         at_worst = assets_left(network, terms, np.ones(network.size, bool))
         self._sure = goal.solvent | ((terms.lack(at_worst, 0.0, network.owed) <= 0) & ~terms.doomed)
-        best = best_case(before, free)
+        best = best_case(network, terms, free)
         self._best_rate = np.where(self._sure, 1.0, best.rate)
         self._savable = self._sure | best.savable
         self._unsure = free & ~self._sure[network.borrower]  # debts that need a product

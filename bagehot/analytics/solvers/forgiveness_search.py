@@ -10,8 +10,9 @@ from bagehot.analytics.network import Floats, Mask
 from bagehot.analytics.progress import Deadline, checkpoint
 from bagehot.analytics.solvency import shortfall
 from bagehot.analytics.solvers.debt_annealing import DebtAnnealing
-from bagehot.analytics.solvers.forgiveness_bound import forgiveness_bounds
+from bagehot.analytics.solvers.forgiveness_bound import DebtMarket
 from bagehot.analytics.solvers.forgiveness_model import ForgivenessModel, Goal, best_case
+from bagehot.analytics.solvers.haggling import haggle
 from bagehot.analytics.solvers.program import Program
 from bagehot.analytics.solvers.search import Search
 from bagehot.analytics.solvers.terms_forgiveness_model import TermsForgivenessModel
@@ -33,8 +34,16 @@ FIRST_HOPEFUL_SWEEPS = 30
 HOPEFUL_SWEEPS = 14
 CHOICES_A_TRY = 10  # hopeful rounds end once one for every so many choices has failed in a row
 SEED_SHARE = 0.35
-PRICE_SHARE = 0.12
-PRICE_STEPS = 500
+PRICE_STEPS = 600
+HAGGLING_STEPS = 300, 1000, 2000  # in each round
+GENTLE_SWEEPS = 20  # after each round
+LAST_GENTLE_SWEEPS = 500
+
+# Shares of the time that is left for local search, in the order of the work.
+STACK_PRICE_SHARE = 0.25
+PRICE_SHARE = 0.2
+HAGGLING_SHARE = 0.6  # for all rounds
+STEP_SHARE = 0.5  # for each step of a round, and for the last gentle one if cliffs are still to be crossed
 FIRST_SWEEPS = 8
 SWEEPS_GROWTH = 4
 CHOICES_A_SWEEP = 3  # longer rounds than this find no more
@@ -64,7 +73,7 @@ class ForgivenessSearch(Search[Mask]):
         self._last_state = before
         super().__init__(nothing, bound=float(most_gained - goal.price * least_forgiven), stake=float(stake))
         self.offer(nothing)
-        self.savable = best_case(before, goal.in_all_layers(goal.free)).savable
+        self.savable = best_case(network, before.terms, goal.in_all_layers(goal.free)).savable
         if least_forgiven > goal.cap * CLEARLY_OVER or not self.savable[goal.solvent].all():
             self.bound = -np.inf
 
@@ -101,20 +110,26 @@ class ForgivenessSearch(Search[Mask]):
     def _annealing(self) -> DebtAnnealing:
         return DebtAnnealing(self.before, self.goal, self.savable)
 
+    @property
+    def _choices(self) -> int:
+        return int(self.goal.free.sum()) * self.goal.layers
+
+    @property
+    def _has_many_choices(self) -> bool:
+        return self._choices >= MANY_CHOICES
+
     def run(self, deadline: Deadline, seeds: Iterable[Mask] = ()) -> None:
         """`seeds` are plans to start from on a large stack. They need not meet the conditions."""
         if self.proven or not self.goal.free.any():
             self.bound = self.value
             return
-        choices = self.goal.free.sum() * self.goal.layers
-        size = "few" if choices < MANY_CHOICES else "many"
-        if self.goal.liquidity and size == "many" and self.before.terms.is_plain and not deadline.passed:
-            self._price(deadline.share(PRICE_SHARE))
-        solvable = choices < TOO_MANY_CHOICES
+        size = "many" if self._has_many_choices else "few"
+        solvable = self._choices < TOO_MANY_CHOICES
         local = deadline.share(LOCAL_SHARE[size] if solvable else SOLVER_SHARE[size])
         if self.goal.layers == 1 or size == "few":
             self.search_locally(local)
         else:
+            self._price(local.share(STACK_PRICE_SHARE))
             self._adapt(seeds, local)
         if solvable and not self.proven and not deadline.passed:
             kind = ForgivenessModel if self.before.terms.is_plain else TermsForgivenessModel
@@ -122,15 +137,6 @@ class ForgivenessSearch(Search[Mask]):
             self.prove(self.model.program, deadline.share(SOLVER_SHARE[size]))
         if self.best.any():
             self._restore_idle(deadline.at_least(LEAST_RESTORING_SECONDS))
-
-    def _price(self, deadline: Deadline) -> None:
-        """The worst scenario's liquidity is at most any mean over the scenarios."""
-        aim = self.goal.aim
-        weight = aim.emphasis(np.zeros(self.network.size))
-        lead = float(weight @ aim.lead) if aim.worst else 0.0
-        for bound in forgiveness_bounds(self.before, self.goal, weight, PRICE_STEPS, deadline):
-            self.tighten(lead + bound)
-            checkpoint(f"bounding the gain: at most {self.bound:,.6g}")
 
     def _offer_each(self, plans: Iterable[Mask]) -> None:
         for plan in plans:
@@ -150,13 +156,47 @@ class ForgivenessSearch(Search[Mask]):
             )
             failures = 0 if self.value > value else failures + 1
 
+    def _price(self, deadline: Deadline) -> DebtMarket:
+        """Bound the objective. The worst scenario's liquidity is at most any mean over the scenarios."""
+        goal, aim = self.goal, self.goal.aim
+        weight = aim.emphasis(np.zeros(self.network.size))
+        lead = weight @ aim.lead if aim.worst else 0.0
+        start = goal.liquidity * float(weight @ aim.by_scenario(self.before.paid) - lead)
+        market = DebtMarket.of(self.before, goal, weight, deadline)
+        for bound in market.bounds(PRICE_STEPS, deadline):
+            self.tighten(bound - start)
+            checkpoint(f"bounding what a plan is worth: at most {self.bound:,.6g}")
+        return market
+
+    def _haggle(self, market: DebtMarket, deadline: Deadline) -> None:
+        for steps in HAGGLING_STEPS:
+            if self.proven or deadline.passed:
+                return
+            deal = haggle(market, self.before, steps, deadline.share(STEP_SHARE))
+            bettering = deadline.share(STEP_SHARE)
+            self._offer_each([deal.forgiven])
+            self._offer_each(self._annealing.descend(deal.forgiven, bettering.share(STEP_SHARE)))
+            self._offer_each(self._annealing.gentle(deal.forgiven, deal.solvent, GENTLE_SWEEPS, bettering))
+
+    def _search_by_prices(self, deadline: Deadline) -> None:
+        market = self._price(deadline.share(PRICE_SHARE))
+        self._haggle(market, deadline.share(HAGGLING_SHARE))
+        if not self.proven:
+            solvent = ~self.after(self.best).defaulted
+            gently = deadline.share(STEP_SHARE) if self._has_cliffs else deadline
+            self._offer_each(self._annealing.gentle(self.best, solvent, LAST_GENTLE_SWEEPS, gently))
+        if self._has_cliffs:
+            self._revive(deadline)
+
     def search_locally(self, deadline: Deadline) -> None:
-        """Hopeful rounds if there are cliffs to cross, then ever longer cautious ones."""
+        """Go by prices if there are many choices, or else by hope if there are cliffs. Then ever more cautiously."""
         if self.value == -np.inf:
             self.offer(self.goal.free)
         if self.proven or not self.goal.free.any() or deadline.passed:
             return
-        if self._has_cliffs:
+        if self._has_many_choices and self.goal.layers == 1 and not self.goal.receipts.any():
+            self._search_by_prices(deadline)
+        elif self._has_cliffs:
             hopeful = deadline.share(HOPEFUL_SHARE)
             self._offer_each(self._annealing.hopeful_for_all(self.best, FIRST_HOPEFUL_SWEEPS, hopeful))
             self._revive(hopeful)

@@ -1,32 +1,27 @@
-"""Moving the prices of a priced bound down its subgradient, by Adam (Kingma and Ba 2015)."""
+"""Moving the prices of a priced bound down its subgradient."""
 
 import numpy as np
 
+from bagehot.analytics.kernels import adam
 from bagehot.analytics.network import Floats
+from bagehot.analytics.solvers.schedule import Schedule
 
-FIRST_STEP = 0.25  # as a share of a price, plus SMALL_PRICE
-LAST_STEP = 0.001
-SMALL_PRICE = 0.5
-MOMENTUM = 0.8
-SCALE_MEMORY = 0.98
+SHRINKING = Schedule(0.25, 0.004)  # steps, as a share of a price
 ROUNDING = 1e-11  # of the sums that make up a bound, added to it
 
 
 class PriceDescent:
-    """Prices that are not negative, each moved in proportion to its size."""
+    """Moves `prices` in place. They stay at 0 or above, unless they are `signed`."""
 
-    def __init__(self, start: Floats) -> None:
-        self.prices = start
-        self._mean = np.zeros(len(start))
-        self._square = np.zeros(len(start))
-        self._steps = 0
+    def __init__(self, prices: Floats, *, signed: bool = False, steps: Schedule = SHRINKING) -> None:
+        self.prices = prices
+        self._lowest = -adam.HIGHEST_PRICE if signed else 0.0
+        self._sizes = steps
+        self._mean = np.zeros(len(prices))
+        self._square = np.zeros(len(prices))
+        self._count = 0
 
     def step(self, surplus: Floats, done: float) -> None:
-        """Lower the prices of what is in surplus, and raise the others. Steps shrink as `done` goes to 1."""
-        self._steps += 1
-        self._mean += (1 - MOMENTUM) * (surplus - self._mean)
-        self._square += (1 - SCALE_MEMORY) * (surplus * surplus - self._square)
-        unbiased = np.sqrt(1 - SCALE_MEMORY**self._steps) / (1 - MOMENTUM**self._steps)
-        step = unbiased * FIRST_STEP * (LAST_STEP / FIRST_STEP) ** done
-        direction = self._mean / (np.sqrt(self._square) + 1e-300)
-        self.prices = np.maximum(self.prices - step * (self.prices + SMALL_PRICE) * direction, 0.0)
+        """Lower the prices of what is in surplus, and raise the others. `done` goes from 0 to 1."""
+        self._count += 1
+        adam.step(self.prices, self._mean, self._square, surplus, self._sizes.at(done), self._count, self._lowest)
