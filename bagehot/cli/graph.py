@@ -1,6 +1,7 @@
 """The commands that store, list, export and query networks."""
 
 import json
+import warnings
 from argparse import ArgumentParser
 from typing import Any
 
@@ -102,7 +103,10 @@ def query(parser: ArgumentParser, words: list[str]) -> None:
         elif arguments.cypher is not None:
             rows = client.cypher(arguments.cypher, given, timeout=arguments.timeout)
         else:
-            rows = client.query(arguments.name, **given | {"timeout": arguments.timeout})
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always", UserWarning)
+                rows = client.query(arguments.name, **given | {"timeout": arguments.timeout})
+            output.warn(str(warning.message) for warning in caught if warning.category is UserWarning)
     if arguments.csv and not arguments.json:
         from bagehot.report.export import as_csv
 

@@ -12,7 +12,7 @@ _LISTED = ("id", "state", "analysis", "network", "label", "submitted")
 
 
 def _show(arguments: Namespace, job: dict[str, Any]) -> None:
-    keys = (*_LISTED, "finished", "progress", "attempts", "parameters", "timings", "summary", "error")
+    keys = (*_LISTED, "write", "finished", "progress", "attempts", "parameters", "timings", "summary", "error")
     output.answer(arguments, job, lambda: terminal.print_facts({key: job[key] for key in keys}))
 
 

@@ -55,6 +55,9 @@ def submit(parser: ArgumentParser, words: list[str]) -> None:
     analysis_options.add_analysis(parser, words)
     parser.add_argument("network", metavar="NAME", help="a stored network")
     parser.add_argument("--label", help="the prefix of the properties written (default: the analysis' name)")
+    parser.add_argument(
+        "--write", choices=("all", "banks", "none"), default="all", help="what goes on the graph (default: all)"
+    )
     if "evaluate" in words:
         parser.add_argument("--plan", metavar="JOB", help="judge the plan of this earlier job")
     parser.add_argument("--wait", action="store_true", help="wait, and print the result")
@@ -67,7 +70,7 @@ def submit(parser: ArgumentParser, words: list[str]) -> None:
     add("--upstream", metavar="BANK", help="only the banks that can affect this one")
     arguments = parser.parse_args(words)
     check_format(arguments.output or "")
-    selection = {key: getattr(arguments, key) for key in ("label", "around", "hops", "upstream")}
+    selection = {key: getattr(arguments, key) for key in ("label", "write", "around", "hops", "upstream")}
     selection |= {"where": options.pairs(arguments.where, "--where")}
     with bagehot.Client() as client:
         job = client.submit(

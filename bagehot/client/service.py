@@ -100,7 +100,8 @@ class Client(Connections):
 
     def network(self, name: str, **selection: Any) -> Network:
         """A stored network, or the part chosen by `where`, `around` and `hops`, or `upstream`."""
-        from bagehot.queries.pull import Selection, pull
+        from bagehot.queries.pull import pull
+        from bagehot.queries.selection import Selection
 
         stored = networks.describe(self.database, name)
         return pull(self.database, stored, Selection(**selection), stored["properties"], with_holdings=True).network
@@ -160,6 +161,7 @@ class Client(Connections):
         network: str,
         *,
         label: str | None = None,
+        write: str = "all",
         where: Mapping[str, Any] | None = None,
         around: str | None = None,
         hops: int | None = None,
@@ -174,6 +176,7 @@ class Client(Connections):
             analysis: Its name, such as "bailout".
             network: The stored network.
             label: The prefix of the properties written; the analysis' name by default.
+            write: What goes on the graph: "all", "banks" or "none", which leaves the label as it is.
             where: Only the banks with these properties.
             around: Only the banks near this one.
             hops: How near, in debts either way; 1 by default.
@@ -187,9 +190,12 @@ class Client(Connections):
         """
         from bagehot import analyses
         from bagehot.ingest.option_files import read_parameters
-        from bagehot.queries.pull import Selection, properties_for, pull
+        from bagehot.queries.pull import properties_for, pull
+        from bagehot.queries.selection import Selection
 
         declared = analyses.find(analysis)
+        if write not in jobs.WRITES:
+            raise InputError(f"--write must be one of {', '.join(jobs.WRITES)}, but is {write!r}.")
         if plan is not None:
             options |= self._plan_of(self.job(plan), analysis, options)
         parameters = read_parameters(declared, options, reading)
@@ -197,8 +203,10 @@ class Client(Connections):
         selection = Selection(dict(where or {}), around, hops, upstream, funding=has_funding or None)
         label = checked_label(analysis if label is None else label)
         stored = networks.describe(self.database, network)
-        keys = [labels.key(label, column) for column in declared.all_bank_columns]
-        labels.check_free(label, keys, stored, self.database.transact(lambda run: labels.of_load(run, stored["load"])))
+        if write != "none":
+            keys = [labels.key(label, column) for column in declared.all_bank_columns]
+            present = self.database.transact(lambda run: labels.of_load(run, stored["load"]))
+            labels.check_free(label, keys, stored, present)
         banks = stored["banks"]
         named = parameters.named_banks(), parameters.named_debts()
         if selection or parameters.needs_network or not networks.holds(self.database, network, *named):
@@ -212,6 +220,7 @@ class Client(Connections):
             "network": network,
             "load": stored["load"],
             "label": label,
+            "write": write,
             "parameters": parameters.model_dump(mode="json"),
             "selection": {key: value for key, value in asdict(selection).items() if key != "funding" or value},
             "lane": "long" if parameters.long else "quick",

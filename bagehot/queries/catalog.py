@@ -6,13 +6,14 @@ A file's first line describes it. Each line `// $name = JSON` gives a parameter 
 
 import json
 import re
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib import resources
-from typing import Any
+from typing import Any, NamedTuple
 
 from bagehot.errors import BagehotError, InputError
-from bagehot.queries import labels, networks
+from bagehot.queries import jobs, labels, networks
 from bagehot.queries.database import Database, Row
 from bagehot.queries.read_only import read
 
@@ -59,11 +60,25 @@ def _bind(query: NamedQuery, given: Mapping[str, Any]) -> Row:
     return bound
 
 
-def _writers(database: Database, query: NamedQuery, bound: Row) -> set[str]:
-    """The load and the jobs whose results the query reads; an error unless those are whole."""
+class _Sources(NamedTuple):
+    load: str
+    labels: dict[str, Row]  # those that a query reads
+
+
+def _lacking(database: Database, load: str, name: str, label: Row | None) -> str:
+    """Why a label may lack a column, and what to do."""
+    if unwritten := jobs.last_unwritten(database, load, name, label["number"] if label else 0):
+        return f"Job {unwritten} ran with --write none. See `bagehot result {unwritten}`, or submit it with --write all"
+    if label and label["write"] == "banks":
+        return f"Job {label['job']} ran with --write banks. Submit an analysis that gives it, with --write all"
+    return "Submit that analysis first"
+
+
+def _sources(database: Database, query: NamedQuery, bound: Row) -> _Sources:
+    """The load and the labels whose results the query reads; an error unless those are whole."""
     load = networks.describe(database, bound["network"])["load"]
     present = database.transact(lambda run: labels.of_load(run, load))
-    writers = {load}
+    used = {}
     required = re.sub(r"coalesce\([^)]*\)", "", query.cypher)
     for parameter, column in re.findall(r"\$(label|other) \+ '_(\w+)'", required):
         name = bound[parameter]
@@ -79,19 +94,27 @@ def _writers(database: Database, query: NamedQuery, bound: Row) -> set[str]:
         ]
         if name not in having:
             raise InputError(
-                f"Network {bound['network']!r} has no {column} under label {name!r}. Submit that analysis first, or "
+                f"Network {bound['network']!r} has no {column} under label {name!r}. "
+                f"{_lacking(database, load, name, present.get(name))}, or "
                 f"add --param {parameter}=LABEL (labels that have it: {', '.join(having) or 'none'})."
             )
-        writers.add(present[name]["job"])
-    return writers
+        used[name] = {key: present[name][key] for key in ("job", "number")}
+    return _Sources(load, used)
 
 
 def run_named(database: Database, query: NamedQuery, given: Mapping[str, Any], timeout: float) -> list[Row]:
     bound = _bind(query, given)
-    writers = _writers(database, query, bound)
+    sources = _sources(database, query, bound)
     if "bank" in bound and not database.run("MATCH (b:Bank {network: $network, id: $bank}) RETURN 1", **bound):
         raise InputError(f"Network {bound['network']!r} has no bank {bound['bank']!r}. Check --param bank.")
     rows = read(database, query.cypher, bound, timeout)
-    if _writers(database, query, bound) != writers:
+    if _sources(database, query, bound) != sources:
         raise BagehotError("The results were rewritten while the query ran. Run it again.")
+    for name, label in sources.labels.items():
+        if later := jobs.last_unwritten(database, sources.load, name, label["number"]):
+            warnings.warn(
+                f"Label {name!r} holds the results of job {label['job']}. The later job {later} ran with --write none: "
+                f"see `bagehot result {later}`.",
+                stacklevel=3,
+            )
     return rows

@@ -15,6 +15,7 @@ from bagehot.queries.batching import batches
 from bagehot.queries.database import Database, Row, Transaction
 
 ACTIVE = ("queued", "running")
+WRITES = ("all", "banks", "none")  # what a job may put on the graph
 MAX_ATTEMPTS = 4
 BLOB_BYTES = 4 * 2**20
 _JSON_FIELDS = ("parameters", "selection", "summary", "timings")
@@ -37,7 +38,8 @@ class Claim:
 
 
 def _record(node: Row) -> Row:
-    record: Row = dict.fromkeys(_OPTIONAL) | {key: value for key, value in node.items() if key != "touched"}
+    record: Row = dict.fromkeys(_OPTIONAL) | {"write": "all"}
+    record |= {key: value for key, value in node.items() if key != "touched"}
     record |= {key: json.loads(record[key]) for key in _JSON_FIELDS if record[key]}
     return record | {key: record[key].iso_format() for key in ("submitted", "started", "finished") if record[key]}
 
@@ -86,6 +88,18 @@ def listed(database: Database, network: str | None = None) -> list[Row]:
         "MATCH (j:Job) WHERE $network IS NULL OR j.network = $network RETURN properties(j) AS job ORDER BY j.number"
     )
     return [_record(row["job"]) for row in database.run(cypher, network=network)]
+
+
+def last_unwritten(database: Database, load: str, label: str, after: int) -> str | None:
+    """The last job under this label that succeeded with `--write none`, of those numbered above `after`."""
+    found = database.run(
+        """MATCH (j:Job {load: $load, label: $label, write: 'none', state: 'succeeded'}) WHERE j.number > $after
+        RETURN j.id AS id ORDER BY j.number DESC LIMIT 1""",
+        load=load,
+        label=label,
+        after=after,
+    )
+    return found[0]["id"] if found else None
 
 
 def end(run: Transaction, job: str, state: str, **fields: str) -> None:

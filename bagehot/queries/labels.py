@@ -37,7 +37,7 @@ def of_load(run: Transaction, load: str) -> dict[str, Row]:
         load=load,
         active=list(ACTIVE),
     )
-    return {row["label"]["name"]: {"asset_keys": []} | row["label"] for row in found}
+    return {row["label"]["name"]: {"asset_keys": [], "write": "all"} | row["label"] for row in found}
 
 
 def check_free(label: str, keys: Sequence[str], stored: Row, others: dict[str, Row]) -> None:

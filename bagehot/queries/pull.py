@@ -1,75 +1,37 @@
 """Pulling a stored network, or the part of it that a selection names, into arrays."""
 
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
-from dataclasses import dataclass, field, replace
-from typing import Any
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
+import polars as pl
 
 from bagehot.analytics.names import name_column
-from bagehot.analytics.network import Indices, Network
+from bagehot.analytics.network import Floats, Indices, Network
 from bagehot.analytics.progress import checkpoint
 from bagehot.analytics.stated_terms import OWN_COLUMNS, find_property
 from bagehot.errors import BagehotError, InputError
 from bagehot.queries import assets
 from bagehot.queries.batching import BY_ELEMENT, batches
+from bagehot.queries.changes import Written, as_column
 from bagehot.queries.database import Database, Row
-from bagehot.queries.networks import BANKS_OF, NetworkChanged, holds
+from bagehot.queries.networks import NetworkChanged
+from bagehot.queries.selection import Selection, by_id
 
-DEBTS_A_PULL = 500_000
-_ONE_BANK = "MATCH (s:Bank {network: $network, id: $bank}) USING INDEX s:Bank(network, id)"
-DEBTS = """
-UNWIND $elements AS element MATCH (b) WHERE elementId(b) = element
-WITH b, b.row AS borrower MATCH (b)-[r:OWES]->(l) {}
-RETURN count(*) AS count, collect(borrower * $banks + l.row) AS pair,
-       collect(r.amount) AS amount, collect(r.row) AS row"""
+DEBTS_A_PULL = 50_000
+PULLS_AT_ONCE = 2  # Neo4j gives a query one core
+DEBTS = (
+    BY_ELEMENT
+    + """ MATCH (b)-[r:OWES]->(l) {inside}
+RETURN count(*) AS count, collect(i) AS borrower, collect(elementId(l)) AS lender,
+       collect(r.amount) AS amount, collect(r.row) AS row {further}"""
+)
 _BOUNDARY = f"""{BY_ELEMENT}
 CALL (b) {{ MATCH (b)-[r:OWES]->(l) WHERE NOT l.row IN $rows RETURN sum(r.amount) AS debts }}
 CALL (b) {{ MATCH (b)<-[r:OWES]-(l) WHERE NOT l.row IN $rows RETURN sum(r.amount) AS claims }}
 WITH i, debts, claims ORDER BY i RETURN collect(debts) AS debts, collect(claims) AS claims"""
-
-
-@dataclass(frozen=True)
-class Selection:
-    """Banks with these properties, within `hops` debts of a bank, or upstream of one. All given must hold.
-
-    With `funding` losses, which pass from lender to borrower, every bank that is linked at all is upstream.
-    """
-
-    where: Mapping[str, Any] = field(default_factory=dict)
-    around: str | None = None
-    hops: int | None = None
-    upstream: str | None = None
-    funding: bool | None = None
-
-    def __post_init__(self) -> None:
-        if self.hops is not None and (self.around is None or not isinstance(self.hops, int) or self.hops < 0):
-            raise InputError("--hops must be a whole number of 0 or more, and goes with --around BANK.")
-        if self.around is not None and self.upstream is not None:
-            raise InputError("Give --around or --upstream, not both.")
-
-    def __bool__(self) -> bool:
-        return bool(self.where) or self.around is not None or self.upstream is not None
-
-    def cypher(self) -> tuple[str, Row]:
-        """Clauses that bind each selected bank to `b` once, and their parameters."""
-        clauses = BANKS_OF
-        conditions = []
-        if self.around is not None:
-            clauses = (
-                f"{_ONE_BANK} MATCH (s)-[:OWES*0..{1 if self.hops is None else int(self.hops)}]-(b) WITH DISTINCT b"
-            )
-        elif self.upstream is not None:
-            clauses = f"{_ONE_BANK} MATCH (s){'' if self.funding else '<'}-[:OWES*0..]-(b) WITH DISTINCT b"
-        for key, value in self.where.items():
-            readings = [value, {"true": True, "false": False}.get(str(value), value)]
-            with suppress(ValueError):
-                readings.append(float(value))
-            conditions.append({"key": key, "readings": readings})
-        if conditions:
-            clauses += " WITH b WHERE all(c IN $conditions WHERE b[c.key] IN c.readings)"
-        return clauses, {"bank": self.upstream if self.around is None else self.around, "conditions": conditions}
 
 
 @dataclass(frozen=True)
@@ -82,6 +44,15 @@ class Pulled:
     warnings: list[str]
     whole: bool
     holding_rows: Indices | None = None
+    written: Written | None = None
+
+
+class _Debts(NamedTuple):
+    borrower: Indices
+    lender: Indices
+    amount: Floats
+    row: Indices
+    further: dict[str, pl.Series]  # by property
 
 
 def _edited(name: str) -> BagehotError:
@@ -95,75 +66,113 @@ def properties_for(stored: Row, columns: Sequence[str]) -> list[str]:
     return [key for key in dict.fromkeys(keys) if key not in OWN_COLUMNS]
 
 
-def _by_id(database: Database, stored: Row, selection: Selection) -> Selection:
-    """With the id of a bank that the selection gives by name."""
-    option = "upstream" if selection.around is None else "around"
-    bank = getattr(selection, option)
-    key = name_column(stored["properties"])
-    if bank is None or key is None or holds(database, stored["name"], [bank], []):
-        return selection
-    found = database.run(
-        f"{BANKS_OF} WHERE b[$key] = $bank RETURN b.id AS id", network=stored["name"], key=key, bank=bank
-    )
-    return replace(selection, **{option: found[0]["id"]}) if len(found) == 1 else selection
-
-
 def pull(
     database: Database,
     stored: Row,
     selection: Selection | None = None,
     properties: Sequence[str] = (),
     with_holdings: bool = False,
+    label: Row | None = None,
 ) -> Pulled:
-    """`stored` is the network's record. Raises NetworkChanged unless that load stayed live throughout."""
+    """`stored` is the network's record. Raises NetworkChanged unless that load stayed live throughout.
+
+    Given the record of a complete `label`, a pull of the whole network also brings what is written under it.
+    """
     try:
-        return _pull(
-            database, stored, _by_id(database, stored, selection or Selection()), list(properties), with_holdings
-        )
+        selection = by_id(database, stored, selection or Selection())
+        is_usable = label is not None and label["state"] == "complete" and not selection
+        return _pull(database, stored, selection, list(properties), with_holdings, label if is_usable else None)
     finally:  # reads are not snapshots, so whatever was seen, or went wrong, counts only if this holds
         if not database.run("MATCH (l:Load {id: $load, state: 'live'}) RETURN 1", load=stored["load"]):
             raise NetworkChanged
 
 
-def _pull(database: Database, stored: Row, selection: Selection, keys: list[str], with_holdings: bool) -> Pulled:
-    name = stored["name"]
-    (clauses, parameters) = selection.cypher()
+def _pull_banks(database: Database, stored: Row, selection: Selection, keys: list[str]) -> Row:
+    """Columns in the order of the stored rows. `further` has a column for each of `keys`."""
+    clauses, parameters = selection.cypher()
     banks = database.run(
         f"""{clauses} RETURN collect(elementId(b)) AS elements, collect(b.id) AS ids, collect(b.row) AS rows,
         collect(b.external_assets) AS assets, collect(b.external_liabilities) AS liabilities
         {", collect([key IN $keys | b[key]]) AS further" if keys else ""}""",
-        network=name,
+        network=stored["name"],
         keys=keys,
         **parameters,
     )[0]
     size = len(banks["elements"])
     if selection and not size:
         known = ", ".join(stored["properties"][:12]) or "none"
-        raise InputError(f"No bank of {name!r} matches the selection. Check ids and values (properties: {known}).")
+        raise InputError(
+            f"No bank of {stored['name']!r} matches the selection. Check ids and values (properties: {known})."
+        )
     if any(len(column) != size for column in banks.values()) or (not selection and size != stored["banks"]):
-        raise _edited(name)  # collect() drops nulls, which would shift one column against the others
+        raise _edited(stored["name"])  # collect() drops nulls, which would shift one column against the others
     order = np.argsort(banks["rows"]).tolist()
     banks = {key: [column[at] for at in order] for key, column in banks.items()}
+    return banks | {"further": dict(zip(keys, zip(*banks.get("further", ()), strict=True), strict=True))}
+
+
+def _joined(pages: list[_Debts]) -> _Debts:
+    """In the order of their stored rows, with those further properties that every debt has."""
+    *columns, further = zip(*pages, strict=True)
+    borrower, lender, amount, row = map(np.concatenate, columns)
+    order = np.argsort(row, kind="stable")
+    whole = {}
+    for key in further[0]:
+        parts = [page[key] for page in further if len(page[key])]
+        if sum(map(len, parts)) == len(row) and len({part.dtype for part in parts}) == 1:
+            whole[key] = pl.concat(parts).gather(order)
+    return _Debts(borrower[order], lender[order], amount[order], row[order], whole)
+
+
+def _pull_debts(database: Database, stored: Row, elements: list[str], inside: Row, keys: list[str]) -> _Debts:
+    """Those among these banks. `inside` has the banks' `rows`, unless they are all.
+
+    A lender comes as its element id, since reading a property of it would take Neo4j as long as all the rest.
+    """
+    cypher = DEBTS.format(
+        inside="WHERE l.row IN $rows" if inside else "",
+        further="".join(f", collect(r[$keys[{at}]]) AS c{at}" for at in range(len(keys))),
+    )
+    position = {element: at for at, element in enumerate(elements)}
+
+    def pull_page(part: slice) -> _Debts:
+        page = database.run(cypher, elements=elements[part], keys=keys, **inside)[0]
+        lender = list(map(position.get, page["lender"]))
+        if None in lender or any(len(page[key]) != page["count"] for key in ("amount", "row")):
+            raise _edited(stored["name"])
+        return _Debts(
+            borrower=part.start + np.array(page["borrower"], np.int32),
+            lender=np.array(lender, np.int32),
+            amount=np.array(page["amount"], float),
+            row=np.array(page["row"], np.int64),
+            further={key: as_column(page[f"c{at}"]) for at, key in enumerate(keys)},
+        )
 
     pages = []
+    page_size = max(DEBTS_A_PULL * stored["banks"] // (stored["exposures"] + stored["banks"]), 1)
+    pool = ThreadPoolExecutor(PULLS_AT_ONCE)
+    try:
+        for page in pool.map(pull_page, batches(len(elements), page_size)):
+            checkpoint()
+            pages.append(page)
+    finally:
+        pool.shutdown(cancel_futures=True)
+    return _joined(pages)
+
+
+def _pull(
+    database: Database, stored: Row, selection: Selection, keys: list[str], with_holdings: bool, label: Row | None
+) -> Pulled:
+    name = stored["name"]
+    banks = _pull_banks(database, stored, selection, keys + (label["bank_keys"] if label else []))
+    size = len(banks["elements"])
     inside = {"rows": banks["rows"]} if selection else {}
-    cypher = DEBTS.format("WHERE l.row IN $rows" if selection else "")
-    for part in batches(size, max(DEBTS_A_PULL * stored["banks"] // (stored["exposures"] + stored["banks"]), 1)):
-        checkpoint()
-        page = database.run(cypher, elements=banks["elements"][part], banks=stored["banks"], **inside)[0]
-        if any(len(page[key]) != page["count"] for key in ("pair", "amount", "row")):
-            raise _edited(name)
-        pages.append(
-            (np.array(page["pair"], np.int64), np.array(page["amount"], float), np.array(page["row"], np.int64))
-        )
-    pair, amount, debt_rows = (np.concatenate(column) for column in zip(*pages, strict=True))
-    borrower, lender = np.divmod(pair, stored["banks"])
+    debts = _pull_debts(database, stored, banks["elements"], inside, label["debt_keys"] if label else [])
     external = np.array(banks["assets"], float)
     liabilities = np.array(banks["liabilities"], float)
     warnings = []
     owed_beyond = None
     if selection:
-        borrower, lender = np.searchsorted(banks["rows"], borrower), np.searchsorted(banks["rows"], lender)
         across = database.run(_BOUNDARY, elements=banks["elements"], **inside)[0]
         owed_beyond = np.array(across["debts"], float)
         external, liabilities = external + across["claims"], liabilities + owed_beyond
@@ -172,10 +181,10 @@ def _pull(database: Database, stored: Row, selection: Selection, keys: list[str]
             f"({sum(across['debts']):,.6g}) count as external liabilities, and their claims on the others "
             f"({sum(across['claims']):,.6g}) as external assets at face value, before any shock."
         )
-    network = Network.from_debts(borrower, lender, amount, external, liabilities, banks["ids"])
-    if len(network.amount) != len(amount) or (not selection and len(amount) != stored["exposures"]):
+    network = Network.from_debts(debts.borrower, debts.lender, debts.amount, external, liabilities, banks["ids"])
+    if len(network.amount) != len(debts.row) or (not selection and len(debts.row) != stored["exposures"]):
         raise _edited(name)
-    properties = {key: [row[at] for row in banks["further"]] for at, key in enumerate(keys)}
+    properties = {key: list(banks["further"][key]) for key in keys}
     network = replace(network, properties=properties, reconstructed=stored["reconstructed"], owed_beyond=owed_beyond)
     holding_rows = None
     if with_holdings and stored["holdings"]:
@@ -187,4 +196,8 @@ def _pull(database: Database, stored: Row, selection: Selection, keys: list[str]
             warnings.append(
                 "Any fire sales are those of the subgraph alone: sales by the banks outside it are left out."
             )
-    return Pulled(network, banks["elements"], np.sort(debt_rows), warnings, size == stored["banks"], holding_rows)
+    written = None
+    if label:
+        columns = {key: as_column(banks["further"][key]) for key in label["bank_keys"]}
+        written = Written(label["job"], columns, debts.further)
+    return Pulled(network, banks["elements"], debts.row, warnings, size == stored["banks"], holding_rows, written)

@@ -4,18 +4,24 @@ import json
 import time
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from bagehot.analyses.result import Result
+from bagehot.analytics.network import Mask
 from bagehot.analytics.progress import checkpoint
 from bagehot.queries import assets, jobs, labels
 from bagehot.queries.batching import BATCH, BY_ELEMENT, Statement, batches
+from bagehot.queries.changes import Written, changed_rows
 from bagehot.queries.database import Database, Row, Transaction
 from bagehot.queries.pull import Pulled
 
 ASSET_COLUMNS = ("sold", "price_fall", "fire_sale_loss")
+_NO_LABEL: Row = {"job": None, "state": None, "number": 0} | {kind: [] for kind in labels.KINDS}
+PIECES_A_TRANSACTION = 3  # of a stored result
 
 
 def _assignments(target: str, index: str, table: pl.DataFrame) -> tuple[str, Row]:
@@ -24,24 +30,29 @@ def _assignments(target: str, index: str, table: pl.DataFrame) -> tuple[str, Row
     return " SET " + cypher, {f"c{at}": column.to_list() for at, column in enumerate(table)}
 
 
-def bank_statements(pulled: Pulled, table: pl.DataFrame) -> Iterator[Statement]:
-    for part in batches(table.height, BATCH // 5):
-        cypher, columns = _assignments("b", "i", table[part])
-        yield BY_ELEMENT + cypher, {"elements": pulled.elements[part], **columns}
+def bank_statements(pulled: Pulled, table: pl.DataFrame, changed: Mask | None = None) -> Iterator[Statement]:
+    """For the `changed` banks, or else all."""
+    banks = np.arange(table.height) if changed is None else np.flatnonzero(changed)
+    for part in batches(len(banks), BATCH // 5):
+        cypher, columns = _assignments("b", "i", table[banks[part]])
+        yield BY_ELEMENT + cypher, {"elements": [pulled.elements[bank] for bank in banks[part].tolist()], **columns}
 
 
-def debt_statements(pulled: Pulled, table: pl.DataFrame) -> Iterator[Statement]:
-    """Walk each borrower's debts, and find a debt's value in a list by its stored row number.
+def debt_statements(pulled: Pulled, table: pl.DataFrame, changed: Mask | None = None) -> Iterator[Statement]:
+    """For all the debts of each borrower that has a `changed` one, or else of every borrower.
 
+    Walk each borrower's debts, and find a debt's value in a list by its stored row number.
     A subgraph skips rows, so each borrower's stretch of rows is laid out with nulls in the gaps.
     """
-    for part in batches(table.height, BATCH):
-        rows = pulled.debt_rows[part]
-        borrowers, first, which = np.unique(pulled.network.borrower[part], return_index=True, return_inverse=True)
+    borrower = pulled.network.borrower
+    debts = np.arange(table.height) if changed is None else np.flatnonzero(np.isin(borrower, borrower[changed]))
+    for part in batches(len(debts), BATCH):
+        rows = pulled.debt_rows[debts[part]]
+        borrowers, first, which = np.unique(borrower[debts[part]], return_index=True, return_inverse=True)
         low, high = rows[first], rows[np.append(first[1:], len(rows)) - 1]
         shift = np.cumsum(high - low + 1) - high - 1
         source = np.full((high - low + 1).sum(), -1)
-        source[rows + shift[which]] = np.arange(part.start, part.stop)
+        source[rows + shift[which]] = debts[part]
         cypher, columns = _assignments("r", "at", table.select(pl.all().gather(pl.Series(source).replace(-1, None))))
         yield (
             f"""{BY_ELEMENT} WITH b, $low[i] AS low, $high[i] AS high, $shift[i] AS shift
@@ -64,38 +75,48 @@ def _asset_statements(stored: Row, pulled: Pulled, result: Result, label: str) -
     yield from assets.result_statements(stored, pulled.elements, holdings.first, rows, by_asset, by_holding)
 
 
-def write_back(
-    database: Database, claim: jobs.Claim, stored: Row, pulled: Pulled, result: Result, timings: dict[str, float]
-) -> None:
-    """Write the properties and the stored result, then complete the label and the job together."""
-    started = time.perf_counter()
+class Properties(NamedTuple):
+    """What a job puts on the graph, under the names that it has there."""
+
+    banks: pl.DataFrame
+    debts: pl.DataFrame
+    asset_keys: list[str]
+
+    @classmethod
+    def of(cls, result: Result, label: str, write: str) -> "Properties":
+        named = partial(labels.key, label)
+        banks = result.banks.drop("bank", "name", strict=False).rename(named)
+        if write == "banks":
+            return cls(banks, pl.DataFrame(), [])
+        debts = result.exposures.drop("borrower", "lender", "amount").rename(named)
+        return cls(banks, debts, [] if result.holdings is None else list(map(named, ASSET_COLUMNS)))
+
+    @property
+    def keys(self) -> dict[str, list[str]]:
+        return dict(zip(labels.KINDS, (self.banks.columns, self.debts.columns, self.asset_keys), strict=True))
+
+
+def _write_label(
+    database: Database, claim: jobs.Claim, stored: Row, pulled: Pulled, result: Result, properties: Properties
+) -> bool:
+    """Take the job's label, and write its properties. False if a later job has the label."""
     job = claim.job
     load = job["load"]
     label = job["label"]
-    banks, debts = (
-        table.rename(lambda column: labels.key(label, column))
-        for table in (
-            result.banks.drop("bank", "name", strict=False),
-            result.exposures.drop("borrower", "lender", "amount"),
-        )
-    )
-    keys = {"bank_keys": banks.columns, "debt_keys": debts.columns, "asset_keys": []}
-    if result.holdings is not None:
-        keys["asset_keys"] = [labels.key(label, column) for column in ASSET_COLUMNS]
+    keys = properties.keys
 
     def begin(run: Transaction) -> Row | None:
-        """Take the label, and return the keys that it had; None if a later job has it."""
+        """Returns the keys that the label had; None if it cannot be taken."""
         labels.lock_live(run, load)
         jobs.fence(run, claim)
-        jobs.drop_blobs(run, job["id"])
         present = labels.of_load(run, load)
-        old = present.get(label, {"bank_keys": [], "debt_keys": [], "asset_keys": [], "number": 0})
+        old = present.get(label, _NO_LABEL)
         if old["number"] > job["number"] and (old["state"] == "complete" or old["active"]):
             return None
-        labels.check_free(label, banks.columns, stored, present)
+        labels.check_free(label, keys["bank_keys"], stored, present)
         either = {kind: sorted({*old[kind], *new}) for kind, new in keys.items()}
-        mine = {"job": job["id"], "number": job["number"], "analysis": job["analysis"], "network": job["network"]}
-        labels.mark(run, load, label, state="incomplete", **mine, **either)
+        mine = {key: job[key] for key in ("number", "analysis", "network", "write")}
+        labels.mark(run, load, label, state="incomplete", job=job["id"], **mine, **either)
         return old
 
     def write(statement: Statement) -> bool:
@@ -112,30 +133,49 @@ def write_back(
     def statements(old: Row) -> Iterator[Statement]:
         stale = ([key for key in old[kind] if not pulled.whole or key not in new] for kind, new in keys.items())
         yield from labels.wipe(database, stored, *stale)
-        yield from bank_statements(pulled, banks)
-        yield from debt_statements(pulled, debts)
-        yield from _asset_statements(stored, pulled, result, label)
+        written = pulled.written
+        if written is None or (old["job"], old["state"]) != (written.job, "complete"):
+            written = Written("", {}, {})
+        yield from bank_statements(pulled, properties.banks, changed_rows(properties.banks, written.banks))
+        if properties.debts.columns:
+            yield from debt_statements(pulled, properties.debts, changed_rows(properties.debts, written.debts))
+        if properties.asset_keys:
+            yield from _asset_statements(stored, pulled, result, label)
 
     old = database.transact(begin)
-    if old is None or not all(map(write, statements(old))):
+    return old is not None and all(map(write, statements(old)))
+
+
+def write_back(
+    database: Database, claim: jobs.Claim, stored: Row, pulled: Pulled, result: Result, timings: dict[str, float]
+) -> None:
+    """Write the properties and the stored result, then complete the label and the job together."""
+    started = time.perf_counter()
+    job = claim.job
+    load = job["load"]
+    label = job["label"]
+    properties = None if job["write"] == "none" else Properties.of(result, label, job["write"])
+    if properties is not None and not _write_label(database, claim, stored, pulled, result, properties):
         later = f"A later job has label {label!r}, so this result is not on the graph."
         result = replace(result, warnings=[*result.warnings, later])
     pieces = jobs.blob_pieces(result.pack())
+    groups = [pieces[part] for part in batches(len(pieces), PIECES_A_TRANSACTION)]
 
-    def keep_some(run: Transaction) -> Row:
+    def keep(run: Transaction, group: int) -> Row:
         record = jobs.fence(run, claim)
-        run("UNWIND $pieces AS piece CREATE (b:Blob {job: $job}) SET b += piece", job=job["id"], pieces=pieces[:3])
+        if group == 0:  # an earlier attempt may have left some
+            jobs.drop_blobs(run, job["id"])
+        run("UNWIND $pieces AS piece CREATE (b:Blob {job: $job}) SET b += piece", job=job["id"], pieces=groups[group])
         return record
 
-    while len(pieces) > 3:
-        database.transact(keep_some)
-        del pieces[:3]
+    for group in range(len(groups) - 1):
+        database.transact(partial(keep, group=group))
 
     def finish(run: Transaction) -> None:
         labels.lock_live(run, load)
-        record = keep_some(run)
-        if labels.owner(run, load, label) == job["id"]:
-            labels.mark(run, load, label, state="complete", **keys)
+        record = keep(run, len(groups) - 1)
+        if properties is not None and labels.owner(run, load, label) == job["id"]:
+            labels.mark(run, load, label, state="complete", **properties.keys)
         run("MATCH (j:Job {id: $job}) SET j.pulls = j.pulls + $pulls", job=job["id"], pulls=int("pull" in timings))
         brief = {key: value for key, value in result.summary.items() if not isinstance(value, list | dict)}
         spent = jobs.add_timings(record, timings | {"write_back": time.perf_counter() - started})

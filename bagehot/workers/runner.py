@@ -13,9 +13,10 @@ from bagehot import analyses
 from bagehot.analyses.parameters import Parameters
 from bagehot.analytics.progress import Interrupted, watching
 from bagehot.errors import BagehotError, InputError, Unavailable
-from bagehot.queries import jobs, networks
+from bagehot.queries import jobs, labels, networks
 from bagehot.queries.database import Database, Row
-from bagehot.queries.pull import Pulled, Selection, properties_for, pull
+from bagehot.queries.pull import Pulled, properties_for, pull
+from bagehot.queries.selection import Selection
 from bagehot.queries.write_back import write_back
 from bagehot.settings import Settings, redacted
 from bagehot.workers.broker import Broker, process_name
@@ -62,7 +63,8 @@ class Runner:
             if number == 0:
                 self._held.pop(job, None)
 
-    def _pull(self, job: Row, parameters: Parameters) -> tuple[Row, Pulled]:
+    def _pull(self, claim: jobs.Claim, parameters: Parameters) -> tuple[Row, Pulled]:
+        job = claim.job
         try:
             stored = networks.describe(self.database, job["network"])
         except InputError:
@@ -70,7 +72,11 @@ class Runner:
         if stored["load"] != job["load"]:
             raise networks.NetworkChanged
         properties = properties_for(stored, parameters.named_columns())
-        return stored, pull(self.database, stored, Selection(**job["selection"]), properties, parameters.needs_holdings)
+        label = None
+        if claim.number == 0 and job["write"] != "none":
+            label = self.database.transact(lambda run: labels.of_load(run, job["load"])).get(job["label"])
+        selection = Selection(**job["selection"])
+        return stored, pull(self.database, stored, selection, properties, parameters.needs_holdings, label)
 
     def _work(self, claim: jobs.Claim, lease: Lease) -> None:
         job = claim.job
@@ -87,7 +93,7 @@ class Runner:
         parameters = analysis.validate(job["parameters"])
         if (held := self._held.get(job["id"])) is None:
             with phase("pull"):
-                held = self._pull(job, parameters)
+                held = self._pull(claim, parameters)
             if job["chunks"]:
                 self._held = {job["id"]: held}
         stored, pulled = held

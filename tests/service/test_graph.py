@@ -157,6 +157,7 @@ def test_bad_jobs_are_refused_before_anything_is_queued(client, stored):
         ("verify", {"removed": [("007", "NA")]}, "no debt"),
         ("clearing", {"label": "external"}, "would overwrite the property external_assets"),
         ("clearing", {"label": "book"}, "would overwrite the property book_equity"),
+        ("clearing", {"write": "debts"}, "one of all, banks, none"),
         ("clearing", {"label": "a`b"}, "cannot be a label"),
         ("clearing", {"where": {"country": "XX"}}, "matches the selection"),
     ):
@@ -341,7 +342,7 @@ def test_bulk_statements_seek_and_never_scan(client):
         (assets.ASSETS_OF + " RETURN a", "NodeIndexSeek"),
         (pull.Selection(upstream="a", funding=True).cypher()[0] + " RETURN b", "Pruning"),
         (networks.HOLDS, "NodeUniqueIndexSeek"),
-        (pull.DEBTS.format(""), "NodeByElementIdSeek"),
+        (pull.DEBTS.format(inside="", further=""), "NodeByElementIdSeek"),
         (pull.Selection(upstream="a").cypher()[0] + " RETURN b", "Pruning"),
         (pull.Selection(around="a", hops=3).cypher()[0] + " RETURN b", "Pruning"),
     ):
