@@ -4,7 +4,7 @@ import multiprocessing
 import sys
 from collections.abc import Callable
 
-from benchmarks import clearing, fire_sales, graph, jobs, limits, plans, proofs, reading, searches, terms
+from benchmarks import clearing, fire_sales, graph, jobs, limits, plans, proofs, reading, searches, terms, what_ifs
 
 GROUPS: dict[str, Callable[[], None]] = {
     "clearing": clearing.million,
@@ -12,7 +12,10 @@ GROUPS: dict[str, Callable[[], None]] = {
     "bailouts": clearing.bailouts,
     "stress": clearing.stress,
     "hard-bailouts": searches.bailouts,
+    "large-bailouts": searches.large_bailouts,
+    "million-bailout": searches.million_bailout,
     "forgiveness": searches.forgiveness,
+    "uneven-forgiveness": searches.uneven_forgiveness,
     "real-searches": searches.real,
     "random-plans": plans.random_scenarios,
     "named-plans": plans.named_scenarios,
@@ -28,6 +31,7 @@ GROUPS: dict[str, Callable[[], None]] = {
     "start-up": reading.start_up,
     "graph": graph.moving,
     "jobs": jobs.whole_jobs,
+    "what-ifs": what_ifs.what_ifs,
     "workers": jobs.two_workers,
     "chaos": jobs.chaos,
     "stored-million": jobs.million,

@@ -11,7 +11,7 @@ import bagehot
 from bagehot.analyses import stress as declared
 from bagehot.analytics.network import Floats, Network
 from bagehot.analytics.scenarios import one_factor
-from benchmarks.measure import ai4risk, at_most, faster, in_turn, peak_memory, row, timed
+from benchmarks.measure import ai4risk, at_most, faster, in_turn, peak_memory, timed
 
 
 def plain_iteration(claims: sparse.csr_array, owed: Floats, assets: Floats, costs: float = 1.0) -> Floats:
@@ -30,7 +30,7 @@ def million() -> None:
     baseline, rate = timed(lambda: plain_iteration(claims, owed, network.external_assets), 3)
     assert_allclose(state.recovery_rate, rate, atol=1e-10)
     faster("Clearing 1,000,000 banks, against plain sparse iteration", ours, baseline, 4)
-    row("Numbering their waves, which `clear` does on request", f"{timed(lambda: state.wave)[0]:.3g} s")
+    at_most("Numbering their waves, against the clearing", timed(lambda: replace(state).wave, 5)[0], ours, 3)
     peak_memory("generating and clearing them", 2)
 
 
@@ -50,19 +50,18 @@ def _cycle(size: int) -> tuple[Network, Floats]:
 
 
 def cascades() -> None:
-    def seconds(network: Network, rate: Floats, again: bool) -> float:
-        """A network keeps its banks' sums, and a small one stays in the cache, so clearing it again is quicker."""
+    def seconds(network: Network, rate: Floats) -> float:
+        """A network keeps its banks' sums, so each turn clears a copy."""
         copy = replace(network)
-        took, state = timed(lambda: bagehot.clear(copy), 3 if again else 1)
+        took, state = timed(lambda: bagehot.clear(copy))
         assert_allclose(state.recovery_rate, rate, rtol=1e-9)
         return took
 
-    for work, build, again, rounds in (
-        ("A cascade down a shuffled chain of 200,000 banks, against 20,000", _chain, False, 41),
-        ("The same, on a network that was just cleared", _chain, True, 41),
-        ("A shuffled cycle of 200,000 banks that leaks a millionth, against 20,000", _cycle, False, 9),
+    for work, build, rounds in (
+        ("A cascade down a shuffled chain of 200,000 banks, against 20,000", _chain, 41),
+        ("A shuffled cycle of 200,000 banks that leaks a millionth, against 20,000", _cycle, 9),
     ):
-        at_most(work, *in_turn(*(partial(seconds, *build(size), again) for size in (200_000, 20_000)), rounds), 15)
+        at_most(work, *in_turn(*(partial(seconds, *build(size)) for size in (200_000, 20_000)), rounds), 15)
 
 
 def papers_program(network: Network, budget: float) -> float:

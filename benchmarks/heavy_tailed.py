@@ -5,25 +5,25 @@ import numpy as np
 from bagehot.analytics.generate import CENT, TYPICAL_DEBT, with_balance_sheets
 from bagehot.analytics.network import Network
 
-TAIL = 1.5  # of Pareto's law for the weights: they have a mean, but no variance
-DEBT_SPREAD = 1.0  # the standard deviation of logarithms
+TAIL = 1.1  # of Pareto's law for the banks' sizes, near Zipf's
+DEBT_SPREAD = 1.5  # the standard deviation of logarithms
 DEBTS_A_BANK = 10
 STRESSED = 0.14
 
 
 def heavy_tailed(banks: int, seed: int = 0) -> Network:
-    """A bank is at a debt's end in proportion to its weight, and the debt grows with both ends' weights.
+    """A bank is at a debt's end in proportion to its weight, the root of its size. A debt grows with both weights.
 
     Balance sheets and losses are drawn as in `bagehot.generate`.
     """
     random = np.random.default_rng(seed)
-    weight = 1 + random.pareto(TAIL, banks)
+    weight = np.sqrt(1 + random.pareto(TAIL, banks))
     wanted = DEBTS_A_BANK * banks
     pairs = np.empty(0, np.int64)
     while len(pairs) < wanted:
         borrower, lender = random.choice(banks, (2, wanted - len(pairs)), p=weight / weight.sum())
         pairs = np.union1d(pairs, (borrower * banks + lender)[borrower != lender])
     borrower, lender = np.divmod(pairs, banks)
-    typical = TYPICAL_DEBT * np.sqrt(weight[borrower] * weight[lender])
+    typical = TYPICAL_DEBT * weight[borrower] * weight[lender]
     amount = typical * random.lognormal(0, DEBT_SPREAD, wanted) + CENT
     return with_balance_sheets(banks, borrower, lender, amount, STRESSED, random)

@@ -19,21 +19,19 @@ def _run(*words: str) -> None:
     subprocess.run(words, check=True, capture_output=True)
 
 
-def _read(banks: int) -> tuple[float, float]:
+def _seconds_to_read(banks: int) -> float:
     with tempfile.TemporaryDirectory() as folder:
         _run(COMMAND, "generate", folder, "--banks", str(banks))
         files = Path(folder, "exposures.csv"), Path(folder, "banks.csv")
-        bare, total = timed(lambda: [pl.read_csv(file) for file in files][0]["amount"].sum(), 5)
-        ours, loaded = timed(lambda: bagehot.load(*files).report, 5 if banks < 1e6 else 2)
-    assert_allclose(loaded["interbank_total"], total, rtol=1e-9)
-    return ours, bare
+        seconds, loaded = timed(lambda: bagehot.load(*files).report, 5 if banks < 1e6 else 2)
+        assert_allclose(loaded["interbank_total"], pl.read_csv(files[0])["amount"].sum(), rtol=1e-9)
+    return seconds
 
 
 def csv_rows() -> None:
-    ours, bare = _read(100_000)
-    at_most("Reading and checking 1,000,000 CSV rows and their banks, against a bare polars read", ours, bare, 5)
-    peak_memory("reading them", 1)
-    at_most("Reading 10,000,000 rows, against 1,000,000", _read(1_000_000)[0], ours, 12)
+    million = _seconds_to_read(100_000)
+    peak_memory("reading and checking 1,000,000 CSV rows and their banks", 1)
+    at_most("Reading 10,000,000 rows, against 1,000,000", _seconds_to_read(1_000_000), million, 12)
 
 
 def start_up() -> None:

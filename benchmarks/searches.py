@@ -7,11 +7,14 @@ import numpy as np
 from numpy.testing import assert_allclose
 
 import bagehot
+from bagehot.analytics.network import Network
+from bagehot.analytics.progress import clock
 from bagehot.analytics.solvers.bailout_search import BailoutSearch
 from bagehot.analytics.solvers.forgiveness_model import ForgivenessModel, Goal
 from bagehot.analytics.solvers.forgiveness_search import ForgivenessSearch
 from bagehot.analytics.solvers.profiles import clear_profiles, removal
 from bagehot.analytics.solvers.structure import restrict
+from benchmarks.heavy_tailed import heavy_tailed
 from benchmarks.measure import ai4risk, faster, peak_memory, row, timed
 
 
@@ -49,6 +52,43 @@ def bailouts() -> None:
     peak_memory("bailouts with costs", 2)
 
 
+def _gain(plan: Any, seconds: float) -> str:
+    return f"{_outcome(plan, seconds)}, gaining {plan.liquidity - plan.liquidity_before:,.0f}"
+
+
+def _large_bailout(size: int, costs: float, limit: float) -> tuple[float, Any]:
+    network = bagehot.generate(size)
+    search = partial(bagehot.optimal_bailout, network, 0.3 * network.shortfall.sum(), costs, costs, limit)
+    return timed(search, clock=clock)
+
+
+def large_bailouts() -> None:
+    for costs in (0.9, 0.6):
+        seconds, plan = _large_bailout(100_000, costs, 60)
+        row(f"Bailout, 100,000 banks, costs {costs}", _gain(plan, seconds), "gap of 3%", plan.gap <= 0.03)
+    peak_memory("those bailouts", 2)
+
+
+def million_bailout() -> None:
+    seconds, plan = _large_bailout(1_000_000, 0.9, 300)
+    met = plan.gap <= 0.05 and seconds <= 300
+    row("Bailout, 1,000,000 banks, costs 0.9, limit 300 s", _gain(plan, seconds), "gap of 5% in 5 minutes", met)
+    peak_memory("that bailout", 4)
+
+
+def _worst_forgiveness(work: str, networks: list[Network], target: float) -> None:
+    runs = [timed(partial(bagehot.optimal_forgiveness, network, 0.9, 0.9), clock=clock) for network in networks]
+    seconds, plan = max(runs, key=lambda run: run[1].gap)
+    row(work, _gain(plan, seconds), f"gap of {target:.0%}", plan.gap <= target)
+
+
+def uneven_forgiveness() -> None:
+    for size, target in ((1000, 0.15), (5000, 0.2)):
+        work = f"Forgiveness, {size:,} heavy-tailed banks, costs 0.9: the worst of three networks"
+        _worst_forgiveness(work, [heavy_tailed(size, seed) for seed in range(3)], target)
+    peak_memory("that forgiveness", 2)
+
+
 def forgiveness() -> None:
     bagehot.optimal_forgiveness(bagehot.generate(1000), 0.9, 0.9, 1)
     for size, limit in ((50, 60), (200, 20), (1000, 20)):
@@ -69,12 +109,11 @@ def real() -> None:
     if (network := ai4risk("Searches on AI4Risk")) is None:
         return
     network, where = network.with_assets(0.92 * network.external_assets), "AI4Risk, shock 0.08, costs 0.9"
-    for name, search in (
-        ("Bailout", partial(bagehot.optimal_bailout, network, 0.3 * network.shortfall.sum())),
-        ("Forgiveness", partial(bagehot.optimal_forgiveness, network)),
-    ):
-        seconds, plan = timed(partial(search, 0.9, 0.9))
-        row(f"{name}, {where}", f"{_outcome(plan, seconds)}, gaining {plan.liquidity - plan.liquidity_before:,.0f}")
+    seconds, plan = timed(
+        partial(bagehot.optimal_bailout, network, 0.3 * network.shortfall.sum(), 0.9, 0.9), clock=clock
+    )
+    row(f"Bailout, {where}", _gain(plan, seconds))
+    _worst_forgiveness(f"Forgiveness, {where}: the worst of three runs", [network] * 3, 0.05)
     seconds, result = timed(lambda: bagehot.run("dynamics", network, alpha=0.9, beta=0.9))
     outcome, moves = result.summary["outcome"], len(result.summary["moves"])
     row(
