@@ -11,7 +11,7 @@ from bagehot.analyses.base import CHANGE_COLUMNS, Analysis, Findings, Policy, fr
 from bagehot.analyses.judging import JUDGED_COLUMNS, SCENARIO_COLUMNS, Judge
 from bagehot.analyses.parameters import Amount, Banks, SearchParameters
 from bagehot.analyses.scenario_options import OptionalScenarios
-from bagehot.analytics.bailout import best_bailout, best_shared_bailout
+from bagehot.analytics.bailout import best_bailout
 from bagehot.analytics.clearing import Clearing, clear_under
 from bagehot.analytics.evaluate import carry_out
 from bagehot.analytics.forgiveness import best_forgiveness
@@ -19,7 +19,7 @@ from bagehot.analytics.greedy import LEAST_SECONDS, place_greedily, refuse_unles
 from bagehot.analytics.network import LARGEST_AMOUNT, Floats, Mask, Network
 from bagehot.analytics.plans import Intervention, Mandate, Plan
 from bagehot.analytics.progress import Deadline
-from bagehot.analytics.rescue import best_rescue, best_shared_rescue
+from bagehot.analytics.rescue import best_rescue
 from bagehot.analytics.solvers.units import Units
 from bagehot.analytics.typed import as_amount
 from bagehot.analytics.whole_payments import clear_in_parts, instalments
@@ -118,18 +118,16 @@ def _bailout(network: Network, parameters: BailoutParameters) -> Findings:
         greedy = place_greedily(before, parameters.budget, eligible, deadline.at_least(LEAST_SECONDS))
         steps = [asdict(step) | {"made_solvent": list(step.made_solvent)} for step in greedy.steps]
         return judge.findings(greedy, _injected(greedy) | {"steps": steps})
-    if parameters.plain:
-        plan = best_bailout(before, parameters.budget, eligible, deadline, parts=parts)
-    else:
-        plan = best_shared_bailout(
-            before,
-            parameters.budget,
-            eligible,
-            deadline,
-            scenarios=parameters.chosen_scenarios,
-            worst=parameters.aim == "worst",
-            units=Units.of(parameters.round),
-        )
+    plan = best_bailout(
+        before,
+        parameters.budget,
+        eligible,
+        deadline,
+        scenarios=parameters.chosen_scenarios,
+        worst=parameters.aim == "worst",
+        units=Units.of(parameters.round),
+        parts=parts,
+    )
     return judge.findings(plan, _injected(plan), parameters.scenario_warnings())
 
 
@@ -147,13 +145,8 @@ def _rescue(network: Network, parameters: RescueParameters) -> Findings:
     eligible = network.bank_mask(parameters.eligible)
     judge = _judge("rescue", parameters, before)
     deadline = judge.leaving_time(deadline)
-    if parameters.plain:
-        plan = best_rescue(before, targets, eligible, deadline)
-    else:
-        units = Units.of(parameters.round)
-        plan = best_shared_rescue(
-            before, targets, eligible, deadline, scenarios=parameters.chosen_scenarios, units=units
-        )
+    units = Units.of(parameters.round)
+    plan = best_rescue(before, targets, eligible, deadline, scenarios=parameters.chosen_scenarios, units=units)
     return judge.findings(plan, _injected(plan), parameters.scenario_warnings())
 
 

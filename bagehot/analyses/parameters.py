@@ -166,7 +166,7 @@ class Parameters(BaseModel):
 
     @property
     def needs_network(self) -> bool:
-        """Whether `check` looks at more than that the named banks and debts exist."""
+        """Whether `check` and `applied_to` look at more than that the named banks and debts exist."""
         return self.needs_holdings or not all(is_one_value(getattr(self, option)) for option in _BY_BANK)
 
     def named_banks(self) -> list[str]:
@@ -201,10 +201,8 @@ class Parameters(BaseModel):
             raise InputError("\n".join(problems))
 
     def check(self, network: Network) -> None:
-        """Refuse options that do not fit this network."""
+        """Refuse options that do not fit this network, but for those that only `applied_to` can judge."""
         self._check_names(network)
-        if self.needs_network:
-            self.applied_to(network)
 
     def shocked(self, network: Network) -> Network:
         lost = np.full(network.size, shares(network, self.shock, "--shock"))

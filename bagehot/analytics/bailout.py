@@ -23,7 +23,7 @@ from bagehot.analytics.solvers.shared_bailout_search import SharedBailoutSearch
 from bagehot.analytics.solvers.stack import stack_of
 from bagehot.analytics.solvers.structure import restrict
 from bagehot.analytics.solvers.ties import prefer_earlier_banks
-from bagehot.analytics.solvers.units import Units
+from bagehot.analytics.solvers.units import ANY_AMOUNTS, Units
 from bagehot.analytics.stated_terms import MoreTerms, Stated, terms_for
 from bagehot.analytics.whole_payments import clear_in_parts, instalments
 from bagehot.errors import InputError
@@ -73,7 +73,7 @@ def _search_locally(search: BailoutSearch, deadline: Deadline, last_moment: Dead
 
 def _price(search: BailoutSearch, deadline: Deadline) -> None:
     banks = np.arange(search.network.size)
-    bounds = CashBound(search.before, search.ceiling, banks, search.eligible, search.budget, Units())
+    bounds = CashBound(search.before, search.ceiling, banks, search.eligible, search.budget, ANY_AMOUNTS)
     for priced in bounds.descend(np.ones(len(banks)), PRICE_STEPS, deadline):
         search.tighten(priced.bound)
         checkpoint(f"bounding the gain: at most {search.bound:,.6g}")
@@ -95,9 +95,7 @@ def _search_with_costs(search: BailoutSearch, deadline: Deadline) -> None:
 
 def _bailout_with_sales(crises: Crises, budget: float, eligible: Mask, units: Units, deadline: Deadline) -> Bailout:
     def planner(copy: Copy, share: Deadline) -> Bailout:
-        if copy.scenarios is None and not units.size:
-            return best_bailout(copy.before, budget, eligible, share)
-        return best_shared_bailout(
+        return best_bailout(
             copy.before, budget, eligible, share, scenarios=copy.scenarios, worst=crises.worst, units=units
         )
 
@@ -108,23 +106,16 @@ def _bailout_with_sales(crises: Crises, budget: float, eligible: Mask, units: Un
     return Bailout(before, after, *search.verdict_on_gain(crises.start, crises.start + search.value), search.best)
 
 
-def best_bailout(
+def _bailout_for_one_crisis(
     before: Clearing,
     budget: float,
     eligible: Mask,
     deadline: Deadline,
-    *,
-    parts: Floats | None = None,
-    break_ties: bool = False,
-    greedy: GreedyBailout | None = None,
+    parts: Floats | None,
+    break_ties: bool,
+    greedy: GreedyBailout | None,
 ) -> Bailout:
-    """`optimal_bailout` of a network that is already cleared, in `parts` if payments are whole.
-
-    `greedy` is greedy's plan, if that is at hand.
-    """
     network, terms, banks = before.network, before.terms, before.defaulted
-    if terms.has_sales:
-        return _bailout_with_sales(Crises(before, None), budget, eligible, Units(), deadline)
     lacking = shortfall(network, terms)
     can_save_all = eligible[lacking > 0].all() and lacking.sum() <= budget
     if can_save_all and terms.declared is None and not may_fail_harmlessly(terms):
@@ -171,20 +162,17 @@ def best_bailout(
     )
 
 
-def best_shared_bailout(
+def _shared_bailout(
     before: Clearing,
     budget: float,
     eligible: Mask,
     deadline: Deadline,
-    *,
     scenarios: Scenarios | None,
     worst: bool,
     units: Units,
 ) -> Bailout:
-    """`optimal_bailout` over scenarios, or in whole units, of a network that is already cleared."""
+    """Over scenarios, or in whole units."""
     network, terms = before.network, before.terms
-    if terms.has_sales:
-        return _bailout_with_sales(Crises(before, scenarios, worst), budget, eligible, units, deadline)
     stack = stack_of(before, scenarios, lambda whole: whole.defaulted, worst)
     search = SharedBailoutSearch(stack, budget, eligible, units)
 
@@ -206,6 +194,32 @@ def best_shared_bailout(
     after = clear_under(network.injected(search.best), terms)
     reached = after.liquidity if scenarios is None else stack.aim.start + search.value
     return Bailout(before, after, *search.verdict_on_gain(stack.aim.start, reached), search.best)
+
+
+def best_bailout(
+    before: Clearing,
+    budget: float,
+    eligible: Mask,
+    deadline: Deadline,
+    *,
+    scenarios: Scenarios | None = None,
+    worst: bool = False,
+    units: Units = ANY_AMOUNTS,
+    parts: Floats | None = None,
+    break_ties: bool = False,
+    greedy: GreedyBailout | None = None,
+) -> Bailout:
+    """`optimal_bailout` of a network that is already cleared, in `parts` if payments are whole.
+
+    `greedy` is greedy's plan, if that is at hand.
+    """
+    if before.terms.has_sales:
+        return _bailout_with_sales(Crises(before, scenarios, worst), budget, eligible, units, deadline)
+    if scenarios is None and not units.size:
+        return _bailout_for_one_crisis(before, budget, eligible, deadline, parts, break_ties, greedy)
+    if parts is not None or break_ties:
+        raise InputError("whole_payments and break_ties do not go with scenarios or round. Leave out one or the other.")
+    return _shared_bailout(before, budget, eligible, deadline, scenarios, worst, units)
 
 
 def optimal_bailout(
@@ -261,10 +275,14 @@ def optimal_bailout(
     before = clear_in_parts(network, terms_for(network, alpha, beta, **terms), parts)
     if break_ties and not before.terms.is_plain:
         raise InputError(f"break_ties is not defined under {before.terms.beyond_plain[0]}. Leave one out.")
-    if scenarios is None and round is None:
-        return best_bailout(before, budget, allowed, deadline, parts=parts, break_ties=break_ties)
-    if whole_payments or break_ties:
-        raise InputError("whole_payments and break_ties do not go with scenarios or round. Leave out one or the other.")
-    return best_shared_bailout(
-        before, budget, allowed, deadline, scenarios=scenarios, worst=worst, units=Units.of(round)
+    return best_bailout(
+        before,
+        budget,
+        allowed,
+        deadline,
+        scenarios=scenarios,
+        worst=worst,
+        units=Units.of(round),
+        parts=parts,
+        break_ties=break_ties,
     )

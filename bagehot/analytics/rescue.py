@@ -16,7 +16,7 @@ from bagehot.analytics.solvers.sales_cash_search import SalesRescueSearch
 from bagehot.analytics.solvers.shared_rescue_search import SharedRescueSearch
 from bagehot.analytics.solvers.stack import stack_of
 from bagehot.analytics.solvers.structure import can_help, propped_up, restrict
-from bagehot.analytics.solvers.units import Units
+from bagehot.analytics.solvers.units import ANY_AMOUNTS, Units
 from bagehot.analytics.stated_terms import MoreTerms, Stated, terms_for
 
 SEED_SHARE = 0.08  # of the time, for each plan that a search over scenarios or in whole units starts from
@@ -24,9 +24,7 @@ SEED_SHARE = 0.08  # of the time, for each plan that a search over scenarios or 
 
 def _rescue_with_sales(crises: Crises, solvent: Mask, eligible: Mask, units: Units, deadline: Deadline) -> Bailout:
     def planner(copy: Copy, share: Deadline) -> Bailout:
-        if copy.scenarios is None and not units.size:
-            return best_rescue(copy.before, solvent, eligible, share)
-        return best_shared_rescue(copy.before, solvent, eligible, share, scenarios=copy.scenarios, units=units)
+        return best_rescue(copy.before, solvent, eligible, share, scenarios=copy.scenarios, units=units)
 
     search = SalesRescueSearch(crises, solvent, eligible, units, planner)
     search.run(deadline)
@@ -35,11 +33,8 @@ def _rescue_with_sales(crises: Crises, solvent: Mask, eligible: Mask, units: Uni
     return Bailout(before, after, *search.verdict_on_cost(), search.best)
 
 
-def best_rescue(before: Clearing, solvent: Mask, eligible: Mask, deadline: Deadline) -> Bailout:
-    """`least_rescue` of a network that is already cleared."""
+def _rescue_for_one_crisis(before: Clearing, solvent: Mask, eligible: Mask, deadline: Deadline) -> Bailout:
     network, terms = before.network, before.terms
-    if terms.has_sales:
-        return _rescue_with_sales(Crises(before, None), solvent, eligible, Units(), deadline)
     targets = solvent & before.defaulted
     injection = np.zeros(network.size)
     if clear_under(propped_up(network, terms, eligible), terms).defaulted[targets].any():
@@ -53,13 +48,11 @@ def best_rescue(before: Clearing, solvent: Mask, eligible: Mask, deadline: Deadl
     return Bailout(before, after, *search.verdict_on_cost(), injection)
 
 
-def best_shared_rescue(
-    before: Clearing, solvent: Mask, eligible: Mask, deadline: Deadline, *, scenarios: Scenarios | None, units: Units
+def _shared_rescue(
+    before: Clearing, solvent: Mask, eligible: Mask, deadline: Deadline, scenarios: Scenarios | None, units: Units
 ) -> Bailout:
-    """`least_rescue` over scenarios, or in whole units, of a network that is already cleared."""
+    """Over scenarios, or in whole units."""
     network, terms = before.network, before.terms
-    if terms.has_sales:
-        return _rescue_with_sales(Crises(before, scenarios), solvent, eligible, units, deadline)
     stack = stack_of(
         before, scenarios, lambda whole: can_help(network, terms, solvent & whole.defaulted, whole.defaulted)
     )
@@ -77,6 +70,23 @@ def best_shared_rescue(
     search.run(seeds(), deadline)
     after = clear_under(network.injected(search.best), terms)
     return Bailout(before, after, *search.verdict_on_cost(), search.best)
+
+
+def best_rescue(
+    before: Clearing,
+    solvent: Mask,
+    eligible: Mask,
+    deadline: Deadline,
+    *,
+    scenarios: Scenarios | None = None,
+    units: Units = ANY_AMOUNTS,
+) -> Bailout:
+    """`least_rescue` of a network that is already cleared."""
+    if before.terms.has_sales:
+        return _rescue_with_sales(Crises(before, scenarios), solvent, eligible, units, deadline)
+    if scenarios is None and not units.size:
+        return _rescue_for_one_crisis(before, solvent, eligible, deadline)
+    return _shared_rescue(before, solvent, eligible, deadline, scenarios, units)
 
 
 def least_rescue(
@@ -120,6 +130,4 @@ def least_rescue(
     deadline = Deadline(time_limit)
     before = clear_under(network, terms_for(network, alpha, beta, **terms))
     targets, allowed = network.bank_mask(solvent), network.bank_mask(eligible)
-    if scenarios is None and round is None:
-        return best_rescue(before, targets, allowed, deadline)
-    return best_shared_rescue(before, targets, allowed, deadline, scenarios=scenarios, units=Units.of(round))
+    return best_rescue(before, targets, allowed, deadline, scenarios=scenarios, units=Units.of(round))

@@ -213,6 +213,7 @@ class Client(Connections):
             properties = properties_for(stored, parameters.named_columns())
             part = pull(self.database, stored, selection, properties, parameters.needs_holdings).network
             parameters.check(part)
+            parameters.applied_to(part)
             banks = part.size
         chunks = declared.split.count(parameters, banks) if declared.split else 0
         fields = {

@@ -15,7 +15,8 @@ from bagehot.ingest.cells import as_numbers, is_blank, is_missing
 from bagehot.ingest.debts import Debts, without_loops, without_totals
 from bagehot.ingest.grid import Grid
 from bagehot.ingest.margins import without_margins
-from bagehot.ingest.matrix_labels import PIVOT_CORNER, Labels, labels_of, with_header
+from bagehot.ingest.matrix_header import PIVOT_CORNER, with_header
+from bagehot.ingest.matrix_labels import Labels, labels_of
 from bagehot.ingest.options import BALANCE_ROLES, InputOptions
 from bagehot.ingest.roles import find_column, matches
 from bagehot.ingest.units import is_percentage, unit_of
@@ -136,6 +137,39 @@ def _check_same_banks(debts: Debts, labels: Labels, is_pivot: bool, audit: Audit
         audit.warnings.append(f"{debts.grid.name} was read as a pivot table of banks, in which {lacking}.")
 
 
+def _check_labelled_once(grid: Grid, labels: Labels) -> None:
+    for side in (labels.down, labels.across):
+        names = pl.Series(side, dtype=pl.String)
+        odd = names.filter(names.is_duplicated() | (names == "")).unique(maintain_order=True)
+        if len(odd):
+            listed = some([repr(name) if name else "a row or column with no label" for name in odd])
+            raise InputError(
+                f"The rows and columns of {grid.name} must name the same banks, once each. Check {listed}."
+            )
+
+
+def _note_direction(grid: Grid, corner: str, options: InputOptions, audit: Audit) -> bool:
+    """Say who owes whom, and warn if the corner cell says otherwise. Returns whether it says anything."""
+    direction = "lends to" if options.rows == "lend" else "owes"
+    audit.notes.append(f"{grid.name}: a matrix in which each row {direction} each column.")
+    of_rows = re.split(r"[\\/]", corner)[0]
+    stated_role = next(iter(matches([of_rows], ("borrower", "lender"), {})), None)
+    if stated_role and (stated_role == "lender") != (options.rows == "lend"):
+        audit.warnings.append(
+            f"{grid.name} heads its rows {corner!r}, but was read with --rows {options.rows}. Check who owes whom."
+        )
+    return stated_role is not None
+
+
+def _as_debts(grid: Grid, labels: Labels, values: Floats, measure: measures.Measure, options: InputOptions) -> Debts:
+    place = {name: at for at, name in enumerate(dict.fromkeys([*labels.down, *labels.across]))}
+    names = pl.Series(list(place), dtype=pl.String)
+    rows, cells = np.nonzero(values > 0)
+    others = np.array([place[name] for name in labels.across])[cells]
+    borrower, lender = (rows, others) if options.rows == "owe" else (others, rows)
+    return Debts(grid, names, borrower, lender, values[rows, cells], rows, measure, labels.numbered)
+
+
 def read_matrix(grid: Grid, options: InputOptions, audit: Audit) -> Debts:
     grid, labelled = with_header(without_margins(audit.open(grid), audit, headed_by_ids=True), audit)
     grid = layout.filtered(grid, options.filters, audit)
@@ -152,12 +186,7 @@ def read_matrix(grid: Grid, options: InputOptions, audit: Audit) -> Debts:
     if not len(grid) or not labels.columns:
         raise InputError(f"{grid.name} holds no debts. A matrix needs a row and a column for each bank.")
     grid, labels = _without_stated_margins(grid, labels, options, audit)
-    for names in (pl.Series(labels.down, dtype=pl.String), pl.Series(labels.across, dtype=pl.String)):
-        if (odd := names.filter(names.is_duplicated() | (names == "")).unique(maintain_order=True)).len():
-            listed = some([repr(name) if name else "a row or column with no label" for name in odd])
-            raise InputError(
-                f"The rows and columns of {grid.name} must name the same banks, once each. Check {listed}."
-            )
+    _check_labelled_once(grid, labels)
 
     corner = header[labels.side] if header and labels.side is not None else ""
     measure = _measure(grid, labels, corner)
@@ -167,25 +196,14 @@ def read_matrix(grid: Grid, options: InputOptions, audit: Audit) -> Debts:
         measure = measure._replace(unit=unit.otherwise(measure.unit))
         values *= np.reshape(factor, (-1, 1))
     accounting.close(grid, audit, used=[at for at in (*used, *stating) if at is not None])
-    direction = "lends to" if options.rows == "lend" else "owes"
-    audit.notes.append(f"{grid.name}: a matrix in which each row {direction} each column.")
-    stated_role = next(iter(matches([re.split(r"[\\/]", corner)[0]], ("borrower", "lender"), {})), None)
-    if stated_role and (stated_role == "lender") != (options.rows == "lend"):
-        audit.warnings.append(
-            f"{grid.name} heads its rows {corner!r}, but was read with --rows {options.rows}. Check who owes whom."
-        )
+    states_a_role = _note_direction(grid, corner, options, audit)
 
-    place = {name: at for at, name in enumerate(dict.fromkeys([*labels.down, *labels.across]))}
-    names = pl.Series(list(place), dtype=pl.String)
-    rows, cells = np.nonzero(values > 0)
-    others = np.array([place[name] for name in labels.across])[cells]
-    borrower, lender = (rows, others) if options.rows == "owe" else (others, rows)
-    debts = Debts(grid, names, borrower, lender, values[rows, cells], rows, measure, labels.numbered)
-    debts = without_totals(
-        debts, options, audit, odd=~(names.is_in(labels.down) & names.is_in(labels.across)).to_numpy()
-    )
-    had_margins = len(labels.down) + len(labels.across) < with_margins - 1 or any(
-        name in labels.down and name in labels.across for name in set(names) - set(debts.names)
-    )
-    _check_same_banks(debts, labels, bool(had_margins or stated_role or PIVOT_CORNER.fullmatch(corner)), audit)
+    debts = _as_debts(grid, labels, values, measure, options)
+    names = debts.names
+    on_both_sides = names.is_in(labels.down) & names.is_in(labels.across)
+    debts = without_totals(debts, options, audit, odd=~on_both_sides.to_numpy())
+    lost_stated_margins = len(labels.down) + len(labels.across) < with_margins - 1
+    lost_found_margins = not set(names.filter(on_both_sides)) <= set(debts.names)
+    is_pivot = lost_stated_margins or lost_found_margins or states_a_role or bool(PIVOT_CORNER.fullmatch(corner))
+    _check_same_banks(debts, labels, is_pivot, audit)
     return without_loops(replace(debts, balance_sheets=balance_sheets), audit)

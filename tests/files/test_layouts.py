@@ -154,3 +154,9 @@ def test_every_mix_reads_back_the_same_or_is_refused(tmp_path):
     refusals = [error for seed in range(MIXES) if (error := read_back(seed, tmp_path))]
     assert len(refusals) < MIXES / 5
     assert [error for error in refusals if NAMELESS_TOTAL not in str(error)] == []
+
+
+def test_a_numbered_matrix_that_lacks_a_row_is_refused(tmp_path):
+    (path := tmp_path / "matrix.csv").write_text(",V1,V2,V3\nV1,0,2,0\nV2,1,0,12\n")
+    with pytest.raises(InputError, match="'V3' has no row"):
+        bagehot.load(path, None, InputOptions(rows="owe"))

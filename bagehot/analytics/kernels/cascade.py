@@ -84,6 +84,13 @@ def _solve_densely(debts: Debts, assets: Array, rules: Array, state: State, bank
 
 
 @compiled_if_busy
+def pass_on(lender: Array, amount: Array, start: int, stop: int, received: Array, old: float, new: float) -> None:
+    """Tell the lenders of these debts that their borrower's rate has gone from `old` to `new`."""
+    for k in range(start, stop):
+        exchange(received, lender[k], amount[k] * old, amount[k] * new)
+
+
+@compiled_if_busy
 def set_rates(debts: Debts, state: State, banks: Array, rates: Array) -> None:
     """Give `banks` these recovery rates, and pass the change on to what their lenders receive."""
     first_debt, lender, amount, _, _ = debts
@@ -92,8 +99,7 @@ def set_rates(debts: Debts, state: State, banks: Array, rates: Array) -> None:
         i = banks[a]
         if rates[a] == rate[i]:
             continue
-        for k in range(first_debt[i], first_debt[i + 1]):
-            exchange(received, lender[k], amount[k] * rate[i], amount[k] * rates[a])
+        pass_on(lender, amount, first_debt[i], first_debt[i + 1], received, rate[i], rates[a])
         rate[i] = rates[a]
 
 
@@ -119,8 +125,7 @@ def sweep(debts: Debts, assets: Array, rules: Array, state: State, declare: bool
             if new < old * (1.0 - SETTLED):
                 rate[i] = new
                 pushes += 1
-                for k in range(first_debt[i], first_debt[i + 1]):
-                    exchange(received, lender[k], amount[k] * old, amount[k] * new)
+                pass_on(lender, amount, first_debt[i], first_debt[i + 1], received, old, new)
     return pushes
 
 
@@ -245,8 +250,7 @@ def settle(
             rate[i] = new
             pushes += 1
             losses += (old - new) * owed[i]
-            for k in range(first_debt[i], first_debt[i + 1]):
-                exchange(received, lender[k], amount[k] * old, amount[k] * new)
+            pass_on(lender, amount, first_debt[i], first_debt[i + 1], received, old, new)
             for k in range(first_debt[i], first_debt[i + 1]):  # apart from the sums, whose reads then overlap
                 j = lender[k]
                 if waiting[j]:

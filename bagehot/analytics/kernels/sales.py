@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bagehot.analytics.kernels.arrays import Array
-from bagehot.analytics.kernels.cascade import PATIENCE, SETTLED, Debts, State
+from bagehot.analytics.kernels.cascade import PATIENCE, SETTLED, Debts, State, pass_on
 from bagehot.analytics.kernels.compiler import compiled_if_busy
 from bagehot.analytics.kernels.rule import SOLVENCY_TOLERANCE, fails, rate_in_default, rule_of
-from bagehot.analytics.kernels.sums import exchange, total_of
+from bagehot.analytics.kernels.sums import total_of
 
 REPRICINGS = 32  # in a sweep, so that later banks see what earlier ones have sold
 PRICE_SETTLED = 1e-13  # a price fall that would grow by less than this share of itself is at rest
@@ -113,8 +113,7 @@ def _sweep(
             if new < old * (1.0 - SETTLED):
                 rate[i] = new
                 moved += 1
-                for k in range(first_debt[i], first_debt[i + 1]):
-                    exchange(received, lender[k], amount[k] * old, amount[k] * new)
+                pass_on(lender, amount, first_debt[i], first_debt[i + 1], received, old, new)
     return moved
 
 

@@ -42,3 +42,6 @@ class Units:
     def within(self, cash: Floats, budget: float) -> bool:
         """Whether the cash adds up to no more than the budget. Whole units are counted, since their sum has noise."""
         return bool(self.nearest(cash.sum()) <= self.down(budget))
+
+
+ANY_AMOUNTS = Units()
