@@ -123,7 +123,7 @@ def test_forgiveness_over_scenarios_and_toppling_nobody(model, seed, count, aim,
         return -forgiven if aim == "least" else OVER[aim](crisis.without(removed).liquidity() for crisis in crises)
 
     best = max(map(worth, subsets(model.debts)))
-    brief = {"PRICE_STEPS": 50, "HAGGLING_STEPS": [50], "LAST_GENTLE_SWEEPS": 5}
+    brief = {"PRICE_STEPS": 50, "HAGGLING_STEPS": [50], "LAST_GUARDED_SWEEPS": 5}
     with patch.multiple("bagehot.analytics.solvers.forgiveness_search", MANY_CHOICES=many, **brief):
         result = run(
             "forgiveness",

@@ -3,6 +3,8 @@
 A cautious round moves from plan to plan. A hopeful one first props up some failing banks, at a
 rising price for what they lack, until each is forgiven into solvency or let go. Solvent banks are
 propped too, so that one can take a loss and pass it on. That crosses the cliffs of default costs.
+A guarded round props up the solvent banks at so high a price that none comes to lack anything. It sets off no
+cascade, so its sweeps are quick.
 """
 
 from collections.abc import Iterator
@@ -23,12 +25,13 @@ class Temper(NamedTuple):
     heat: Schedule  # the share of a debt that a move may lose, on average
     penalty: Schedule  # what a unit costs that propped banks lack
     most_tries: int  # small moves in a sweep
-    hopeful: bool
 
 
-CAUTIOUS = Temper(Schedule(0.4, 0.02), Schedule(1.2, 12), most_tries=20_000, hopeful=False)
-HOPEFUL = Temper(Schedule(0.5, 0.005), Schedule(1.3, 100), most_tries=500, hopeful=True)
-GENTLE = Temper(Schedule(0.05, 0.1), Schedule(5, 30), most_tries=20_000, hopeful=True)
+CAUTIOUS = Temper(Schedule(0.4, 0.02), Schedule(1.2, 12), most_tries=20_000)
+HOPEFUL = Temper(Schedule(0.5, 0.005), Schedule(1.3, 100), most_tries=500)
+GUARDED = Temper(Schedule(0.07, 0.05), Schedule(1e4, 1), most_tries=20_000)
+MENDING_SWEEPS = 10
+LEAST_MENDING_SECONDS = 0.1
 TRIES_A_DEBT = 5
 MOST_REVIVED = 3  # failing banks that one hopeful round starts with, unless it takes all
 
@@ -56,6 +59,7 @@ class DebtAnnealing:
         self._before = before
         self._amount = network.amount[: len(goal.free)]
         self._borrower = network.borrower[: len(goal.free)]
+        self._lender = network.lender[: len(goal.free)]
         self._goal = goal
         self._savable = savable
         self._rent = FIRST_RENT
@@ -80,10 +84,15 @@ class DebtAnnealing:
             self._goal.free, self._troubled(), prices, deadline, room=self._room, heat=heat, hopeful=hopeful
         )
 
+    def _sweep(self, temper: Temper, prices: DebtPrices, heat: float, hopeful: bool, deadline: Deadline) -> None:
+        free, walk = self._goal.free, self._walk
+        self._cover(prices, heat, hopeful, deadline)
+        tries = walk.random.choice(np.flatnonzero(free), min(TRIES_A_DEBT * free.sum(), temper.most_tries))
+        walk.sweep_debts(free, tries, prices, deadline, room=self._room, heat=heat)
+
     def _anneal(self, temper: Temper, sweeps: int, deadline: Deadline) -> Iterator[Mask]:
         """Cool over `sweeps`, or faster if the deadline is near, and yield the late plans."""
         goal, walk = self._goal, self._walk
-        free = np.flatnonzero(goal.free)
         for done in deadline.progress(sweeps):
             heat = 0.0 if done > COLD else temper.heat.at(done)
             if done > LATE:
@@ -91,9 +100,7 @@ class DebtAnnealing:
                 prices = DebtPrices(goal.liquidity, LATE_PENALTY, goal.price + TOKEN_RENT)
             else:
                 prices = DebtPrices(goal.liquidity, temper.penalty.at(done), goal.price + self._next_rent())
-            self._cover(prices, heat, temper.hopeful and done <= LATE, deadline)
-            tries = walk.random.choice(free, min(TRIES_A_DEBT * len(free), temper.most_tries))
-            walk.sweep_debts(goal.free, tries, prices, deadline, room=self._room, heat=heat)
+            self._sweep(temper, prices, heat, temper is HOPEFUL and done <= LATE, deadline)
             if done > LATE:
                 yield walk.forgiven
 
@@ -113,10 +120,34 @@ class DebtAnnealing:
         self._walk.reset(self._savable, start)
         return self._anneal(HOPEFUL, sweeps, deadline)
 
-    def gentle(self, start: Mask, solvent: Mask, sweeps: int, deadline: Deadline) -> Iterator[Mask]:
-        """Better a good plan, under which the `solvent` banks are so, or nearly."""
-        self._walk.reset(solvent, start)
-        return self._anneal(GENTLE, sweeps, deadline)
+    def _mend(self, prices: DebtPrices, deadline: Deadline) -> None:
+        """Have each propped bank that lacks anything forgiven into solvency, or let go."""
+        free, walk = self._goal.free, self._walk
+        for _ in range(MENDING_SWEEPS):
+            if not walk.lacking.any():
+                return
+            lacking = np.flatnonzero(walk.lacking)
+            walk.sweep_covers(free, lacking, prices, deadline, room=self._room, heat=0.0, hopeful=True)
+            nearby = walk.lacking[self._borrower] | (walk.lacking[self._lender] & walk.forgiven)
+            walk.sweep_debts(free, np.flatnonzero(free & nearby), prices, deadline, room=self._room, heat=0.0)
+
+    def guarded(self, start: Mask, solvent: Mask, sweeps: int, deadline: Deadline) -> Iterator[Mask]:
+        """Better a good plan for one crisis, under which the `solvent` banks are so, or nearly."""
+        goal, walk = self._goal, self._walk
+        prices = DebtPrices(goal.liquidity, GUARDED.penalty.first, goal.price + TOKEN_RENT)
+        has_cliffs = not self._before.terms.is_linear
+        walk.reset(solvent, start)
+        self._mend(prices, deadline)
+        yield walk.forgiven
+        for done in deadline.progress(sweeps):
+            is_cold = done > LATE
+            heat = 0.0 if is_cold else GUARDED.heat.at(done)
+            rent = TOKEN_RENT if is_cold else self._next_rent()
+            self._sweep(GUARDED, prices._replace(forgiven=goal.price + rent), heat, has_cliffs, deadline)
+            if is_cold:
+                walk.reset(walk.propped, walk.forgiven)
+                self._mend(prices, deadline.at_least(LEAST_MENDING_SECONDS))
+                yield walk.forgiven
 
     def hopeful_for_few(self, start: Mask, state: Clearing, sweeps: int, deadline: Deadline) -> Iterator[Mask]:
         """Revive a few of the banks that fail in the plan's `state`, the likelier the more they leave unpaid."""

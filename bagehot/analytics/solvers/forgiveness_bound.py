@@ -26,12 +26,11 @@ from bagehot.analytics.network import Floats, Network
 from bagehot.analytics.progress import Deadline
 from bagehot.analytics.solvency import assets_left
 from bagehot.analytics.solvers.forgiveness_model import Goal, best_case
-from bagehot.analytics.solvers.price_descent import ROUNDING, SHRINKING, PriceDescent
+from bagehot.analytics.solvers.price_descent import ROUNDING, PriceDescent
 from bagehot.analytics.solvers.schedule import Schedule
 from bagehot.analytics.terms import Terms
 
-FIRST_LOSS_PRICE = 0.5
-FIRST_MEANS_PRICE = 1.5
+STEPS = Schedule(0.5, 0.003)  # as a share of a price
 FIRST_LAYER_STEPS = 200
 FIRST_LAYER_SHARE = 0.1  # of the time
 STEPS_ON_A_STACK = Schedule(0.15, 0.1)  # there is time for few, so they shrink less
@@ -70,14 +69,15 @@ def _books(network: Network, terms: Terms, goal: Goal) -> Books:
     )
 
 
-def _first_prices(books: Books) -> Prices:
-    banks = len(books.assets)
+def _first_prices(books: Books, goal: Goal) -> Prices:
+    """Those at which no loss harms anybody further."""
+    banks, debts = len(books.assets), len(books.free)
     return Prices(
-        loss=np.full(banks, FIRST_LOSS_PRICE),
-        equity=np.full(banks, FIRST_LOSS_PRICE),
-        means=np.full(banks, FIRST_MEANS_PRICE),
-        defaulted=np.zeros(len(books.free)),
-        forgiven=np.zeros(len(books.free)),
+        loss=np.zeros(banks),
+        equity=np.zeros(banks),
+        means=np.full(banks, float(goal.liquidity)),
+        defaulted=np.zeros(debts),
+        forgiven=np.zeros(debts),
     )
 
 
@@ -87,10 +87,11 @@ class DebtMarket:
     Attributes:
         rent: What a unit forgiven costs on account of the cap.
         choices: The banks' last.
+        adjustments: How often the prices have moved.
     """
 
     def __init__(
-        self, goal: Goal, weight: Floats, books: Books, prices: Prices, rent: float = 0.0, steps: Schedule = SHRINKING
+        self, goal: Goal, weight: Floats, books: Books, prices: Prices, rent: float = 0.0, steps: Schedule = STEPS
     ) -> None:
         self.goal = goal
         self.weight = weight
@@ -98,6 +99,7 @@ class DebtMarket:
         self.prices = Prices(*map(np.copy, prices))
         banks, debts = len(books.assets), len(books.free)
         self.choices = Choices(np.zeros(banks), np.zeros(banks, bool), np.zeros(debts, np.int8))
+        self.adjustments = 0
         self._amount = books.debts.amount[: len(goal.free)]
         self._surplus = Prices(*map(np.zeros_like, prices))
         self._descents = [
@@ -113,11 +115,11 @@ class DebtMarket:
         """Steps are dear on a stack, so its prices start from those that its first layer alone comes to."""
         books = _books(before.network, before.terms, goal)
         if goal.layers == 1:
-            return cls(goal, weight, books, _first_prices(books))
+            return cls(goal, weight, books, _first_prices(books, goal))
         in_first = np.arange(before.network.size) < before.network.size // goal.layers
         alone = replace(goal, solvent=goal.solvent[in_first], receipts=goal.receipts[in_first], stacked=None)
         first_books = _books(_first_layer(before.network, goal), before.terms.of_banks(np.flatnonzero(in_first)), alone)
-        first = cls(alone, np.ones(1), first_books, _first_prices(first_books))
+        first = cls(alone, np.ones(1), first_books, _first_prices(first_books, goal))
         for done in deadline.share(FIRST_LAYER_SHARE).progress(FIRST_LAYER_STEPS):
             first.choose()
             first.adjust(done)
@@ -140,6 +142,7 @@ class DebtMarket:
 
     def adjust(self, done: float) -> None:
         """Move the prices against the last choices."""
+        self.adjustments += 1
         for descent, surplus in zip(self._descents, self._surplus, strict=True):
             descent.step(surplus, done)
         forgiven = (self.choices.of_borrower == FORGIVEN).reshape(self.goal.layers, -1)

@@ -35,15 +35,17 @@ HOPEFUL_SWEEPS = 14
 CHOICES_A_TRY = 10  # hopeful rounds end once one for every so many choices has failed in a row
 SEED_SHARE = 0.35
 PRICE_STEPS = 600
-HAGGLING_STEPS = 300, 1000, 2000  # in each round
-GENTLE_SWEEPS = 20  # after each round
-LAST_GENTLE_SWEEPS = 500
+FEWEST_PRICE_STEPS = 15  # if there was no time for these, there is none for haggling
+HAGGLING_STEPS = 300, 600, 1000, 2000  # in each round
+GUARDED_SWEEPS = 40  # after each round
+LAST_GUARDED_SWEEPS = 1000
 
 # Shares of the time that is left for local search, in the order of the work.
 STACK_PRICE_SHARE = 0.25
 PRICE_SHARE = 0.2
-HAGGLING_SHARE = 0.6  # for all rounds
-STEP_SHARE = 0.5  # for each step of a round, and for the last gentle one if cliffs are still to be crossed
+ROUNDS_SHARE = 0.75  # for all rounds of haggling,
+HAGGLING_SHARE = 0.65  # and in one, for the haggling itself
+LAST_GUARDED_SHARE = 0.6
 FIRST_SWEEPS = 8
 SWEEPS_GROWTH = 4
 CHOICES_A_SWEEP = 3  # longer rounds than this find no more
@@ -168,37 +170,39 @@ class ForgivenessSearch(Search[Mask]):
             checkpoint(f"bounding what a plan is worth: at most {self.bound:,.6g}")
         return market
 
-    def _haggle(self, market: DebtMarket, deadline: Deadline) -> None:
-        for steps in HAGGLING_STEPS:
-            if self.proven or deadline.passed:
-                return
-            deal = haggle(market, self.before, steps, deadline.share(STEP_SHARE))
-            bettering = deadline.share(STEP_SHARE)
-            self._offer_each([deal.forgiven])
-            self._offer_each(self._annealing.descend(deal.forgiven, bettering.share(STEP_SHARE)))
-            self._offer_each(self._annealing.gentle(deal.forgiven, deal.solvent, GENTLE_SWEEPS, bettering))
+    def _better(self, plan: Mask, solvent: Mask, sweeps: int, deadline: Deadline) -> None:
+        guarded = (
+            self.goal.solvent if self.before.terms.is_linear else solvent
+        )  # without cliffs, a default costs little
+        self._offer_each(self._annealing.guarded(plan, guarded, sweeps, deadline))
 
-    def _search_by_prices(self, deadline: Deadline) -> None:
-        market = self._price(deadline.share(PRICE_SHARE))
-        self._haggle(market, deadline.share(HAGGLING_SHARE))
-        if not self.proven:
-            solvent = ~self.after(self.best).defaulted
-            gently = deadline.share(STEP_SHARE) if self._has_cliffs else deadline
-            self._offer_each(self._annealing.gentle(self.best, solvent, LAST_GENTLE_SWEEPS, gently))
-        if self._has_cliffs:
-            self._revive(deadline)
+    def _haggle(self, market: DebtMarket, deadline: Deadline) -> None:
+        rounds = deadline.share(ROUNDS_SHARE)
+        for steps in HAGGLING_STEPS:
+            if self.proven or rounds.passed:
+                break
+            deal = haggle(market, self.before, steps, rounds.share(HAGGLING_SHARE))
+            self._better(deal.forgiven, deal.solvent, GUARDED_SWEEPS, rounds)
+        if not self.proven and not deadline.passed:
+            last = deadline.share(LAST_GUARDED_SHARE) if self._has_cliffs else deadline
+            self._better(self.best, ~self.after(self.best).defaulted, LAST_GUARDED_SWEEPS, last)
 
     def search_locally(self, deadline: Deadline) -> None:
-        """Go by prices if there are many choices, or else by hope if there are cliffs. Then ever more cautiously."""
+        """Haggle over many choices, then hopeful rounds if there are cliffs, then ever longer cautious ones."""
         if self.value == -np.inf:
             self.offer(self.goal.free)
         if self.proven or not self.goal.free.any() or deadline.passed:
             return
+        haggles = False
         if self._has_many_choices and self.goal.layers == 1 and not self.goal.receipts.any():
-            self._search_by_prices(deadline)
-        elif self._has_cliffs:
+            market = self._price(deadline.share(PRICE_SHARE))
+            haggles = market.adjustments >= FEWEST_PRICE_STEPS
+        if haggles:
+            self._haggle(market, deadline)
+        if self._has_cliffs:
             hopeful = deadline.share(HOPEFUL_SHARE)
-            self._offer_each(self._annealing.hopeful_for_all(self.best, FIRST_HOPEFUL_SWEEPS, hopeful))
+            if not haggles:
+                self._offer_each(self._annealing.hopeful_for_all(self.best, FIRST_HOPEFUL_SWEEPS, hopeful))
             self._revive(hopeful)
         sweeps = FIRST_SWEEPS
         while not self.proven and not deadline.passed:

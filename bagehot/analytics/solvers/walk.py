@@ -111,8 +111,13 @@ class Walk:
     @property
     def short(self) -> Mask:
         """By bank of a layer: whether it fails, or is propped up, in any."""
-        short = (self._book[:, trials.RATE] < 1) | (self._book[:, trials.LACK] > 0)
+        short = (self._book[:, trials.RATE] < 1) | self.lacking
         return short.reshape(self._ledger.layers, -1).sum(axis=0) > 0
+
+    @property
+    def lacking(self) -> Mask:
+        """The propped banks that need cash."""
+        return self._book[:, trials.LACK] > 0
 
     @property
     def cash_needed(self) -> float:
