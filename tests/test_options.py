@@ -135,7 +135,7 @@ def test_the_report_prints_the_options_that_reproduce_it(folder):
     answer, words, options = first = answer_and_recipe()
     assert "outside creditors paid first, funding losses of 10%" in answer
     assert "Alder <Bank> [1]" in answer
-    assert re.search(r"senior creditors [\d.]+, and other.*in replacing their funding", answer)
+    assert re.search(r"senior creditors bear [\d.]+; banks bear.*in replacing their funding", answer)
     (folder / "options.toml").write_text(options)
     (folder / "report.html").unlink()
     dispatch(shlex.split(words)[1:])

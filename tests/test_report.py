@@ -34,7 +34,7 @@ def test_a_full_report(show, tmp_path):
     answer = page.inner_text("#answer")
     assert "3 of 5 banks fail: 2 on their own and 1 through contagion, in 2 waves" in answer
     assert "Debts of 4.4 go unpaid" in answer
-    assert "inject 1.6 into 1 bank, led by $a_b$ (1.6). Payments rise by 3.2" in answer
+    assert "inject 1.6 into 1 bank: $a_b$ (1.6). Payments rise by 3.2" in answer
     assert page.title() == "Interbank network: stability report"
     assert (page.locator("script").count(), page.locator("img").count()) == (1, 0)
     assert {"<script>", "$a_b$", "北京"} <= set(page.locator("svg text").all_text_contents())
@@ -64,10 +64,11 @@ def test_a_fragile_plan_is_shown_beside_one_that_holds(show, tmp_path):
     options = {"alpha": 0.5, "beta": 0.5, "budget": 1100, "steps": 1, "shock_file": {"worse": {"all": 0.005}}}
     page = show(bagehot.write_report(chain, path=tmp_path / "r.html", also=["forgiveness"], **options))
     said = dict(zip(*(page.locator(f"#answer {tag}").all_inner_texts() for tag in ("dt", "dd")), strict=True))
-    assert "led by a (1,000.01)" in said["What to do"] and "topples 2 banks" in said["What to do"]
+    assert "1 bank: a (1,000.01)" in said["What to do"] and "topples 2 banks" in said["What to do"]
     assert "--no-new-defaults" in said["What to do"]
     fragile, sturdy = said["How sure"].split("Plan “")[1:3]
-    assert "fragile" in fragile and "--scenarios" in fragile and "it still gains" in sturdy
+    assert "fragile" in fragile and "Compare plan" in fragile and "it still gains" in sturdy
+    assert page.locator("h3").all_text_contents()[:2] == ["bailout", "bailout over scenarios"]
     chart = page.locator("section:has(h2:text('Plan: bailout, bailout over scenarios')) svg text").all_text_contents()
     assert {"0.1%", "bailout", "bailout over scenarios"} <= set(chart)
     assert "1,000.01" in page.locator("#banks tbody tr").first.inner_text()

@@ -16,6 +16,7 @@ from bagehot.analytics.network import Floats
 from bagehot.analytics.plans import Bailout, Intervention, Plan
 from bagehot.analytics.progress import Deadline, checkpoint, clock
 from bagehot.analytics.scenarios import NamedScenarios, RandomScenarios, Scenarios
+from bagehot.analytics.typed import in_figures
 
 JUDGED_COLUMNS = ("toppled", "written_off")
 SCENARIO_COLUMNS = ("default_probability", "default_probability_before")
@@ -132,7 +133,7 @@ class Judge:
         if (left := gain_left(summary | {"liquidity": intervention.liquidity})) is not None:
             yield (
                 f"The plan is fragile: a further loss of {FRAGILE_SHOCK:.1%} on external assets cuts its gain from "
-                f"{gain:,.6g} to {left:,.6g}. {mend_for_fragility(self._analysis, self._options)}"
+                f"{in_figures(gain)} to {in_figures(left)}. {mend_for_fragility(self._analysis, self._options)}"
             )
         if summary["toppled"]:
             names = [self._before.network.names[bank] for bank in np.flatnonzero(intervention.toppled).tolist()]

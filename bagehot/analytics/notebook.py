@@ -4,12 +4,14 @@ from collections.abc import Iterable, Sequence
 from html import escape
 from typing import Any
 
+from bagehot.analytics.typed import in_figures
+
 SHOWN = 8
 
 
 def _cell(value: Any) -> str:
     if isinstance(value, float):
-        return f"{value:,.2f}" if abs(value) >= 100 else f"{value:.6g}"
+        return in_figures(value)
     return "" if value is None else escape(str(value))
 
 

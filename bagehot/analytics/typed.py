@@ -1,4 +1,4 @@
-"""Shares and amounts as people type them."""
+"""Shares and amounts as people type and read them."""
 
 import re
 from decimal import Decimal
@@ -26,3 +26,12 @@ def as_amount(value: Any) -> Any:
     """
     found = re.fullmatch(_NUMBER + rf"({'|'.join(_SCALES)})\s*", value.lower()) if isinstance(value, str) else None
     return float(Decimal(found[1]) * _SCALES[found[2]]) if found else value
+
+
+def in_figures(amount: float) -> str:
+    """With no exponent, at any size that money has.
+
+    >>> in_figures(841390026.156), in_figures(38.27781)
+    ('841,390,026.16', '38.2778')
+    """
+    return f"{amount:,.2f}" if 100 <= abs(amount) < 1e15 else f"{amount:.6g}"

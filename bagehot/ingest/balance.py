@@ -6,6 +6,7 @@ import numpy as np
 
 from bagehot.analytics.names import counted_banks
 from bagehot.analytics.network import Floats, Mask, Network
+from bagehot.analytics.typed import in_figures
 from bagehot.ingest.audit import LISTED, Audit
 
 
@@ -43,7 +44,7 @@ def with_balance_sheets(links: Network, figures: dict[str, Floats], audit: Audit
     if (lifted := lift > 1e-12 * (claims + debts)).any():
         audit.warnings.append(
             f"The links exceed the stated totals of {counted_banks(links.names, lifted)}. "
-            f"Their external assets and liabilities were raised equally, by {lift.sum():,.6g} in all, "
+            f"Their external assets and liabilities were raised equally, by {in_figures(lift.sum())} in all, "
             "which keeps their equity."
         )
     audit.facts["raised"] = _named(links, lifted)

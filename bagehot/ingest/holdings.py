@@ -8,6 +8,7 @@ import polars as pl
 
 from bagehot.analytics.names import some
 from bagehot.analytics.network import HOLDINGS_ROUNDING, Floats, Indices, Mask, Network
+from bagehot.analytics.typed import in_figures
 from bagehot.errors import InputError
 from bagehot.ingest import accounting, layout, measures, sums
 from bagehot.ingest.audit import Audit
@@ -142,7 +143,7 @@ def with_holdings(network: Network, grid: Grid, options: InputOptions, audit: Au
         "holdings are above the bank's external assets, of which they are a part",
         "Correct the one or the other, and check their units.",
         np.flatnonzero(too_much),
-        lambda at: f"{network.names[at]} holds {held[at]:,.6g} of {network.external_assets[at]:,.6g}",
+        lambda at: f"{network.names[at]} holds {in_figures(held[at])} of {in_figures(network.external_assets[at])}",
         misleads=True,
     )
     fine &= ~too_much[bank]

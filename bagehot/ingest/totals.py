@@ -9,6 +9,7 @@ import polars as pl
 from bagehot.analytics import reconstruction
 from bagehot.analytics.names import some
 from bagehot.analytics.network import Network
+from bagehot.analytics.typed import in_figures
 from bagehot.errors import InputError, NotConverged
 from bagehot.ingest.audit import Audit
 from bagehot.ingest.banks import Banks
@@ -26,7 +27,7 @@ def _balanced(banks: Banks, audit: Audit) -> Banks:
     if REST_OF_WORLD in banks.names:
         raise InputError(f"The totals do not balance, and the id {REST_OF_WORLD} is taken. Rename that bank.")
     audit.warnings.append(
-        f"The banks {'lend' if excess > 0 else 'borrow'} {abs(excess):,.6g} more than they "
+        f"The banks {'lend' if excess > 0 else 'borrow'} {in_figures(abs(excess))} more than they "
         f"{'borrow' if excess > 0 else 'lend'}. The counterparty {REST_OF_WORLD} takes the difference, and holds "
         "external assets of twice its debts."
     )

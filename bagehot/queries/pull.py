@@ -12,6 +12,7 @@ from bagehot.analytics.names import name_column
 from bagehot.analytics.network import Floats, Indices, Network
 from bagehot.analytics.progress import checkpoint
 from bagehot.analytics.stated_terms import OWN_COLUMNS, find_property
+from bagehot.analytics.typed import in_figures
 from bagehot.errors import BagehotError, InputError
 from bagehot.queries import assets
 from bagehot.queries.batching import BY_ELEMENT, batches
@@ -178,8 +179,8 @@ def _pull(
         external, liabilities = external + across["claims"], liabilities + owed_beyond
         warnings.append(
             f"This is a subgraph: {size:,} of {stored['banks']:,} banks. Their debts to the others "
-            f"({sum(across['debts']):,.6g}) count as external liabilities, and their claims on the others "
-            f"({sum(across['claims']):,.6g}) as external assets at face value, before any shock."
+            f"({in_figures(sum(across['debts']))}) count as external liabilities, and their claims on the others "
+            f"({in_figures(sum(across['claims']))}) as external assets at face value, before any shock."
         )
     network = Network.from_debts(debts.borrower, debts.lender, debts.amount, external, liabilities, banks["ids"])
     if len(network.amount) != len(debts.row) or (not selection and len(debts.row) != stored["exposures"]):

@@ -9,7 +9,20 @@ import polars as pl
 
 from bagehot.analyses.judging import FRAGILE_SHOCK, gain_left, mend_for_fragility, mend_for_toppling
 from bagehot.analyses.result import Result
-from bagehot.report.wording import PLANS, Results, aside, cash, counted, has_plan, largest, money, of_kind, percent_up
+from bagehot.report.wording import (
+    LEADERS,
+    PLANS,
+    Results,
+    aside,
+    cash,
+    counted,
+    has_plan,
+    largest,
+    money,
+    of_kind,
+    percent_up,
+    same_scenario,
+)
 
 
 def _action(result: Result) -> str:
@@ -18,7 +31,8 @@ def _action(result: Result) -> str:
     if summary.get("injected"):
         count = int((result.banks["injection"] > 0).sum())
         leaders = largest(result.banks, pl.col("injection"), cash)
-        steps.append(f"inject {cash(summary['injected'])} into {counted(count, 'bank')}, led by {leaders}")
+        joint = ", led by" if count > LEADERS else ":"
+        steps.append(f"inject {cash(summary['injected'])} into {counted(count, 'bank')}{joint} {leaders}")
     if summary.get("forgiven"):
         steps.append(f"forgive {counted(summary['debts_forgiven'], 'debt')}, worth {money(summary['forgiven'])}")
     return "; and ".join(steps)
@@ -37,8 +51,8 @@ def _effect(result: Result) -> Iterator[str]:
     if "expected_liquidity" in summary:
         yield (
             f"Over {counted(summary['scenarios'], 'scenario')} of further losses, payments "
-            f"{_change(summary['expected_liquidity'] - summary['expected_liquidity_before'])} on average, and the "
-            f"lowest {_change(summary['worst_liquidity'] - summary['worst_liquidity_before'])}."
+            f"{_change(summary['expected_liquidity'] - summary['expected_liquidity_before'])} on average. Those "
+            f"of the worst case {_change(summary['worst_liquidity'] - summary['worst_liquidity_before'])}."
         )
     if summary.get("toppled"):
         yield (
@@ -72,19 +86,28 @@ def _proof(result: Result) -> str:
     if status == "optimal":
         return f"is proven the best possible in the model, {crisis}."
     if status == "feasible":
-        return f"is valid but not proven best: it is within {percent_up(result.summary['gap'])} of a proven bound."
+        return f"is valid but not proven best: its gap to a proven bound is {percent_up(result.summary['gap'])}."
     if result.analysis == "evaluate":
         return "was given, and not searched for."
     return "follows the greedy rule, which carries no proof of being best."
 
 
-def _robustness(result: Result) -> Iterator[str]:
+def _mend(fragile: Result, plans: Results) -> str:
+    """A like plan of this report that holds, or else how to get one."""
+    for label, plan in of_kind(plans, fragile.analysis).items():
+        holds = has_plan(plan) and "expected_liquidity" in plan.summary and gain_left(plan.summary) is None
+        if holds and same_scenario(plan, fragile):
+            return f"Compare plan “{label}”."
+    return mend_for_fragility(fragile.analysis, fragile.parameters)
+
+
+def _robustness(result: Result, plans: Results) -> Iterator[str]:
     summary = result.summary
     gain = summary["liquidity"] - summary["liquidity_before"]
     further = f"a further loss of {FRAGILE_SHOCK:.1%} on external assets"
     if (left := gain_left(summary)) is not None:
         yield f"It is fragile: {further} cuts its gain from {money(gain)} to {money(left)}."
-        yield mend_for_fragility(result.analysis, result.parameters)
+        yield _mend(result, plans)
     elif gain > 0:
         for row in summary.get("sensitivity", ()):
             if row["further_shock"] == FRAGILE_SHOCK:
@@ -99,4 +122,4 @@ def _robustness(result: Result) -> Iterator[str]:
 def how_sure(results: Results) -> Iterator[str]:
     for label, result in of_kind(results, *PLANS).items():
         if has_plan(result):
-            yield " ".join([f"Plan “{label}” {_proof(result)}", *_robustness(result)])
+            yield " ".join([f"Plan “{label}” {_proof(result)}", *_robustness(result, results)])

@@ -110,7 +110,9 @@ def _sections(results: Results, base: Result | None) -> Iterator[Section]:
     yield from plan_sections(results)
     for title, text, result in each("What a budget buys", "frontier"):
         keys = ("budget", "optimal_defaults", "greedy_defaults", "greedy_ratio", "status", "gap")
-        points = [{key: point[key] for key in keys} for point in result.summary["frontier"]]
+        frontier = result.summary["frontier"]
+        filled = [key for key in keys if any(point[key] is not None for point in frontier)]
+        points = [{key: point[key] for key in filled} for point in frontier]
         yield Section(title, text, [charts.frontier(result)], {"By budget": points})
     for title, text, result in each("Stress test", "stress"):
         yield Section(

@@ -6,6 +6,7 @@ import polars as pl
 
 from bagehot.analyses.result import Result
 
+UNPAID = "debts unpaid"
 NOISE = 1e-12  # of all that is owed
 
 
@@ -18,11 +19,12 @@ def bearers(result: Result) -> list[dict[str, Any]]:
     banks = result.banks
     senior = _total(banks, "senior_unpaid")
     on_claims = _total(banks, "loss")
+    outsiders = "other outside creditors" if "senior" in banks.columns else "outside creditors"
     losses = [
         ("banks", "the shock", result.summary.get("shock_loss", 0.0)),
-        ("senior creditors", "debts unpaid", senior),
-        ("other outside creditors", "debts unpaid", result.summary["unpaid"] - senior - on_claims),
-        ("banks", "debts unpaid", on_claims),
+        ("senior creditors", UNPAID, senior),
+        (outsiders, UNPAID, result.summary["unpaid"] - senior - on_claims),
+        ("banks", UNPAID, on_claims),
         ("banks", "funding replaced", _total(banks, "funding_loss")),
         ("banks", "fire sales", _total(banks, "fire_sale_loss")),
         ("banks", "debts forgiven", _total(banks, "written_off")),

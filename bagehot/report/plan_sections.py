@@ -80,15 +80,18 @@ def plan_sections(results: Results) -> Iterator[Section]:
     for group in _groups(of_kind(results, *PLANS)):
         found = {label: plan for label, plan in group.items() if has_plan(plan)}
         text = f"With {scenario(next(iter(group.values())))}."
-        tables: dict[str, Rows] = {}
+        alone = len(group) == 1
         for label, plan in group.items():
-            alone = len(group) == 1
             text += f" Status: {_status(plan)}." if alone else f" Status of “{label}”: {_status(plan)}."
-            if label in found:
-                tables |= {caption if alone else f"{label}: {caption}": rows for caption, rows in _tables(plan).items()}
         charted = {
             label: plan
             for label, plan in found.items()
             if "sensitivity" in plan.summary and (plan.summary.get("injected") or plan.summary.get("forgiven"))
         }
-        yield Section(f"Plan: {', '.join(group)}", text, [charts.sensitivity(charted)] if charted else [], tables)
+        section = Section(f"Plan: {', '.join(group)}", text, [charts.sensitivity(charted)] if charted else [])
+        for label, plan in found.items():
+            if alone:
+                section.tables.update(_tables(plan))
+            else:
+                section.subsections[label] = _tables(plan)
+        yield section

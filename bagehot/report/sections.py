@@ -19,6 +19,7 @@ class Section:
     text: str
     charts: list[str] = field(default_factory=list)
     tables: dict[str, Rows] = field(default_factory=dict)
+    subsections: dict[str, dict[str, Rows]] = field(default_factory=dict)  # further tables, by heading
 
 
 def top(caption: str, table: pl.DataFrame, by: str, *columns: str, descending: bool = True) -> dict[str, Rows]:

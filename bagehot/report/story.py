@@ -6,6 +6,7 @@ import polars as pl
 
 from bagehot.analyses.result import Result
 from bagehot.report import advice
+from bagehot.report.losses import UNPAID, bearers
 from bagehot.report.wording import Results, aside, counted, largest, money, of_kind, scenario
 
 
@@ -17,7 +18,7 @@ def _who_fails(results: Results, base: Result | None) -> Iterator[str]:
     if base and failed:
         caught = base.summary["contagion_defaults"]
         by_sales = int((base.banks["cause"] == "fire-sale").sum())
-        ways = [f"{failed - caught:,} on their own"]
+        ways = ["1 on its own" if failed - caught == 1 else f"{failed - caught:,} on their own"]
         if by_sales:
             ways.append(f"{by_sales:,} through fire sales")
         waves = counted(base.summary["waves"], "wave")
@@ -26,16 +27,13 @@ def _who_fails(results: Results, base: Result | None) -> Iterator[str]:
         yield opening + "."
 
 
-def _who_bears(result: Result) -> str:
+def _who_bears(result: Result) -> Iterator[str]:
     summary = result.summary
-    text = f"Other banks bear {money(float(result.banks['loss'].sum()))} of it, "
-    if "senior_unpaid" in summary:
-        text += f"senior creditors {money(summary['senior_unpaid'])}, and other outside creditors the rest."
-    else:
-        text += "and outside creditors the rest."
+    shares = [f"{row['borne_by']} bear {money(row['loss'])}" for row in bearers(result) if row["channel"] == UNPAID]
+    if shares:
+        yield f"Of that, {'; '.join(shares)}."
     if summary.get("funding_loss"):
-        text += f" Banks lose a further {money(summary['funding_loss'])} in replacing their funding."
-    return text
+        yield f"Banks lose a further {money(summary['funding_loss'])} in replacing their funding."
 
 
 def _cost(results: Results, base: Result | None) -> Iterator[str]:
@@ -44,7 +42,7 @@ def _cost(results: Results, base: Result | None) -> Iterator[str]:
         banks = base.banks
         yield (
             f"Debts of {money(unpaid)} go unpaid, {unpaid / banks['owed'].sum():.1%} of all that is owed. "
-            f"{_who_bears(base)} "
+            f"{' '.join(_who_bears(base))} "
             f"The largest sums are left unpaid by {largest(banks, pl.col('owed') - pl.col('paid'))}."
         )
     elif base:

@@ -9,6 +9,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from bagehot.analytics.typed import in_figures
+
 NOISE = 4e-13  # of an injection: well within what a solvent bank may lack, so not worth rounding up for
 
 
@@ -33,7 +35,7 @@ def readable(value: Any) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float):
-        return f"{value:,.2f}" if 100 <= abs(value) < 1e15 else f"{value:.6g}"
+        return in_figures(value)
     if isinstance(value, list | tuple):
         return ", ".join(f"({readable(item)})" if isinstance(item, list | dict) else readable(item) for item in value)
     if isinstance(value, dict):

@@ -15,6 +15,7 @@ from bagehot.report.terminal import readable, rounded_up
 Results = dict[str, Result]
 Row = dict[str, Any]
 PLANS = ("bailout", "rescue", "forgiveness", "evaluate")
+LEADERS = 3  # banks that a sentence names
 GAMES = ("best-response", "verify", "dynamics", "equilibria")
 
 
@@ -62,9 +63,9 @@ def _called(bank: Row) -> str:
 
 
 def largest(banks: pl.DataFrame, by: pl.Expr, in_words: Callable[[float], str] = money) -> str:
-    """The first three banks by a figure, each with it."""
+    """The first few banks by a figure, each with it."""
     top = banks.with_columns(size=by).filter(pl.col("size") > 0).sort("size", descending=True, maintain_order=True)
-    return ", ".join(f"{_called(bank)} ({in_words(bank['size'])})" for bank in top.head(3).to_dicts())
+    return ", ".join(f"{_called(bank)} ({in_words(bank['size'])})" for bank in top.head(LEADERS).to_dicts())
 
 
 def _stated(value: Any, as_percentage: bool = True) -> str:

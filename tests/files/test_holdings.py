@@ -50,7 +50,7 @@ def test_shapes(read, text):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (LONG + "1,FR,700\n", "above the bank's external assets(.|\n)*1 holds 1,079 of 1,000"),
+        (LONG + "1,FR,700\n", "above the bank's external assets(.|\n)*1 holds 1,079.00 of 1,000.00"),
         (LONG + "3,FR,7\n", "not in the network(.|\n)*line 5: 3, FR, 7"),
         (LONG + "1,FR,n.a.\n", "missing, negative or not a number"),
         ("bank,DE,IT,Yhteensä\n1,137,242,379\n2,101,519,620\n", "--total 'Yhteensä'"),
