@@ -13,7 +13,8 @@ from bagehot.analytics.progress import Deadline, checkpoint, silence, watching
 from bagehot.analytics.scenarios import Scenarios
 from bagehot.analytics.solvers.crises import Crises
 from bagehot.analytics.solvers.forgiveness_model import Goal
-from bagehot.analytics.solvers.forgiveness_search import CAP_ROUNDING, ForgivenessSearch
+from bagehot.analytics.solvers.forgiveness_record import CAP_ROUNDING
+from bagehot.analytics.solvers.forgiveness_search import ForgivenessSearch
 from bagehot.analytics.solvers.sales_forgiveness_search import SalesForgivenessSearch
 from bagehot.analytics.solvers.stack import Layer, stacked
 from bagehot.analytics.solvers.structure import at_risk, propped_up, restrict

@@ -21,6 +21,9 @@ class Written(NamedTuple):
     debts: dict[str, pl.Series]
 
 
+NOTHING_KNOWN = Written("", {}, {})
+
+
 def as_column(values: Sequence[Any]) -> pl.Series:
     """Empty, unless all the values are of one type that a result can have."""
     kinds = set(map(type, values)) - {type(None)}

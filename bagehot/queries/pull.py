@@ -150,7 +150,8 @@ def _pull_debts(database: Database, stored: Row, elements: list[str], inside: Ro
         )
 
     pages = []
-    page_size = max(DEBTS_A_PULL * stored["banks"] // (stored["exposures"] + stored["banks"]), 1)
+    debts_a_page = max(DEBTS_A_PULL, len(inside.get("rows", ())))  # each page sends those rows again
+    page_size = max(debts_a_page * stored["banks"] // (stored["exposures"] + stored["banks"]), 1)
     pool = ThreadPoolExecutor(PULLS_AT_ONCE)
     try:
         for page in pool.map(pull_page, batches(len(elements), page_size)):

@@ -15,7 +15,7 @@ from bagehot.analytics.network import Mask
 from bagehot.analytics.progress import checkpoint
 from bagehot.queries import assets, jobs, labels
 from bagehot.queries.batching import BATCH, BY_ELEMENT, Statement, batches
-from bagehot.queries.changes import Written, changed_rows
+from bagehot.queries.changes import NOTHING_KNOWN, changed_rows
 from bagehot.queries.database import Database, Row, Transaction
 from bagehot.queries.pull import Pulled
 
@@ -45,7 +45,9 @@ def debt_statements(pulled: Pulled, table: pl.DataFrame, changed: Mask | None = 
     A subgraph skips rows, so each borrower's stretch of rows is laid out with nulls in the gaps.
     """
     borrower = pulled.network.borrower
-    debts = np.arange(table.height) if changed is None else np.flatnonzero(np.isin(borrower, borrower[changed]))
+    debts = np.arange(table.height)
+    if changed is not None:
+        debts = np.flatnonzero(np.isin(borrower, borrower[debts[changed]]))
     for part in batches(len(debts), BATCH):
         rows = pulled.debt_rows[debts[part]]
         borrowers, first, which = np.unique(borrower[debts[part]], return_index=True, return_inverse=True)
@@ -135,10 +137,9 @@ def _write_label(
         yield from labels.wipe(database, stored, *stale)
         written = pulled.written
         if written is None or (old["job"], old["state"]) != (written.job, "complete"):
-            written = Written("", {}, {})
+            written = NOTHING_KNOWN
         yield from bank_statements(pulled, properties.banks, changed_rows(properties.banks, written.banks))
-        if properties.debts.columns:
-            yield from debt_statements(pulled, properties.debts, changed_rows(properties.debts, written.debts))
+        yield from debt_statements(pulled, properties.debts, changed_rows(properties.debts, written.debts))
         if properties.asset_keys:
             yield from _asset_statements(stored, pulled, result, label)
 

@@ -7,7 +7,7 @@ import numpy as np
 from bagehot.analytics.kernels.arrays import Array
 from bagehot.analytics.kernels.cascade import Debts
 from bagehot.analytics.kernels.compiler import compiled
-from bagehot.analytics.kernels.knapsack import NOT_TAKEN, PART, WHOLE, Items, cheapest_cover
+from bagehot.analytics.kernels.knapsack import PART, WHOLE, Items, cheapest_cover
 from bagehot.analytics.kernels.rule import SOLVENCY_TOLERANCE, Rule, lack, means, passed_on, rule_of
 
 PAID, DEFAULTED, FORGIVEN = range(3)  # the fates of a debt
@@ -188,8 +188,10 @@ def _if_solvent(
         return value
     value -= cheapest_cover(items, count, lacking, in_earnest)
     for a in range(count):
-        if taken[a] != NOT_TAKEN:
-            fate[a] = FORGIVEN if a >= len(claims) else DEFAULTED if taken[a] == PART else PAID
+        if taken[a] == PART:
+            fate[a] = DEFAULTED
+        elif taken[a] == WHOLE:
+            fate[a] = PAID if a < len(claims) else FORGIVEN
     return value
 
 
@@ -230,9 +232,12 @@ def choose(books: Books, prices: Prices, motives: Motives, in_earnest: bool, cho
         value = -np.inf
         rate = 1.0
         paid_first = rule.senior
-        for corner, (to_seniors, tried_rate) in enumerate(((rule.senior, best), (rule.senior, worst), (0.0, 0.0))):
-            is_new = (True, worst < best, worst == 0.0 and rule.senior > 0.0)[corner]
-            if books.may_fail[i] and is_new:
+        for to_seniors, tried_rate, is_a_corner in (
+            (rule.senior, best, True),
+            (rule.senior, worst, worst < best),
+            (0.0, 0.0, worst == 0.0 and rule.senior > 0.0),
+        ):
+            if is_a_corner and books.may_fail[i]:
                 made = _if_failing(
                     bank, claims, debts, prices.means[i], to_seniors, tried_rate, best - tried_rate, tried
                 )

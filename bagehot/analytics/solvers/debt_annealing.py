@@ -136,7 +136,7 @@ class DebtAnnealing:
         goal, walk = self._goal, self._walk
         prices = DebtPrices(goal.liquidity, GUARDED.penalty.first, goal.price + TOKEN_RENT)
         has_cliffs = not self._before.terms.is_linear
-        walk.reset(solvent, start)
+        walk.reset(solvent if has_cliffs else goal.solvent, start)  # without cliffs, a default costs little
         self._mend(prices, deadline)
         yield walk.forgiven
         for done in deadline.progress(sweeps):

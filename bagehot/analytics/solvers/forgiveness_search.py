@@ -5,108 +5,48 @@ from functools import cached_property
 
 import numpy as np
 
-from bagehot.analytics.clearing import Clearing, clear_under
-from bagehot.analytics.network import Floats, Mask
+from bagehot.analytics.network import Mask
 from bagehot.analytics.progress import Deadline, checkpoint
-from bagehot.analytics.solvency import shortfall
 from bagehot.analytics.solvers.debt_annealing import DebtAnnealing
 from bagehot.analytics.solvers.forgiveness_bound import DebtMarket
-from bagehot.analytics.solvers.forgiveness_model import ForgivenessModel, Goal, best_case
+from bagehot.analytics.solvers.forgiveness_model import ForgivenessModel
+from bagehot.analytics.solvers.forgiveness_record import ForgivenessRecord
 from bagehot.analytics.solvers.haggling import haggle
-from bagehot.analytics.solvers.program import Program
-from bagehot.analytics.solvers.search import Search
 from bagehot.analytics.solvers.terms_forgiveness_model import TermsForgivenessModel
-
-CAP_ROUNDING = 1 + 1e-12  # a sum of debts may pass the cap by this much
-CLEARLY_OVER = 1 + 1e-9
-
-# What is at stake is at least these shares of the free debts and of liquidity, whose sums blur the objective.
-STAKE_IN_DEBTS = 1e-2
-STAKE_IN_LIQUIDITY = 1e-3
 
 # From this many choices on the solver is slow to help, so local search gets more of the time.
 MANY_CHOICES = 4000
 TOO_MANY_CHOICES = 30_000  # over all layers: the solver would get nowhere
 LOCAL_SHARE = {"few": 0.1, "many": 0.4}
 SOLVER_SHARE = {"few": 0.98, "many": 0.9}
-HOPEFUL_SHARE = 0.8  # of local search's time, where default costs make cliffs
-FIRST_HOPEFUL_SWEEPS = 30
-HOPEFUL_SWEEPS = 14
-CHOICES_A_TRY = 10  # hopeful rounds end once one for every so many choices has failed in a row
-SEED_SHARE = 0.35
+LEAST_RESTORING_SECONDS = 0.5
+
 PRICE_STEPS = 600
 FEWEST_PRICE_STEPS = 15  # if there was no time for these, there is none for haggling
 HAGGLING_STEPS = 300, 600, 1000, 2000  # in each round
 GUARDED_SWEEPS = 40  # after each round
 LAST_GUARDED_SWEEPS = 1000
+FIRST_HOPEFUL_SWEEPS = 30
+HOPEFUL_SWEEPS = 14
+CHOICES_A_TRY = 10  # hopeful rounds end once one for every so many choices has failed in a row
+FIRST_SWEEPS = 8  # of cautious rounds
+SWEEPS_GROWTH = 4
+CHOICES_A_SWEEP = 3  # longer rounds than this find no more
 
 # Shares of the time that is left for local search, in the order of the work.
-STACK_PRICE_SHARE = 0.25
 PRICE_SHARE = 0.2
 ROUNDS_SHARE = 0.75  # for all rounds of haggling,
 HAGGLING_SHARE = 0.65  # and in one, for the haggling itself
 LAST_GUARDED_SHARE = 0.6
-FIRST_SWEEPS = 8
-SWEEPS_GROWTH = 4
-CHOICES_A_SWEEP = 3  # longer rounds than this find no more
-LEAST_RESTORING_SECONDS = 0.5
+HOPEFUL_SHARE = 0.8
+
+# The same on a stack of scenarios.
+STACK_PRICE_SHARE = 0.25
+SEED_SHARE = 0.35
 
 
-class ForgivenessSearch(Search[Mask]):
-    """Plans are masks over the debts; their worth is the change in the goal's objective."""
-
-    def __init__(self, before: Clearing, goal: Goal) -> None:
-        self.before = before
-        self.network = network = before.network
-        self.goal = goal
-        self._amount = network.amount[: len(goal.free)]
-        # No bank pays more than it owes, or than it would have if all its borrowers paid in full, unless by `lgd`.
-        ceiling = np.minimum(network.owed, network.external_assets + network.claims)
-        ceiling = np.maximum(ceiling, before.terms.fixed * network.owed)
-        most_gained = goal.liquidity * goal.aim.gain(ceiling - before.paid) + goal.receipts @ before.loss
-        least_forgiven = (shortfall(network, before.terms) * goal.solvent).reshape(goal.layers, -1).max(axis=0).sum()
-        stake = max(
-            most_gained,
-            goal.price * self._amount[goal.free].sum() * STAKE_IN_DEBTS,
-            STAKE_IN_LIQUIDITY * goal.liquidity * before.liquidity / goal.layers,
-        )
-        nothing = np.zeros(len(goal.free), bool)
-        self._last_plan = nothing.copy()
-        self._last_state = before
-        super().__init__(nothing, bound=float(most_gained - goal.price * least_forgiven), stake=float(stake))
-        self.offer(nothing)
-        self.savable = best_case(network, before.terms, goal.in_all_layers(goal.free)).savable
-        if least_forgiven > goal.cap * CLEARLY_OVER or not self.savable[goal.solvent].all():
-            self.bound = -np.inf
-
-    def after(self, plan: Mask) -> Clearing:
-        if not np.array_equal(plan, self._last_plan):
-            self._last_state = clear_under(self.network.forgiving(self.goal.in_all_layers(plan)), self.before.terms)
-            self._last_plan = plan.copy()
-        return self._last_state
-
-    def _worth_unchecked(self, plan: Mask, state: Clearing) -> float:
-        goal = self.goal
-        liquidity = goal.liquidity * goal.aim.gain(state.paid - self.before.paid)
-        receipts = goal.receipts @ (state.received - self.before.received)
-        return float(liquidity + receipts - goal.price * self._amount[plan].sum())
-
-    def worth(self, plan: Mask) -> float:
-        state = self.after(plan)
-        if self._amount[plan].sum() > self.goal.cap * CAP_ROUNDING or state.defaulted[self.goal.solvent].any():
-            return -np.inf
-        return self._worth_unchecked(plan, state)
-
-    def encode(self, plan: Mask) -> Floats:
-        return self.model.encode(self.after(plan), plan)
-
-    def decode(self, values: Floats) -> Mask:
-        return self.model.decode(values)
-
-    def exclude(self, program: Program, values: Floats) -> bool:
-        """This very plan has been cleared, so its worth is known."""
-        program.forbid(self.model.keep, values[self.model.keep] > 0.5)
-        return True
+class ForgivenessSearch(ForgivenessRecord):
+    """Shares out the time between prices, local search and the solver."""
 
     @cached_property
     def _annealing(self) -> DebtAnnealing:
@@ -170,22 +110,17 @@ class ForgivenessSearch(Search[Mask]):
             checkpoint(f"bounding what a plan is worth: at most {self.bound:,.6g}")
         return market
 
-    def _better(self, plan: Mask, solvent: Mask, sweeps: int, deadline: Deadline) -> None:
-        guarded = (
-            self.goal.solvent if self.before.terms.is_linear else solvent
-        )  # without cliffs, a default costs little
-        self._offer_each(self._annealing.guarded(plan, guarded, sweeps, deadline))
-
     def _haggle(self, market: DebtMarket, deadline: Deadline) -> None:
         rounds = deadline.share(ROUNDS_SHARE)
         for steps in HAGGLING_STEPS:
             if self.proven or rounds.passed:
                 break
             deal = haggle(market, self.before, steps, rounds.share(HAGGLING_SHARE))
-            self._better(deal.forgiven, deal.solvent, GUARDED_SWEEPS, rounds)
+            self._offer_each(self._annealing.guarded(deal.forgiven, deal.solvent, GUARDED_SWEEPS, rounds))
         if not self.proven and not deadline.passed:
             last = deadline.share(LAST_GUARDED_SHARE) if self._has_cliffs else deadline
-            self._better(self.best, ~self.after(self.best).defaulted, LAST_GUARDED_SWEEPS, last)
+            solvent = ~self.after(self.best).defaulted
+            self._offer_each(self._annealing.guarded(self.best, solvent, LAST_GUARDED_SWEEPS, last))
 
     def search_locally(self, deadline: Deadline) -> None:
         """Haggle over many choices, then hopeful rounds if there are cliffs, then ever longer cautious ones."""

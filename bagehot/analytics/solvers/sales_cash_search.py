@@ -11,7 +11,7 @@ from bagehot.analytics.progress import Deadline, checkpoint, silence, watching
 from bagehot.analytics.solvency import ample
 from bagehot.analytics.solvers.cash_search import take_leaner
 from bagehot.analytics.solvers.crises import Copy, Crises
-from bagehot.analytics.solvers.forgiveness_search import STAKE_IN_LIQUIDITY
+from bagehot.analytics.solvers.forgiveness_record import STAKE_IN_LIQUIDITY
 from bagehot.analytics.solvers.rescue_search import LEAST_TRIMMING_SECONDS
 from bagehot.analytics.solvers.search import Record
 from bagehot.analytics.solvers.supports import Supports

@@ -15,7 +15,7 @@ from bagehot.analytics.network import Floats, Mask
 from bagehot.analytics.plans import Forgiveness, Mandate, Plan, Status
 from bagehot.analytics.progress import Deadline, checkpoint, silence, watching
 from bagehot.analytics.solvers.crises import Copy, Crises
-from bagehot.analytics.solvers.forgiveness_search import CAP_ROUNDING, STAKE_IN_DEBTS, STAKE_IN_LIQUIDITY
+from bagehot.analytics.solvers.forgiveness_record import CAP_ROUNDING, STAKE_IN_DEBTS, STAKE_IN_LIQUIDITY
 from bagehot.analytics.solvers.search import Record
 
 Planner = Callable[[Clearing, Mandate, Deadline], Forgiveness]  # the search without sales
