@@ -124,11 +124,12 @@ class DebtAnnealing:
         """Have each propped bank that lacks anything forgiven into solvency, or let go."""
         free, walk = self._goal.free, self._walk
         for _ in range(MENDING_SWEEPS):
-            if not walk.lacking.any():
-                return
             lacking = np.flatnonzero(walk.lacking)
+            if not lacking.size:
+                return
             walk.sweep_covers(free, lacking, prices, deadline, room=self._room, heat=0.0, hopeful=True)
-            nearby = walk.lacking[self._borrower] | (walk.lacking[self._lender] & walk.forgiven)
+            still_lacking = walk.lacking
+            nearby = still_lacking[self._borrower] | (still_lacking[self._lender] & walk.forgiven)
             walk.sweep_debts(free, np.flatnonzero(free & nearby), prices, deadline, room=self._room, heat=0.0)
 
     def guarded(self, start: Mask, solvent: Mask, sweeps: int, deadline: Deadline) -> Iterator[Mask]:

@@ -21,9 +21,7 @@ URGE = Schedule(0.03, 60)  # for a unit forgiven: at first far below what that i
 PRICE_STEPS = Schedule(0.04, 2.5)  # they grow, so that prices can still turn a bank against the urge
 FORGETTING = 0.03  # of a habit, in a step
 STEPS_A_FORECAST = 4
-HIGHEST_LOSS_PRICE = (
-    10  # in a forecast: a higher one tells of a lender on the brink, and not of what a payment is worth
-)
+HIGHEST_LOSS_PRICE = 10  # in a forecast: a higher one tells of a lender on the brink, not of a payment's worth
 
 
 class Habits(NamedTuple):
