@@ -32,6 +32,10 @@ def record(release):
             service_keys = surface.service_keys(client, network)
             results = {job["id"]: client.result(job["id"]).to_dict() for job in client.jobs()}
             rows = surface.query_rows(client, network, [query["name"] for query in client.queries()])
+            client.ingest(f"held-by-{release}", surface.HOLDERS)
+            job = client.submit("clearing", f"held-by-{release}", **surface.SALES)
+            sales = {"job": job.id, "result": job.result().to_dict()}
+            sales["rows"] = surface.sales_rows(client, f"held-by-{release}")
             client.down()
             client.up(worker=False)
             client.submit("bailout", network, label="left-queued", budget=5, **surface.COSTS)
@@ -40,7 +44,7 @@ def record(release):
             client.down()
     interface = {"python": surface.python_names(), "flags": surface.flags(), "service": service_keys}
     write(RELEASES / release / "interface.json", interface)
-    write(RELEASES / release / "stored.json", graph | {"results": results, "rows": rows})
+    write(RELEASES / release / "stored.json", graph | {"results": results, "rows": rows, "sales": sales})
 
 
 if __name__ == "__main__":

@@ -35,6 +35,12 @@ JOBS = {
     "frontier": ("frontier", {"budget": 20, "steps": 2}),
 }
 NEED_HOLDINGS = ("costliest-assets", "exposed-to-sales")  # which NETWORK has not
+HOLDERS = dataclasses.replace(
+    NETWORK.injected(20).with_holdings([0, 2, 3, 3], ["bond", "bond", "bond", "flat"], [10, 15, 30, 40]),
+    external_liabilities=NETWORK.external_liabilities + 12,
+    properties={"deposits": [3, 4, 5, 6.5, 7], "country": ["DE", "DE", "FR", None, "IT"]},
+)
+SALES = {"markets": {"bond": {"depth": 200}}, "asset_shock": {"flat": 0.5}, "senior": "column:deposits", "alpha": 0.9}
 QUERY_PARAMETERS = {
     "contagion-paths": {"bank": "b"},
     "counterparties": {"bank": "b"},
@@ -116,6 +122,12 @@ def results():
 def query_rows(client, network, queries):
     answerable = [name for name in queries if name not in NEED_HOLDINGS]
     return {name: client.query(name, network, **QUERY_PARAMETERS.get(name, {})) for name in answerable}
+
+
+def sales_rows(client, network):
+    """Of a network like HOLDERS, on which SALES has been cleared."""
+    parameters = {"exposed-to-sales": {"bank": "d"}}
+    return {name: client.query(name, network, **parameters.get(name, {})) for name in NEED_HOLDINGS}
 
 
 def service_keys(client, network):

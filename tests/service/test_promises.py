@@ -105,6 +105,18 @@ def test_what_a_release_stored_opens_whole(release, client, tmp_path):
     assert "3 of 5 banks fail" in client.report(name, tmp_path / "report.html").read_text()
     assert client.submit("clearing", name).result().summary["defaults"] == 2
     client.delete(name)
+    if "sales" in stored:  # format 2 brought holdings
+        holdings_open_whole(client, f"held-by-{release}", stored["sales"])
+
+
+def holdings_open_whole(client, name, sales):
+    network = client.network(name)
+    assert (network.holdings.matrix != surface.HOLDERS.holdings.matrix).nnz == 0
+    assert (network.holdings.assets, network.properties) == (["bond", "flat"], surface.HOLDERS.properties)
+    assert client.result(sales["job"]).to_dict() == sales["result"]
+    assert differences(sales["rows"], surface.sales_rows(client, name)) == []
+    assert differences(sales["result"], client.submit("clearing", name, **surface.SALES).result().to_dict()) == []
+    client.delete(name)
 
 
 def test_editors_see_the_names_that_are_exported():
