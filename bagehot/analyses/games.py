@@ -31,7 +31,7 @@ class GameParameters(SearchParameters):
 
 
 class ProfileParameters(GameParameters):
-    removed: list[tuple[str, str]] = from_file("debts", "debts already forgiven: borrower,lender", [])
+    removed: list[tuple[str, str]] = from_file("removed", "debts already forgiven: borrower,lender", [])
 
     def named_debts(self) -> list[tuple[str, str]]:
         return self.removed

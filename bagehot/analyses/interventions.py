@@ -154,7 +154,7 @@ class ForgivenessParameters(AimParameters, SearchParameters):
     objective: Literal["liquidity", "least-forgiven"] = Field("liquidity", description="what to optimise")
     solvent: Banks = Field([], description="a bank that must end solvent, or all")
     max_forgiven: Amount | None = Field(None, description="the most that may be forgiven in all")
-    protected: list[tuple[str, str]] = from_file("debts", "debts that may not be touched: borrower,lender", [])
+    protected: list[tuple[str, str]] = from_file("protected", "debts that may not be touched: borrower,lender", [])
     no_new_defaults: bool = Field(False, description="no bank fails that would not have failed without the plan")
 
     @model_validator(mode="before")
@@ -193,9 +193,9 @@ def _forgiveness(network: Network, parameters: ForgivenessParameters) -> Finding
 
 
 class EvaluateParameters(OptionalScenarios):
-    inject: dict[str, Injection] | None = from_file("cash", "the cash: bank,injection, or an exported result", None)
+    inject: dict[str, Injection] | None = from_file("inject", "the cash: bank,injection, or an exported result", None)
     forgive: list[tuple[str, str]] | None = from_file(
-        "forgiven", "the debts forgiven: borrower,lender, or an exported result", None
+        "forgive", "the debts forgiven: borrower,lender, or an exported result", None
     )
 
     @model_validator(mode="after")

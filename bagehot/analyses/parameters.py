@@ -70,7 +70,7 @@ def _spelt(option: str) -> str:
 
 
 def from_file(kind: str, description: str, default: Any) -> Any:
-    """A parameter that users may give as a file, which `bagehot.ingest.option_files` reads."""
+    """A parameter that users may give as a file, which `bagehot.ingest.assembly.parameters` reads."""
     return Field(default, description=description, json_schema_extra={"file": kind})
 
 

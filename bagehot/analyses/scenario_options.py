@@ -23,7 +23,7 @@ class ScenarioParameters(Parameters):
     volatility: Share = Field(0.05, description="standard deviation of the return on external assets")
     correlation: Share = Field(0.5, description="correlation of any two banks' returns")
     shock_file: dict[str, dict[str, Share]] | None = from_file(
-        "scenarios", "named scenarios: scenario,bank,shock, and perhaps asset", None
+        "shocks", "named scenarios: scenario,bank,shock, and perhaps asset", None
     )
 
     @property

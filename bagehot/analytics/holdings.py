@@ -1,5 +1,7 @@
 """What banks hold of common assets, and the markets in which they would sell it."""
 
+import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -57,7 +59,15 @@ class Holdings:
 
     @cached_property
     def _positions(self) -> dict[str, int]:
-        return {asset: at for at, asset in enumerate(self.assets)}
+        """An id from a header such as "DE (EUR m)" is also known without its bracket, where that is plain."""
+        short = [re.sub(r"\s*[(\[][^(\[]*[)\]]$", "", asset) if asset[-1:] in ")]" else asset for asset in self.assets]
+        count = Counter(short)
+        found = {asset: at for at, asset in enumerate(short) if count[asset] == 1}
+        return found | {asset: at for at, asset in enumerate(self.assets)}
+
+    def knows(self, asset: str) -> bool:
+        """Whether this is an asset's id."""
+        return asset in self._positions
 
     def position(self, asset: str) -> int:
         """Where the asset of this id stands in `assets`."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -37,6 +37,13 @@ def checked_amounts(values: ArrayLike, argument: str, size: int) -> Floats:
     return array
 
 
+class ColumnReader(Protocol):
+    """Knows how a network's files were written: their units and their decimal mark."""
+
+    def figures(self, network: Network, key: str, is_share: bool) -> tuple[Floats, list[str]]:
+        """A property as shares or as amounts, with NaN where it is no number; and any warnings."""
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Network:
     """Debt k says that bank `borrower[k]` owes bank `lender[k]` the sum `amount[k]`.
@@ -55,6 +62,7 @@ class Network:
         reconstructed: Whether the debts were estimated from totals.
         holdings: The part of the external assets that is in common assets; None if that is not known.
         owed_beyond: In a part of a network, how much of the external liabilities is owed to the other banks.
+        conventions: Of a network that was read from files: how an option reads a property as `column:NAME`.
 
     >>> Network.from_matrix([[0, 5], [0, 0]], [3, 0], names=["a", "b"]).owed.tolist()
     [5.0, 0.0]
@@ -70,6 +78,7 @@ class Network:
     reconstructed: bool = False
     holdings: Holdings | None = field(default=None, kw_only=True)
     owed_beyond: Floats | None = field(default=None, kw_only=True)
+    conventions: ColumnReader | None = field(default=None, kw_only=True)
 
     @classmethod
     def from_debts(
@@ -371,6 +380,12 @@ class Network:
         changed = replace(self, external_assets=external_assets, holdings=holdings or self.holdings)
         for name in ("first_debt", "owed", "exact_claims", "claims"):
             changed.__dict__[name] = getattr(self, name)
+        return changed
+
+    def written_by(self, conventions: ColumnReader) -> Network:
+        """The same network, with the conventions of its files."""
+        changed = replace(self, conventions=conventions)
+        changed.__dict__.update(self.__dict__, conventions=conventions)
         return changed
 
     def injected(self, cash: Floats) -> Network:

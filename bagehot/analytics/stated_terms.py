@@ -8,8 +8,8 @@ from typing import Any, NamedTuple, TypedDict, Unpack
 
 import numpy as np
 
-from bagehot.analytics.holdings import Market, Markets, required
-from bagehot.analytics.names import counted_banks
+from bagehot.analytics.holdings import Holdings, Market, Markets, required
+from bagehot.analytics.names import counted_banks, some
 from bagehot.analytics.network import LARGEST_AMOUNT, Floats, Network
 from bagehot.analytics.solvency import shortfall
 from bagehot.analytics.terms import ByBank, Terms
@@ -58,13 +58,15 @@ def column_named(stated: Any) -> str | None:
 
 
 def find_property(name: str, available: Iterable[str]) -> str:
-    """The bank file's column of this name, in any case and spacing."""
+    """The bank file's column of this name, in any case and spacing, and with or without what it has in brackets."""
     columns = [*available, *OWN_COLUMNS]
-    sought, *loose = (re.sub(r"[\W_]", "", text.casefold()) for text in (name, *columns))
     if name in columns:
         return name
-    if loose.count(sought) == 1:
-        return columns[loose.index(sought)]
+    sought = re.sub(r"[\W_]", "", name.casefold())
+    for passed_over in (r"[\W_]", r"\(.*?\)|\[.*?\]|[\W_]"):
+        loose = [re.sub(passed_over, "", column.casefold()) for column in columns]
+        if loose.count(sought) == 1:
+            return columns[loose.index(sought)]
     raise InputError(f"The bank file has no column {name!r}. Its columns are: {', '.join(columns)}.")
 
 
@@ -75,27 +77,32 @@ def _number(cell: Any, is_share: bool) -> float:
         return np.nan
 
 
-def _cells(network: Network, stated: Any, option: str) -> tuple[np.ndarray, str]:
-    """A value for each bank, and where they are from."""
+def _cells(network: Network, stated: Any, option: str) -> tuple[np.ndarray, str | None]:
+    """A value for each bank, and the column that they are from."""
     name = column_named(stated)
     if name is None:
         if np.shape(stated) != (network.size,):
             raise InputError(f"{option} needs one value, or one for each of the {network.size:,} banks.")
-        return np.asarray(stated), option
+        return np.asarray(stated), None
     try:
         key = find_property(name, network.properties)
     except InputError as error:
         raise InputError(f"{option}: {error}") from None
     own = {"external_assets": network.external_assets, "external_liabilities": network.owed_outside}
-    return np.asarray(own[key] if key in own else network.properties[key]), f"{option} {COLUMN}{key}"
+    return np.asarray(own[key] if key in own else network.properties[key]), key
 
 
-def by_bank(network: Network, stated: Any, option: str, *, is_share: bool = True) -> Floats:
-    """A column or an array, checked."""
-    cells, source = _cells(network, stated, option)
+def by_bank(network: Network, stated: Any, option: str, said: list[str], *, is_share: bool = True) -> Floats:
+    """A column or an array, checked. Any warnings are added to `said`."""
+    cells, key = _cells(network, stated, option)
+    source = option if key is None else f"{option} {COLUMN}{key}"
     is_numeric = cells.dtype.kind in "fiu"
-    values = cells.astype(float) if is_numeric else np.array([_number(cell, is_share) for cell in cells.tolist()])
-    empty = np.isnan(values) if is_numeric else np.array([cell in (None, "") for cell in cells.tolist()])
+    if key is not None and key not in OWN_COLUMNS and network.conventions is not None:
+        values, doubts = network.conventions.figures(network, key, is_share)
+        said += doubts
+    else:
+        values = cells.astype(float) if is_numeric else np.array([_number(cell, is_share) for cell in cells.tolist()])
+    empty = np.isnan(cells) if is_numeric else np.array([cell in (None, "") for cell in cells.tolist()])
     out_of_range = (values < 0) | (values > (1.0 if is_share else LARGEST_AMOUNT))
     faults = {
         "empty": empty,
@@ -117,7 +124,7 @@ def is_one_value(stated: Any) -> bool:
 def shares(network: Network, stated: Any, option: str) -> ByBank:
     """One share if it is the same for all banks."""
     if not is_one_value(stated):
-        values = by_bank(network, stated, option)
+        values = by_bank(network, stated, option, [])
         return float(values[0]) if values.size and (values == values[0]).all() else values
     if not 0 <= (share := _number(stated, is_share=True)) <= 1:
         raise InputError(f"{option.removeprefix('--').replace('-', '_')} must be between 0 and 1, but is {stated}.")
@@ -129,7 +136,7 @@ def _senior(network: Network, stated: Any, said: list[str]) -> Floats:
         return network.owed_outside
     if is_one_value(stated):
         raise InputError(f"--senior must be all or {COLUMN}NAME, but is {stated!r}.")
-    senior = by_bank(network, stated, "--senior", is_share=False)
+    senior = by_bank(network, stated, "--senior", said, is_share=False)
     if (excess := senior > network.owed_outside * ROUNDING).any():
         said.append(
             f"--senior is more than the external liabilities, and was capped, "
@@ -142,13 +149,26 @@ def _min_equity(network: Network, stated: Any, said: list[str]) -> Floats:
     if is_one_value(stated):
         minimum = shares(network, stated, "--min-equity") * (network.external_assets + network.claims)
     else:
-        minimum = by_bank(network, stated, "--min-equity", is_share=False)
+        minimum = by_bank(network, stated, "--min-equity", said, is_share=False)
     if (missed := (shortfall(network, Terms(min_equity=minimum)) > 0) & (minimum > 0)).any():
         said.append(
             f"Below --min-equity before any shock, and so failing in every result, "
             f"are {counted_banks(network.names, missed)}."
         )
     return minimum
+
+
+def _of_held_assets(holdings: Holdings, markets: Markets, said: list[str]) -> Markets:
+    """A general table of markets lists more than is held. One that lists nothing that is held is refused later."""
+    held = {asset: market for asset, market in markets.items() if holdings.knows(asset)}
+    unheld = [repr(asset) for asset in markets if asset not in held]
+    listed = set(map(holdings.position, held))
+    unlisted = [repr(asset) for at, asset in enumerate(holdings.assets) if at not in listed]
+    if held and unheld and unlisted:
+        said.append(f"--markets lists {some(unheld)}, which no bank holds, and not {some(unlisted)}. Check their ids.")
+    elif held and unheld:
+        said.append(f"Note: --markets lists {some(unheld)}, which no bank holds.")
+    return held or markets
 
 
 def _if_any(values: Any) -> Any:
@@ -174,7 +194,8 @@ def settle_terms(network: Network, alpha: Stated = 1.0, beta: Stated = 1.0, **mo
         found["declared"] = network.bank_mask(failed)
     kappa, limit = more.get("kappa", 1.0), more.get("leverage_limit")
     if (markets := more.get("markets")) is not None:
-        found["market"] = Market.of(required(network.holdings, "--markets"), markets, kappa, limit)
+        holdings = required(network.holdings, "--markets")
+        found["market"] = Market.of(holdings, _of_held_assets(holdings, markets, said), kappa, limit)
     elif kappa != 1 or limit is not None:
         raise InputError(NO_MARKETS)
     return Settled(Terms(shares(network, alpha, "--alpha"), shares(network, beta, "--beta"), **found), said)

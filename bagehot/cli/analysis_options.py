@@ -6,7 +6,7 @@ from typing import Any
 
 from bagehot import analyses
 from bagehot.analyses.base import Analysis
-from bagehot.ingest.option_files import file_kind
+from bagehot.ingest.assembly.parameters import file_kind
 
 _BY_BANK = dict.fromkeys(("alpha", "beta", "lgd", "min_equity", "funding_loss"), "SHARE") | {"senior": "all"}
 

@@ -2,10 +2,12 @@
 
 import argparse
 import dataclasses
-from collections.abc import Callable, Iterable
+import functools
+from collections.abc import Iterable
 
 from bagehot.errors import InputError
-from bagehot.ingest.options import CHOICES, ROLES, InputOptions
+from bagehot.ingest.declarations import TABLES
+from bagehot.ingest.options import ACCEPTABLE, CHOICES, InputOptions
 
 
 def pairs(entries: Iterable[str] | None, option: str) -> dict[str, str]:
@@ -27,29 +29,37 @@ def add_input(parser: argparse.ArgumentParser, optional: bool = False) -> None:
     add = parser.add_argument_group("input").add_argument
     add("--banks", metavar="FILE", help="balance sheets: bank,external_assets,external_liabilities, or totals")
     add("--holdings", metavar="FILE", help="common assets: bank,asset,amount, or a column for each asset")
-    add("--column", dest="columns", action="append", metavar="ROLE=HEADER", help="roles: " + ", ".join(ROLES))
     add("--rows", choices=CHOICES["rows"], help="the exposures are a matrix, whose rows owe or lend")
-    add("--filter", dest="filters", action="append", metavar="HEADER=VALUE", help="keep only these rows")
-    add("--sheet", metavar="NAME", help="the workbook's sheet")
     add("--bank-sheet", metavar="NAME", help="the sheet with the balance sheets")
     add("--items", metavar="ITEM_COLUMN=VALUE_COLUMN", help="the bank file has a row for each bank and item")
-    add("--total", dest="totals", action="append", metavar="NAME", help="this is a sum of banks: leave it out")
-    add("--not-total", dest="not_totals", action="append", metavar="NAME", help="this is a bank, though it adds up")
-    add("--ignore-column", dest="ignored", action="append", metavar="HEADER", help="this column changes no amount")
     add("--skip-invalid", action="store_true", help="leave out the rows that would be refused, and list them")
     add("--reconstruct", choices=CHOICES["reconstruct"], help="the one file holds banks' totals: estimate the debts")
-    add_text_options(add)
+    add_table_options(parser)
 
 
-def add_text_options(add: Callable[..., object]) -> None:
+def add_table_options(parser: argparse.ArgumentParser) -> None:
+    about = f"TABLE is one of {', '.join(TABLES)}. Without it, an option reaches every table that it fits."
+    add = parser.add_argument_group("reading any table", about).add_argument
+    repeated = functools.partial(add, action="append")
+    repeated("--column", dest="columns", metavar="[TABLE.]ROLE=HEADER", help="the column that has a role")
+    repeated("--filter", dest="filters", metavar="[TABLE.]HEADER=VALUE", help="keep only these rows")
+    repeated("--sheet", metavar="[TABLE.]NAME", help="the workbook's sheet")
+    repeated("--ignore-column", dest="ignored", metavar="[TABLE.]HEADER", help="this column changes no figure")
+    repeated("--unit", dest="units", metavar="TABLE=UNIT", help="such as 'banks=EUR bn'; it outranks the file")
+    repeated("--total", dest="totals", metavar="NAME", help="this is a sum of others: leave it out")
+    repeated("--not-total", dest="not_totals", metavar="NAME", help="this is no sum, though it adds up")
     add("--decimal", choices=CHOICES["decimal"], help="the decimal mark, where the file leaves it unclear")
     add("--encoding", metavar="NAME", help="the code page of a file that is not Unicode, such as cp1250")
+    add("--strict", action="store_true", help="refuse, and do not just warn, if the reading may be wrong")
+    repeated("--accept", choices=ACCEPTABLE, metavar="DOUBT", help="settle a doubt that a warning names")
 
 
 def input_options(arguments: argparse.Namespace) -> InputOptions:
-    given = {field.name: getattr(arguments, field.name) for field in dataclasses.fields(InputOptions)}
-    given["columns"] = pairs(arguments.columns, "--column")
-    given["filters"] = pairs(arguments.filters, "--filter")
+    """Of those that the command has."""
+    names = [field.name for field in dataclasses.fields(InputOptions)]
+    given = {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
+    for name, option in (("columns", "--column"), ("filters", "--filter"), ("units", "--unit")):
+        given[name] = pairs(given.get(name), option)
     return InputOptions(**given)
 
 

@@ -32,6 +32,15 @@ def _as_typed(value: Any) -> str:
     return str(value).lower() if isinstance(value, bool) else str(value)
 
 
+def _entries(table: dict[str, Any], prefix: str = "") -> list[str]:
+    """As NAME=VALUE. TOML reads a name such as holdings.amount as a table inside the table."""
+    found = []
+    for name, value in table.items():
+        is_inner = isinstance(value, dict)
+        found += _entries(value, f"{prefix}{name}.") if is_inner else [f"{prefix}{name}={_as_typed(value)}"]
+    return found
+
+
 def _converted(action: argparse.Action, value: Any) -> Any:
     """The value as the command line would give it. What a FILE holds may stand in its place."""
     if action.nargs == 0:
@@ -40,7 +49,7 @@ def _converted(action: argparse.Action, value: Any) -> Any:
         return action.const if value else action.default
     if _is_repeatable(action):
         if isinstance(value, dict):
-            return [f"{name}={_as_typed(entry)}" for name, entry in value.items()]
+            return _entries(value)
         entries = value if isinstance(value, list) else [value]
         is_array = len(entries) > 1 and all(isinstance(entry, float) for entry in entries)
         return entries if is_array else [_one(action, entry) for entry in entries]

@@ -10,8 +10,6 @@ from bagehot.analytics.network import Network
 from bagehot.cli import analysis_options, options, output
 from bagehot.client import direct
 from bagehot.errors import Unavailable
-from bagehot.ingest.loading import load
-from bagehot.ingest.options import InputOptions
 from bagehot.report import tables
 from bagehot.report.export import check_format, export
 
@@ -34,21 +32,10 @@ def run(parser: ArgumentParser, words: list[str]) -> None:
     arguments = parser.parse_args(words)
     check_format(arguments.output or "")
     given = analysis_options.parameters(analyses.find(arguments.analysis), arguments)
+    files = arguments.exposures, arguments.banks, arguments.holdings
     with output.showing_progress():
-        reading = options.input_options(arguments)
-        result = direct.run(
-            arguments.analysis,
-            arguments.exposures,
-            arguments.banks,
-            holdings=arguments.holdings,
-            reading=reading,
-            **given,
-        )
-    _show(
-        arguments,
-        result,
-        lambda: load(arguments.exposures, arguments.banks, reading, holdings=arguments.holdings).network,
-    )
+        result, network = direct.run_on_files(arguments.analysis, *files, options.input_options(arguments), given)
+    _show(arguments, result, lambda: network)
 
 
 def submit(parser: ArgumentParser, words: list[str]) -> None:
@@ -62,7 +49,7 @@ def submit(parser: ArgumentParser, words: list[str]) -> None:
         parser.add_argument("--plan", metavar="JOB", help="judge the plan of this earlier job")
     parser.add_argument("--wait", action="store_true", help="wait, and print the result")
     options.add_result_output(parser)
-    options.add_text_options(parser.add_argument_group("files that options name").add_argument)
+    options.add_table_options(parser)
     add = parser.add_argument_group("subgraph").add_argument
     add("--where", action="append", metavar="PROPERTY=VALUE", help="only banks with this property")
     add("--around", metavar="BANK", help="only banks near this one")
@@ -76,7 +63,7 @@ def submit(parser: ArgumentParser, words: list[str]) -> None:
         job = client.submit(
             arguments.analysis,
             arguments.network,
-            reading=InputOptions(decimal=arguments.decimal, encoding=arguments.encoding),
+            reading=options.input_options(arguments),
             plan=getattr(arguments, "plan", None),
             **selection,
             **analysis_options.parameters(analyses.find(arguments.analysis), arguments),
@@ -88,6 +75,7 @@ def submit(parser: ArgumentParser, words: list[str]) -> None:
             _show(arguments, finished, lambda: client.network(arguments.network))
             return
         output.answer(arguments, record := job.status(), lambda: print(job.id))
+        output.warn(record["warnings"])
         try:
             job.check_worker(record["lane"])
         except Unavailable as error:

@@ -10,10 +10,10 @@ from typing import Any
 from bagehot import analyses
 from bagehot.analyses.result import Result
 from bagehot.analyses.scenario_options import SCENARIO_OPTIONS
+from bagehot.analytics.network import Network
 from bagehot.analytics.progress import checkpoint
 from bagehot.errors import InputError, TooManyScenarios
-from bagehot.ingest.loading import load
-from bagehot.ingest.option_files import read_parameters
+from bagehot.ingest.loading import load_for
 from bagehot.ingest.options import InputOptions
 
 _SEARCHES = ("bailout", "rescue", "forgiveness")
@@ -48,10 +48,16 @@ def run(
     >>> run("bailout", Network.from_matrix([[0, 4], [0, 0]], [3, 0]), budget=0.5).summary["liquidity"]
     3.5
     """
+    return run_on_files(analysis, exposures, banks, holdings, reading, options)[0]
+
+
+def run_on_files(
+    analysis: str, exposures: Any, banks: Any, holdings: Any, reading: InputOptions | None, options: dict[str, Any]
+) -> tuple[Result, Network]:
+    """`run`, with the network that it read."""
     declared = analyses.find(analysis)
-    parameters = read_parameters(declared, options, reading)
-    loaded = load(exposures, banks, reading, holdings=holdings)
-    return analyses.execute(declared, loaded.network, parameters, loaded.report["warnings"])
+    loaded, (parameters,) = load_for([(declared, options)], exposures, banks, holdings, reading)
+    return analyses.execute(declared, loaded.network, parameters, loaded.report["warnings"]), loaded.network
 
 
 def _fingerprint(source: Any) -> str:
@@ -125,12 +131,12 @@ def write_report(
     from bagehot.report import html, recipe
 
     runs = {
-        label: (analyses.find(name), read_parameters(analyses.find(name), own_options, reading))
+        label: (analyses.find(name), own_options)
         for label, (name, own_options) in _runs_for_report(also, options, optional).items()
     }
-    loaded = load(exposures, banks, reading, holdings=holdings)
+    loaded, all_parameters = load_for(list(runs.values()), exposures, banks, holdings, reading)
     results: dict[str, Result] = {}
-    for label, (analysis, parameters) in runs.items():
+    for (label, (analysis, _)), parameters in zip(runs.items(), all_parameters, strict=True):
         checkpoint(label)
         try:
             results[label] = analyses.execute(analysis, loaded.network, parameters, loaded.report["warnings"])

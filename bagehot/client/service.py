@@ -100,11 +100,13 @@ class Client(Connections):
 
     def network(self, name: str, **selection: Any) -> Network:
         """A stored network, or the part chosen by `where`, `around` and `hops`, or `upstream`."""
+        from bagehot.ingest.assembly.conventions import with_conventions
         from bagehot.queries.pull import pull
         from bagehot.queries.selection import Selection
 
         stored = networks.describe(self.database, name)
-        return pull(self.database, stored, Selection(**selection), stored["properties"], with_holdings=True).network
+        pulled = pull(self.database, stored, Selection(**selection), stored["properties"], with_holdings=True)
+        return with_conventions(pulled.network, stored["report"])
 
     def delete(self, name: str, *, label: str | None = None) -> None:
         """Delete a network, or only one label's properties. Its jobs keep their results."""
@@ -182,14 +184,16 @@ class Client(Connections):
             hops: How near, in debts either way; 1 by default.
             upstream: Only the banks that can affect this one.
             plan: For "evaluate": an earlier job, whose cash and forgiven debts are to be judged.
-            reading: The decimal mark and the encoding of the files that options name.
+            reading: How to read the tables that options name.
             **options: The analysis' options, as the command's with _ for -.
 
         Returns:
             The job, which runs on whether or not this client stays.
         """
         from bagehot import analyses
-        from bagehot.ingest.option_files import read_parameters
+        from bagehot.ingest.assembly.conventions import with_conventions
+        from bagehot.ingest.assembly.parameters import check_early
+        from bagehot.ingest.loading import read_for_stored
         from bagehot.queries.pull import properties_for, pull
         from bagehot.queries.selection import Selection
 
@@ -198,11 +202,17 @@ class Client(Connections):
             raise InputError(f"--write must be one of {', '.join(jobs.WRITES)}, but is {write!r}.")
         if plan is not None:
             options |= self._plan_of(self.job(plan), analysis, options)
-        parameters = read_parameters(declared, options, reading)
-        has_funding = upstream is not None and bool(parameters.funding_loss)
-        selection = Selection(dict(where or {}), around, hops, upstream, funding=has_funding or None)
+        check_early(declared, options)
         label = checked_label(analysis if label is None else label)
         stored = networks.describe(self.database, network)
+        parameters, warnings = read_for_stored(
+            (declared, options),
+            stored["report"],
+            lambda bank: networks.holds(self.database, network, [bank], []),
+            reading,
+        )
+        has_funding = upstream is not None and bool(parameters.funding_loss)
+        selection = Selection(dict(where or {}), around, hops, upstream, funding=has_funding or None)
         if write != "none":
             keys = [labels.key(label, column) for column in declared.all_bank_columns]
             present = self.database.transact(lambda run: labels.of_load(run, stored["load"]))
@@ -212,6 +222,7 @@ class Client(Connections):
         if selection or parameters.needs_network or not networks.holds(self.database, network, *named):
             properties = properties_for(stored, parameters.named_columns())
             part = pull(self.database, stored, selection, properties, parameters.needs_holdings).network
+            part = with_conventions(part, stored["report"], strict=bool(reading and reading.strict))
             parameters.check(part)
             parameters.applied_to(part)
             banks = part.size
@@ -224,6 +235,7 @@ class Client(Connections):
             "write": write,
             "parameters": parameters.model_dump(mode="json"),
             "selection": {key: value for key, value in asdict(selection).items() if key != "funding" or value},
+            "warnings": warnings,
             "lane": "long" if parameters.long else "quick",
         }
         broker = self.broker

@@ -1,16 +1,44 @@
 """The reconciliation report: what was read, assumed, doubted and refused."""
 
+import shlex
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 from bagehot.analytics.names import EXAMPLES
 from bagehot.errors import InputError
-from bagehot.ingest.grid import Account, Grid, filled_cells
+from bagehot.ingest.options import InputOptions
+from bagehot.ingest.units import Unit
 
 LISTED = 1000  # skipped rows listed in the report, for each kind of problem
 TOO_MUCH = 0.5  # of a file's rows: if so many are bad, it is more likely misread
+NO_VALUE = "(a formula with no stored value)"  # stands in a cell for one
+_WORK_OUT = "Open the workbook in a spreadsheet program, let it work out its formulas, and save it."
+
+
+def option(flag: str, value: object) -> str:
+    """An option as advice gives it, ready to be pasted."""
+    return f"--{flag} {shlex.quote(str(value))}"
+
+
+@dataclass
+class Account:
+    """What has become of the cells of one table that hold something."""
+
+    filled: int
+    used: int = 0
+    kept: int = 0
+    set_aside: Counter[str] = field(default_factory=Counter)  # by reason
+
+
+class Measure(NamedTuple):
+    """The unit of some of a table's amounts, where they stand, and any prose around them."""
+
+    table: str
+    where: str
+    unit: Unit
+    prose: tuple[str, ...] = ()
 
 
 @dataclass
@@ -30,52 +58,84 @@ class Problem:
 
 @dataclass
 class Audit:
-    """`notes` say how the input was read; `warnings` what may make the results mislead, such as a guess."""
+    """One reading of all of a command's tables, under its `options`.
 
+    `notes` say how the input was read, and `warnings` what may make the results mislead. Those
+    warnings are also `doubts` that say that the reading itself may be wrong.
+    """
+
+    options: InputOptions = field(default_factory=InputOptions)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
     skipped: list[Problem] = field(default_factory=list)
     facts: dict[str, Any] = field(default_factory=dict)
+    measures: list[Measure] = field(default_factory=list)
+    accounts: list[tuple[str, Account]] = field(default_factory=list)
     options_used: set[tuple[str, str]] = field(default_factory=set)  # such as ("--filter", "year")
     entries: dict[str, int] = field(default_factory=dict)  # by file: its rows, or a matrix's debts
+    sheets_read: set[str] = field(default_factory=set)
+    sheets_passed_over: dict[str, str | None] = field(default_factory=dict)  # with the option that settles it, if any
     skipping_misleads: bool = False
-    _accounts: list[tuple[str, Account]] = field(default_factory=list)
+    is_bank: Callable[[str], bool] = lambda name: False  # of the network, once that is known
+    _settled: int = 0  # problems
 
-    def open(self, grid: Grid) -> Grid:
-        """The grid, with an account of its cells, which `accounting.close` must later balance."""
-        account = Account(filled_cells(grid.cells))
-        self._accounts.append((grid.name, account))
-        return replace(grid, account=account)
+    def scratch(self) -> "Audit":
+        """For a trial reading, of which nothing is reported."""
+        return Audit(self.options)
+
+    def doubt(self, finding: str, accept: str | None = None) -> None:
+        """Warn that the reading may be wrong. `finding` names the option that settles it, or else `accept` does."""
+        if accept in self.options.accept:
+            self.notes.append(finding)
+            return
+        self.doubts.append(f"{finding} If the reading is right, add --accept {accept}." if accept else finding)
+        self.warnings.append(self.doubts[-1])
 
     def refuse(
         self, file: str, problem: str, fix: str, rows: Any, describe: Callable[[Any], str], *, misleads: bool = False
     ) -> None:
         """Record bad rows. `misleads` says that the file is likely misread, so that leaving them out is no cure."""
         if len(rows):
-            self.skipped.append(Problem(file, problem, fix, len(rows), [describe(row) for row in rows[:LISTED]]))
+            listed = [describe(row) for row in rows[:LISTED]]
+            fix = _WORK_OUT if any(NO_VALUE in row for row in listed) else fix
+            self.skipped.append(Problem(file, problem, fix, len(rows), listed))
             self.skipping_misleads |= misleads
 
     @property
     def problems(self) -> str:
-        return "\n".join(f"  {problem}" for problem in self.skipped)
+        return "\n".join(f"  {problem}" for problem in self.skipped[self._settled :])
 
-    def settle(self, skip_invalid: bool) -> None:
-        """Raise one error with every problem, unless the user has chosen to leave those rows out."""
-        if self.skipped and not skip_invalid:
+    def settle(self, *, may_skip: bool = True) -> None:
+        """Raise one error with every new problem, unless the user has chosen to leave those rows out."""
+        problems = self.skipped[self._settled :]
+        if problems and not (may_skip and self.options.skip_invalid):
             bad: Counter[str] = Counter()
-            for problem in self.skipped:
+            for problem in problems:
                 bad[problem.file] += problem.count
             too_many = any(count > TOO_MUCH * self.entries.get(file, 0) for file, count in bad.items())
             advice = "Correct these rows, or leave them out with --skip-invalid."
             if too_many or self.skipping_misleads:
                 advice = "Correct the file or the options: what would be left without these rows is not the network."
-            raise InputError(f"The input was refused:\n{self.problems}\n{advice}")
-        self.warnings += [f"Left out of {problem}" for problem in self.skipped]
+            raise InputError(f"The input was refused:\n{self.problems}\n{advice if may_skip else ''}".strip())
+        self.warnings += [f"Left out of {problem}" for problem in problems]
+        self._settled = len(self.skipped)
+
+    def finish(self) -> None:
+        """Say each thing once. Under --strict, refuse if anything is in doubt."""
+        for sheet, cure in self.sheets_passed_over.items():
+            if sheet not in self.sheets_read and cure:
+                self.doubt(f"Did not read {sheet}. If the right sheet was read, add {cure}.")
+            elif sheet not in self.sheets_read:
+                self.notes.append(f"Did not read {sheet}.")
+        for said in (self.notes, self.warnings, self.doubts):
+            said[:] = dict.fromkeys(said)
+        if self.options.strict and self.doubts:
+            raise InputError("\n  ".join(["The reading is in doubt, which --strict refuses:", *self.doubts]))
 
     def to_dict(self) -> dict[str, Any]:
         cells = [
-            {"table": name} | vars(account) | {"set_aside": dict(+account.set_aside)}
-            for name, account in self._accounts
+            {"table": name} | vars(account) | {"set_aside": dict(+account.set_aside)} for name, account in self.accounts
         ]
         skipped = [vars(problem) for problem in self.skipped]
         return self.facts | {"notes": self.notes, "warnings": self.warnings, "skipped": skipped, "cells": cells}

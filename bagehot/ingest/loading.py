@@ -1,26 +1,34 @@
 """`load`: choosing the tables, and joining debts to balance sheets."""
 
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-import polars as pl
-
+from bagehot.analyses.base import Analysis
+from bagehot.analyses.parameters import Parameters
 from bagehot.analytics.network import Network
 from bagehot.errors import InputError
-from bagehot.ingest import graphs, layout, measures, sums
+from bagehot.ingest.assembly.balance import with_balance_sheets
+from bagehot.ingest.assembly.banks import Banks, Setting, read_banks
+from bagehot.ingest.assembly.conventions import Conventions
+from bagehot.ingest.assembly.debt_list import read_list
+from bagehot.ingest.assembly.holdings import from_properties, with_holdings
+from bagehot.ingest.assembly.joining import graph_by_names, join
+from bagehot.ingest.assembly.matrix import read_matrix
+from bagehot.ingest.assembly.parameters import check_early, read_parameters
+from bagehot.ingest.assembly.reconstruction import reconstruct
 from bagehot.ingest.audit import Audit
-from bagehot.ingest.balance import with_balance_sheets
-from bagehot.ingest.banks import BANK_ROLES, Banks, Setting, read_banks
-from bagehot.ingest.cells import warn_of_twins
-from bagehot.ingest.exposures import read_list
-from bagehot.ingest.graphs import Grids
-from bagehot.ingest.grid import Grid
-from bagehot.ingest.holdings import from_properties, with_holdings
-from bagehot.ingest.joining import join
-from bagehot.ingest.matrix import read_matrix
-from bagehot.ingest.options import EXPOSURE_ROLES, InputOptions
-from bagehot.ingest.sources import open_source
-from bagehot.ingest.totals import reconstruct
+from bagehot.ingest.declarations import BALANCE_ROLES, BANKS, DEBTS, HOLDINGS, OF_THE_NETWORK, TABLES, Declaration
+from bagehot.ingest.formats.graphs import NODES, Grids
+from bagehot.ingest.formats.grid import Grid
+from bagehot.ingest.formats.sources import open_source
+from bagehot.ingest.options import InputOptions, table_in
+from bagehot.ingest.tables import layout, measures, sheets, sums
+from bagehot.ingest.tables.cells import warn_of_twins
+from bagehot.ingest.tables.table import columns_for
+
+Run = tuple[Analysis, Mapping[str, Any]]  # an analysis, and its options
+_OF_OPTIONS = [name for name, table in TABLES.items() if table not in OF_THE_NETWORK]
 
 
 @dataclass(frozen=True)
@@ -31,87 +39,143 @@ class Loaded:
     report: dict[str, Any]
 
 
-def _choose(grids: dict[str, Grid], kind: str, sheet: str | None, options: InputOptions) -> Grid:
-    """The sheet asked for, or the only one that can hold the `kind` of table wanted."""
-    by_name = {name.strip().casefold(): grid for name, grid in grids.items()}
-    if sheet is not None and "" not in grids:
-        if sheet.strip().casefold() not in by_name:
-            raise InputError(f"There is no sheet {sheet!r} that holds anything. Choose from: {', '.join(grids)}.")
-        return by_name[sheet.strip().casefold()]
-    if len(grids) == 1 or kind in by_name:
-        return by_name.get(kind, next(iter(grids.values())))
-    roles = EXPOSURE_ROLES if kind == "exposures" else BANK_ROLES
-    fitting = [grid for grid in grids.values() if layout.recognised(grid, roles, options.columns) > 1]
-    if len(fitting) != 1:
-        option = "--sheet" if kind == "exposures" or options.reconstruct else "--bank-sheet"
-        raise InputError(f"It is unclear which sheet holds the {kind}. Name one with {option}: {', '.join(grids)}.")
-    return fitting[0]
+def _grid_of(table: Declaration, source: Any, grids: Grids, audit: Audit) -> Grid | None:
+    """From its own `source`; or else from the `grids` that the debts come with, if one of them is for it."""
+    if source is not None:
+        grids = open_source(source, audit)
+    elif sheets.asked_for(table, grids, audit)[0] is None:
+        name = sheets.named_after(table, grids)
+        if name is None or grids[name].name in audit.sheets_read:
+            return None
+        has_figures = layout.recognised(grids[name], BALANCE_ROLES, columns_for(BANKS, grids[name], audit))
+        if table == BANKS and not has_figures and not audit.options.items:
+            return None
+    return grids[sheets.choose(table, grids, audit)] if grids else None
 
 
-def _bank_file(exposures: Any, banks: Any, options: InputOptions, audit: Audit) -> Grid:
-    own = open_source(banks, options.encoding, audit)
-    same_file = banks is exposures or str(banks) == str(exposures)
-    shared = options.sheet if not same_file and options.sheet in own else None
-    return _choose(own, "banks", options.bank_sheet or shared, options)
-
-
-def _banks_inside(grids: Grids, options: InputOptions) -> Grid | None:
-    """The balance sheets that a workbook, an archive or a graph brings with its debts."""
-    if options.bank_sheet:
-        return _choose(grids, "banks", options.bank_sheet, options)
-    inside = next((grid for name, grid in grids.items() if name.casefold() == "banks"), None)
-    if inside is None or len(grids) == 1:
-        return None
-    has_figures = layout.recognised(inside, BANK_ROLES[1:], options.columns) or options.items
-    return inside if has_figures else None
-
-
-def _ids_in(grid: Grid | None, options: InputOptions) -> pl.Series | None:
-    return None if grid is None else read_banks(grid, options, Setting(), Audit()).names
-
-
-def _read_debts(grids: Grids, bank_file: Grid | None, options: InputOptions, audit: Audit) -> tuple[Network, Banks]:
+def _read_debts(grids: Grids, bank_source: Any, audit: Audit) -> tuple[Network, Banks]:
     """The links, without balance sheets, and the banks that they join."""
-    if any(grid.name.endswith(graphs.NODES) for grid in grids.values()):
-        grids = graphs.by_names(grids, options.columns.get("bank"), _ids_in(bank_file, options), audit)
-    chosen = _choose(grids, "exposures", options.sheet, options)
-    debts = (read_matrix if options.rows else read_list)(chosen, options, audit)
-    inside = _banks_inside(grids, options) if bank_file is None else None
-    grid = next((one for one in (bank_file, inside, debts.balance_sheets) if one is not None), None)
+    sheet = sheets.choose(DEBTS, grids, audit, is_first=True)
+    bank_file = _grid_of(BANKS, bank_source, grids, audit)
+    if "banks" in grids and grids["banks"].name.endswith(NODES):
+        is_outside = bank_source is not None and bank_file is not None
+        known = read_banks(bank_file, Setting(), audit.scratch()).names if is_outside and bank_file else None
+        grids = graph_by_names(grids, columns_for(BANKS, grids["banks"], audit).get("bank"), known, audit)
+        bank_file = bank_file if is_outside or bank_file is None else grids["banks"]
+    debts = (read_matrix if audit.options.rows else read_list)(grids[sheet], audit)
+    is_beside = bank_file is None and debts.balance_sheets is not None
     if debts.balance_sheets is not None:
         items = ", ".join(map(repr, (debts.balance_sheets.header or [])[1:]))
-        if grid is debts.balance_sheets:
-            audit.notes.append(f"{chosen.name}: took {items} as the banks' balance sheets.")
+        if is_beside:
+            bank_file = debts.balance_sheets
+            audit.notes.append(f"{debts.grid.name}: took {items} as the banks' balance sheets.")
         else:
-            audit.warnings.append(f"{chosen.name}: did not use {items}, since the bank file gives the balance sheets.")
-    if unread := [repr(name) for name, one in grids.items() if one is not chosen and one is not grid]:
-        audit.notes.append(f"Did not read {', '.join(unread)}, beside {chosen.name}.")
-    if grid is None:
+            finding = f"{debts.grid.name}: did not use {items}, since the bank file gives the balance sheets."
+            audit.doubt(finding, accept="layout")
+    if bank_file is None:
         sums.question(debts.suspects, audit)
-        measures.conversions([debts.measure], audit)
         warn_of_twins(debts.names, audit)  # a bank file would catch a mistyped id
-        table = Banks(debts.names, {}, {})
+        return join(debts, Banks(debts.names), audit), Banks(debts.names)
+    doubted = tuple(suspect.name for suspect in debts.suspects)
+    sure = debts.names.filter(~debts.names.is_in(list(doubted)))
+    banks = read_banks(bank_file, Setting(sure, debts.numbered, is_beside, doubted), audit)
+    # One with a balance sheet of its own is most likely a bank.
+    sums.question([suspect for suspect in debts.suspects if suspect.name not in banks.names or is_beside], audit)
+    for name in (name for name in debts.skipped if name in banks.names):
+        audit.doubt(f"Rows of {name!r} were skipped as totals, but it has a balance sheet. {sums.choice(name)}")
+    return join(debts, banks, audit), banks
+
+
+def _read_files(grids: Grids, bank_source: Any, audit: Audit) -> Network:
+    options = audit.options
+    if not options.reconstruct:
+        links, banks = _read_debts(grids, bank_source, audit)
+    elif bank_source is None:
+        banks = read_banks(grids[sheets.choose(BANKS, grids, audit, is_first=True)], Setting(), audit)
     else:
-        doubted = tuple(suspect.name for suspect in debts.suspects)
-        sure = debts.names.filter(~debts.names.is_in(list(doubted)))
-        beside = grid is debts.balance_sheets
-        own_options = replace(options, items=None, filters={}) if beside else options
-        setting = Setting(sure, debts.numbered, [debts.measure], equity_will_do=beside, doubted=doubted)
-        table = read_banks(grid, own_options, setting, audit)
-        # One with a balance sheet of its own is most likely a bank.
-        sums.question([suspect for suspect in debts.suspects if suspect.name not in table.names or beside], audit)
-    return join(debts, table, audit), table
+        raise InputError("With --reconstruct, the one file given holds the banks' totals. Leave out --banks.")
+    if options.items and banks.grid is None:
+        raise InputError("--items describes the bank file, and there is none. Add --banks FILE.")
+    problems = audit.problems
+    audit.settle()
+    if problems and (not len(banks.names) or not (options.reconstruct or len(links.amount))):
+        raise InputError(f"--skip-invalid leaves no {'debts' if len(banks.names) else 'banks'}:\n{problems}")
+    if not len(banks.names):
+        raise InputError("The input holds no banks. It needs a header and at least one usable row.")
+    if options.reconstruct:
+        links, banks = reconstruct(banks, options.reconstruct, audit)
+    if not len(links.amount):
+        audit.warnings.append("The input holds no debts between banks.")
+    if banks.is_own_export:
+        audit.measures[:] = [one._replace(unit=one.unit.otherwise(banks.conventions.unit)) for one in audit.measures]
+    audit.options_used |= {("--column", role) for role in (*DEBTS.roles, *BANKS.roles)}
+    links = replace(links, properties=banks.properties, conventions=banks.conventions)
+    return from_properties(with_balance_sheets(links, banks.figures, audit))
 
 
-def _refuse_unused_options(options: InputOptions, audit: Audit) -> None:
-    for option, names, what in (
+def _read_network(exposures: Any, banks: Any, holdings: Any, audit: Audit) -> Network:
+    options = audit.options
+    grids: Grids = {}
+    if not isinstance(exposures, Network):
+        network = _read_files(grids := open_source(exposures, audit), banks, audit)
+    elif banks is not None or options.rows or options.reconstruct or options.items or options.bank_sheet:
+        raise InputError("A Network already has its banks and its direction. Leave out banks and their options.")
+    else:
+        network = exposures
+        Conventions.of_network(network).start(audit)
+    if (held := _grid_of(HOLDINGS, holdings, grids, audit)) is not None:
+        network = with_holdings(network, held, audit)
+        audit.settle()
+    if (unit := measures.common_unit(audit.measures)).scale:
+        audit.facts["unit"] = str(unit)
+    units = tuple(dict.fromkeys(measure.unit for measure in audit.measures if any(measure.unit)))
+    return network.written_by(replace(Conventions.of_network(network), units=units, strict=options.strict))
+
+
+def _refuse_unused_options(audit: Audit) -> None:
+    """An entry for one table alone has been checked if that table was read, and is otherwise for another command."""
+    options = audit.options
+    for flag, names, what in (
+        ("--column", options.columns, "role, with that header,"),
         ("--filter", options.filters, "column"),
         ("--ignore-column", options.ignored, "column"),
         ("--total", options.totals, "bank"),
     ):
         for name in names:
-            if (option, name) not in audit.options_used:
-                raise InputError(f"No input has a {what} {name!r} for {option}. Check its spelling.")
+            if (flag, name) not in audit.options_used and not table_in(name):
+                raise InputError(f"No input has a {what} {name!r} for {flag}. Check its spelling.")
+
+
+def load_for(
+    runs: Sequence[Run], exposures: Any, banks: Any, holdings: Any, options: InputOptions | None
+) -> tuple[Loaded, list[Parameters]]:
+    """`load`, and in the same reading the parameters of each run, with the tables that its options name."""
+    for run in runs:
+        check_early(*run)
+    audit = Audit(options or InputOptions())
+    network = _read_network(exposures, banks, holdings, audit)
+    audit.is_bank = network.knows
+    parameters = [read_parameters(*run, audit) for run in runs]
+    _refuse_unused_options(audit)
+    measures.question_units(audit, expects_none=_OF_OPTIONS)
+    audit.finish()
+    size = {"banks": network.size, "exposures": len(network.amount), "interbank_total": float(network.amount.sum())}
+    if held := network.holdings:
+        size |= {"assets": len(held.assets), "holdings": len(held.amount), "holdings_total": float(held.amount.sum())}
+    kept = {"reconstructed": network.reconstructed, "conventions": Conventions.of_network(network).to_dict()}
+    return Loaded(network, size | kept | audit.to_dict()), parameters
+
+
+def read_for_stored(
+    run: Run, report: Mapping[str, Any], is_bank: Callable[[str], bool], options: InputOptions | None
+) -> tuple[Parameters, list[str]]:
+    """The parameters of a run on the stored network that has this `report`, and the warnings on their tables."""
+    audit = Audit(options or InputOptions(), is_bank=is_bank)
+    Conventions.of_report(report).start(audit)
+    parameters = read_parameters(*run, audit)
+    measures.question_units(audit, expects_none=_OF_OPTIONS)
+    audit.finish()
+    return parameters, audit.warnings
 
 
 def load(exposures: Any, banks: Any = None, options: InputOptions | None = None, *, holdings: Any = None) -> Loaded:
@@ -129,60 +193,4 @@ def load(exposures: Any, banks: Any = None, options: InputOptions | None = None,
     Raises:
         InputError: One error that lists every bad row.
     """
-    options = options or InputOptions()
-    audit = Audit()
-    if isinstance(exposures, Network):
-        if banks is not None or options != InputOptions():
-            raise InputError("A Network already has its banks and its direction. Leave out banks and input options.")
-        return _finish(exposures, _holdings_file(holdings, options, audit), options, audit)
-    grids = open_source(exposures, options.encoding, audit)
-    sheet = next(
-        (name for name in grids if name.casefold() == "holdings" and len(grids) > 1 and name != options.sheet), None
-    )
-    held = _holdings_file(holdings, options, audit)
-    if held is None and sheet is not None:
-        held = grids.pop(sheet)
-    if options.reconstruct:
-        if banks is not None:
-            raise InputError("With --reconstruct, the one file given holds the banks' totals. Leave out --banks.")
-        table = read_banks(_choose(grids, "banks", options.sheet, options), options, Setting(), audit)
-    else:
-        bank_file = None if banks is None else _bank_file(exposures, banks, options, audit)
-        links, table = _read_debts(grids, bank_file, options, audit)
-    if held is None:
-        _refuse_unused_options(options, audit)
-    if options.items and table.grid is None:
-        raise InputError("--items describes the bank file, and there is none. Add --banks FILE.")
-    audit.settle(options.skip_invalid)
-    if audit.skipped and (not len(table.names) or not (options.reconstruct or len(links.amount))):
-        raise InputError(f"--skip-invalid leaves no {'debts' if len(table.names) else 'banks'}:\n{audit.problems}")
-    if not len(table.names):
-        raise InputError("The input holds no banks. It needs a header and at least one usable row.")
-    if options.reconstruct:
-        links, table = reconstruct(table, options.reconstruct, audit)
-    if not len(links.amount):
-        audit.warnings.append("The input holds no debts between banks.")
-    network = with_balance_sheets(replace(links, properties=table.properties), table.figures, audit)
-    return _finish(from_properties(network), held, options, audit)
-
-
-def _holdings_file(source: Any, options: InputOptions, audit: Audit) -> Grid | None:
-    if source is None:
-        return None
-    grids = {name.casefold(): grid for name, grid in open_source(source, options.encoding, audit).items()}
-    if len(grids) > 1 and "holdings" not in grids:
-        raise InputError(f"It is unclear which sheet has the holdings. Name it holdings: there are {', '.join(grids)}.")
-    return grids.get("holdings", next(iter(grids.values())))
-
-
-def _finish(network: Network, holdings: Grid | None, options: InputOptions, audit: Audit) -> Loaded:
-    if holdings is not None:
-        network = with_holdings(network, holdings, options, audit)
-        _refuse_unused_options(options, audit)
-        audit.settle(options.skip_invalid)
-    size = {"banks": network.size, "exposures": len(network.amount), "interbank_total": float(network.amount.sum())}
-    if held := network.holdings:
-        size |= {"assets": len(held.assets), "holdings": len(held.amount), "holdings_total": float(held.amount.sum())}
-    audit.notes[:] = dict.fromkeys(audit.notes)
-    audit.warnings[:] = dict.fromkeys(audit.warnings)
-    return Loaded(network, size | {"reconstructed": network.reconstructed} | audit.to_dict())
+    return load_for((), exposures, banks, holdings, options)[0]

@@ -1,22 +1,16 @@
 """How to read the input, and the limits on its size."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from bagehot.errors import InputError
+from bagehot.ingest.declarations import TABLES
+from bagehot.ingest.units import statement
 
-EXPOSURE_ROLES = ("borrower", "lender", "amount")
-BALANCE_ROLES = (
-    "external_assets",
-    "external_liabilities",
-    "total_assets",
-    "total_liabilities",
-    "equity",
-    "interbank_assets",
-    "interbank_liabilities",
-)
-ROLES = (*EXPOSURE_ROLES, "bank", *BALANCE_ROLES)
 CHOICES = {"rows": ("owe", "lend"), "reconstruct": ("max-entropy", "min-density"), "decimal": ("point", "comma")}
+# The doubts that no other option settles, by their names for --accept.
+ACCEPTABLE = ("repeats", "lookalikes", "direction", "layout", "order", "gaps")
 
 MAX_FILE_BYTES = 4 * 2**30
 MAX_DOCUMENT_BYTES = 2**29  # JSON, GraphML and unpacked workbooks, which take far more room once parsed
@@ -25,18 +19,38 @@ MAX_SHEET_CELLS = 30_000_000
 MAX_DENSE_LINKS = 25_000_000
 
 
+class Addressed(NamedTuple):
+    """An option's entry as it was `typed`, and the `name` in it. It `is_own` if it is for one table alone."""
+
+    typed: str
+    name: str
+    is_own: bool
+
+
+def table_in(typed: str) -> str | None:
+    """The table that an entry such as holdings.amount is for."""
+    table, dot, _ = typed.partition(".")
+    return table if dot and table in TABLES else None
+
+
+def addressed(entries: Iterable[str], table: str) -> list[Addressed]:
+    """The entries that reach a table. Each also counts as it was typed, since a header may be banks.id."""
+    found = [Addressed(typed, typed, False) for typed in entries]
+    return found + [Addressed(typed, typed[len(table) + 1 :], True) for typed in entries if table_in(typed) == table]
+
+
 @dataclass(frozen=True)
 class InputOptions:
     """The command's input options, by the same names.
 
     But `columns` is `--column`, `filters` is `--filter`, `totals` is `--total`, `not_totals` is
-    `--not-total`, and `ignored` is `--ignore-column`.
+    `--not-total`, `ignored` is `--ignore-column`, and `units` is `--unit`.
     """
 
     columns: Mapping[str, str | int] = field(default_factory=dict)
     rows: str | None = None
     filters: Mapping[str, str] = field(default_factory=dict)
-    sheet: str | None = None
+    sheet: str | Sequence[str] | None = None
     bank_sheet: str | None = None
     skip_invalid: bool = False
     reconstruct: str | None = None
@@ -46,17 +60,32 @@ class InputOptions:
     totals: Sequence[str] = ()
     not_totals: Sequence[str] = ()
     ignored: Sequence[str] = ()
+    units: Mapping[str, str] = field(default_factory=dict)
+    strict: bool = False
+    accept: Sequence[str] = ()
 
     def __post_init__(self) -> None:
-        for role in self.columns:
-            if role not in ROLES:
-                raise InputError(f"--column knows no role {role!r}. Choose from: {', '.join(ROLES)}.")
+        for option in ("totals", "not_totals", "ignored", "accept"):
+            names = getattr(self, option) or ()
+            object.__setattr__(self, option, (names,) if isinstance(names, str) else tuple(map(str, names)))
+        for typed in self.columns:
+            table = table_in(typed)
+            roles = TABLES[table].roles if table else [role for one in TABLES.values() for role in one.roles]
+            if typed.removeprefix(f"{table}.") not in roles:
+                raise InputError(
+                    f"--column knows no role {typed!r}. Choose from: {', '.join(dict.fromkeys(roles))}. "
+                    f"One of these tables may stand before it, as in holdings.amount: {', '.join(TABLES)}."
+                )
+        for table, unit in self.units.items():
+            if table not in TABLES:
+                raise InputError(f"--unit knows no table {table!r}. Choose from: {', '.join(TABLES)}.")
+            if not any(statement(str(unit))):
+                raise InputError(f"--unit {table}= takes a unit such as 'EUR m', ones, % or share, but got {unit!r}.")
         for option, choices in CHOICES.items():
             if getattr(self, option) not in (None, *choices):
                 raise InputError(f"--{option} must be {' or '.join(choices)}, but is {getattr(self, option)!r}.")
-        for option in ("totals", "not_totals", "ignored"):
-            names = getattr(self, option) or ()
-            object.__setattr__(self, option, (names,) if isinstance(names, str) else tuple(map(str, names)))
+        if unknown := set(self.accept) - set(ACCEPTABLE):
+            raise InputError(f"--accept knows no {unknown.pop()!r}. Choose from: {', '.join(ACCEPTABLE)}.")
         if self.items is not None and not all(self.items.rpartition("=")):
             raise InputError(f"--items takes ITEM_COLUMN=VALUE_COLUMN, but got {self.items!r}.")
         if self.rows and self.reconstruct:

@@ -38,7 +38,7 @@ class Claim:
 
 
 def _record(node: Row) -> Row:
-    record: Row = dict.fromkeys(_OPTIONAL) | {"write": "all"}
+    record: Row = dict.fromkeys(_OPTIONAL) | {"write": "all", "warnings": []}
     record |= {key: value for key, value in node.items() if key != "touched"}
     record |= {key: json.loads(record[key]) for key in _JSON_FIELDS if record[key]}
     return record | {key: record[key].iso_format() for key in ("submitted", "started", "finished") if record[key]}

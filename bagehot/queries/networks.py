@@ -24,9 +24,9 @@ if TYPE_CHECKING:
     from bagehot.analytics.network import Network
 
 ABANDONED_LEASES = 4  # a load that has written nothing for this many leases is taken to be dead
-HEAP_A_BANK = 4300  # bytes to rename one, with a margin: a heap of 512m took 110,000 banks, and died at 130,000
+HEAP_A_NODE = 4300  # bytes to rename one, with a margin: a heap of 512m took 110,000 banks, and died at 130,000
 HEAP_KEPT_BACK = 1.125  # Java keeps a ninth of the heap back
-ALWAYS_FITS = 10_000  # banks
+ALWAYS_FITS = 10_000  # banks and assets
 
 BANKS_OF = "MATCH (b:Bank {network: $network}) USING INDEX b:Bank(network)"
 CREATE_DEBTS = """
@@ -85,27 +85,29 @@ def _taken(name: str) -> InputError:
     return InputError(f"A network {name!r} is already stored. Choose another name, or add --replace.")
 
 
-def _banks_stored(database: Database, name: str) -> int:
-    """0 if there is no such network."""
-    return database.run("MATCH (n:Network {name: $name}) RETURN sum(n.banks) AS banks", name=name)[0]["banks"]
+def _nodes_stored(database: Database, name: str) -> int:
+    """A network's banks and assets; 0 if there is no such network."""
+    cypher = "MATCH (n:Network {name: $name}) RETURN sum(n.banks + coalesce(n.assets, 0)) AS nodes"
+    return database.run(cypher, name=name)[0]["nodes"]
 
 
 def check_name(database: Database, name: str, replace: bool) -> None:
     if not name.strip() or name.startswith("~") or len(name) > 200 or not name.isprintable():
         raise InputError(f"{name!r} cannot name a network. Use 1 to 200 printable characters, not starting with ~.")
-    if not replace and _banks_stored(database, name):
+    if not replace and _nodes_stored(database, name):
         raise _taken(name)
 
 
 def _check_heap(database: Database, own: int, replaced: int = 0) -> None:
-    """Refuse at once to rename more banks than one transaction can hold, since trying may stop the server."""
-    banks = own + replaced
-    if banks > ALWAYS_FITS and (heap := database.heap()) and HEAP_A_BANK * banks > heap:
-        wanted = math.ceil(HEAP_KEPT_BACK * HEAP_A_BANK * banks / 2**30)
-        fits_alone = HEAP_A_BANK * max(own, replaced) <= heap
+    """Refuse at once to rename more nodes than one transaction can hold, since trying may stop the server."""
+    nodes = own + replaced
+    if nodes > ALWAYS_FITS and (heap := database.heap()) and HEAP_A_NODE * nodes > heap:
+        wanted = math.ceil(HEAP_KEPT_BACK * HEAP_A_NODE * nodes / 2**30)
+        fits_alone = HEAP_A_NODE * max(own, replaced) <= heap
         otherwise = ", or delete the stored network first" if fits_alone else ""
         raise InputError(
-            f"This changes {banks:,} banks in one transaction, and Neo4j's heap holds about {heap // HEAP_A_BANK:,}. "
+            f"This changes {nodes:,} banks and assets in one transaction, "
+            f"and Neo4j's heap holds about {heap // HEAP_A_NODE:,}. "
             f"Nothing was changed. Restart Neo4j with a heap of {wanted}g (for the local stack: `bagehot down`, then "
             f"`BAGEHOT_NEO4J_HEAP={wanted}g bagehot up`){otherwise}."
         )
@@ -189,13 +191,14 @@ def store(
         raise InputError(f"An id has {longest:,} characters, over the limit of 1,000. Shorten it.")
     if clash := {"id", "network", "row", "external_assets", "external_liabilities"} & set(network.properties):
         raise InputError(f"The bank property {clash.pop()!r} is one that Bagehot sets itself. Rename it.")
-    _check_heap(database, network.size, _banks_stored(database, name))
+    asset_count = len(network.holdings.assets) if network.holdings else 0
+    _check_heap(database, network.size + asset_count, _nodes_stored(database, name))
     load = uuid.uuid4().hex
     record = {
         "load": load,
         "banks": network.size,
         "exposures": len(network.amount),
-        "assets": len(network.holdings.assets) if network.holdings else 0,
+        "assets": asset_count,
         "holdings": len(network.holdings.amount) if network.holdings else 0,
         "reconstructed": network.reconstructed,
         "properties": list(network.properties),
@@ -233,7 +236,7 @@ def store(
 def delete(database: Database, name: str) -> None:
     stored = describe(database, name)
     load = stored["load"]
-    _check_heap(database, stored["banks"])
+    _check_heap(database, stored["banks"] + stored["assets"])
 
     def retire(run: Transaction) -> None:
         found = run("MATCH (n:Network {name: $name}) SET n.loaded = n.loaded RETURN n.load AS load", name=name)

@@ -13,7 +13,8 @@ import polars as pl
 from bagehot.analyses.result import Result
 from bagehot.analytics.network import Network
 from bagehot.errors import InputError
-from bagehot.ingest.holdings import PROPERTY
+from bagehot.ingest.assembly.conventions import EXPORTED, Conventions
+from bagehot.ingest.assembly.holdings import PROPERTY
 
 FORMATS = (".csv", ".xlsx", ".parquet", ".graphml")
 SHEET_ROWS = 1_048_575
@@ -41,6 +42,16 @@ def network_tables(network: Network) -> Tables:
     if held := network.holdings:
         assets = pl.Series(held.assets, dtype=pl.String).gather(held.asset)
         tables["holdings"] = pl.DataFrame({"bank": names.gather(held.bank), "asset": assets, "amount": held.amount})
+    return tables
+
+
+def _with_conventions(network: Network) -> Tables:
+    """Further columns are written as their file had them, so what that declared of their units goes with them."""
+    tables = network_tables(network)
+    conventions = Conventions.of_network(network)
+    if network.properties and conventions.affect_properties:
+        cells = pl.Series(EXPORTED, [json.dumps(conventions.to_dict())]).extend_constant(None, network.size - 1)
+        tables["banks"] = tables["banks"].with_columns(cells)
     return tables
 
 
@@ -140,7 +151,7 @@ def export(content: Network | Result, path: str | os.PathLike, *, columns_of: Ne
     """
     path = check_format(path)
     suffix = "" if path.is_dir() else path.suffix.lower()
-    tables = network_tables(content) if isinstance(content, Network) else _result_tables(content, columns_of)
+    tables = _with_conventions(content) if isinstance(content, Network) else _result_tables(content, columns_of)
     if suffix == ".graphml":
         return [write_whole(path, partial(_write_graphml, tables))]
     if suffix == ".xlsx":

@@ -16,6 +16,7 @@ _OPTION_OF = {
     "totals": "total",
     "not_totals": "not-total",
     "ignored": "ignore-column",
+    "units": "unit",
 }
 
 

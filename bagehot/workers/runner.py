@@ -6,6 +6,7 @@ import os
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from bagehot import analyses
 from bagehot.analyses.parameters import Parameters
 from bagehot.analytics.progress import Interrupted, watching
 from bagehot.errors import BagehotError, InputError, Unavailable
+from bagehot.ingest.assembly.conventions import with_conventions
 from bagehot.queries import jobs, labels, networks
 from bagehot.queries.database import Database, Row
 from bagehot.queries.pull import Pulled, properties_for, pull
@@ -76,7 +78,8 @@ class Runner:
         if claim.number == 0 and job["write"] != "none":
             label = self.database.transact(lambda run: labels.of_load(run, job["load"])).get(job["label"])
         selection = Selection(**job["selection"])
-        return stored, pull(self.database, stored, selection, properties, parameters.needs_holdings, label)
+        pulled = pull(self.database, stored, selection, properties, parameters.needs_holdings, label)
+        return stored, replace(pulled, network=with_conventions(pulled.network, stored["report"]))
 
     def _work(self, claim: jobs.Claim, lease: Lease) -> None:
         job = claim.job
@@ -108,7 +111,7 @@ class Runner:
         with phase("analysis"):
             outputs = jobs.chunk_outputs(self.database, job["id"]) if analysis.split else []
             chunks = [dict(np.load(io.BytesIO(output))) for output in outputs]
-            warnings = [*stored["report"]["warnings"], *pulled.warnings]
+            warnings = [*stored["report"]["warnings"], *job["warnings"], *pulled.warnings]
             result = analyses.execute(analysis, pulled.network, parameters, warnings, chunks)
         lease.enter("write_back")
         write_back(self.database, claim, stored, pulled, result, timings)

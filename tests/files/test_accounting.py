@@ -87,7 +87,7 @@ def test_a_bank_that_adds_up_by_chance_can_be_kept(load):
         (DEBTS.replace("amount", "amount (USD)"), BANKS.replace("assets", "assets (EUR)"), {}, "USD.*EUR|EUR.*USD"),
         (DEBTS.replace("amount", "amount (% of capital)"), None, {}, "percentage"),
         (DEBTS, "bank,total assets,equity (%)\nOrla,137,5\nPike,342,6\nQuill,219,7\n", {}, "percentage"),
-        (DEBTS, "bank,item,value\nOrla,Total assets,137\nOrla,Equity,5\n", {}, "--items 'item=value'"),
+        (DEBTS, "bank,item,value\nOrla,Total assets,137\nOrla,Equity,5\n", {}, "--items item=value"),
         (DEBTS, "item,Orla,Pike\nExternal assets,\n", {}, "no figures"),
         (",Orla,Pike,Rating\nOrla,0,60,3\nPike,5,0,4\n", None, ROWS_OWE, "'Rating' has no row"),
         ("0,5.5,3,7.25\n2,0,1,8.5\n4,6,0,9.75\n", None, ROWS_OWE, "(?s)^(?!.*--skip-invalid)"),
@@ -140,7 +140,7 @@ def test_a_formula_with_no_stored_value_is_missing(load, tmp_path):
         for at, row in enumerate([["", "Orla", "Pike"], ["Orla", 0], ["Pike", 5, 0]]):
             sheet.write_row(at, 0, row)
         sheet.write_formula(1, 2, "=B3*2", None, "")
-    with pytest.raises(InputError, match="row 2, column Pike"):
+    with pytest.raises(InputError, match=r"(?s)work out its formulas.*row 2, column Pike: \(a formula with no stored"):
         load(path, **ROWS_OWE)
 
 

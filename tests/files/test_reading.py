@@ -100,7 +100,7 @@ def test_workbooks_keep_ids_and_every_digit(load, tmp_path):
     path = workbook(tmp_path / "a.xlsx", Notes=[["read me"]], Q1=rows)
     assert debts_of(load(path)) == {("007", "1"): 1.234567890123e-7, ("1", "2"): 1000.5}
     path = workbook(tmp_path / "b.xlsx", Q1=rows, Q2=[*rows, [2, 1, -1]])
-    with pytest.raises(InputError, match="--sheet: Q1, Q2"):
+    with pytest.raises(InputError, match="Q1, Q2.*--sheet debts.Q1"):
         load(path)
     with pytest.raises(InputError, match="row 7: 2, 1, -1"):
         load(path, sheet="q2")

@@ -230,7 +230,7 @@ def test_more_banks_than_the_heap_can_swap_are_refused_at_once(client, stored):
     def banks(count):
         return Network.from_debts([0], [1], [1], np.ones(count))
 
-    name, most = stored(EXAMPLE), client.database.heap() // networks.HEAP_A_BANK
+    name, most = stored(EXAMPLE), client.database.heap() // networks.HEAP_A_NODE
     with pytest.raises(InputError, match=r"BAGEHOT_NEO4J_HEAP=\d+g bagehot up`\)\.$"):
         client.ingest(name, banks(most + 1), replace=True, progress=pytest.fail)
     with pytest.raises(InputError, match="delete the stored network first"):

@@ -1,0 +1,103 @@
+"""External positions from stated totals, and how well the links agree with those totals."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bagehot.analytics.names import counted_banks
+from bagehot.analytics.network import Floats, Mask, Network
+from bagehot.analytics.typed import in_figures
+from bagehot.ingest.audit import LISTED, Audit
+
+
+def _named(network: Network, banks: Mask) -> list[str]:
+    return [network.names[bank] for bank in np.flatnonzero(banks)[:LISTED]]
+
+
+def with_balance_sheets(links: Network, figures: dict[str, Floats], audit: Audit) -> Network:
+    """Give `links`, which has only debts, the external positions that keep each bank's equity."""
+    claims = links.claims
+    debts = links.owed
+    assets = liabilities = np.zeros(links.size)
+    if "external_assets" in figures:
+        assets = figures["external_assets"]
+    elif "total_assets" in figures:
+        assets = figures["total_assets"] - claims
+        audit.notes.append("External assets are total assets less the claims loaded.")
+    elif "equity" in figures:
+        assets = np.maximum(figures["equity"] + debts - claims, 0.0)
+        audit.warnings.append(
+            "Only equity is given, so each bank has the least external assets or liabilities that make it so. "
+            "A --shock then falls on little. Add total assets for one that means more."
+        )
+    else:
+        audit.warnings.append("No balance sheets were given, so all external assets are 0. Add them with --banks FILE.")
+    if "external_liabilities" in figures:
+        liabilities = figures["external_liabilities"]
+    elif "total_liabilities" in figures:
+        liabilities = figures["total_liabilities"] - debts
+        audit.notes.append("External liabilities are total liabilities less the debts loaded.")
+    elif "equity" in figures:
+        liabilities = assets + claims - figures["equity"] - debts
+        audit.notes.append("External liabilities are all assets, less equity and the debts loaded.")
+    lift = np.maximum(-np.minimum(assets, liabilities), 0.0)
+    if (lifted := lift > 1e-12 * (claims + debts)).any():
+        audit.warnings.append(
+            f"The links exceed the stated totals of {counted_banks(links.names, lifted)}. "
+            f"Their external assets and liabilities were raised equally, by {in_figures(lift.sum())} in all, "
+            "which keeps their equity."
+        )
+    audit.facts["raised"] = _named(links, lifted)
+    network = replace(links, external_assets=assets + lift, external_liabilities=liabilities + lift)
+    network.__dict__["exact_claims"] = links.exact_claims
+    _reconcile(network, debts, figures, audit)
+    return network
+
+
+def _misfit(links: Floats, stated: Floats) -> float:
+    """How differently two sets of totals are shared out among the banks: 0 if alike, 2 at most."""
+    known = stated >= 0
+    return float(
+        abs(links[known] / max(links[known].sum(), 1e-300) - stated[known] / max(stated[known].sum(), 1e-300)).sum()
+    )
+
+
+def _reconcile(network: Network, debts: Floats, figures: dict[str, Floats], audit: Audit) -> None:
+    claims = network.claims
+    coverage = {}
+    sides = {"interbank_assets": (claims, debts), "interbank_liabilities": (debts, claims)}
+    sides = {role: links for role, links in sides.items() if role in figures and np.nansum(figures[role]) > 0}
+    for role, (links, _) in sides.items():
+        coverage[role] = share = float(links[~np.isnan(figures[role])].sum() / np.nansum(figures[role]))
+        said = audit.notes if 0.95 <= share <= 1.05 else audit.warnings
+        said.append(f"The links cover {share:.1%} of the stated {role.replace('_', ' ')}.")
+    as_read, reversed_ = (sum(_misfit(links[way], figures[role]) for role, links in sides.items()) for way in (0, 1))
+    if not sides and "total_assets" in figures and "total_liabilities" in figures:
+        limits = figures["total_assets"], figures["total_liabilities"]
+        as_read, reversed_ = (
+            float(np.nansum(np.maximum(np.array(links) - limits, 0))) for links in ((claims, debts), (debts, claims))
+        )
+    if reversed_ < 0.8 * as_read - 1e-9:
+        audit.doubt(
+            "The banks' stated totals fit the other direction better. Check who owes whom: "
+            "swap borrower and lender in --column, or owe and lend in --rows.",
+            accept="direction",
+        )
+    differs = np.zeros(network.size, bool)
+    if "equity" in figures:
+        total = network.external_assets + claims
+        differs = abs(total - network.owed - figures["equity"]) > 1e-3 * abs(figures["equity"]) + 1e-9 * total
+        if differs.any():
+            audit.warnings.append(
+                f"Assets less liabilities differ from the stated equity for {counted_banks(network.names, differs)}. "
+                "The assets and liabilities were used."
+            )
+    if (insolvent := network.shortfall > 0).any():
+        audit.warnings.append(
+            f"Insolvent before any shock, even if paid in full, are {counted_banks(network.names, insolvent)}."
+        )
+    audit.facts |= {
+        "coverage": coverage,
+        "equity_disagrees": _named(network, differs),
+        "insolvent_before_shock": _named(network, insolvent),
+    }

@@ -1,0 +1,89 @@
+"""The eight tables that users give: the roles of their columns, and what kind of value each role holds."""
+
+from enum import Enum
+from typing import NamedTuple
+
+
+class Kind(Enum):
+    ID = "id"
+    AMOUNT = "amount"
+    SHARE = "share"
+    FLAG = "flag"
+
+
+class Role(NamedTuple):
+    """`usual` has patterns for its simplified headers, the likeliest first.
+
+    A `rival` header is never taken for the role, but may be what the user means by it.
+    """
+
+    kind: Kind
+    usual: tuple[str, ...]
+    rival: str | None = None
+
+
+class Declaration(NamedTuple):
+    """In a workbook or an archive, the table is on the first of `sheets` that is there."""
+
+    name: str
+    roles: tuple[str, ...]
+    sheets: tuple[str, ...]
+
+
+_ID = "(bank)?(id|code|name|lei)?"
+_IN_PERCENT = "(in)?(pct|percent|bps)?"
+ROLES = {
+    "borrower": Role(Kind.ID, ("borrower", f"(borrower|debtor|obligor|borrowing){_ID}")),
+    "lender": Role(Kind.ID, ("lender", f"(lender|creditor|lending){_ID}")),
+    "amount": Role(
+        Kind.AMOUNT,
+        ("amount", "(exposure|debt|loan|liability|claim|weight|value|notional|amount|holding)s?(amount|value|owed)?"),
+    ),
+    "reconstructed": Role(Kind.FLAG, ("reconstructed",)),
+    "bank": Role(Kind.ID, ("bank", "bank(id|code)", "id|index|lei|code", "bankname", "name|institution|node")),
+    "external_assets": Role(Kind.AMOUNT, ("(external|ext|outside)assets?",)),
+    "external_liabilities": Role(Kind.AMOUNT, ("(external|ext|outside)liabilit(y|ies)",)),
+    "total_assets": Role(Kind.AMOUNT, ("totalassets?",)),
+    "total_liabilities": Role(Kind.AMOUNT, ("totalliabilit(y|ies)",)),
+    "equity": Role(
+        Kind.AMOUNT, ("equity", "(total|book|shareholders)equity|networth", "capital"), ".*(cet1|tier1|ownfunds).*"
+    ),
+    "interbank_assets": Role(Kind.AMOUNT, ("(total)?interbank(assets?|lending|loans|claims)",)),
+    "interbank_liabilities": Role(Kind.AMOUNT, ("(total)?interbank(liabilit(y|ies)|borrowings?|debts?)",)),
+    "asset": Role(Kind.ID, ("asset", "(asset|security|instrument|bond|market)(id|name|class|code)?|isin")),
+    "depth": Role(Kind.AMOUNT, ("(market)?depth",)),
+    "volatility": Role(Kind.SHARE, (f"((daily)?volatility|sigma){_IN_PERCENT}",)),
+    "volume": Role(Kind.AMOUNT, ("(average)?(daily|trading)?volume|adv",)),
+    "scenario": Role(Kind.ID, ("scenario(name|id)?",)),
+    "shock": Role(Kind.SHARE, (f"shock{_IN_PERCENT}", f"loss{_IN_PERCENT}|share")),
+    "injection": Role(Kind.AMOUNT, ("injection", "(cash|capital)?injections?|cash", "amount")),
+    "forgiven": Role(Kind.FLAG, ("forgiven", "forgive|writeoff|waived?")),
+    "protected": Role(Kind.FLAG, ("protected", "protect")),
+    "item": Role(Kind.ID, ()),  # of a bank file with a row for each bank and item, as is the next
+    "value": Role(Kind.AMOUNT, ()),
+}
+BALANCE_ROLES = (
+    "external_assets",
+    "external_liabilities",
+    "total_assets",
+    "total_liabilities",
+    "equity",
+    "interbank_assets",
+    "interbank_liabilities",
+)
+
+DEBTS = Declaration("debts", ("borrower", "lender", "amount", "reconstructed"), ("exposures", "debts"))
+BANKS = Declaration("banks", ("bank", *BALANCE_ROLES), ("banks",))
+HOLDINGS = Declaration("holdings", ("bank", "asset", "amount"), ("holdings",))
+MARKETS = Declaration("markets", ("asset", "depth", "volatility", "volume"), ("markets",))
+SHOCKS = Declaration("shocks", ("scenario", "bank", "asset", "shock"), ("scenarios", "shocks"))
+INJECT = Declaration("inject", ("bank", "injection"), ("inject", "banks"))
+FORGIVE = Declaration("forgive", ("borrower", "lender", "forgiven"), ("forgive", "exposures"))
+PROTECTED = Declaration("protected", ("borrower", "lender", "protected", "forgiven"), ("protected", "exposures"))
+
+OF_THE_NETWORK = (DEBTS, BANKS, HOLDINGS)
+TABLES = {table.name: table for table in (*OF_THE_NETWORK, MARKETS, SHOCKS, INJECT, FORGIVE, PROTECTED)}
+
+
+def holds_figures(role: str) -> bool:
+    return ROLES[role].kind in (Kind.AMOUNT, Kind.SHARE)

@@ -1,0 +1,119 @@
+"""Cells as a source holds them, before any is understood."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from bagehot.ingest.audit import NO_VALUE, Account, Audit
+
+QUOTED = 90  # characters of a row in a message
+THOUSAND = r"-?[1-9]\d{0,2}\.\d{3}"  # a number whose point may be a thousands separator
+
+
+def filled_cells(cells: pl.DataFrame) -> int:
+    return cells.height * cells.width - sum(column.null_count() for column in cells)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """`lines` has each row's place in the source. `header` is None until the header row is known.
+
+    `titles` and `footnotes` are the lines above and below the table. `percentages` and `merged` name those of
+    the frame's columns in which a workbook formats numbers as percentages, or has merged them. A grid
+    `has_plain_points` if every cell like 1.234 is known to be a number, and not text.
+    """
+
+    name: str
+    cells: pl.DataFrame
+    lines: np.ndarray
+    header: list[str] | None = None
+    counted_in: str = "line"
+    delimiter: str = ""
+    titles: tuple[str, ...] = ()
+    footnotes: tuple[str, ...] = ()
+    percentages: frozenset[str] = frozenset()
+    merged: frozenset[str] = frozenset()
+    units: Mapping[str, str] = field(default_factory=dict)  # by header: what a row of units says of it
+    has_plain_points: bool = False
+    account: Account = field(default_factory=lambda: Account(0))
+
+    @classmethod
+    def of_columns(
+        cls, name: str, header: list[str], columns: list[pl.Series], counted_in: str = "row", **fields: Any
+    ) -> "Grid":
+        frame = pl.DataFrame([column.alias(str(at)) for at, column in enumerate(columns)])
+        return cls(name, frame, np.arange(1, frame.height + 1), header, counted_in, **fields)
+
+    @classmethod
+    def of_rows(cls, name: str, rows: list[list[str]], lines: Any, **fields: Any) -> "Grid":
+        """From rows of text, of any lengths."""
+        width = max(map(len, rows), default=0)
+        columns = {str(at): [row[at] or None if at < len(row) else None for row in rows] for at in range(width)}
+        return cls(name, pl.DataFrame(columns, schema=dict.fromkeys(columns, pl.String)), np.array(lines), **fields)
+
+    def opened(self, audit: Audit) -> "Grid":
+        """With an account of its cells, which must balance when its table is closed."""
+        audit.accounts.append((self.name, account := Account(filled_cells(self.cells))))
+        return replace(self, account=account)
+
+    def __len__(self) -> int:
+        return self.cells.height
+
+    @property
+    def width(self) -> int:
+        return self.cells.width
+
+    def column(self, at: int) -> pl.Series:
+        return self.cells.to_series(at)
+
+    def take(self, keep: np.ndarray) -> "Grid":
+        return self if keep.all() else replace(self, cells=self.cells.filter(keep), lines=self.lines[keep])
+
+    def rows(self, start: int, stop: int | None = None) -> "Grid":
+        return replace(self, cells=self.cells[start:stop], lines=self.lines[start:stop])
+
+    def without(self, rows: Any, reason: str) -> "Grid":
+        """The grid with these rows, given by position or by mask, set aside for a reason."""
+        dropped = np.zeros(len(self), bool)
+        dropped[rows if len(rows) else []] = True
+        count = int(dropped.sum())
+        if not count:
+            return self
+        leading = dropped[:count].all()
+        self.account.set_aside[reason] += filled_cells(self.cells[:count] if leading else self.cells.filter(dropped))
+        return self.rows(count) if leading else self.take(~dropped)
+
+    def with_row(self, row: int, cells: list[str]) -> "Grid":
+        """The grid with other text in one row."""
+        padded = [*cells, *[""] * self.width][: self.width]
+        columns = [column.clone().scatter(row, cell or None) for column, cell in zip(self.cells, padded, strict=True)]
+        changed = replace(self, cells=pl.DataFrame(columns))
+        self.account.set_aside["marks"] += filled_cells(self.cells) - filled_cells(changed.cells)
+        return changed
+
+    def row(self, row: int) -> list[str]:
+        return ["" if cell is None else str(cell).strip() for cell in self.cells.row(int(row))]
+
+    def text(self, row: int) -> str:
+        """A row that is prose, as it was written."""
+        return (self.delimiter or ";").join(filter(None, self.row(row)))
+
+    def place(self, row: int) -> str:
+        return f"{self.counted_in} {self.lines[row]}"
+
+    def quote(self, row: Any) -> str:
+        """A row as messages show it."""
+        text = ", ".join(self.row(row)).rstrip(", ")
+        if len(text) >= QUOTED:
+            text = f"{text[: QUOTED - 3]}...{NO_VALUE if NO_VALUE in text else ''}"
+        return f"{self.place(row)}: {text}"
+
+    def header_of(self, at: int) -> str:
+        return self.header[at] if self.header else ""
+
+    def heading(self, at: int) -> str:
+        """A column as messages name it."""
+        return repr(self.header_of(at)) if self.header_of(at) else f"column {at + 1}"

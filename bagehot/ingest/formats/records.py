@@ -1,0 +1,55 @@
+"""Python's objects as grids: lists of records, and data frames."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import polars as pl
+
+from bagehot.errors import InputError
+from bagehot.ingest.formats.grid import Grid
+
+
+def _text(value: Any) -> str:
+    return str(value).encode(errors="replace").decode()  # JSON can spell half a character
+
+
+def as_column(values: list[Any]) -> pl.Series:
+    """Numbers stay numbers if the whole column is; otherwise all is text."""
+    values = [None if value != value else value for value in values]
+    kinds = {type(value) for value in values if value is not None}
+    if kinds <= {int, float} and float in kinds and all(abs(value or 0) < 1e300 for value in values):
+        return pl.Series([value if value is None else float(value) for value in values], dtype=pl.Float64)
+    if kinds == {bool}:
+        return pl.Series(values, dtype=pl.Boolean)
+    return pl.Series([None if value is None else _text(value) for value in values], dtype=pl.String)
+
+
+def of_records(name: str, records: Iterable[Any]) -> Grid:
+    records = list(records)
+    if not all(isinstance(record, Mapping) for record in records):
+        raise InputError(f'{name} must be a list of records, like {{"borrower": "A", "lender": "B", "amount": 5}}.')
+    keys = list(dict.fromkeys(key for record in records for key in record))
+    columns = [as_column([record.get(key) for record in records]) for key in keys]
+    return Grid.of_columns(name, list(map(_text, keys)), columns, counted_in="record")
+
+
+def _plain(column: pl.Series) -> pl.Series:
+    if column.dtype.is_decimal():
+        return column.cast(pl.Float64)
+    if column.dtype.is_numeric() or column.dtype in (pl.String, pl.Boolean):
+        return column
+    return as_column([None if cell is None else str(cell) for cell in column.to_list()])
+
+
+def of_polars(name: str, frame: pl.DataFrame) -> Grid:
+    header = ["" if key == "__index_level_0__" else key for key in frame.columns]  # pandas' index, in Parquet
+    return Grid.of_columns(name, header, list(map(_plain, frame)))
+
+
+def of_pandas(name: str, frame: Any) -> Grid:
+    """An index with a name, or of anything but whole numbers, is a column too."""
+    if frame.index.name is not None or frame.index.dtype.kind != "i":
+        frame = frame.reset_index(allow_duplicates=True)
+    cells = frame.astype(object).where(frame.notna(), None)
+    columns = [as_column(cells.iloc[:, at].tolist()) for at in range(cells.shape[1])]
+    return Grid.of_columns(name, list(map(_text, frame.columns)), columns)

@@ -1,0 +1,139 @@
+"""What an xlsx workbook's XML says and its reader passes over: errors, formulas never worked out, merges, formats."""
+
+import posixpath
+import re
+
+from defusedxml import ElementTree
+
+from bagehot.ingest.audit import NO_VALUE
+from bagehot.ingest.formats.grid import THOUSAND
+from bagehot.ingest.formats.markup import CORNER, Markup, Range, check_extent, percent_factor
+from bagehot.ingest.options import MAX_SHEET_CELLS
+
+Parts = dict[str, bytes]
+
+_CELL = re.compile(rb'<((?:\w+:)?)c r="([A-Z]+)(\d+)"([^>]*?)(?<!/)>(.*?)</\1c>', re.DOTALL)
+_ROW_OR_CELL = re.compile(rb"""<((?:\w+:)?)(row|c)((?:\s+[\w:]+\s*=\s*(?:"[^"]*"|'[^']*'))*)\s*(/?)>""")
+_UNUSUAL = re.compile(rb"""<(?:\w+:)?(?:row(?! r="\d+")|c(?! r="[A-Z]+\d+"(?: \w+="\w+")*\s*/?>))[\s/>]""")
+_ATTRIBUTE = re.compile(rb"""([\w:]+)\s*=\s*(?:"([^"]*)"|'([^']*)')""")
+_VALUE = re.compile(rb"<(?:\w+:)?v>([^<]+)<")
+_FORMULA = re.compile(rb"<(?:\w+:)?f\b")
+_GROUPED_TEXT = re.compile(rf">\s*{THOUSAND}\s*</(?:\w+:)?t>".encode())
+_BUILT_IN_FORMATS = {"9": "0%", "10": "0.00%"}
+_LETTERS = 26
+
+
+def _column_number(letters: bytes) -> int:
+    """From 1."""
+    return sum((code - ord("A") + 1) * _LETTERS**at for at, code in enumerate(letters[::-1]))
+
+
+def _column_letters(number: int) -> bytes:
+    before, last = divmod(number - 1, _LETTERS)
+    return (_column_letters(before) if before else b"") + bytes([ord("A") + last])
+
+
+def _in_usual_form(sheet: bytes) -> bytes:
+    """With its place as the first attribute of each row and cell. A sheet may give that later, or leave it out."""
+    row = column = 0
+
+    def rewritten(tag: re.Match[bytes]) -> bytes:
+        nonlocal row, column
+        prefix, kind, text, end = tag.groups()
+        attributes = {key: double or single for key, double, single in _ATTRIBUTE.findall(text)}
+        letters, digits = re.findall(rb"([A-Z]*)(\d*)", attributes.get(b"r", b"").upper().replace(b"$", b""))[0]
+        if kind == b"row":
+            row, column = int(digits or row + 1), 0
+            return b'<%brow r="%d"%b>' % (prefix, row, end)
+        column = _column_number(letters) or column + 1
+        rest = b"".join(b' %b="%b"' % (key, attributes[key]) for key in (b"s", b"t") if key in attributes)
+        return b'<%bc r="%b%d"%b%b>' % (prefix, _column_letters(column), int(digits or row), rest, end)
+
+    if not _UNUSUAL.search(sheet):
+        return sheet
+    if _UNUSUAL.search(sheet := _ROW_OR_CELL.sub(rewritten, sheet)):
+        raise ValueError("a row or a cell is malformed")
+    return sheet
+
+
+def _check_extent(sheet: bytes, name: str) -> None:
+    """Only a column past Z, and a row whose number has enough digits, can pass the limit."""
+    letters = set(re.findall(rb'c r="([A-Z]{2,})\d+"[^>]*(?<!/)>', sheet)) or {b"Z"}
+    width = max(map(_column_number, letters))
+    far_rows = re.findall(rb'c r="[A-Z]+(\d{%d,})"[^>]*(?<!/)>' % len(str(MAX_SHEET_CELLS // width)), sheet)
+    check_extent(name, max(map(int, far_rows), default=0), width)
+
+
+def _sheet_parts(parts: Parts) -> dict[str, str]:
+    """Each sheet's name, by the part that holds it."""
+    relations = ElementTree.fromstring(parts["xl/_rels/workbook.xml.rels"])
+    targets = {
+        one.get("Id"): posixpath.normpath(posixpath.join("xl", one.get("Target"))).lstrip("/") for one in relations
+    }
+    sheets = ElementTree.fromstring(parts["xl/workbook.xml"]).findall("{*}sheets/{*}sheet")
+    return {
+        targets[value]: sheet.get("name") for sheet in sheets for key, value in sheet.items() if key.endswith("}id")
+    }
+
+
+def _percent_factors(parts: Parts) -> dict[bytes, int]:
+    """By the attribute that gives a cell a style with a percent sign."""
+    styles = ElementTree.fromstring(parts.get("xl/styles.xml", b"<styles/>"))
+    own = {one.get("numFmtId"): one.get("formatCode", "") for one in styles.findall("{*}numFmts/{*}numFmt")}
+    formats = [(_BUILT_IN_FORMATS | own).get(style.get("numFmtId"), "") for style in styles.findall("{*}cellXfs/{*}xf")]
+    return {b' s="%d"' % at: factor for at, code in enumerate(formats) if (factor := percent_factor(code))}
+
+
+def _as_shown(sheet: bytes, markup: Markup, factors: dict[bytes, int], never_worked_out: bool) -> bytes:
+    """The sheet with text in each cell that holds an error, a percentage, or a formula with no result."""
+
+    def shown(cell: re.Match[bytes]) -> bytes:
+        prefix, letters, row, attributes, content = cell.groups()
+        value = _VALUE.search(content)
+        style = re.search(rb' s="\d+"', attributes)
+        is_number = b" t=" not in attributes or b' t="n"' in attributes
+        is_error = b' t="e"' in attributes
+        if is_error and value:
+            text = value[1].decode()
+        elif is_error or (
+            _FORMULA.search(content) and b' t="str"' not in attributes and (never_worked_out or not value)
+        ):
+            text = NO_VALUE
+        elif value and is_number and style and style[0] in factors:
+            text = markup.percentage(_column_number(letters) - 1, value[1].decode(), factors[style[0]])
+        else:
+            return cell[0]
+        inline = f'<@c r="{(letters + row).decode()}" t="inlineStr"><@is><@t>{text}</@t></@is></@c>'
+        return inline.encode().replace(b"@", prefix)
+
+    has_any = b' t="e"' in sheet or any(style in sheet for style in factors) or _FORMULA.search(sheet)
+    return _CELL.sub(shown, sheet) if has_any else sheet
+
+
+def _has_only_zeros(sheet: bytes) -> bool:
+    """Programs that cannot work formulas out store 0 for each, and ask the next that opens the file to do so."""
+    results = re.findall(rb"(?:</(?:\w+:)?f>|<(?:\w+:)?f\b[^>]*/>)<(?:\w+:)?v>([^<]+)<", sheet)
+    return all(result == b"0" or result.startswith(b"#") for result in results)
+
+
+def inspected(parts: Parts, name: str) -> tuple[Parts, dict[str, Markup]]:
+    """The workbook's parts with its cells as they are shown, and the markup of each sheet."""
+    factors = _percent_factors(parts)
+    asks_to_be_worked_out = bool(re.search(rb'fullCalcOnLoad="(1|true)"', parts["xl/workbook.xml"]))
+    shares_grouped_text = _GROUPED_TEXT.search(parts.get("xl/sharedStrings.xml", b""))
+    markups, changed = {}, {}
+    for part, sheet_name in _sheet_parts(parts).items():
+        sheet = _in_usual_form(parts[part])
+        _check_extent(sheet, name)
+        merges = [
+            Range(int(top) - 1, _column_number(left) - 1, int(bottom), _column_number(right))
+            for left, top, right, bottom in re.findall(rb"""mergeCell ref=["']([A-Z]+)(\d+):([A-Z]+)(\d+)""", sheet)
+        ]
+        has_grouped_text = shares_grouped_text or (b"inlineStr" in sheet and _GROUPED_TEXT.search(sheet))
+        markups[sheet_name] = markup = Markup(merges, has_plain_points=not has_grouped_text)
+        sheet = _as_shown(sheet, markup, factors, asks_to_be_worked_out and _has_only_zeros(sheet))
+        if markup.merges or markup.percentages:
+            corner = f'<row r="1"><c r="A1" t="inlineStr"><is><t>{CORNER}</t></is></c></row>'.encode()
+            sheet = re.sub(rb"<(?:\w+:)?sheetData>", rb"\g<0>" + corner, sheet, count=1)
+        changed[part] = sheet
+    return parts | changed, markups

@@ -1,0 +1,89 @@
+"""What a column's header says: the role that it plays."""
+
+import re
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+
+from bagehot.ingest.declarations import ROLES, Kind
+from bagehot.ingest.units import is_percentage, without_unit
+
+END = re.compile("(source|src|from|origin|target|dst|to|destination)(bank|node)?(id)?")
+PERIOD = re.compile(r"(reporting|reference|time)?(year|quarter|period)|asof(date)?|(reporting|reference)date")
+UNNAMED = re.compile(r"|Unnamed: \d+|\.\.\.\d+|X|V1|#")  # as pandas and R head a column of row names
+
+# Words in brackets that make a figure another than its name says.
+_OTHER_FIGURE = re.compile(r"(?i)\b(log|ln|growth|change|rank|rwa|risk[- ]weighted|per)\b")
+_WITH_EQUITY = re.compile(r"(?i)(\b(incl\w*|with|and|plus)\b|[&+]).*\b(equity|capital|own funds)")
+_WITHOUT_INTERBANK = re.compile(r"(?i)\b(excl\w*|ex|without|less|net of)\b.*interbank")
+
+Roles = dict[str, int]
+Given = Mapping[str, str | int]
+
+
+@lru_cache(4096)
+def simplify(header: str) -> str:
+    """Lower case, without spacing, punctuation, or what stands in brackets, or a unit such as EUR m."""
+    return re.sub(r"[\W_]", "", without_unit(re.sub(r"[(\[].*?[)\]]", "", header)).casefold())
+
+
+def why_not(role: str, header: str) -> str | None:
+    """Why a header that looks like a role's is not, if it is not."""
+    remarks = " ".join(re.findall(r"[(\[](.*?)[)\]]", header))
+    if ROLES[role].kind != Kind.AMOUNT:
+        return None
+    if is_percentage(header):
+        return "is a percentage"
+    if role.endswith("liabilities") and _WITH_EQUITY.search(remarks):
+        return "includes equity"
+    if _OTHER_FIGURE.search(remarks) or (role.startswith("total") and _WITHOUT_INTERBANK.search(remarks)):
+        return "is another figure"
+    return None
+
+
+def is_position(wanted: str | int, width: int) -> bool:
+    """A number beyond the last column is a name, such as 2023."""
+    text = str(wanted).strip()
+    return text.isascii() and text.isdecimal() and len(text) < 10 and 0 < int(text) <= width
+
+
+def find_column(header: Sequence[str], wanted: str | int) -> int | None:
+    """By position from 1, by exact name, or by name in any case and spacing."""
+    if is_position(wanted, len(header)):
+        return int(wanted) - 1
+    name = str(wanted).strip()
+    if name in header:
+        return header.index(name)
+    sought, *loose = (re.sub(r"^(\d+)\.0+$|[^\w%]|_", r"\1", text.casefold()) for text in (name, *header))
+    return loose.index(sought) if sought and sought in loose else None
+
+
+def matches(header: Sequence[str], roles: Sequence[str], given: Given) -> dict[str, list[int]]:
+    """The columns that could play each role that any can."""
+    named = {role: at for role in roles if role in given and (at := find_column(header, given[role])) is not None}
+    simple = ["" if at in named.values() else simplify(name) for at, name in enumerate(header)]
+    found = {role: [at] for role, at in named.items()}
+    for role in roles:
+        for pattern in () if role in given else ROLES[role].usual:
+            columns = [
+                at for at, name in enumerate(simple) if re.fullmatch(pattern, name) and not why_not(role, header[at])
+            ]
+            if columns:
+                found[role] = columns
+                break
+    return found
+
+
+def could_be(role: str, header: str) -> bool:
+    """Whether a header is any of a role's, be it less likely than another or only a rival."""
+    patterns = filter(None, (*ROLES[role].usual, ROLES[role].rival))
+    return any(re.fullmatch(pattern, simplify(header)) for pattern in patterns) and not why_not(role, header)
+
+
+def near_misses(header: Sequence[str], roles: Sequence[str]) -> list[str]:
+    """In words, the columns that were passed over for what their headers add."""
+    return [
+        f"{name!r} {reason}, so it is not the {role.replace('_', ' ')}."
+        for name in header
+        for role in roles
+        if re.fullmatch("|".join(ROLES[role].usual), simplify(name)) and (reason := why_not(role, name))
+    ]
