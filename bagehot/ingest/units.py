@@ -63,8 +63,8 @@ _MENTIONS = [re.compile(_EDGE.format(pattern)) for pattern in (_CURRENCY_FIRST, 
 _AT_END = re.compile(
     rf"(?i)[\s_,]+(in[\s_])?((({_SCALE})[\s_]*(of )?)?({_CURRENCY}).{{0,10}}|(?![tb]$|ones|units)({_SCALE}))$"
 )
-_PERCENT = re.compile(r"(?<![\d.,])(?<!\D\d )(?<!\D\d\d )%|" + _EDGE.format("per ?cent(age)?|pct")[4:], re.IGNORECASE)
-_BASIS_POINTS = re.compile(_EDGE.format("bps?|basis points"))
+_PERCENT = re.compile(r"(?<![\d.,])(?<!\D\d )(?<!\D\d\d )%|" + _EDGE.format("per ?cent(ages?)?|pct")[4:], re.IGNORECASE)
+_BASIS_POINTS = re.compile(_EDGE.format(r"bps|(?<=[(\[])bp|basis points"))
 _RATIO = re.compile(_EDGE.format("ratio|share of"))
 
 
@@ -176,6 +176,8 @@ def share_in(header: str) -> Unit:
     """The unit of shares that a header declares. A percentage with a number, as in "99% VaR", is none."""
     if _BASIS_POINTS.search(header):
         return Unit(SHARE, 1e-4)
+    if "‰" in header:
+        return Unit(SHARE, 1e-3)
     return Unit(SHARE, 0.01) if _PERCENT.search(header) else Unit()
 
 

@@ -255,6 +255,8 @@ def unusable_changes(sheet):
     for header in sheet.amounts:
         yield "USD", changed(lambda one: one.shown.update({header: " (USD m)"}))  # noqa: B023
         yield "percentage", changed(lambda one: one.shown.update({header: " (% of capital)"}))  # noqa: B023
+    for header in sheet.shares:
+        yield "not a share", changed(lambda one: one.shown.update({header: " (EUR m)"}))  # noqa: B023
     if sheet.amounts:
         yield "USD", changed(lambda one: one.add("currency", ["EUR", "USD"] * count))
         yield "billions", changed(lambda one: one.before.append("We count billions in what follows"))

@@ -135,6 +135,8 @@ def with_holdings(network: Network, grid: Grid, audit: Audit) -> Network:
         return network
     if repeats := np.count_nonzero(entries.amount) - len(network.holdings.amount):
         audit.doubt(f"{grid.name}: {repeats:,} row(s) repeat a bank and an asset, and were summed.", accept="repeats")
+    if parts := [repr(asset) for asset in network.holdings.assets if "of which" in asset.casefold()]:
+        audit.doubt(f"{grid.name}: {some(parts)} counts as an asset, though it may be part of one.", accept="repeats")
     sums.question_shares(HOLDINGS.name, [network.holdings.bank], network.holdings.amount, audit)
     warn_of_twins(pl.Series(network.holdings.assets), audit, "assets")
     return network

@@ -20,7 +20,7 @@ from bagehot.ingest.audit import Audit
 from bagehot.ingest.declarations import FORGIVE, INJECT, MARKETS, PROTECTED, SHOCKS, Declaration
 from bagehot.ingest.formats.sources import open_source
 from bagehot.ingest.tables import sheets, sums, totals
-from bagehot.ingest.tables.cells import is_missing
+from bagehot.ingest.tables.cells import is_missing, warn_of_twins
 from bagehot.ingest.tables.table import Table
 
 
@@ -123,6 +123,8 @@ def _scenarios(source: Any, audit: Audit) -> Contents:
     table.refuse_unusable("shock", shares)
     table.refuse("missing scenario", "Name it on every row.", names.is_null().to_numpy())
     table.refuse("a bank or asset is repeated in a scenario", "Keep one row.", _is_repeated(table, names, targets))
+    if audit.options.strict:  # otherwise the analysis warns of them
+        warn_of_twins(names.drop_nulls().unique(maintain_order=True), audit, "scenarios")
     scenarios: dict[str, dict[str, float]] = {}
     places: Places = {}
     for row in _close(table):
@@ -142,6 +144,8 @@ def _markets(source: Any, audit: Audit) -> Contents:
     for role, values in figures.items():  # a blank cell is a figure that this market does not have
         is_unread = np.isnan(values) & ~is_missing(table.grid.column(table.roles[role]))
         table.refuse(f"{role} is not a number", "Enter a number, or leave the cell empty.", is_unread)
+    if (figures.get("volatility", np.zeros(1)) > 1).any() and MARKETS.name not in audit.options.units:
+        audit.doubt(f"{table.name} has a volatility above 100%. Add --unit markets=% or --unit markets=share.")
     markets = [
         {role: float(values[row]) for role, values in figures.items() if not np.isnan(values[row])}
         for row in range(len(assets))

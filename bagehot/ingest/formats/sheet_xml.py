@@ -84,8 +84,11 @@ def _percent_factors(parts: Parts) -> dict[bytes, int]:
     return {b' s="%d"' % at: factor for at, code in enumerate(formats) if (factor := percent_factor(code))}
 
 
-def _as_shown(sheet: bytes, markup: Markup, factors: dict[bytes, int], never_worked_out: bool) -> bytes:
+def _as_shown(sheet: bytes, markup: Markup, factors: dict[bytes, int], asks_to_be_worked_out: bool) -> bytes:
     """The sheet with text in each cell that holds an error, a percentage, or a formula with no result."""
+    if b' t="e"' not in sheet and not any(style in sheet for style in factors) and not _FORMULA.search(sheet):
+        return sheet
+    never_worked_out = asks_to_be_worked_out and _has_only_zeros(sheet)
 
     def shown(cell: re.Match[bytes]) -> bytes:
         prefix, letters, row, attributes, content = cell.groups()
@@ -106,8 +109,7 @@ def _as_shown(sheet: bytes, markup: Markup, factors: dict[bytes, int], never_wor
         inline = f'<@c r="{(letters + row).decode()}" t="inlineStr"><@is><@t>{text}</@t></@is></@c>'
         return inline.encode().replace(b"@", prefix)
 
-    has_any = b' t="e"' in sheet or any(style in sheet for style in factors) or _FORMULA.search(sheet)
-    return _CELL.sub(shown, sheet) if has_any else sheet
+    return _CELL.sub(shown, sheet)
 
 
 def _has_only_zeros(sheet: bytes) -> bool:
@@ -131,7 +133,7 @@ def inspected(parts: Parts, name: str) -> tuple[Parts, dict[str, Markup]]:
         ]
         has_grouped_text = shares_grouped_text or (b"inlineStr" in sheet and _GROUPED_TEXT.search(sheet))
         markups[sheet_name] = markup = Markup(merges, has_plain_points=not has_grouped_text)
-        sheet = _as_shown(sheet, markup, factors, asks_to_be_worked_out and _has_only_zeros(sheet))
+        sheet = _as_shown(sheet, markup, factors, asks_to_be_worked_out)
         if markup.merges or markup.percentages:
             corner = f'<row r="1"><c r="A1" t="inlineStr"><is><t>{CORNER}</t></is></c></row>'.encode()
             sheet = re.sub(rb"<(?:\w+:)?sheetData>", rb"\g<0>" + corner, sheet, count=1)

@@ -34,7 +34,9 @@ def trimmed(column: pl.Series) -> pl.Series:
 def as_ids(column: pl.Series, where: str, audit: Audit) -> pl.Series:
     """Ids as typed, less padding and what a spreadsheet added. Null where there is none."""
     ids = trimmed(column.fill_nan(None) if column.dtype.is_float() else column).replace("", None)
-    if ids.str.contains("^[#(E]").any():
+    if not ids.str.contains(r"^([#('\d]|Err:)|[^\x00-\x7f]").any():  # then nothing below would change one
+        return ids
+    if ids.str.contains("^([#(]|Err:)").any():
         ids = ids.set(ids.str.contains(f"^({_ERROR})$").fill_null(False), None)
     if ids.str.contains(r"^'|[^\x00-\x7f]").any():
         ids = ids.str.normalize("NFC").str.replace(r"^'([=+\-@'])", "$1")  # the guard that keeps a formula text

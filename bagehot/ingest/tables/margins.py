@@ -14,7 +14,9 @@ from bagehot.ingest.units import SUM, of_line
 
 _FOOTNOTE = re.compile(r"(?i)(sources?|notes?|generated|exported|printed|end of)\b|[#*©]|\(?\d+ rows|[^:]+: ")
 _INTRODUCED = re.compile(r"(?i)(sources?|notes?):")
-_SENTENCE = re.compile(r"(?:.*?(?<!\S)[a-z]{2,}\b){2}")  # with two words in lower case
+_SENTENCE = re.compile(
+    r"(?:.*?(?<!\S)(?!(?:of|the|and|de[rs]?|et|und|di|la|van)\b)[a-z]{2,}\b){2}"
+)  # with two words in lower case, other than those that names have
 _COMMENT = re.compile(r"[#%]+(\s+|$)")
 _HEADING = re.compile(r"(?i)lend|borrow|bank")
 SURELY_FULL = 10_000  # rows; if the last column of so many has no gap, none is blank

@@ -13,6 +13,7 @@ from bagehot.analytics.network import Floats
 from bagehot.errors import InputError
 from bagehot.ingest import units
 from bagehot.ingest.audit import Audit, Measure, option
+from bagehot.ingest.declarations import SHOCKS
 from bagehot.ingest.formats.grid import Grid
 from bagehot.ingest.tables.cells import currencies_in, trimmed
 from bagehot.ingest.tables.numbering import number
@@ -97,13 +98,33 @@ class Declared:
                 found.append((at, [_unit_in_cell(text, header) for text in cells.gather(first)], codes))
         return found
 
-    def of_shares(self, heading: str) -> Floats | float:
+    def _prose(self) -> list[str]:
+        """The titles and footnotes that declare nothing."""
+        prose = [line for line in self._grid.titles if not units.of_line(line)]
+        return prose + [line for line in self._grid.footnotes if not units.of_line(line, is_footnote=True)]
+
+    def of_shares(self, heading: str, where: str) -> Floats | float:
         """What makes shares of a column's numbers, where no cell has a percent sign of its own."""
         own = self._given if self._given.is_share else units.share_in(f"{heading} {self._grid.units.get(heading, '')}")
-        for _, stated, codes in [] if own.scale else self._cells_of_units(heading):
+        if own.scale:
+            return own.scale
+        money = [units.of_header(heading), units.statement(self._grid.units.get(heading, ""))]
+        for at, stated, codes in self._cells_of_units(heading):
             if any(unit.is_share for unit in stated):
                 return np.array([unit.scale if unit.is_share else 1.0 for unit in stated])[codes]
-        return own.scale or self._of_margins(is_share=True).scale or 1.0
+            is_its_own = self._table == SHOCKS.name or OWN_UNITS in self._grid.header_of(at)
+            money += stated if is_its_own else []
+        as_shares = self._advice(Unit(SHARE, 1.0))
+        if unit := next((unit for unit in money if unit.currency or (unit.scale or 1) != 1), None):
+            raise InputError(
+                f"{where} is in {unit}, and an amount is not a share. If it holds shares, add {as_shares}."
+            )
+        if scale := self._of_margins(is_share=True).scale:
+            return scale
+        for line in (line for line in self._prose() if units.share_in(line).scale):
+            choice = f"If they are in percent, add {self._advice(Unit(SHARE, 0.01))}; if not, {as_shares}"
+            self._audit.doubt(f"{line!r} declares no unit, so the numbers of {where} were read as shares. {choice}.")
+        return 1.0
 
     def _currency_by_row(self, at: int, stated: list[Unit], codes: np.ndarray, known: str | None) -> str | None:
         grid = self._grid
@@ -170,8 +191,7 @@ class Declared:
             audit.doubt(f"{where} was read as amounts, though a title speaks of percent. If so, add {self._advice()}.")
         if {grid.column(at).name for at in columns} & grid.merged:
             audit.doubt(f"{where} has merged amounts, which count once in each row.", accept="repeats")
-        prose = [heading] * (not any(own)) + [line for line in grid.titles if not units.of_line(line)]
-        prose += [line for line in grid.footnotes if not units.of_line(line, is_footnote=True)]
+        prose = [heading] * (not any(own)) + self._prose()
         return by_row * to_common_unit(Measure(self._table, where, unit, tuple(prose)), audit)
 
 
@@ -217,8 +237,10 @@ def question_units(audit: Audit, expects_none: Collection[str]) -> None:
             f"as for {scaled[0].where}. If that is right, add {cures}."
         )
     prose = [(measure, text, units.mentioned(text)) for measure in measures for text in measure.prose]
+    mentions = {mentioned.scale: measure.table for measure, _, mentioned in prose if mentioned.scale}
+    if len(set(mentions.values())) > 1:  # two tables may disagree, though neither declares a scale
+        common = common.otherwise(Unit(None, 1.0))
     for measure, text, mentioned in prose:
-        common = common.otherwise(Unit(None, mentioned.scale))  # if none is declared, two mentions may still disagree
         taken = measure.unit.otherwise(common)
         if any(named and own and named != own for named, own in zip(mentioned, taken, strict=True)):
             audit.doubt(

@@ -130,10 +130,13 @@ def summing_rows(values: Floats, named: Mask, groupings: list[Indices]) -> Float
     steps = [Steps.of(figure) for figure in values]
     independent = _independent(values)
     found = np.zeros(values.shape[1])
+    widest = STATED_ROUNDING * abs(values)  # of all leeways
     for sums, parts in _groups_of_rows(values, groupings):
-        leeway = np.array([step.leeway(figure, parts) for step, figure in zip(steps, values, strict=True)])
-        leeway = np.where(named, np.maximum(leeway, STATED_ROUNDING * abs(values)), leeway)
-        agrees = ((abs(sums - values) <= leeway) | ~stated).all(axis=0) & values.any(axis=0)
+        miss = np.where(stated, abs(sums - values), 0.0)
+        agrees = (miss <= widest).all(axis=0) & values.any(axis=0)
+        rows = np.flatnonzero(agrees & ~named)
+        leeway = [step.leeway(figure[rows], parts[rows]) for step, figure in zip(steps, values, strict=True)]
+        agrees[rows] = (miss[:, rows] <= leeway).all(axis=0)
         found[agrees & named & (parts >= 1)] = np.inf
         rows = np.flatnonzero(agrees & ~named & (parts >= 2))
         surprise = sum(steps[at].surprise(values[at, rows], parts[rows]) for at in independent)

@@ -164,10 +164,11 @@ class Table:
     def converted(self, at: int, kind: Kind, values: Floats, in_percent: Mask | None = None) -> Floats:
         """A column's numbers as shares, or as amounts in the unit of all results."""
         heading = self.grid.header_of(at)
+        where = f"{self.grid.heading(at)} in {self.name}"
         if kind == Kind.AMOUNT:
-            factor = self.units.of_amounts([at], heading, f"{self.grid.heading(at)} in {self.name}")
+            factor = self.units.of_amounts([at], heading, where)
             return values if np.all(factor == 1) else values * factor
-        scales = np.where(False if in_percent is None else in_percent, 0.01, self.units.of_shares(heading))
+        scales = np.where(False if in_percent is None else in_percent, 0.01, self.units.of_shares(heading, where))
         for scale in set(np.unique(scales).tolist()) - {1.0}:
             values = np.where(scales == scale, cells.shifted(values, scale), values)
         return values

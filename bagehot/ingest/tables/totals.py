@@ -20,6 +20,8 @@ NOT_THE_SUM = "a total that is not the sum of the other rows"
 
 
 def _among(names: pl.Series, others: Collection[str] | pl.Series) -> Mask:
+    if not len(others):
+        return np.zeros(len(names), bool)
     return names.is_in(pl.Series(others, dtype=pl.String).implode()).fill_null(False).to_numpy(writable=True)
 
 
