@@ -133,7 +133,7 @@ def summing_rows(values: Floats, named: Mask, groupings: list[Indices]) -> Float
     widest = STATED_ROUNDING * abs(values)  # of all leeways
     for sums, parts in _groups_of_rows(values, groupings):
         miss = np.where(stated, abs(sums - values), 0.0)
-        agrees = (miss <= widest).all(axis=0) & values.any(axis=0)
+        agrees = np.asarray((miss <= widest).all(axis=0) & values.any(axis=0))
         rows = np.flatnonzero(agrees & ~named)
         leeway = [step.leeway(figure[rows], parts[rows]) for step, figure in zip(steps, values, strict=True)]
         agrees[rows] = (miss[:, rows] <= leeway).all(axis=0)

@@ -189,7 +189,8 @@ class Table:
 
     def flags(self, role: str) -> Mask:
         marks = cells.as_marks(self.grid.column(self.roles[role]))
-        self.refuse(f"{role} is unclear", "Enter true or false.", ~marks.is_in([*cells.YES, *cells.NO]).to_numpy())
+        fix = "Enter true or false. A row counts whole, or not at all."
+        self.refuse(f"{role} is unclear", fix, ~marks.is_in([*cells.YES, *cells.NO]).to_numpy())
         return marks.is_in(cells.YES).to_numpy()
 
     def set_aside(self, rows: Mask, reason: str) -> None:
