@@ -25,5 +25,9 @@ class NotConverged(BagehotError, ArithmeticError):
     """A numerical method could not vouch for its answer, so it gives none."""
 
 
+class SolverCrashed(BagehotError):
+    """The solver's process ended before its time. A search says so, and keeps the plan that it has."""
+
+
 class JobFailed(BagehotError):
     """A job ended as failed or cancelled."""

@@ -8,7 +8,7 @@ import numpy as np
 
 import bagehot
 from bagehot import Network
-from bagehot.analytics.solvers.program import Program
+from bagehot.analytics.optimization.backends.program import Program
 from benchmarks.measure import row
 
 SECONDS = 60  # for each kind of search

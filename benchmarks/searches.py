@@ -7,19 +7,19 @@ import numpy as np
 from numpy.testing import assert_allclose
 
 import bagehot
+from bagehot.analytics.games.profiles import clear_profiles, removal
 from bagehot.analytics.network import Network
+from bagehot.analytics.optimization.reductions.extensive_form import ExtensiveForm, Instance
+from bagehot.analytics.optimization.reductions.forgivable import Goal
+from bagehot.analytics.optimization.searches.bailout import BailoutSearch
+from bagehot.analytics.optimization.searches.forgiveness import ForgivenessSearch
 from bagehot.analytics.progress import clock
-from bagehot.analytics.solvers.bailout_search import BailoutSearch
-from bagehot.analytics.solvers.forgiveness_model import ForgivenessModel, Goal
-from bagehot.analytics.solvers.forgiveness_search import ForgivenessSearch
-from bagehot.analytics.solvers.profiles import clear_profiles, removal
-from bagehot.analytics.solvers.structure import restrict
 from benchmarks.heavy_tailed import heavy_tailed
 from benchmarks.measure import ai4risk, faster, peak_memory, row, timed
 
 
 def _plain_gain(search: Any, seconds: float) -> float:
-    if (values := search.model.program.solve(bagehot.Deadline(seconds)).values) is not None:
+    if (values := search.build_program().solve(bagehot.Deadline(seconds)).values) is not None:
         search.offer(search.decode(values))
     return search.value
 
@@ -41,8 +41,7 @@ def bailouts() -> None:
         network = bagehot.generate(size)
         budget = 0.3 * network.shortfall.sum()
         seconds, plan = timed(partial(bagehot.optimal_bailout, network, budget, costs, costs, limit))
-        start = bagehot.clear(restrict(network, plan.before.defaulted).network, costs, costs)
-        plain = _plain_gain(BailoutSearch(start, budget, start.defaulted, None), seconds)
+        plain = _plain_gain(BailoutSearch(Instance(plan.before), budget, plan.before.defaulted), seconds)
         target, met = (
             ("proven optimal", plan.status == "optimal")
             if size == 1000
@@ -95,10 +94,14 @@ def forgiveness() -> None:
         for costs in (1.0, 0.9):
             network = bagehot.generate(size)
             seconds, plan = timed(partial(bagehot.optimal_forgiveness, network, costs, costs, limit))
-            goal = Goal(network.amount > 0, np.zeros(size, bool), np.zeros(size), liquidity=1.0)
-            search = ForgivenessSearch(plan.before, goal)
-            search.model = ForgivenessModel(plan.before, goal)
-            plain = _plain_gain(search, seconds)
+            goal = Goal(
+                ExtensiveForm.of_network(plan.before),
+                network.amount > 0,
+                np.zeros(size, bool),
+                np.zeros(size),
+                liquidity=1.0,
+            )
+            plain = _plain_gain(ForgivenessSearch(goal), seconds)
             ahead = plan.liquidity - plan.liquidity_before >= plain * (1 - 1e-7)
             target, met = ("proven optimal", plan.status == "optimal") if size == 50 else ("not behind", ahead)
             row(f"Forgiveness, {size:,} banks, costs {costs:g}", _beside(plan, seconds, plain), target, met)

@@ -70,13 +70,15 @@ def plan_findings(
     if isinstance(plan, Searched):
         summary |= {"status": plan.status.value, "bound": plan.bound, "gap": plan.gap}
         if plan.status in _STATUS_WARNINGS:
-            notes.append(_STATUS_WARNINGS[plan.status].format(why=why_unproven(deadline)))
+            notes.append(_STATUS_WARNINGS[plan.status].format(why=why_unproven(deadline, plan.solver_crashes)))
     changes = before.defaulted, after.assets - before.assets, after.equity - before.equity
     columns = dict(zip(CHANGE_COLUMNS, changes, strict=True)) | (banks or {})
     return Findings(after, summary, columns, exposures or {}, notes)
 
 
-def why_unproven(deadline: Deadline | None) -> str:
+def why_unproven(deadline: Deadline | None, solver_crashes: Sequence[str] = ()) -> str:
+    if solver_crashes:
+        return f"{solver_crashes[-1]} The search went on without it. If memory ran out, free some and run again."
     if deadline is None or deadline.nearly_used:
         return "Time ran out, so a longer --time-limit may help."
     return (

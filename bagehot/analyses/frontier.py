@@ -5,13 +5,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from bagehot.analyses.base import CHANGE_COLUMNS, Analysis, Findings, Part, Split
+from bagehot.analyses.base import CHANGE_COLUMNS, Analysis, Findings, Part, Split, why_unproven
 from bagehot.analyses.judging import JUDGED_COLUMNS, Judge
 from bagehot.analyses.parameters import Amount, SearchParameters
 from bagehot.analytics.bailout import best_bailout
 from bagehot.analytics.clearing import Clearing, clear_under
-from bagehot.analytics.greedy import LEAST_SECONDS, GreedyBailout, is_defined_under, place_greedily
+from bagehot.analytics.greedy import GreedyBailout, is_defined_under, place_greedily
 from bagehot.analytics.network import Floats, Network
+from bagehot.analytics.optimization.heuristics.threat_greedy import LEAST_SECONDS
+from bagehot.analytics.optimization.reductions.extensive_form import Instance
 from bagehot.analytics.plans import Bailout, Evaluation, Plan, Status, gain
 from bagehot.analytics.progress import Deadline
 
@@ -56,12 +58,13 @@ def _chunk(network: Network, parameters: FrontierParameters, number: int, count:
     if deadline.passed and clearings > NOTICEABLE_SECONDS:  # no time even to set the search up
         best = Bailout(before, greedy.after, Status.FEASIBLE, float(network.owed.sum()), 1.0, greedy.injection)
     else:
-        best = best_bailout(before, budget, everybody, deadline, greedy=greedy)
+        best = best_bailout(Instance(before), budget, everybody, deadline, greedy=greedy)
     return {
         "optimal": best.injection,
         "greedy": greedy.injection,
         "proof": np.array([budget, best.bound, best.gap]),
         "greedy_cut_short": np.array(greedy.cut_short),
+        "solver_crashes": np.array(best.solver_crashes, str),
     }
 
 
@@ -99,7 +102,8 @@ def _frontier(network: Network, parameters: FrontierParameters, chunks: list[Par
                 cash = plan
         larger_bounds = [other.bound for other in steps if other.budget > step.budget]  # these bound it too
         points.append(_point(step, min([step.bound, *larger_bounds]), before, best, greedy))
-    warnings = [_UNPROVEN] if any(point["gap"] for point in points) else []
+    crashes = [str(crash) for chunk in chunks for crash in chunk.get("solver_crashes", ())]
+    warnings = [why_unproven(None, crashes) if crashes else _UNPROVEN] if any(point["gap"] for point in points) else []
     if any(chunk.get("greedy_cut_short", False) for chunk in chunks):
         warnings.append(_CUT_SHORT)
     if not is_defined_under(parameters.terms.beyond_plain):

@@ -15,12 +15,14 @@ from bagehot.analytics.bailout import best_bailout
 from bagehot.analytics.clearing import Clearing, clear_under
 from bagehot.analytics.evaluate import carry_out
 from bagehot.analytics.forgiveness import best_forgiveness
-from bagehot.analytics.greedy import LEAST_SECONDS, place_greedily, refuse_unless_defined
+from bagehot.analytics.greedy import place_greedily, refuse_unless_defined
 from bagehot.analytics.network import LARGEST_AMOUNT, Floats, Mask, Network
+from bagehot.analytics.optimization.heuristics.threat_greedy import LEAST_SECONDS
+from bagehot.analytics.optimization.reductions.extensive_form import Instance
+from bagehot.analytics.optimization.units import Units
 from bagehot.analytics.plans import Intervention, Mandate, Plan
 from bagehot.analytics.progress import Deadline
 from bagehot.analytics.rescue import best_rescue
-from bagehot.analytics.solvers.units import Units
 from bagehot.analytics.typed import as_amount
 from bagehot.analytics.whole_payments import clear_in_parts, instalments
 
@@ -62,6 +64,11 @@ class CashParameters(OptionalScenarios, SearchParameters):
     round: Annotated[float, BeforeValidator(as_amount)] | None = Field(
         None, gt=0, description="each injection is a whole multiple of this"
     )
+
+    @model_validator(mode="after")
+    def _units_can_be_counted(self) -> Self:
+        Units.of(self.round)
+        return self
 
     @property
     def plain(self) -> bool:
@@ -112,22 +119,15 @@ def _bailout(network: Network, parameters: BailoutParameters) -> Findings:
     parts = instalments(network) if parameters.whole_payments else None
     before = clear_in_parts(network, parameters.terms, parts)
     eligible = network.bank_mask(parameters.eligible)
+    instance = Instance(before, parameters.chosen_scenarios, parameters.aim == "worst", parts)
+    instance.check_size(before.defaults)
     judge = _judge("bailout", parameters, before, parts)
     deadline = judge.leaving_time(deadline)
     if parameters.policy == "greedy":
         greedy = place_greedily(before, parameters.budget, eligible, deadline.at_least(LEAST_SECONDS))
         steps = [asdict(step) | {"made_solvent": list(step.made_solvent)} for step in greedy.steps]
         return judge.findings(greedy, _injected(greedy) | {"steps": steps})
-    plan = best_bailout(
-        before,
-        parameters.budget,
-        eligible,
-        deadline,
-        scenarios=parameters.chosen_scenarios,
-        worst=parameters.aim == "worst",
-        units=Units.of(parameters.round),
-        parts=parts,
-    )
+    plan = best_bailout(instance, parameters.budget, eligible, deadline, units=Units.of(parameters.round))
     return judge.findings(plan, _injected(plan), parameters.scenario_warnings())
 
 
@@ -143,10 +143,11 @@ def _rescue(network: Network, parameters: RescueParameters) -> Findings:
     before = clear_under(network, parameters.terms)
     targets = _all_or(network, parameters.solvent)
     eligible = network.bank_mask(parameters.eligible)
+    instance = Instance(before, parameters.chosen_scenarios)
+    instance.check_size()
     judge = _judge("rescue", parameters, before)
     deadline = judge.leaving_time(deadline)
-    units = Units.of(parameters.round)
-    plan = best_rescue(before, targets, eligible, deadline, scenarios=parameters.chosen_scenarios, units=units)
+    plan = best_rescue(instance, targets, eligible, deadline, Units.of(parameters.round))
     return judge.findings(plan, _injected(plan), parameters.scenario_warnings())
 
 
@@ -184,11 +185,11 @@ def _forgiveness(network: Network, parameters: ForgivenessParameters) -> Finding
         cap=math.inf if parameters.max_forgiven is None else parameters.max_forgiven,
         least=parameters.objective == "least-forgiven",
         no_new_defaults=parameters.no_new_defaults,
-        scenarios=parameters.chosen_scenarios,
-        worst=parameters.aim == "worst",
     )
+    instance = Instance(before, parameters.chosen_scenarios, parameters.aim == "worst")
+    instance.check_size(before.defaults)
     judge = _judge("forgiveness", parameters, before)
-    plan = best_forgiveness(before, mandate, judge.leaving_time(deadline))
+    plan = best_forgiveness(instance, mandate, judge.leaving_time(deadline))
     return judge.findings(plan, _forgiven(plan), parameters.scenario_warnings())
 
 

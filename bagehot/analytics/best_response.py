@@ -9,12 +9,13 @@ import numpy as np
 
 from bagehot.analytics.clearing import Clearing, clear_under
 from bagehot.analytics.game import Game, Outcome, OutOfTime
+from bagehot.analytics.games.profiles import clear_profiles, removal
 from bagehot.analytics.network import Mask
+from bagehot.analytics.optimization.reductions.extensive_form import ExtensiveForm
+from bagehot.analytics.optimization.reductions.forgivable import Goal
+from bagehot.analytics.optimization.reductions.presolve import restrict, upstream
+from bagehot.analytics.optimization.searches.forgiveness import ForgivenessSearch
 from bagehot.analytics.progress import Deadline
-from bagehot.analytics.solvers.forgiveness_model import Goal
-from bagehot.analytics.solvers.forgiveness_search import ForgivenessSearch
-from bagehot.analytics.solvers.profiles import clear_profiles, removal
-from bagehot.analytics.solvers.structure import restrict, upstream
 
 ENUMERATED_WORK = 3_000_000  # debts times strategies, up to which trying all beats the solver
 EQUALLY_GOOD = 0.1  # of the game's margin
@@ -101,11 +102,12 @@ def _without_cash(game: Game, bank: int, keeping: Clearing, deadline: Deadline) 
         return _Strategy(forgiven, 0.0, proven=True)
 
     goal = Goal(
+        form=ExtensiveForm.of_network(clear_under(part, game.terms)),
         free=np.isin(np.arange(len(part.amount)), choices),
         solvent=np.zeros(part.size, bool),
         receipts=player.astype(float),
     )
-    search = ForgivenessSearch(clear_under(part, game.terms), goal)
+    search = ForgivenessSearch(goal)
     search.run(deadline)
     forgiven[debts] = search.best[: len(debts)]
     return _Strategy(forgiven, search.bound, search.proven)

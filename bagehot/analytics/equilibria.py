@@ -13,12 +13,13 @@ from bagehot.analytics.clearing import clear_under
 from bagehot.analytics.dynamics import Ending, dynamics
 from bagehot.analytics.forgiveness import best_forgiveness
 from bagehot.analytics.game import Game, Outcome, OutOfTime
+from bagehot.analytics.games.enumeration import LISTED, MOST_CHOICES, Enumeration, Profile, Tally
+from bagehot.analytics.games.parts import GamePart, independent_parts
+from bagehot.analytics.games.profiles import removal
 from bagehot.analytics.network import Indices, Mask
+from bagehot.analytics.optimization.reductions.extensive_form import Instance
 from bagehot.analytics.plans import Mandate, Status
 from bagehot.analytics.progress import Deadline, silence, watching
-from bagehot.analytics.solvers.enumeration import LISTED, MOST_CHOICES, Enumeration, Profile, Tally
-from bagehot.analytics.solvers.game_parts import GamePart, independent_parts
-from bagehot.analytics.solvers.profiles import removal
 
 TABLE = 2**24  # utilities held at once
 ENUMERABLE_WORK = 2e8  # debts times profiles that take a few seconds
@@ -67,7 +68,7 @@ def _dictate(game: Game, removable: Indices, tally: Tally, deadline: Deadline) -
             return
     anything = Mandate(allowed=~game.nothing, solvent=network.bank_mask([]))
     with watching(silence()):
-        plan = best_forgiveness(clear_under(network, game.terms), anything, deadline)
+        plan = best_forgiveness(Instance(clear_under(network, game.terms)), anything, deadline)
     tally.note_reached(Profile(plan.liquidity, plan.forgiven))
     if plan.status is not Status.OPTIMAL and plan.bound is not None:
         tally.headroom = max(plan.bound - tally.optimum.liquidity, 0.0)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bagehot.analytics.clearing import Clearing, clear_under
-from bagehot.analytics.kernels.scenario_lanes import CONTAGION, FUNDAMENTAL
+from bagehot.analytics.kernels.scenario_batches import CONTAGION, FUNDAMENTAL
 from bagehot.analytics.network import Floats, Network, checked_amounts
 from bagehot.analytics.plans import Evaluation, Intervention, Plan, gain
 from bagehot.analytics.scenarios import Scenarios

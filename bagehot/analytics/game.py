@@ -11,12 +11,13 @@ import numpy as np
 
 from bagehot.analytics.bailout import best_bailout
 from bagehot.analytics.clearing import Clearing, clear_under
+from bagehot.analytics.games.profiles import clear_profiles, removal
 from bagehot.analytics.greedy import place_greedily
-from bagehot.analytics.kernels.profile_lanes import LANES, Payoffs
+from bagehot.analytics.kernels.profile_batches import BATCH_WIDTH, Payoffs
 from bagehot.analytics.network import Floats, Indices, Mask, Network
+from bagehot.analytics.optimization.reductions.extensive_form import Instance
 from bagehot.analytics.plans import Status, check_amount
 from bagehot.analytics.progress import Deadline, silence, watching
-from bagehot.analytics.solvers.profiles import clear_profiles, removal
 from bagehot.analytics.terms import Terms
 from bagehot.errors import InputError
 
@@ -117,7 +118,7 @@ class Game:
             at_best = len(greedy.steps) == 1 and greedy.steps[0].amount == budget
             if self.policy == "greedy" or at_best:
                 return Outcome(removed, greedy.after, greedy.injection, exact=not greedy.cut_short)
-        plan = best_bailout(before, budget, everybody, deadline, break_ties=True)
+        plan = best_bailout(Instance(before), budget, everybody, deadline, break_ties=True)
         return Outcome(removed, plan.after, plan.injection, exact=plan.status is Status.OPTIMAL)
 
     def sure_outcome(self, removed: Mask, deadline: Deadline) -> Outcome:
@@ -136,7 +137,7 @@ class Game:
                 utility[:, profile] = state.assets[banks]
                 liquidity[profile] = state.liquidity
             return Payoffs(utility, liquidity)
-        size = max(BATCH_WORK // (len(self.network.amount) + self.network.size), LANES)
+        size = max(BATCH_WORK // (len(self.network.amount) + self.network.size), BATCH_WIDTH)
         for start in range(0, len(codes), size):
             if deadline.passed:
                 raise OutOfTime

@@ -4,22 +4,13 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Unpack
 
-import numpy as np
-
 from bagehot.analytics.clearing import Clearing, clear_under
 from bagehot.analytics.network import Floats, Mask, Network
+from bagehot.analytics.optimization.heuristics.threat_greedy import COVERS, place_by_threat
 from bagehot.analytics.plans import Intervention, check_amount
-from bagehot.analytics.progress import Deadline, checkpoint
-from bagehot.analytics.solvers.kinked_margins import KinkedMargins
-from bagehot.analytics.solvers.margins import Margins
-from bagehot.analytics.solvers.structure import restrict
+from bagehot.analytics.progress import Deadline
 from bagehot.analytics.stated_terms import MoreTerms, Stated, terms_for
 from bagehot.errors import InputError
-
-SPENT = 1e-14  # of the budget: less is left only by rounding
-STEPS_A_REPORT = 100
-BEYOND_GREEDY = ("--lgd", "--min-equity", "--funding-loss", "--fail", "--markets")
-LEAST_SECONDS = 0.7  # that greedy gets, even past a time limit
 
 
 @dataclass(frozen=True)
@@ -46,11 +37,11 @@ class GreedyBailout(Intervention):
 
 def is_defined_under(options: Iterable[str]) -> bool:
     """Whether there is a greedy rule under these `Terms.beyond_plain`."""
-    return set(options).isdisjoint(BEYOND_GREEDY)
+    return COVERS.issuperset(options)
 
 
 def refuse_unless_defined(options: Iterable[str]) -> None:
-    if beyond := [option for option in options if option in BEYOND_GREEDY]:
+    if beyond := [option for option in options if option not in COVERS]:
         raise InputError(f"Greedy is not defined under {' or '.join(beyond)}. Leave that out, or use --policy optimal.")
 
 
@@ -58,32 +49,14 @@ def place_greedily(before: Clearing, budget: float, eligible: Mask, deadline: De
     """`greedy_bailout` of a network that is already cleared."""
     network, terms = before.network, before.terms
     refuse_unless_defined(terms.beyond_plain)
-    if deadline.passed and budget > 0 and eligible[before.defaulted].any():
-        return GreedyBailout(before, before, np.zeros(network.size), (), cut_short=True)
-    part = restrict(network, before.defaulted).network
-    kind = Margins if terms.is_plain else KinkedMargins
-    margins = kind(part, terms.within(before.defaulted), np.append(eligible[before.defaulted], False))
-    steps: list[GreedyStep] = []
-    left = budget
-    cut_short = False
-    while left > SPENT * budget and (bank := margins.most_threatening()) is not None:
-        if cut_short := deadline.passed:
-            break
-        due = (len(steps) + 1) % STEPS_A_REPORT == 0
-        checkpoint(f"greedy: {1 - left / budget:.0%} of the budget placed" if due else None)
-        threat = float(margins.threat[bank])
-        step = margins.step(bank, left)
-        left -= step.amount
-        saved = tuple(part.names[solvent] for solvent in step.made_solvent)
-        taken = GreedyStep(part.names[bank], float(step.amount), threat, saved)
-        if steps and steps[-1].bank == taken.bank and not steps[-1].made_solvent:  # it only covered a senior debt
-            earlier = steps.pop()
-            taken = GreedyStep(taken.bank, earlier.amount + taken.amount, earlier.threat_index, saved)
-        steps.append(taken)
-    injection = np.zeros(network.size)
-    injection[before.defaulted] = margins.cash[:-1]
-    after = clear_under(network.injected(injection), terms)
-    return GreedyBailout(before, after, injection, tuple(steps), cut_short=cut_short)
+    cash, placed, cut_short = place_by_threat(before, budget, eligible, deadline)
+    names = network.names
+    steps = tuple(
+        GreedyStep(names[bank], amount, threat, tuple(names[saved] for saved in made_solvent.tolist()))
+        for bank, amount, threat, made_solvent in placed
+    )
+    after = clear_under(network.injected(cash), terms) if steps else before
+    return GreedyBailout(before, after, cash, steps, cut_short=cut_short)
 
 
 def greedy_bailout(

@@ -1,15 +1,15 @@
 """What interventions and searches return."""
 
 import math
+import warnings
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from bagehot.analytics.clearing import Clearing
 from bagehot.analytics.network import Floats, Mask, Network
-from bagehot.analytics.scenarios import Scenarios
 from bagehot.errors import InputError
 
 
@@ -44,8 +44,7 @@ class Plan(NamedTuple):
 class Mandate:
     """Forgive only `allowed` debts, `cap` in all at most, so that the `solvent` banks end so.
 
-    The aim is most liquidity, or with `least` the smallest amount. Over `scenarios` it is the mean
-    liquidity or the `worst`, and the conditions hold in each.
+    The aim is most liquidity, or with `least` the smallest amount. The conditions hold in each scenario.
     """
 
     allowed: Mask
@@ -53,8 +52,6 @@ class Mandate:
     cap: float = np.inf
     least: bool = False
     no_new_defaults: bool = False
-    scenarios: Scenarios | None = None
-    worst: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,12 +101,13 @@ class Searched(Intervention):
     """`bound` is a proven limit on the objective; `gap` is the share of it that may yet be won.
 
     If the plan was made for scenarios, they are about its aim over those, while the clearings show
-    the network before any scenario.
+    the network before any scenario. `solver_crashes` has the message of each time that the solver's process crashed.
     """
 
     status: Status
     bound: float | None
     gap: float | None
+    solver_crashes: tuple[str, ...] = field(default=(), kw_only=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,6 +126,16 @@ class Forgiveness(Searched):
     """`forgiven` is True for each of the network's debts that the plan removes."""
 
     forgiven: Mask
+
+
+Found = TypeVar("Found", bound=Searched)
+
+
+def warned_of_crashes(plan: Found) -> Found:
+    """For a public function, whose caller gets warnings as Python's."""
+    for crash in plan.solver_crashes:
+        warnings.warn(crash, stacklevel=3)
+    return plan
 
 
 def gain(before: Clearing, after: Clearing) -> float:

@@ -12,7 +12,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from bagehot.analytics.kernels.scenario_lanes import LANES, after_loss
+from bagehot.analytics.kernels.scenario_batches import BATCH_WIDTH, after_loss
 from bagehot.analytics.network import Floats, Network
 from bagehot.errors import InputError
 
@@ -23,13 +23,13 @@ CHUNK_WORK = 4_000_000  # banks times scenarios
 FEWEST_CHUNKS = 4
 MOST_CHUNKS = 200
 
-COVERS = (0.84, 0.69, 0.93, 0.5, 0.98)  # of a normal loss, these are 1, 0.5, 1.5, 0 and 2 deviations
+PADDINGS = (0.84, 0.69, 0.93, 0.5, 0.98)  # of a normal loss, these are 1, 0.5, 1.5, 0 and 2 deviations
 ASSET = "asset:"  # how the key starts under which a named scenario shocks an asset
 FRESH = 1000  # scenarios, at least, on which a plan is tried afresh
 
 
 def batch_size(network: Network) -> int:
-    return LANES if network.size <= SIDE_BY_SIDE else 1
+    return BATCH_WIDTH if network.size <= SIDE_BY_SIDE else 1
 
 
 def chunk_count(runs: int, banks: int) -> int:
@@ -75,7 +75,7 @@ class Scenarios(ABC):
 
     def paddings(self, network: Network) -> list[Network]:
         """The network under single shocks, whose plans are good starts for a plan that serves all scenarios."""
-        different = {(assets := self.padded(network, cover)).tobytes(): assets for cover in COVERS}
+        different = {(assets := self.padded(network, cover)).tobytes(): assets for cover in PADDINGS}
         return [network.reduced_to(assets) for assets in different.values()]
 
     def batches(self, network: Network) -> Iterator[Floats]:

@@ -61,7 +61,7 @@ def _assets_within_limit(network: Network, terms: Terms) -> Floats:
     return network.owed / (1 - 1 / limit)
 
 
-def cash_to_calm(network: Network, terms: Terms, received: Floats, failed: Mask, fall: Floats | None) -> Floats:
+def cash_not_to_sell(network: Network, terms: Terms, received: Floats, failed: Mask, fall: Floats | None) -> Floats:
     """The cash with which each bank keeps to the leverage limit on these receipts; 0 if that stops no sale."""
     short = _assets_within_limit(network, terms) - received
     may_sell = (short > 0) & ~terms.doomed & (network.holdings is not None and network.holdings.total > 0)

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bagehot.analytics.clearing import Clearing, clear_under
-from bagehot.analytics.kernels import scenario_lanes
-from bagehot.analytics.kernels.scenario_lanes import CONTAGION, FUNDAMENTAL, LOSS, NO_LOSS, Claims, Lanes
+from bagehot.analytics.kernels import scenario_batches
+from bagehot.analytics.kernels.scenario_batches import CONTAGION, FUNDAMENTAL, LOSS, NO_LOSS, Batch, Claims
 from bagehot.analytics.network import Floats, Indices, Mask, Network
 from bagehot.analytics.progress import checkpoint
 from bagehot.analytics.scenarios import batch_size, one_factor
@@ -53,12 +53,12 @@ class _SideBySide:
         lenders = np.diff(network.first_debt)
         self._borrowers, self._others = np.split(np.argsort(-lenders, kind="stable"), [np.count_nonzero(lenders)])
 
-    def iterate(self, lanes: Lanes) -> Mask:
+    def iterate(self, batch: Batch) -> Mask:
         """Returns which scenarios have not come to rest."""
-        lanes.rate[:] = 1.0
-        hit = np.zeros(len(lanes.rate), bool)
-        unsettled = scenario_lanes.iterate(self._debts, self._claims, self._rule, lanes, hit, self._borrowers)
-        scenario_lanes.iterate(self._debts, self._claims, self._rule, lanes, hit, self._others)
+        batch.rate[:] = 1.0
+        hit = np.zeros(len(batch.rate), bool)
+        unsettled = scenario_batches.iterate(self._debts, self._claims, self._rule, batch, hit, self._borrowers)
+        scenario_batches.iterate(self._debts, self._claims, self._rule, batch, hit, self._others)
         return unsettled
 
 
@@ -87,17 +87,17 @@ def clear_scenarios(network: Network, terms: Terms, scenarios: Iterable[Floats])
     rate, received = np.empty((2, network.size, width))
     by_bank = np.zeros((3, network.size))
     by_scenario = []
-    for batch in scenarios:
+    for given in scenarios:
         checkpoint()
-        used = batch.shape[1]
-        assets = batch if used == width else np.pad(batch, ((0, 0), (0, width - used)), "edge")
-        lanes = Lanes(assets, rate, received)
-        unsettled = side_by_side.iterate(lanes) if side_by_side else np.ones(1, bool)
-        for lane in np.flatnonzero(unsettled[:used]):
-            state = clear_under(network.with_assets(assets[:, lane].copy()), terms)
-            rate[:, lane] = state.recovery_rate
-            received[:, lane] = state.received
-        by_scenario.append(scenario_lanes.tally(network.claims, network.owed, terms.rule, lanes, used, by_bank))
+        used = given.shape[1]
+        assets = given if used == width else np.pad(given, ((0, 0), (0, width - used)), "edge")
+        batch = Batch(assets, rate, received)
+        unsettled = side_by_side.iterate(batch) if side_by_side else np.ones(1, bool)
+        for column in np.flatnonzero(unsettled[:used]):
+            state = clear_under(network.with_assets(assets[:, column].copy()), terms)
+            rate[:, column] = state.recovery_rate
+            received[:, column] = state.received
+        by_scenario.append(scenario_batches.tally(network.claims, network.owed, terms.rule, batch, used, by_bank))
     return Losses(by_bank, np.concatenate(by_scenario, axis=1))
 
 

@@ -1,6 +1,7 @@
 """The terms of default: when a bank fails, and what it then pays."""
 
 from dataclasses import KW_ONLY, dataclass, fields, replace
+from enum import StrEnum
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +14,25 @@ from bagehot.errors import InputError
 
 ByBank = float | Floats  # one value for all banks, or one for each
 LGD_STANDS_ALONE = "--lgd fixes what a failed bank pays. Leave out --alpha, --beta and --senior, or else --lgd."
+
+
+class Feature(StrEnum):
+    """What terms may have beyond one alpha and one beta. Each part of the optimiser lists those that it covers."""
+
+    ALPHA_BY_BANK = "--alpha by bank"
+    BETA_BY_BANK = "--beta by bank"
+    SENIOR = "--senior"
+    LGD = "--lgd"
+    MIN_EQUITY = "--min-equity"
+    FUNDING_LOSS = "--funding-loss"
+    FAIL = "--fail"
+    SALES = "--markets"
+
+
+# Under these, what a bank pays follows from its own assets, receipts and debts, by `kernels/rule.py`.
+OF_OWN_BOOKS = frozenset(
+    {Feature.ALPHA_BY_BANK, Feature.BETA_BY_BANK, Feature.SENIOR, Feature.LGD, Feature.MIN_EQUITY, Feature.FAIL}
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,16 +86,20 @@ class Terms:
     def beyond_plain(self) -> tuple[str, ...]:
         """The options in use, other than one alpha and one beta for all banks."""
         in_use = {
-            "--alpha by bank": np.ndim(self.alpha) > 0,
-            "--beta by bank": np.ndim(self.beta) > 0,
-            "--senior": self.senior is not None,
-            "--lgd": self.lgd is not None,
-            "--min-equity": self.min_equity is not None,
-            "--funding-loss": self.funding_loss is not None,
-            "--fail": self.declared is not None,
-            "--markets": self.has_sales,
+            Feature.ALPHA_BY_BANK: np.ndim(self.alpha) > 0,
+            Feature.BETA_BY_BANK: np.ndim(self.beta) > 0,
+            Feature.SENIOR: self.senior is not None,
+            Feature.LGD: self.lgd is not None,
+            Feature.MIN_EQUITY: self.min_equity is not None,
+            Feature.FUNDING_LOSS: self.funding_loss is not None,
+            Feature.FAIL: self.declared is not None,
+            Feature.SALES: self.has_sales,
         }
-        return tuple(option for option, used in in_use.items() if used)
+        return tuple(feature.value for feature, used in in_use.items() if used)
+
+    def are_among(self, covered: frozenset[Feature]) -> bool:
+        """Whether these terms have no feature but the `covered` ones."""
+        return covered.issuperset(self.beyond_plain)
 
     @property
     def has_sales(self) -> bool:

@@ -186,7 +186,7 @@ def test_no_cash_plan_passes_the_bound_and_none_on_a_grid_does_much_better(seed)
 @pytest.mark.parametrize("few_debts", [12, 0])
 @pytest.mark.parametrize("seed", range(10))
 def test_forgiveness_against_trying_everything(seed, few_debts, monkeypatch):
-    monkeypatch.setattr("bagehot.analytics.solvers.sales_forgiveness_search.FEW_DEBTS", few_debts)
+    monkeypatch.setattr("bagehot.analytics.optimization.searches.forgiveness.FEW_DEBTS", few_debts)
     plain = draw(seed, banks=4, density=0.5)
     spare = seed % 4 == 0
     standing = plain.clear()[1] == 0

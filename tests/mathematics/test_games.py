@@ -12,7 +12,7 @@ from pytest import approx
 
 import bagehot
 from bagehot import Network
-from bagehot.analytics.solvers.profiles import clear_profiles
+from bagehot.analytics.games.profiles import clear_profiles
 from tests.mathematics.brute import models, subsets
 
 

@@ -13,8 +13,10 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import bagehot
-from bagehot.analytics.solvers.problem import Solution
-from bagehot.analytics.solvers.program import Program
+from bagehot.analytics.optimization.backends.problem import Solution
+from bagehot.analytics.optimization.backends.program import Program
+from bagehot.analytics.optimization.searches.bailout import BailoutSearch
+from bagehot.analytics.optimization.searches.phases import Phase
 from tests.mathematics.brute import models, subsets, wide_models
 from tests.mathematics.test_games import check_game, play
 
@@ -56,7 +58,7 @@ def test_no_single_solve_can_prove_a_plan(monkeypatch, liar):
 
     monkeypatch.setattr(Program, "solve", solve)
     monkeypatch.setattr(Program, "is_small", False)
-    monkeypatch.setattr("bagehot.analytics.bailout.FEW_DEFAULTS", 60)
+    monkeypatch.setattr(BailoutSearch, "phases", lambda search: [Phase("solving", search._solve, 1.0)])
     plan = bagehot.optimal_bailout(network, 300, 0.5, 0.5)
     assert plan.status == "feasible" and plan.liquidity < best.liquidity <= plan.bound
 

@@ -14,10 +14,10 @@ from scipy import stats
 
 import bagehot
 from bagehot import InputError, NamedScenarios, Network, RandomScenarios
+from bagehot.analytics.optimization.bounds.cash import CashRelaxation
+from bagehot.analytics.optimization.reductions.extensive_form import ExtensiveForm, Instance
+from bagehot.analytics.optimization.units import Units
 from bagehot.analytics.progress import Deadline
-from bagehot.analytics.solvers.cash_bound import CashBound
-from bagehot.analytics.solvers.stack import stack_of
-from bagehot.analytics.solvers.units import Units
 from tests.mathematics.brute import best_cash, models, scenarios_for, subsets
 
 seeds = st.integers(0, 10**6)
@@ -39,7 +39,7 @@ def lattice(banks, most):
 @given(models(banks=4, debts=6), seeds, halves, aims, st.sampled_from([40, -1]))
 def test_bailout_over_scenarios(model, seed, budget, aim, few):
     shocks, crises = scenarios_for(model, seed, 2)
-    with patch("bagehot.analytics.solvers.shared_bailout_search.FEW_COPIES", few):  # with local search, and without
+    with patch("bagehot.analytics.optimization.searches.cash.FEW_COPIES", few):  # with local search, and without
         summary = run("bailout", model, budget=float(budget * model.unit), shock_file=shocks, aim=aim).summary
     best = approx(best_cash(crises, aim, budget) * float(model.unit), rel=1e-6, abs=1e-9 * float(model.unit))
     assert (summary["status"], summary["gap"], summary[FIGURE[aim]], summary["bound"]) == ("optimal", 0, best, best)
@@ -67,7 +67,7 @@ def test_bailout_in_whole_units(model, seed, count, most, aim, few):
     aim, unit = aim if count else "mean", model.unit * F(3, 4)
     plans = [[unit * whole for whole in counts] for counts in lattice(len(model.assets), most)]
     best = max(OVER[aim](crisis.funded(cash).liquidity() for crisis in crises) for cash in plans)
-    with patch("bagehot.analytics.solvers.shared_bailout_search.FEW_COPIES", few):
+    with patch("bagehot.analytics.optimization.searches.cash.FEW_COPIES", few):
         result = run("bailout", model, budget=float(unit * most), round=float(unit), shock_file=shocks, aim=aim)
     counts = result.banks["injection"].to_numpy() / float(unit)
     assert counts == approx(counts.round(), abs=1e-12) and counts.round().sum() <= most
@@ -91,11 +91,12 @@ def test_rescue_in_whole_units(model, seed, count):
 def test_no_prices_give_a_bound_that_a_plan_beats(model, seed, budget):
     shocks, crises = scenarios_for(model, seed, 2)
     network, cash = model.network(), float(budget * model.unit)
-    stack = stack_of(bagehot.clear(network, *model.costs), NamedScenarios(shocks), lambda whole: whole.defaulted)
-    ceiling = bagehot.clear(stack.before.network.injected(np.full(len(stack.bank), cash)), *model.costs)
-    bounds = CashBound(stack.before, ceiling, stack.bank, network.bank_mask(None), cash, Units())
-    lowest = min(priced.bound for priced in bounds.descend(np.full(len(stack.bank), 0.5), 300, Deadline(60)))
-    assert (stack.aim.start + lowest) / float(model.unit) >= best_cash(crises, "mean", budget) - 1e-8
+    form = ExtensiveForm.of(
+        Instance(bagehot.clear(network, *model.costs), NamedScenarios(shocks)), lambda whole: whole.defaulted
+    )
+    relaxation = CashRelaxation(form, form.after(np.full(network.size, cash)), network.bank_mask(None), cash, Units())
+    lowest = min(iterate.bound for iterate in relaxation.iterates(form.objective.weight, 300, Deadline(60)))
+    assert (form.objective.start + lowest) / float(model.unit) >= best_cash(crises, "mean", budget) - 1e-8
 
 
 @settings(max_examples=80)
@@ -123,8 +124,8 @@ def test_forgiveness_over_scenarios_and_toppling_nobody(model, seed, count, aim,
         return -forgiven if aim == "least" else OVER[aim](crisis.without(removed).liquidity() for crisis in crises)
 
     best = max(map(worth, subsets(model.debts)))
-    brief = {"PRICE_STEPS": 50, "HAGGLING_STEPS": [50], "LAST_GUARDED_SWEEPS": 5}
-    with patch.multiple("bagehot.analytics.solvers.forgiveness_search", MANY_CHOICES=many, **brief):
+    brief = {"SUBGRADIENT_STEPS": 50, "HEURISTIC_STEPS": [50], "LAST_CONSTRAINED_SWEEPS": 5}
+    with patch.multiple("bagehot.analytics.optimization.searches.forgiveness", MANY_CHOICES=many, **brief):
         result = run(
             "forgiveness",
             model,
@@ -161,7 +162,7 @@ def test_the_fresh_gain_shows_a_plan_that_was_fitted_to_its_few_scenarios():
 
 
 @pytest.mark.parametrize("aim", ["mean", "worst"])
-def test_a_large_stack_gives_a_plan_that_beats_the_fragile_one(aim):
+def test_many_scenarios_give_a_plan_that_beats_the_fragile_one(aim):
     network, scenarios = bagehot.generate(300), RandomScenarios(80, volatility=0.01)
     fragile = bagehot.optimal_bailout(network, 2000, 0.9, 0.9, 3)
     sturdy = bagehot.optimal_bailout(network, 2000, 0.9, 0.9, 4, scenarios=scenarios, aim=aim)
@@ -170,7 +171,7 @@ def test_a_large_stack_gives_a_plan_that_beats_the_fragile_one(aim):
 
 
 def test_more_scenarios_than_a_search_can_hold_are_refused(monkeypatch, tmp_path):
-    monkeypatch.setattr("bagehot.analytics.solvers.stack.LARGEST", 500)
+    monkeypatch.setattr("bagehot.analytics.optimization.reductions.extensive_form.LARGEST", 500)
     with pytest.raises(InputError, match=r"about \d+ scenarios .* given 90. Plan for fewer"):
         bagehot.run("bailout", bagehot.generate(40), budget=10, scenarios=90)
     page = bagehot.write_report(bagehot.generate(40), path=tmp_path / "r.html", budget=10, steps=1, scenarios=90)

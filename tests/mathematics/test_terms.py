@@ -11,9 +11,10 @@ from pytest import approx
 
 import bagehot
 from bagehot import NamedScenarios, Network
-from bagehot.analytics.solvers.bailout_search import BailoutSearch
-from bagehot.analytics.solvers.cash_bound import CashBound
-from bagehot.analytics.solvers.units import Units
+from bagehot.analytics.optimization.bounds.cash import CashRelaxation
+from bagehot.analytics.optimization.reductions.extensive_form import ExtensiveForm, Instance
+from bagehot.analytics.optimization.searches.bailout import BailoutSearch
+from bagehot.analytics.optimization.units import Units
 from tests.mathematics.brute import scenarios_for, subsets
 from tests.mathematics.brute_terms import TERMS, best_cash_under, ruled_models
 
@@ -125,21 +126,22 @@ def test_prices_never_bound_the_gain_too_low(ruled, budget):
     before = bagehot.clear(network, **ruled.options)
     ceiling = bagehot.clear(network.injected(np.full(network.size, budget * unit)), **ruled.options)
     everybody = np.ones(network.size, bool)
-    bounds = CashBound(before, ceiling, np.arange(network.size), everybody, budget * unit, Units())
-    lowest = min(priced.bound for priced in bounds.descend(1.0 * everybody, 80, bagehot.Deadline(60)))
+    bounds = CashRelaxation(ExtensiveForm.of_network(before), ceiling, everybody, budget * unit, Units())
+    lowest = min(priced.bound for priced in bounds.iterates(np.ones(1), 80, bagehot.Deadline(60)))
     assert before.liquidity + lowest >= (best_cash_under([ruled], budget) - 1e-6) * unit
 
 
 @given(ruled_models(**SMALL), st.sampled_from([1, 2, 4]))
-def test_deciding_the_giants_first_loses_no_plan(ruled, budget):
+def test_branching_on_the_largest_first_loses_no_plan(ruled, budget):
     network, unit = ruled.model.network(), float(ruled.model.unit)
     before = bagehot.clear(network, **ruled.options)
-    search = BailoutSearch(before, budget * unit, np.ones(network.size, bool), None)
-    if not search.model.linear:
-        search.decide_giants(bagehot.Deadline(60))
+    search = BailoutSearch(Instance(before), budget * unit, np.ones(network.size, bool))
+    program = search.build_program()
+    if not search.is_linear:
+        search.branch(bagehot.Deadline(60))
         best = best_cash_under([ruled], budget) * unit - before.liquidity
         assert search.bound >= best - 1e-6 * unit
-        search.prove(search.model.program, bagehot.Deadline(60))
+        search.prove(program, bagehot.Deadline(60))
         assert search.value == close_to(best, ruled)
 
 

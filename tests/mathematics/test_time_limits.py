@@ -21,7 +21,7 @@ def test_greedy_is_cut_short_with_a_warning(monkeypatch, analysis, options):
 
 
 def test_a_search_that_ends_early_does_not_blame_the_time(monkeypatch):
-    monkeypatch.setattr("bagehot.analytics.bailout.TOO_MANY_DEFAULTS", 0)
+    monkeypatch.setattr("bagehot.analytics.optimization.searches.bailout.TOO_MANY_DEFAULTS", 0)
     assert "would not help" in bagehot.run("bailout", NETWORK, time_limit=600, **OPTIONS).warnings[0]
     assert "Time ran out" in bagehot.run("bailout", NETWORK, time_limit=0, **OPTIONS).warnings[0]
 
@@ -29,7 +29,7 @@ def test_a_search_that_ends_early_does_not_blame_the_time(monkeypatch):
 def test_the_solver_in_its_own_process_proves_the_same_and_can_be_stopped(monkeypatch):
     network = bagehot.generate(60)
     expected, children = bagehot.optimal_bailout(network, 300, 0.5, 0.5), psutil.Process().children()
-    monkeypatch.setattr("bagehot.analytics.solvers.program.APART_FROM", 0)
+    monkeypatch.setattr("bagehot.analytics.optimization.backends.program.APART_FROM", 0)
     plan = bagehot.optimal_bailout(network, 300, 0.5, 0.5)
     assert (plan.status, plan.liquidity) == ("optimal", approx(expected.liquidity, rel=1e-9))
     with watching(Watcher(stopped=lambda: psutil.Process().children() != children)), pytest.raises(Interrupted):
@@ -39,7 +39,7 @@ def test_the_solver_in_its_own_process_proves_the_same_and_can_be_stopped(monkey
 
 def test_a_solver_that_is_ended_leaves_a_true_bound(monkeypatch):
     network = bagehot.generate(400)
-    monkeypatch.setattr("bagehot.analytics.solvers.highs_process.PATIENCE", -0.5)
+    monkeypatch.setattr("bagehot.analytics.optimization.backends.highs_process.PATIENCE", -0.5)
     cut_off = bagehot.optimal_forgiveness(network, 0.9, 0.9, 3)
     monkeypatch.undo()
     assert cut_off.bound >= bagehot.optimal_forgiveness(network, 0.9, 0.9, 3).liquidity

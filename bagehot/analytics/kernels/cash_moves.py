@@ -1,4 +1,4 @@
-"""The moves of local search over cash."""
+"""The moves of local search over cash: a bank's level of support, or its amount."""
 
 from typing import NamedTuple
 
@@ -6,154 +6,188 @@ import numpy as np
 
 from bagehot.analytics.kernels.arrays import Array
 from bagehot.analytics.kernels.compiler import compiled
-from bagehot.analytics.kernels.rule import SOLVENCY_TOLERANCE, means, rule_of
-from bagehot.analytics.kernels.trials import (
+from bagehot.analytics.kernels.incremental import (
     ASSETS,
+    FAILED,
     LACK,
+    NOT_SELLING,
     OWED,
     PAID,
-    PROPPED,
-    RATE,
-    WORTH,
-    Ledger,
-    Log,
+    PAID_WEIGHT,
+    REQUIRED,
+    SOLD,
+    SOLVENT,
+    SUPPORT,
+    UNSUPPORTED,
+    PlanState,
+    UndoLog,
     change_in,
-    close,
-    follow,
-    note,
+    end_trial,
+    propagate,
+    rounded_up,
+    touch,
 )
+from bagehot.analytics.kernels.rule import SOLVENCY_TOLERANCE, means, rule_of
 
-REST = 1e-3  # a smaller change of a recovery rate is not passed on
-APPRAISAL_REST = 1e-5  # what is not passed on can only make a bank seem to need more
-FINE_REST = 1e-13  # where amounts are set, and not just chosen between
+TOLERANCE = 1e-3  # a smaller change of a recovery rate is not passed on
+NEED_TOLERANCE = 1e-5  # what is not passed on can only make a bank seem to need more
+FINE_TOLERANCE = 1e-13  # where amounts are set, and not just chosen between
+SELLING_MARGIN = 1e-9  # of its debts, for a bank that is not to sell: on the very limit, any sale could start a spiral
 
 
 class Copies(NamedTuple):
-    """The copies of bank b in a stack of scenarios are `copy[first[b] : first[b + 1]]`."""
+    """The copies of bank b in an extensive form are `copy[first[b] : first[b + 1]]`."""
 
     first: Array
     copy: Array
 
 
-class Purse(NamedTuple):
-    """A sweep spends at most `room` more cash, and stops once it has saved `excess`."""
+class Tally(NamedTuple):
+    """A sweep spends at most `room` more cash, and stops once it has saved `excess`.
+
+    It reports what it has `spent`, and the highest `ratio` of gain to cash among the moves that were too dear.
+    """
 
     room: float = np.inf
     excess: float = np.inf
+    spent: float = 0.0
+    ratio: float = 0.0
+
+    @property
+    def has_saved_enough(self) -> bool:
+        return self.spent <= -self.excess
 
 
-class CashPrices(NamedTuple):
-    liquidity: float  # what a unit paid is worth
+class CashWeights(NamedTuple):
+    gain: float  # what a unit of the objective is worth
     cash: float  # what a unit of cash costs
 
 
 @compiled
-def sweep_props(ledger: Ledger, log: Log, banks: Array, luck: Array, prices: CashPrices, purse: Purse) -> Purse:
-    """Try propping up, or letting go, each of `banks`. A move may lose the share `luck` of what it stirs."""
-    room, excess = purse
-    book = ledger.book
+def sweep_supports(
+    plan: PlanState, log: UndoLog, banks: Array, top: int, noise: Array, weights: CashWeights, tally: Tally
+) -> Tally:
+    """Try each other level, up to `top`, for each of `banks`. A move may lose the share `noise` of what it changes."""
+    room, excess, spent, ratio = tally
+    table = plan.table
     for a in range(len(banks)):
         i = banks[a]
-        if book[i, LACK] == 0.0 and book[i, RATE] == 1.0:  # sound for now: stand ready to prop it up
-            book[i, PROPPED] = 1.0
-            continue
-        note(i, book, log)
-        book[i, PROPPED] = 1.0 - book[i, PROPPED]
-        effect = follow(ledger, log, REST)
-        stirred = max(abs(change_in(PAID, i, book, log)) * prices.liquidity, abs(effect.lack) * prices.cash)
-        score = prices.liquidity * effect.paid - prices.cash * effect.lack
-        good = effect.lack <= room and score + luck[a] * stirred > 0.0
-        close(book, log, good)
-        if good:
-            room -= effect.lack
-            excess += effect.lack
-            if excess <= 0.0:
-                break
-    return Purse(room, excess)
-
-
-@compiled
-def _whole(amount: float, unit: float, up: bool) -> float:
-    if unit == 0.0:
-        return amount
-    return unit * (np.ceil(amount / unit) if up else np.floor(amount / unit))
-
-
-@compiled
-def _appraise(ledger: Ledger, log: Log, i: int, cash: float) -> tuple[float, float, float]:
-    """For a copy that now has `cash`: what it needs to be solvent, what that is worth, and a unit short of it."""
-    book = ledger.book
-    note(i, book, log)
-    book[i, ASSETS] -= cash
-    book[i, PROPPED] = 1.0
-    if_solvent = follow(ledger, log, APPRAISAL_REST).paid
-    need = book[i, LACK]
-    book[i, PROPPED] = 0.0
-    worth = if_solvent - follow(ledger, log, REST).paid
-    unpaid = book[i, OWED] - book[i, PAID]
-    close(book, log, False)
-    rule = rule_of(ledger.rules, i)
-    if rule.minimum == np.inf:
-        return np.inf, 0.0, means(rule, 1.0, 0.0) * book[i, WORTH] if unpaid > 0.0 else 0.0
-    return need, worth, worth * means(rule, 1.0, 0.0) / unpaid if unpaid > 0.0 else 0.0
-
-
-@compiled
-def _best_amount(need: Array, worth: Array, slope: Array, price: float, most: float) -> float:
-    """The cash, up to `most`, that does best for a bank whose copies are appraised so."""
-    best = best_score = 0.0
-    saved = 0.0
-    short_slope = slope.sum()
-    for c in np.argsort(need):
-        amount = min(need[c], most)
-        if amount == np.inf:
+        for level in range(top, int(table[i, REQUIRED]) - 1, -1):
+            is_free = not table[i, FAILED] and (level < NOT_SELLING or not table[i, SOLD])
+            if level > table[i, SUPPORT] and is_free:  # it is sound for now: stand ready to keep it so
+                table[i, SUPPORT] = level
+            if level == table[i, SUPPORT] or (level < table[i, SUPPORT] and not table[i, LACK]):
+                continue
+            touch(i, table, log)
+            table[i, SUPPORT] = level
+            effect = propagate(plan, log, TOLERANCE)
+            changed = max(abs(change_in(PAID, i, table, log)) * weights.gain, abs(effect.lack) * weights.cash)
+            score = weights.gain * effect.paid - weights.cash * effect.lack
+            is_good = effect.lack <= room - spent and score + noise[a] * changed > 0.0
+            end_trial(table, log, is_good)
+            if is_good:
+                spent += effect.lack
+                if top == SOLVENT or spent <= -excess:
+                    break
+            elif 0.0 < effect.lack <= room - spent:
+                ratio = max(ratio, effect.paid / effect.lack)
+        if spent <= -excess:
             break
+    return Tally(room, excess, spent, ratio)
+
+
+@compiled
+def _appraise(plan: PlanState, log: UndoLog, i: int, cash: float, need: Array, value: Array) -> float:
+    """For a copy that now has `cash`: fill in what each level of support needs, and gains over the one below.
+
+    Returns the gain from a unit of cash while it still fails.
+    """
+    table = plan.table
+    touch(i, table, log)
+    table[i, ASSETS] -= cash
+    for at in range(len(need) - 1, -1, -1):
+        table[i, SUPPORT] = at + 1
+        value[at] = propagate(plan, log, NEED_TOLERANCE).paid
+        need[at] = table[i, LACK]
+    table[i, SUPPORT] = UNSUPPORTED
+    unsupported = propagate(plan, log, TOLERANCE).paid
+    unpaid = table[i, OWED] - table[i, PAID]
+    end_trial(table, log, False)
+    if len(need) == NOT_SELLING:
+        value[1] -= value[0]
+        need[1] += SELLING_MARGIN * table[i, OWED] * (need[1] > 0.0)
+    value[0] -= unsupported
+    rule = rule_of(plan.rules, i)
+    if rule.minimum == np.inf:
+        need[:] = np.inf
+        return means(rule, 1.0, 0.0) * table[i, PAID_WEIGHT] if unpaid > 0.0 else 0.0
+    return value[0] * means(rule, 1.0, 0.0) / unpaid if unpaid > 0.0 else 0.0
+
+
+@compiled
+def _best_amount(need: Array, value: Array, slope: Array, price: float, most: float) -> tuple[float, float]:
+    """The cash, up to `most`, that does best at this price; and the highest price at which more would do better."""
+    order = np.argsort(need)
+    gains = np.empty(len(order))
+    best = best_gain = saved = 0.0
+    short_slope = slope.sum()
+    for c in order:
+        amount = min(need[c], most)
         if need[c] <= most:
-            saved += worth[c]
+            saved += value[c]
             short_slope -= slope[c]
-        score = saved + (short_slope - price) * amount
-        if score > best_score:
-            best, best_score = amount, score
-    return best
+        gains[c] = saved + short_slope * amount if amount < np.inf else -np.inf
+        if gains[c] - price * amount > best_gain - price * best:
+            best, best_gain = amount, gains[c]
+    ratio = 0.0
+    for c in order:
+        if best < min(need[c], most) < np.inf:
+            ratio = max(ratio, (gains[c] - best_gain) / (min(need[c], most) - best))
+    return best, ratio
 
 
 @compiled
 def sweep_amounts(
-    ledger: Ledger,
-    log: Log,
+    plan: PlanState,
+    log: UndoLog,
     copies: Copies,
     cash: Array,
     banks: Array,
+    top: int,
     prices: Array,
     unit: float,
-    purse: Purse,
-) -> Purse:
+    tally: Tally,
+) -> Tally:
     """Set the `cash` of each of `banks` to what does best at its price, in whole units unless `unit` is 0."""
-    room, excess = purse
-    book = ledger.book
+    room, excess, spent, ratio = tally
+    table = plan.table
     for a in range(len(banks)):
         bank = banks[a]
         own = copies.copy[copies.first[bank] : copies.first[bank + 1]]
-        need, worth, slope = np.empty(len(own)), np.empty(len(own)), np.empty(len(own))
+        need, value, slope = np.zeros((len(own), top)), np.zeros((len(own), top)), np.zeros((len(own), top))
         for c in range(len(own)):
-            need[c], worth[c], slope[c] = _appraise(ledger, log, own[c], cash[bank])
-            if unit > 0.0:
-                need[c] = _whole(max(need[c] - SOLVENCY_TOLERANCE / 2 * book[own[c], OWED], 0.0), unit, True)
-        most = _whole(cash[bank] + max(room, 0.0) + unit * SOLVENCY_TOLERANCE, unit, False)
-        more = _best_amount(need, worth, slope, prices[a], most) - cash[bank]
+            if cash[bank] or table[own[c], FAILED] or table[own[c], SOLD]:
+                slope[c, 0] = _appraise(plan, log, own[c], cash[bank], need[c], value[c])
+                for at in range(top):
+                    need[c, at] = rounded_up(need[c, at], table[own[c], OWED], unit)
+        most = cash[bank] + max(room - spent, 0.0)
+        if unit:
+            most = unit * np.floor(most / unit + SOLVENCY_TOLERANCE)
+        amount, own_ratio = _best_amount(need.ravel(), value.ravel(), slope.ravel(), prices[a], most)
+        ratio = max(ratio, own_ratio)
+        more = amount - cash[bank]
         if more == 0.0:
             continue
-        cash[bank] += more
-        for c in range(len(own)):  # propped first, so that a cycle of debts can rise to its greatest payments
-            note(own[c], book, log)
-            book[own[c], ASSETS] += more
-            book[own[c], PROPPED] = need[c] <= cash[bank]
-        follow(ledger, log, FINE_REST)
-        book[own, PROPPED] = 0.0
-        follow(ledger, log, FINE_REST)
-        close(book, log, True)
-        room -= more
-        excess += more
-        if excess <= 0.0:
+        cash[bank] = amount
+        for c in range(len(own)):  # supported first, so that a cycle of debts can rise to its greatest payments
+            touch(own[c], table, log)
+            table[own[c], ASSETS] += more
+            table[own[c], SUPPORT] = SOLVENT if need[c, 0] <= amount else UNSUPPORTED
+        propagate(plan, log, FINE_TOLERANCE)
+        table[own, SUPPORT] = UNSUPPORTED
+        propagate(plan, log, FINE_TOLERANCE)
+        end_trial(table, log, True)
+        spent += more
+        if spent <= -excess:
             break
-    return Purse(room, excess)
+    return Tally(room, excess, spent, ratio)

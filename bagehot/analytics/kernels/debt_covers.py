@@ -8,24 +8,25 @@ import numpy as np
 
 from bagehot.analytics.kernels.arrays import Array
 from bagehot.analytics.kernels.compiler import compiled
-from bagehot.analytics.kernels.debt_moves import DebtPrices, score_of, toggle
-from bagehot.analytics.kernels.rule import lack, payment, rule_of
-from bagehot.analytics.kernels.trials import (
+from bagehot.analytics.kernels.debt_moves import DebtWeights, score_of, toggle
+from bagehot.analytics.kernels.incremental import (
     ASSETS,
+    FUNDING,
     OWED,
-    PROPPED,
+    PAID_WEIGHT,
     RECEIVED,
     REQUIRED,
-    WORTH,
-    Ledger,
-    Log,
-    close,
-    follow,
+    SUPPORT,
+    PlanState,
+    UndoLog,
+    end_trial,
     nest,
-    note,
+    propagate,
+    touch,
 )
+from bagehot.analytics.kernels.rule import lack, payment, rule_of
 
-PLENTY = 1e300  # external assets with which a bank pays in full, and lacks nothing
+AMPLE = 1e300  # external assets with which a bank pays in full, and lacks nothing
 ANY_TARGET = 0.25  # how often the amount to cover is left to chance
 OPTIMISM = 2.0  # a rescue is taken to be worth up to this many times the bank's own default cost
 
@@ -60,7 +61,7 @@ def _cover(target: float, amount: Array, harm: Array, order: Array) -> Array:
 
 
 @compiled
-def _best_target(need: Array, worth: Array, amount: Array, harm: Array) -> float:
+def _best_target(need: Array, value: Array, amount: Array, harm: Array) -> float:
     """The need, of one of the layers, whose cover does best; 0 if none pays. Debts come least harmful first."""
     best = best_score = 0.0
     saved = covered = harm_so_far = 0.0
@@ -68,7 +69,7 @@ def _best_target(need: Array, worth: Array, amount: Array, harm: Array) -> float
     for layer in np.argsort(need):
         if need[layer] <= 0.0:
             continue
-        saved += worth[layer]
+        saved += value[layer]
         while k < len(amount) and covered + amount[k] < need[layer]:
             covered += amount[k]
             harm_so_far += harm[k]
@@ -83,25 +84,25 @@ def _best_target(need: Array, worth: Array, amount: Array, harm: Array) -> float
 
 @compiled
 def sweep_covers(
-    ledger: Ledger,
-    log: Log,
-    outer: Log,
+    plan: PlanState,
+    log: UndoLog,
+    outer: UndoLog,
     free: Array,
     banks: Array,
     random: np.random.Generator,
-    prices: DebtPrices,
+    weights: DebtWeights,
     room: float,
-    heat: float,
-    rest: float,
-    hopeful: bool,
+    temperature: float,
+    tolerance: float,
+    relaxed: bool,
 ) -> float:
     """Try a new cover for each of `banks`, forgiving at most `room` more in all. Returns the room that is left.
 
-    If `hopeful`, a bank is propped up once it is covered, and let go if it is not.
+    If `relaxed`, a bank is supported once it is covered, and let go if it is not.
     """
-    first_debt, _, _, all_amounts, _, kept, book, rules, layers = ledger
+    first_debt, _, _, all_amounts, _, _, kept, table, rules, layers = plan[:10]
     for bank in banks:
-        copies = bank + np.arange(layers) * (len(book) // layers)
+        copies = bank + np.arange(layers) * (len(table) // layers)
         debts = first_debt[bank] + np.flatnonzero(free[first_debt[bank] : first_debt[bank + 1]])
         amount = all_amounts[debts]
         was_forgiven = ~kept[debts]
@@ -109,37 +110,38 @@ def sweep_covers(
         # Let the bank owe all of them, and pay them in full.
         assets = np.empty(layers)
         for layer in range(layers):
-            note(copies[layer], book, log)
-            assets[layer] = book[copies[layer], ASSETS]
-            book[copies[layer], ASSETS] = PLENTY
+            touch(copies[layer], table, log)
+            assets[layer] = table[copies[layer], ASSETS]
+            table[copies[layer], ASSETS] = AMPLE
         for debt in debts[was_forgiven]:
-            toggle(debt, ledger, log)
-        score = score_of(follow(ledger, log, rest), -amount[was_forgiven].sum(), prices)
-        nest(book, log, outer)
+            toggle(debt, plan, log)
+        score = score_of(propagate(plan, log, tolerance), -amount[was_forgiven].sum(), weights)
+        nest(table, log, outer)
 
         need = np.empty(layers)
-        worth = np.empty(layers)
+        value = np.empty(layers)
         optimism = 1.0 + (OPTIMISM - 1.0) * random.random()
         for layer in range(layers):
-            row = book[copies[layer]]
+            row = table[copies[layer]]
             rule = rule_of(rules, copies[layer])
-            need[layer] = lack(rule, assets[layer], row[RECEIVED], row[OWED]) if rule.minimum < np.inf else 0.0
-            cost = row[OWED] - payment(rule, assets[layer], row[RECEIVED], row[OWED])
-            worth[layer] = optimism * prices.liquidity * row[WORTH] * cost
+            external = max(assets[layer] - row[FUNDING], 0.0)
+            need[layer] = lack(rule, external, row[RECEIVED], row[OWED]) if rule.minimum < np.inf else 0.0
+            cost = row[OWED] - payment(rule, external, row[RECEIVED], row[OWED])
+            value[layer] = optimism * weights.liquidity * row[PAID_WEIGHT] * cost
             if row[REQUIRED]:
-                worth[layer] = prices.lack * need[layer]
+                value[layer] = weights.lack * need[layer]
 
         chosen = np.zeros(len(debts), np.bool_)
         target = 0.0
         if need.max() > 0.0:
             harm = np.empty(len(debts))
             for k in range(len(debts)):
-                toggle(debts[k], ledger, log)
-                harm[k] = -score_of(follow(ledger, log, rest), amount[k], prices)
-                close(book, log, False)
+                toggle(debts[k], plan, log)
+                harm[k] = -score_of(propagate(plan, log, tolerance), amount[k], weights)
+                end_trial(table, log, False)
                 kept[debts[k]] = True
-            order = np.argsort(harm / amount + (heat + 1e-9) * random.standard_normal(len(debts)))
-            target = _best_target(need, worth, amount[order], harm[order])
+            order = np.argsort(harm / amount + (temperature + 1e-9) * random.standard_normal(len(debts)))
+            target = _best_target(need, value, amount[order], harm[order])
             if random.random() < ANY_TARGET:
                 target = need[int(random.random() * layers)]
             if target > 0.0:
@@ -147,17 +149,17 @@ def sweep_covers(
 
         # Forgive the cover, and let the bank stand on its own again.
         for layer in range(layers):
-            note(copies[layer], book, log)
-            book[copies[layer], ASSETS] = assets[layer]
-            if hopeful:
-                book[copies[layer], PROPPED] = need[layer] <= target
+            touch(copies[layer], table, log)
+            table[copies[layer], ASSETS] = assets[layer]
+            if relaxed:
+                table[copies[layer], SUPPORT] = need[layer] <= target
         for debt in debts[chosen]:
-            toggle(debt, ledger, log)
-        score += score_of(follow(ledger, log, rest), amount[chosen].sum(), prices)
-        nest(book, log, outer)
+            toggle(debt, plan, log)
+        score += score_of(propagate(plan, log, tolerance), amount[chosen].sum(), weights)
+        nest(table, log, outer)
         more = amount[chosen].sum() - amount[was_forgiven].sum()
-        good = more <= room and score - heat * amount.mean() * np.log(random.random()) > 0.0
-        close(book, outer, good)
+        good = more <= room and score - temperature * amount.mean() * np.log(random.random()) > 0.0
+        end_trial(table, outer, good)
         if good:
             room -= more
         else:

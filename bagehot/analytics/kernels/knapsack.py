@@ -85,14 +85,14 @@ def _offer(without: Array, with_it: Array, cells: int, cost: float) -> None:
 
 
 @compiled
-def cheapest_cover(items: Items, count: int, need: float, in_earnest: bool) -> float:
+def cheapest_cover(items: Items, count: int, need: float, as_heuristic: bool) -> float:
     """At most the least cost of covering `need` from the first `count` items, which are marked as `taken`.
 
-    `in_earnest` rounds the other way: what is taken then does cover the need, but its cost bounds nothing.
+    `as_heuristic` rounds the other way: what is taken then does cover the need, but its cost bounds nothing.
     """
     size, cost, taken = items
     cell = need / CELLS
-    rounding = 0.0 if in_earnest else 1.0
+    rounding = 0.0 if as_heuristic else 1.0
     by_size = np.empty(count, np.int64)  # the large items from the front, and the small from the back
     large = 0
     for a in range(count):

@@ -55,12 +55,12 @@ def shares_sold(assets: Array, owed: Array, worth: Array, failed: Array, limit: 
     """The share that each bank sells of holdings that are now `worth` so much."""
     share = np.zeros(len(owed))
     for i in range(len(owed)):
-        share[i] = 1.0 if failed[i] else _share_to_sell(assets[i], owed[i], worth[i], limit)
+        share[i] = 1.0 if failed[i] else share_to_sell(assets[i], owed[i], worth[i], limit)
     return share
 
 
 @compiled_if_busy
-def _share_to_sell(assets: float, owed: float, worth: float, limit: float) -> float:
+def share_to_sell(assets: float, owed: float, worth: float, limit: float) -> float:
     excess = excess_assets(assets, owed, limit)
     if excess == 0.0:
         return 0.0
@@ -101,7 +101,7 @@ def _sweep(
         if wave[i] == 0 and fails(rule, external, income, owed[i]):
             wave[i] = 1
             moved += 1
-        selling = 1.0 if wave[i] else _share_to_sell(external + income, owed[i], total[i] - loss, limit)
+        selling = 1.0 if wave[i] else share_to_sell(external + income, owed[i], total[i] - loss, limit)
         if selling > share[i]:
             more = selling - share[i]
             share[i] = selling

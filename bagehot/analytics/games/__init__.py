@@ -1,0 +1,1 @@
+"""The machinery under the games: their parts, their profiles, and enumeration."""

@@ -1,0 +1,1 @@
+"""Programs, and the solvers that take them."""

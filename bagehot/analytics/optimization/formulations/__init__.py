@@ -1,0 +1,1 @@
+"""The problems as linear and mixed-integer programs."""

@@ -1,0 +1,1 @@
+"""Construction, local search and repair. None of them proves anything."""

@@ -1,0 +1,1 @@
+"""Transformations of a problem into a smaller or an easier one."""

@@ -1,0 +1,1 @@
+"""One search for each of bailout, rescue and forgiveness."""

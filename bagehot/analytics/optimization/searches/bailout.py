@@ -1,0 +1,313 @@
+"""The search for the best use of a budget. A plan's value is what it gains."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from functools import cached_property
+
+import numpy as np
+
+from bagehot.analytics.clearing import clear_under
+from bagehot.analytics.network import Floats, Mask
+from bagehot.analytics.optimization.backends.branching import branch_on_largest
+from bagehot.analytics.optimization.backends.program import Program, Sum
+from bagehot.analytics.optimization.bounds import cash as bounds
+from bagehot.analytics.optimization.heuristics import threat_greedy
+from bagehot.analytics.optimization.heuristics.cash_annealing import CashAnnealing
+from bagehot.analytics.optimization.heuristics.cash_neighbourhoods import Amounts, ByClearing, Supports
+from bagehot.analytics.optimization.reductions import fixed_prices
+from bagehot.analytics.optimization.reductions.extensive_form import ExtensiveForm, Instance
+from bagehot.analytics.optimization.reductions.support import BELOW_ONE, CashPlans
+from bagehot.analytics.optimization.searches.cash import PROGRAM_COPIES, CashSearch, may_fail_harmlessly
+from bagehot.analytics.optimization.searches.phases import TRIMMING_SECONDS, Phase, run_phases
+from bagehot.analytics.optimization.units import ANY_AMOUNTS, Units
+from bagehot.analytics.progress import Deadline, silence, watching
+from bagehot.analytics.scenarios import PADDINGS
+from bagehot.analytics.threat import threat_of
+from bagehot.errors import NotConverged
+
+TOO_MANY_DEFAULTS = 10_000  # from this many in one layer, the solver gives no bound
+SUBGRADIENT_STEPS = 1_500
+GUIDES = (0.5, 0.75, 0.9, 1.0)  # how far the subgradient method has come when its choice of cash is tried as a plan
+REPLANNINGS = 2  # at the prices that the incumbent brings about
+RECIPIENTS = 30  # that are tried for all that is left of the budget
+REPAIRS = 8  # tries to take the solver's overspending out of spare cash
+OVER_REPAIR = 1.5  # since saved banks lack more when their borrowers get less
+WHOLE_ENOUGH = 1e-4  # of an instalment
+
+# Shares of what is left of a phase's time, for one of its steps.
+START_SHARE = 0.6  # for a simpler search, before its plan is repaired
+GUIDE_SHARE = 0.15
+BRANCHING_SHARE = 0.25
+
+
+class BailoutSearch(CashSearch):
+    def __init__(self, instance: Instance, budget: float, eligible: Mask, units: Units = ANY_AMOUNTS) -> None:
+        form = ExtensiveForm.of(instance, lambda whole: whole.defaulted)  # cash leaves a solvent bank solvent
+        self.budget = float(units.down(budget))
+        self.ceiling = form.after(np.where(eligible, self.budget, 0.0))
+        rise = self.ceiling.paid - form.before.paid
+        most = form.objective.gain(rise)
+        self.is_linear = form.before.terms.is_linear and form.parts is None and form.layers == 1 and not units.size
+        if self.is_linear:  # liquidity is concave in cash
+            most = min(most, budget * threat_of(form.before)[form.by_copy(eligible)].max(initial=0.0))
+        stake = form.objective.by_layer(rise).max() if form.objective.worst else most
+        super().__init__(instance, CashPlans(form, eligible, units), ~self.ceiling.defaulted, most, stake)
+        self.value = 0.0
+        self.has_greedy = form.layers == 1 and not units.size and self.terms.are_among(threat_greedy.COVERS)
+        self.beats_greedy = not self.has_greedy
+        self._everybody_saved = self.plans.need(self.plans.highest)
+        self.offer(self.plans.shaved(self._everybody_saved, self.budget))
+
+    def portfolio(self) -> list[Phase]:
+        """The plans that every bailout starts from."""
+        is_single = self.form.layers == 1
+        return [
+            Phase("building up", self._build_up, 0.15 if is_single else 0.08),
+            Phase("cutting down", self._cut_down, 0.5 if is_single else 0.1),
+            Phase("planning for padded shocks", self._pad, 0.3, not is_single),
+            Phase("planning without rounding", self._round, 0.3, self.plans.units.size > 0),
+            Phase("spending the rest", self._spend_the_rest, 0.05),
+        ]
+
+    def phases(self) -> list[Phase]:
+        form, terms = self.form, self.terms
+        fits_solver = form.before.defaults < TOO_MANY_DEFAULTS
+        if form.layers > 1:
+            fits_solver = form.before.network.size <= PROGRAM_COPIES or form.objective.worst
+        is_solvable = self.has_program and fits_solver
+        has_bound = terms.are_among(bounds.COVERS) and form.parts is None
+        has_sales = fixed_prices.applies_to(terms)
+        greedy_share = 1.0 if self.is_linear else 0.2
+        return [
+            Phase("solving", self._solve, 0.8, self.is_linear or self.is_small),
+            Phase("greedy", self._greedy, greedy_share, not self.beats_greedy, threat_greedy.LEAST_SECONDS),
+            *self.portfolio(),
+            Phase("planning at fixed prices", self._replan, 0.25, has_sales),
+            Phase("bounding", self._bound, 0.15 if is_solvable else 0.5, has_bound),
+            Phase("annealing", self._anneal, 0.3 if is_solvable else 0.55 if has_sales else 0.9),
+            Phase("moves by clearing", self._move_by_clearing, 0.3, not self.has_program and form.layers == 1),
+            Phase("spending the rest", self._spend_the_rest, 0.05),
+            Phase("bounding at fixed prices", self._bound_at_fixed_prices, 0.9, has_sales),
+            Phase("solving", self._solve, 0.97, is_solvable and not self.is_linear),
+        ]
+
+    def run(self, deadline: Deadline) -> None:
+        run_phases(self, self.phases(), deadline)
+        with suppress(NotConverged):
+            self._trim(deadline.at_least(TRIMMING_SECONDS))
+
+    def _evaluate(self, plan: Floats) -> float:
+        return self.form.gain(self.form.after(plan)) if self.plans.units.within(plan, self.budget) else -np.inf
+
+    # Construction and local search.
+
+    @cached_property
+    def _annealing(self) -> CashAnnealing:
+        kind = Supports if self.form.layers == 1 else Amounts
+        return CashAnnealing(
+            kind(self.plans) if self.terms.are_among(kind.COVERS) else ByClearing(self.plans), self.budget
+        )
+
+    def _with_greedy(self, cash: Floats, deadline: Deadline) -> bool:
+        """Offer the plan, with what it leaves of the budget placed greedily. False if that was cut short."""
+        form = self.form
+        state = clear_under(form.before.network.injected(form.by_copy(cash)), self.terms)
+        placed = threat_greedy.place_by_threat(state, self.budget - cash.sum(), self.plans.highest > 0, deadline)
+        self.offer(self.plans.repaired(cash + form.most_by_bank(placed.cash, len(cash)), self.budget))
+        return not placed.cut_short
+
+    def _greedy(self, deadline: Deadline) -> None:
+        self.beats_greedy = self._with_greedy(self.plans.nothing, deadline)
+
+    def _offer_all(self, plans: Iterable[Floats], deadline: Deadline) -> None:
+        """The last of a heuristic's plans is also tried with the rest of the budget placed greedily."""
+        last = None
+        for last in plans:
+            self.offer(last)
+            if self.proven:
+                return
+        if last is not None and self.has_greedy and not deadline.passed:
+            self._with_greedy(last, deadline)
+
+    def _start_from(self, cash: Floats, deadline: Deadline, price: float | None = None) -> None:
+        """`cash` need not fit the budget or the units."""
+        self.offer(cash := self.plans.units.up(cash))
+        if not deadline.passed and not self.proven:
+            self._offer_all(self._annealing.repaired(cash, deadline, price), deadline)
+
+    def _build_up(self, deadline: Deadline) -> None:
+        self._offer_all(self._annealing.built_up(deadline), deadline)
+
+    def _cut_down(self, deadline: Deadline) -> None:
+        self._offer_all(self._annealing.cut_down(self._everybody_saved, deadline), deadline)
+
+    def _simpler(
+        self, instance: Instance, budget: float, units: Units, deadline: Deadline, *, in_full: bool
+    ) -> "BailoutSearch":
+        """A search on a simpler problem: `in_full`, or its portfolio alone."""
+        with watching(silence()):
+            search = BailoutSearch(instance, budget, self.plans.eligible, units)
+            run_phases(search, search.phases() if in_full else search.portfolio(), deadline)
+        self.crashes += search.crashes
+        return search
+
+    def _pad(self, deadline: Deadline) -> None:
+        for done, padded in enumerate(self.instance.paddings()):
+            if deadline.passed or self.proven:
+                return
+            own = deadline.share(1 / (len(PADDINGS) - done))
+            search = self._simpler(padded, self.budget, self.plans.units, own.share(START_SHARE), in_full=False)
+            self._start_from(search.best, own)
+
+    def _round(self, deadline: Deadline) -> None:
+        """Any amounts give a bound. Their plan, once rounded up, shows how much less to plan for."""
+        budget = self.budget
+        for in_full in (True, False):
+            search = self._simpler(self.instance, budget, ANY_AMOUNTS, deadline.share(START_SHARE), in_full=in_full)
+            if in_full:
+                self.tighten(search.value if search.proven else search.bound)
+            self._start_from(search.best, deadline.share(START_SHARE))
+            excess = self.plans.units.up(search.best).sum() - self.budget
+            if self.proven or deadline.passed or not 0 < excess < budget:
+                return
+            budget -= excess
+
+    def _spend_the_rest(self, deadline: Deadline) -> None:
+        """Try all that the incumbent leaves of the budget, and then the whole budget, on one bank."""
+        plans = self.plans
+        for plan in (self.best, plans.nothing) if self.best.any() else (plans.nothing,):
+            left = float(plans.units.down(self.budget - plan.sum()))
+            state = self.form.after(plan)
+            at_stake = plans.network.owed * (state.defaulted | (state.sold_share > 0)) * (plans.highest > 0)
+            at_stake = self.form.most_by_bank(
+                at_stake * np.where(state.lack > left, left, state.lack + left), len(plan)
+            )
+            for bank in np.argsort(-at_stake, kind="stable")[: min(RECIPIENTS, np.count_nonzero(at_stake))]:
+                if deadline.passed or self.proven:
+                    return
+                more = left * (np.arange(len(plan)) == bank)
+                self.offer(plans.shaved(plans.units.nearest(plan + more), self.budget))
+
+    def _anneal(self, deadline: Deadline, annealing: CashAnnealing | None = None) -> None:
+        annealing = annealing or self._annealing
+        for sweeps in annealing.neighbourhood.pace.rounds:
+            if self.proven or deadline.passed:
+                return
+            self._offer_all(annealing.annealed(self.best, sweeps, deadline), deadline)
+            if np.count_nonzero(self.plans.highest) < sweeps:
+                return
+
+    def _move_by_clearing(self, deadline: Deadline) -> None:
+        annealing = CashAnnealing(ByClearing(self.plans), self.budget)
+        self.offer_each(annealing.repaired(self.best, deadline, self._annealing.price))
+        self.offer_each(annealing.cut_down(self._everybody_saved, deadline))
+        self._anneal(deadline, annealing)
+
+    def _replan(self, deadline: Deadline) -> None:
+        """Cash only raises prices, so a plan for those without any does at least what it was planned to."""
+        for done in range(REPLANNINGS):
+            own = deadline.share(1 / (REPLANNINGS - done))
+            instance = fixed_prices.at_prices(self.instance, self.form.after(self.best).price_fall)
+            value = self.value
+            search = self._simpler(instance, self.budget, self.plans.units, own.share(START_SHARE), in_full=True)
+            self._start_from(search.best, own)
+            if self.value <= value or self.proven or deadline.passed:
+                return
+
+    def _trim(self, deadline: Deadline) -> None:
+        """Take back the cash that buys nothing."""
+        if not self.best.any():
+            return
+        if may_fail_harmlessly(self.terms) or self.terms.declared is not None:
+            self.reduce_to(self.plans.to_pay_in_full(self.form.after(self.best), self.form.before.defaulted), deadline)
+        self.take_if_no_worse(self.plans.trimmed(self.best), allowance=1.0)
+        if not self.has_program:
+            state = self.form.after(self.best)
+            self.reduce_to(self.plans.need_in(state, ~state.defaulted), deadline)
+            self.reduce_to(self.plans.nothing, deadline)
+
+    # Bounds.
+
+    def _bound(self, deadline: Deadline) -> None:
+        """Lower the Lagrangian bound, and repair what its subproblems choose."""
+        form, plans = self.form, self.plans
+        relaxation = bounds.CashRelaxation(form, self.ceiling, plans.eligible, self.budget, plans.units)
+        weights = form.objective.soft_weights(form.after(self.best).paid - form.before.paid)
+        guides = list(GUIDES if form.layers > 1 else GUIDES[-1:])
+        for iterate in relaxation.iterates(weights, SUBGRADIENT_STEPS, deadline.share(1 - GUIDE_SHARE)):
+            self.tighten(iterate.bound)
+            if self.proven:
+                return
+            if guides and iterate.done >= guides[0]:
+                guides = [later for later in guides if later > iterate.done]
+                own = deadline.share(GUIDE_SHARE * 2) if guides else deadline
+                self._start_from(iterate.cash, own, iterate.cash_price)
+
+    def _bound_at_fixed_prices(self, deadline: Deadline) -> None:
+        """No plan keeps prices higher than the ceiling does."""
+        instance = fixed_prices.at_prices(self.instance, self.ceiling.price_fall)
+        search = self._simpler(instance, self.budget, self.plans.units, deadline, in_full=True)
+        self.offer(search.best)
+        self.tighten(search.form.objective.start + max(search.bound, search.value) - self.form.objective.start)
+
+    # The program.
+
+    def build_program(self) -> Program:
+        objective = self.form.objective
+        gains = objective.by_layer(self.form.after(self.best).paid - self.form.before.paid)
+        formulation = self.formulate(self.budget, hardness=-(objective.lead + gains))
+        program, size = formulation.program, len(formulation.rise)
+        program.rows(self.budget, formulation.spending)
+        rises = Sum(np.arange(size), formulation.rise, formulation.unit)
+        self._floor = self.value
+        self._surplus = formulation.form.objective.maximise(program, rises, np.zeros(size), self._floor, self.bound)
+        return program
+
+    def branch(self, deadline: Deadline) -> None:
+        """Fix in the program whether the banks on which most hangs are saved, as far as that can be proven."""
+        program, before = self.formulation.program, self.formulation.before
+        unpaid = before.network.owed - before.paid
+        decided = branch_on_largest(program, self.formulation.solvent, unpaid, self.value, deadline)
+        self.tighten(decided.bound)
+        program.fix(decided.fixed)
+        self.has_cuts |= bool(decided.fixed)
+
+    def _solve(self, deadline: Deadline) -> None:
+        program = self.build_program()
+        if not self.terms.is_plain and not program.is_small and self.form.layers == 1:
+            self.branch(deadline.share(BRANCHING_SHARE))
+        self.prove(program, deadline)
+
+    def encode(self, plan: Floats) -> Floats:
+        values = super().encode(plan)
+        if len(self._surplus):
+            values[self._surplus] = self.evaluate(plan) - self._floor
+        return values
+
+    def decode(self, values: Floats) -> Floats:
+        formulation, plans, before = self.formulation, self.plans, self.form.before
+        if (parts := self.form.parts) is not None:
+            paid = before.paid + values[formulation.rise] * formulation.unit
+            paid_parts = np.floor(paid * parts / np.maximum(before.network.owed, 1.0) + WHOLE_ENOUGH)
+            return plans.repaired(plans.afford(np.where(before.defaulted, paid_parts / parts, 1.0)), self.budget)
+        solvent, cash = self.solvent_in(values), formulation.cash_in(values)
+        factor = 1.0
+        for _ in range(REPAIRS):  # the solver's rounding comes out of cash that no bank's solvency rests on
+            plan, is_spare = self.as_meant(solvent, cash, factor)
+            if plans.units.within(plan, self.budget) or not plan[is_spare].any():
+                break
+            factor *= np.clip(1 - OVER_REPAIR * (plan.sum() - self.budget) / plan[is_spare].sum(), 0.0, BELOW_ONE)
+        return plans.repaired(plan, self.budget)
+
+    def exclude(self, program: Program, values: Floats) -> bool:
+        is_simple = self.form.layers == 1 and self.form.parts is None and not self.plans.units.size
+        if not is_simple or self.formulation.linear or self.terms.funding_loss is not None:
+            return False
+        # A unit given to a bank that stays in default leaves the defaulting banks as one unit at most.
+        # So if paying the solvent banks directly is over budget, no plan makes just these solvent.
+        # A funding loss spoils that: cash must fill the hole that it leaves, and receipts need not.
+        solvent = self.solvent_in(values)
+        if self.plans.need(solvent).sum() <= self.budget or not self.plans.highest[solvent].all():
+            return False
+        program.forbid(self.formulation.solvent, solvent)
+        return True

@@ -1,0 +1,187 @@
+"""The search for the least cash that makes given banks solvent. A plan's value is minus its cash."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from bagehot.analytics.clearing import Clearing
+from bagehot.analytics.kernels.cash_moves import CashWeights, Tally
+from bagehot.analytics.network import Floats, Mask
+from bagehot.analytics.optimization.heuristics.cash_neighbourhoods import ByClearing, Supports
+from bagehot.analytics.optimization.reductions import fixed_prices
+from bagehot.analytics.optimization.reductions.extensive_form import ExtensiveForm, Instance
+from bagehot.analytics.optimization.reductions.presolve import can_help
+from bagehot.analytics.optimization.reductions.support import CashPlans
+from bagehot.analytics.optimization.searches.cash import CashSearch
+from bagehot.analytics.optimization.searches.phases import TRIMMING_SECONDS, Phase, run_phases
+from bagehot.analytics.optimization.units import ANY_AMOUNTS, Units
+from bagehot.analytics.progress import Deadline, silence, watching
+from bagehot.analytics.solvency import ample
+from bagehot.errors import NotConverged
+
+MARGINS = (0.0, 1e-12, 1e-10, 1e-8)  # added to the solver's cash, which may leave a target a hair short
+TEMPERATURES = np.linspace(0.3, 0, 20)
+CASH_ALONE = CashWeights(gain=0.0, cash=1.0)
+ROOM = 1 + 1e-9  # the program's budget over the incumbent's cash, so that rounding does not rule that plan out
+HALVINGS = 30
+START_SHARE = 0.3  # of what is left of a phase's time, for one of its simpler searches
+
+
+class RescueSearch(CashSearch):
+    """`targets` are banks of the whole network."""
+
+    def __init__(self, instance: Instance, targets: Mask, eligible: Mask, units: Units = ANY_AMOUNTS) -> None:
+        def matter(whole: Clearing) -> Mask:
+            return can_help(whole.network, whole.terms, targets & whole.defaulted, whole.defaulted)
+
+        plans = CashPlans(form := ExtensiveForm.of(instance, matter), eligible, units)
+        super().__init__(instance, plans, form.before.defaulted, bound=0.0, stake=0.0)
+        self.targets = targets
+        self._required = form.by_copy(targets)
+        # No plan does more for a target than saving every bank that may have cash.
+        at_best = plans.supported(plans.highest)
+        if at_best.defaulted[self._required].any():
+            self.bound = -np.inf
+            return
+        self.tighten(-plans.need_in(at_best, self._required).sum())
+        self.offer(plans.nothing)
+        self.offer(plans.need_in(at_best, plans.highest))
+        with suppress(NotConverged):
+            self.offer(plans.need(self._required))
+        if self.value == -np.inf:
+            self.offer(units.up(form.most_by_bank(ample(plans.network, self.terms), len(eligible)) * eligible))
+
+    def portfolio(self) -> list[Phase]:
+        """The plans that every rescue starts from."""
+        return [
+            Phase("building up", lambda deadline: self._descend(self._required, deadline), 0.15),
+            Phase("cutting down", lambda deadline: self._descend(self.plans.highest, deadline), 0.2),
+            Phase("planning for padded shocks", self._pad, 0.3, self.form.layers > 1),
+            Phase("planning without rounding", self._round, 0.2, self.plans.units.size > 0),
+        ]
+
+    def phases(self) -> list[Phase]:
+        has_sales = fixed_prices.applies_to(self.terms)
+        return [
+            Phase("solving", self._solve, 0.8, self.is_small),
+            *self.portfolio(),
+            Phase("planning at fixed prices", self._replan, 0.2, has_sales),
+            Phase("moves by clearing", self._move_by_clearing, 0.4, not self.has_program),
+            Phase("bisecting each injection", self._bisect_injections, 0.3, not self.has_program),
+            Phase("bounding by bisection", self._bound_by_bisection, 0.3, not self.has_program),
+            Phase("bounding at fixed prices", self._bound_at_fixed_prices, 0.9, has_sales),
+            Phase("solving", self._solve, 0.95, self.has_program),
+        ]
+
+    def run(self, deadline: Deadline) -> None:
+        run_phases(self, self.phases(), deadline)
+        if self.value > -np.inf:
+            with suppress(NotConverged):
+                self.offer(self.plans.trimmed(self.best))
+            self.reduce_to(self.best * self.targets, deadline.at_least(TRIMMING_SECONDS))
+
+    def _saves(self, cash: Floats) -> bool:
+        return not self.form.after(cash).defaulted[self._required].any()
+
+    def _evaluate(self, plan: Floats) -> float:
+        return -float(plan.sum()) if self._saves(plan) else -np.inf
+
+    # Construction and local search.
+
+    def _descend(self, levels: np.ndarray, deadline: Deadline, *, by_clearing: bool = False) -> None:
+        """Anneal from these levels where moves are cheap, and otherwise descend until no move saves cash."""
+        is_incremental = not by_clearing and self.form.layers == 1 and self.terms.are_among(Supports.COVERS)
+        neighbourhood = (Supports if is_incremental else ByClearing)(self.plans, self._required)
+        neighbourhood.reset(levels)
+        for temperature in TEMPERATURES:
+            spent = neighbourhood.sweep(CASH_ALONE, Tally(), deadline, temperature * is_incremental).spent
+            if is_incremental and self.terms.has_sales:
+                neighbourhood.reset(neighbourhood.point)
+                self.offer(neighbourhood.cash)
+            if deadline.passed or (not is_incremental and spent == 0):
+                break
+        self.offer(self.plans.need(neighbourhood.point))
+
+    def _move_by_clearing(self, deadline: Deadline) -> None:
+        plans = self.plans
+        for levels in (plans.levels_in(self.form.after(self.best)), plans.highest, self._required):
+            if not deadline.passed and not self.proven:
+                self._descend(levels, deadline, by_clearing=True)
+
+    def _simpler(self, instance: Instance, units: Units, deadline: Deadline, *, in_full: bool) -> "RescueSearch":
+        """A search on a simpler problem: `in_full`, or its portfolio alone. Its plan is then topped up and offered."""
+        with watching(silence()):
+            search = RescueSearch(instance, self.targets, self.plans.eligible, units)
+            run_phases(search, search.phases() if in_full else search.portfolio(), deadline)
+        self.crashes += search.crashes
+        self.offer(cash := self.plans.units.up(search.best))
+        self.offer(self.plans.fund(self._required, cash * ~self.targets))
+        return search
+
+    def _pad(self, deadline: Deadline) -> None:
+        for padded in self.instance.paddings(with_hardest=True):
+            if deadline.passed or self.proven:
+                return
+            self._simpler(padded, self.plans.units, deadline.share(START_SHARE), in_full=False)
+
+    def _round(self, deadline: Deadline) -> None:
+        search = self._simpler(self.instance, ANY_AMOUNTS, deadline, in_full=True)
+        self.tighten(max(search.bound, search.value))
+
+    def _replan(self, deadline: Deadline) -> None:
+        """For the prices without any cash, and then for those that the incumbent brings about."""
+        for state in (self.form.before, self.form.after(self.best)):
+            instance = fixed_prices.at_prices(self.instance, state.price_fall)
+            self._simpler(instance, self.plans.units, deadline.share(1 / 2), in_full=True)
+
+    def _bisect_injections(self, deadline: Deadline) -> None:
+        """A little less than a level of support may still keep a spiral from starting."""
+        for bank in np.argsort(-self.best)[: np.count_nonzero(self.best)]:
+            too_little = 0.0
+            for _ in range(HALVINGS):
+                if deadline.passed or self.proven:
+                    return
+                plan = self.best.copy()
+                plan[bank] = self.plans.units.down((too_little + plan[bank]) / 2)
+                if plan[bank] <= too_little:
+                    break
+                self.offer(plan)
+                too_little = too_little if self.best is plan else plan[bank]
+
+    # Bounds.
+
+    def _bound_by_bisection(self, deadline: Deadline) -> None:
+        """An amount is too little in all if it is too little for each bank to get. A probe that fails ends this."""
+        too_little, enough = 0.0, -self.value
+        for _ in range(HALVINGS):
+            if self.proven or deadline.passed:
+                return
+            amount = (too_little + enough) / 2
+            if self._saves(np.where(self.plans.eligible, amount, 0.0)):
+                enough = amount
+            else:
+                too_little = amount
+                self.tighten(-float(self.plans.units.up(amount)))
+
+    def _bound_at_fixed_prices(self, deadline: Deadline) -> None:
+        """No better plan gives any bank more than the incumbent gives in all."""
+        ceiling = self.form.after(np.where(self.plans.eligible, -self.value, 0.0))
+        instance = fixed_prices.at_prices(self.instance, ceiling.price_fall)
+        if (search := self._simpler(instance, self.plans.units, deadline, in_full=True)).value > -np.inf:
+            self.tighten(max(search.bound, search.value))
+
+    # The program.
+
+    def _solve(self, deadline: Deadline) -> None:
+        budget = -self.value * ROOM
+        formulation = self.formulate(budget, self.form.objective.by_layer(self.form.before.lack * self._required))
+        program, spending = formulation.program, formulation.spending
+        if self.form.layers == 1 and not self.plans.units.size:
+            program.rows(budget, spending)
+        program.objective[np.asarray(spending.columns)] = -np.asarray(spending.factors)
+        formulation.require_solvent(formulation.form.by_copy(self.targets) & formulation.before.defaulted)
+        self.prove(program, deadline)
+
+    def decode(self, values: Floats) -> Floats:
+        solvent, cash = self.solvent_in(values) | self._required, self.formulation.cash_in(values)
+        return max((self.as_meant(solvent, cash, 1 + margin)[0] for margin in MARGINS), key=self.evaluate)

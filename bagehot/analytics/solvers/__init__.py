@@ -1,1 +1,0 @@
-"""What the methods search with: the search frame, programs, local search and bounds."""
