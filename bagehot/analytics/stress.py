@@ -112,7 +112,7 @@ def _after_failure(before: Clearing, bank: int) -> Clearing:
         return clear_under(network, replace(terms, declared=terms.doomed | (np.arange(network.size) == bank)))
     assets = network.external_assets.copy()
     assets[bank] = 0.0
-    return clear_under(network.reduced_to(assets) if terms.has_sales else network.with_assets(assets), terms)
+    return clear_under(network.with_assets(assets), terms)  # its holdings stay, so that their sale counts
 
 
 def fail_each(before: Clearing, banks: Indices) -> Harm:
