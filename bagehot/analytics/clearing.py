@@ -16,7 +16,6 @@ from bagehot.analytics.stalls import settle_fully
 from bagehot.analytics.stated_terms import MoreTerms, Stated, terms_for
 from bagehot.analytics.terms import ByBank, Terms
 
-LARGE = 20_000  # banks, from which the cost is waiting for memory
 FEW_MOVE = 0.01  # of the banks; once no more move in a sweep, a queue is quicker
 SENIOR_MARGIN = 0.01  # of its claims: seniority makes cascades long, so a guess counts in any bank this near failing
 
@@ -164,7 +163,7 @@ def _paid_in_full(network: Network) -> State:
 
 
 def _settle(network: Network, terms: Terms, by_wave: bool) -> _Settled:
-    large = network.size > LARGE
+    large = network.size > compact.LARGE
     if large and (straight := chains.straightened(network.debts)):
         settled = _push_and_solve(
             _renumbered(network, straight), terms.of_banks(straight.order), by_wave, guess_first=False
@@ -224,7 +223,7 @@ def _settle_likely_defaults(network: Network, terms: Terms, state: State) -> boo
 
 def _number_waves(network: Network, terms: Terms, defaulted: Mask) -> Indices:
     """Only the banks that fail in the end take part, so a large network's are settled apart."""
-    if network.size > LARGE:
+    if network.size > compact.LARGE:
         banks = np.flatnonzero(defaulted)
         inner = _settle_among(network, terms, banks, by_wave=True)
         if inner.at_rest:

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from bagehot.analytics.holdings import required
-from bagehot.analytics.kernels import dust, sales, sums
-from bagehot.analytics.kernels.cascade import NO_FUNDING, State
+from bagehot.analytics.kernels import compact, dust, sales, sums
+from bagehot.analytics.kernels.cascade import NO_FUNDING, PATIENCE, State, set_rates
 from bagehot.analytics.kernels.rule import MINIMUM
 from bagehot.analytics.network import Floats, Indices, Network
 from bagehot.analytics.progress import checkpoint
@@ -16,6 +16,7 @@ from bagehot.analytics.terms import Terms
 from bagehot.errors import NotConverged
 
 MOST_CREEPING = 1_000  # rounds of sweeps in a row, in which prices fall and no further bank fails
+FIRST_SWEEPS = 3  # through a large network, before the active banks are guessed
 
 
 class Spiral:
@@ -27,13 +28,43 @@ class Spiral:
         self._terms = terms
         self._state = state
         self._impact = terms.market.impact
-        holdings = required(network.holdings, "--markets")
+        self._holdings = holdings = required(network.holdings, "--markets")
         self._held = holdings.held
         self.fall = np.zeros(len(holdings.assets))
         self._sales = sales.Sales(np.zeros(network.size), np.zeros(len(self.fall)), self.fall)
 
     def _assets_left(self) -> Floats:
         return assets_left(self._network, self._terms, self._state.wave > 0, self.fall)
+
+    def _iterate(self, assets: Floats, rules: Floats, sweeps: int) -> sales.Progress:
+        return sales.iterate(
+            self._network.debts, self._held, assets, rules, self._impact, self._state, self._sales, sweeps
+        )
+
+    def _settle_active_banks(self) -> None:
+        """Go on with a compact copy of the banks that can still change, which fits the processor's cache.
+
+        The others keep their state meanwhile, so this stays above the greatest solution.
+        """
+        debts, rules, state, sold = self._network.debts, self._terms.rules, self._state, self._sales
+        self._iterate(net_assets(self._network, self._terms, state.wave > 0), rules, FIRST_SWEEPS)
+        assets = net_assets(self._network, self._terms, state.wave > 0)
+        banks = sales.likely_active(debts, self._held, assets, rules, self._impact.leverage_limit, state, sold)
+        if not len(banks):
+            return
+        rows = self._holdings.matrix[banks]
+        held = sales.Held(
+            rows.indptr.astype(np.int64), rows.indices.astype(np.int32), rows.data, self._held.total[banks]
+        )
+        inner = State(*(values.take(banks, axis=0) for values in state))
+        inner_sales = sold._replace(share=sold.share[banks])
+        inner_rules = self._terms.of_banks(banks).rules
+        sales.iterate(
+            compact.among(debts, banks), held, assets[banks], inner_rules, self._impact, inner, inner_sales, PATIENCE
+        )
+        set_rates(debts, state, banks, inner.rate)
+        state.wave[banks] = inner.wave
+        sold.share[banks] = inner_sales.share
 
     def _come_to_rest(self, rules: Floats) -> None:
         network, state = self._network, self._state
@@ -44,7 +75,7 @@ class Spiral:
             checkpoint()
             defaults = np.count_nonzero(state.wave)
             assets = net_assets(network, self._terms, state.wave > 0)
-            progress = sales.iterate(network.debts, self._held, assets, rules, self._impact, state, self._sales)
+            progress = self._iterate(assets, rules, PATIENCE)
             more_failed = np.count_nonzero(state.wave) > defaults
             funding_is_charged = self._terms.funding_loss is None or not more_failed
             if progress.rates_rest and progress.prices_rest and funding_is_charged:
@@ -62,6 +93,8 @@ class Spiral:
         )
 
     def settle(self) -> None:
+        if self._network.size > compact.LARGE:
+            self._settle_active_banks()
         self._come_to_rest(self._terms.rules)
         dust.remove_dust(self._network.debts, self._assets_left(), self._terms.rules, self._state)
 

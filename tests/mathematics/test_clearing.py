@@ -45,7 +45,7 @@ def test_a_large_network_agrees_with_plain_iteration_in_any_row_order(costs):
 def test_the_path_for_large_networks_gives_the_same_clearing(costs, monkeypatch):
     network = bagehot.generate(3000, seed=3)
     expected = bagehot.clear(network, costs, costs)
-    monkeypatch.setattr("bagehot.analytics.clearing.LARGE", 0)
+    monkeypatch.setattr("bagehot.analytics.kernels.compact.LARGE", 0)
     state = bagehot.clear(network, costs, costs)
     assert state.recovery_rate == approx(expected.recovery_rate, rel=1e-12)
     assert (state.defaulted == expected.defaulted).all()
@@ -53,7 +53,7 @@ def test_the_path_for_large_networks_gives_the_same_clearing(costs, monkeypatch)
 
 @given(models(banks=6, debts=12))
 def test_the_path_for_large_networks_agrees_with_brute_force(model):
-    with mock.patch("bagehot.analytics.clearing.LARGE", 0):
+    with mock.patch("bagehot.analytics.kernels.compact.LARGE", 0):
         state, rate = bagehot.clear(model.network(), *model.costs), model.greatest_by_trial()
     assert state.recovery_rate == approx(list(map(float, rate)), rel=1e-11, abs=1e-20)
     assert set(np.flatnonzero(state.defaulted)) == model.short(rate)
@@ -68,7 +68,7 @@ def test_renumbering_long_chains_changes_no_result(seed, monkeypatch):
     network = Network.from_debts(borrower, lender, amount, *random.uniform(0, 0.1, (2, size)))
     expected = bagehot.clear(network, costs, costs)
     waves = expected.wave
-    monkeypatch.setattr("bagehot.analytics.clearing.LARGE", 0)
+    monkeypatch.setattr("bagehot.analytics.kernels.compact.LARGE", 0)
     state = bagehot.clear(network, costs, costs)
     assert chains.straightened(network) and state.defaults > size / 2
     assert state.recovery_rate == approx(expected.recovery_rate, rel=1e-10)

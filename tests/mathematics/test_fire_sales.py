@@ -93,6 +93,21 @@ def test_against_plain_iteration(first):
         assert (state.paid, state.price_fall) == (approx(paid, rel=1e-9), approx(fall, rel=1e-9))
 
 
+def test_a_compact_copy_of_the_active_banks_gives_the_same(monkeypatch):
+    monkeypatch.setattr("bagehot.analytics.kernels.compact.LARGE", 0)
+    monkeypatch.setattr("bagehot.analytics.fire_sales.FIRST_SWEEPS", 1)  # so that the guess misses some banks
+    for plain in map(draw, range(60)):
+        paid, _, fall = plain.clear()
+        state = bagehot.clear(plain.network(), **plain.options)
+        assert (state.paid, state.price_fall) == (approx(paid, rel=1e-9), approx(fall, rel=1e-9))
+
+
+def test_each_bank_that_fails_sells_its_holdings():
+    network = Network.from_debts([], [], [], [100, 100], [95, 95], names="ab").with_holdings([0, 1], "xx", [100, 100])
+    banks = bagehot.run("stress", network, each_bank=True, markets={"x": {"depth": 1000}}).banks
+    assert banks.select("defaults_caused", "loss_caused").rows() == [(1, approx(20))] * 2
+
+
 def test_a_slowly_leaking_cycle_is_solved_with_its_sales():
     network = Network.from_debts([0, 1], [1, 0], [1e6, 1e6], [0.5, 0], [1, 0]).with_holdings([0], ["x"], [0.5])
     state = bagehot.clear(network, markets={"x": {"depth": 1}})

@@ -1,4 +1,4 @@
-"""Each bank's best choice of cash when receipts and cash have prices. `optimization/bounds/cash.py` has the argument."""
+"""Each bank's best choice of cash when receipts and cash have prices. See `optimization/bounds/cash.py`."""
 
 from typing import NamedTuple
 

@@ -7,6 +7,7 @@ from bagehot.analytics.kernels.cascade import PATIENCE, Debts
 from bagehot.analytics.kernels.compiler import compiled_if_busy
 from bagehot.analytics.kernels.rule import rate_in_default, rule_of
 
+LARGE = 20_000  # banks, from which the cost is waiting for memory
 ROUGH = 3e-3  # the guess ignores rates that would fall by less than this
 QUIET = 30  # and ends once fewer than one bank in this many moves
 

@@ -22,7 +22,7 @@ from bagehot.analytics.kernels.incremental import (
     touch,
 )
 
-# The random numbers of one move: its kind, two more debts, where to go on from, its acceptance, and the layer that it examines.
+# The random numbers of one move: its kind, two more debts, where to go on from, its acceptance, and its layer.
 DRAWS = 6
 KIND, SECOND, THIRD, ONWARD, ACCEPTANCE, LAYER = range(DRAWS)
 

@@ -1,4 +1,4 @@
-"""The outcomes that each bank would choose for its debts and claims. `optimization/bounds/forgiveness.py` has the argument."""
+"""The outcomes that each bank would choose for its debts and claims. See `optimization/bounds/forgiveness.py`."""
 
 from typing import Any, NamedTuple
 
@@ -216,7 +216,7 @@ def _borne(claims: Array, outcome: Array, loss_cost: float) -> float:
 
 @compiled
 def solve(data: Data, prices: Prices, weights: Weights, as_heuristic: bool, choices: Choices, surplus: Prices) -> None:
-    """Fill in each bank's best `choices`, and the `surplus` that they leave. See `cheapest_cover` for `as_heuristic`."""
+    """Fill in each bank's best `choices`, and the `surplus` they leave. See `cheapest_cover` for `as_heuristic`."""
     first_debt, lender, amount, owed, _ = data.debts
     first_claim = data.first_claim
     of_borrower = choices.of_borrower

@@ -5,13 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from bagehot.analytics.kernels.arrays import Array
-from bagehot.analytics.kernels.cascade import PATIENCE, SETTLED, Debts, State, pass_on
+from bagehot.analytics.kernels.cascade import SETTLED, Debts, State, pass_on
 from bagehot.analytics.kernels.compiler import compiled_if_busy
-from bagehot.analytics.kernels.rule import SOLVENCY_TOLERANCE, fails, rate_in_default, rule_of
+from bagehot.analytics.kernels.rule import SOLVENCY_TOLERANCE, Rule, fails, rate_in_default, rule_of
 from bagehot.analytics.kernels.sums import total_of
 
 REPRICINGS = 32  # in a sweep, so that later banks see what earlier ones have sold
 PRICE_SETTLED = 1e-13  # a price fall that would grow by less than this share of itself is at rest
+FURTHER_FALL = 1.05  # a guess at who is active allows for this factor on the steepest fall,
+FURTHER_LOSS = 0.998  # and for this on receipts
 
 
 class Held(NamedTuple):
@@ -68,6 +70,27 @@ def share_to_sell(assets: float, owed: float, worth: float, limit: float) -> flo
 
 
 @compiled_if_busy
+def _may_change(rule: Rule, external: float, received: float, owed: float, share: float, limit: float) -> bool:
+    """Whether a solvent bank that sells this `share` would fail or sell more, on these books."""
+    external = max(external, 0.0)
+    may_sell = share < 1.0 and excess_assets(external + received, owed, limit) > 0.0
+    return may_sell or fails(rule, external, received, owed)
+
+
+@compiled_if_busy
+def likely_active(
+    debts: Debts, held: Held, assets: Array, rules: Array, limit: float, state: State, sales: Sales
+) -> Array:
+    """A guess at the banks whose state can still change. No result depends on it."""
+    steepest = sales.fall.max() * FURTHER_FALL
+    is_active = state.wave > 0
+    for i in range(len(assets)):
+        external, income = assets[i] - steepest * held.total[i], total_of(state.received, i) * FURTHER_LOSS
+        is_active[i] |= _may_change(rule_of(rules, i), external, income, debts.owed[i], sales.share[i], limit)
+    return np.flatnonzero(is_active)
+
+
+@compiled_if_busy
 def _sweep(
     debts: Debts,
     held: Held,
@@ -89,11 +112,8 @@ def _sweep(
     for i in range(start, stop):
         rule = rule_of(rules, i)
         income = total_of(received, i)
-        if wave[i] == 0:
-            at_worst = max(assets[i] - steepest * total[i], 0.0)
-            may_sell = share[i] < 1.0 and excess_assets(at_worst + income, owed[i], limit) > 0.0
-            if not may_sell and not fails(rule, at_worst, income, owed[i]):
-                continue
+        if wave[i] == 0 and not _may_change(rule, assets[i] - steepest * total[i], income, owed[i], share[i], limit):
+            continue
         loss = 0.0
         for k in range(first[i], first[i + 1]):
             loss += holding[k] * fall[asset[k]]
@@ -131,13 +151,13 @@ def _reprice(impact: Impact, sales: Sales) -> bool:
 
 @compiled_if_busy
 def iterate(
-    debts: Debts, held: Held, assets: Array, rules: Array, impact: Impact, state: State, sales: Sales
+    debts: Debts, held: Held, assets: Array, rules: Array, impact: Impact, state: State, sales: Sales, sweeps: int
 ) -> Progress:
-    """Sweep and reprice in turn, until both rest or patience ends. `assets` are before any price fall."""
+    """Sweep and reprice in turn, until both rest or the `sweeps` are made. `assets` are before any price fall."""
     rates_rest = prices_rest = prices_moved = False
     size = len(assets)
     block = max(size // REPRICINGS, len(sales.fall))
-    for _ in range(PATIENCE):
+    for _ in range(sweeps):
         rates_rest = prices_rest = True
         for start in range(0, size, block):
             if _sweep(debts, held, assets, rules, impact.leverage_limit, state, sales, start, min(start + block, size)):
