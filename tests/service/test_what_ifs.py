@@ -1,13 +1,17 @@
 """Further jobs under one label: writing only what changed, and `--write`."""
 
 import warnings
+from collections import Counter
+from contextlib import closing
+from functools import partial
 
 import pytest
 
 import bagehot
 from bagehot import InputError
-from bagehot.queries import labels, networks, pull, write_back
-from bagehot.queries.changes import changed_rows
+from bagehot.queries import pull, write_back
+from bagehot.workers.broker import Broker
+from bagehot.workers.runner import Runner
 from tests.service.conftest import graph_columns, result_columns
 
 NETWORK = bagehot.generate(80, debts_per_bank=3)
@@ -51,26 +55,34 @@ def test_the_same_job_again_mends_whatever_is_wrong_on_the_graph(client, stored,
 
 
 def test_only_what_changed_is_sent(client, stored, monkeypatch):
-    monkeypatch.setattr(pull, "DEBTS_A_PULL", 7)
+    """The jobs run in this process, as a worker runs them, so that what they send to Neo4j can be counted."""
     name = stored(NETWORK)
-    first = client.submit("clearing", name, label="x").result()
-    record = networks.describe(client.database, name)
-    label = client.database.transact(lambda run: labels.of_load(run, record["load"]))["x"]
-    pulled = pull.pull(client.database, record, label=label)
+    monkeypatch.setattr(pull, "DEBTS_A_PULL", 7)
+    monkeypatch.setattr(Broker, "send", lambda *_: None)
+    rows = Counter()
 
-    def sent(result):
-        banks, debts, _ = write_back.Properties.of(result, "x", "all")
-        statements = (
-            write_back.bank_statements(pulled, banks, changed_rows(banks, pulled.written.banks)),
-            write_back.debt_statements(pulled, debts, changed_rows(debts, pulled.written.debts)),
-        )
-        return [sum(len(parameters["elements"]) for _, parameters in some) for some in statements]
+    def counted(statements, *arguments):
+        for statement in statements(*arguments):
+            rows[statements.__name__] += len(statement[1]["elements"])
+            yield statement
 
-    assert sent(first) == [0, 0]
-    second = bagehot.run("clearing", NETWORK, shock="B01=0.9")
+    for statements in (write_back.bank_statements, write_back.debt_statements):
+        monkeypatch.setattr(write_back, statements.__name__, partial(counted, statements))
+
+    def run(**options):
+        rows.clear()
+        job = client.submit("clearing", name, label="x", **options)
+        runner.run(job.id, 0)
+        return job.result(), [rows["bank_statements"], rows["debt_statements"]]
+
+    runner = Runner(client.settings)
+    with closing(runner.database), closing(runner.brisk_database):
+        (first, at_first), (_, unchanged), (second, changed) = run(), run(), run(shock="B01=0.9")
     borrowers = second.exposures.filter(second.exposures["payment"] != first.exposures["payment"])["borrower"]
     banks = sum(old != new for old, new in zip(first.banks.rows(), second.banks.rows(), strict=True))
-    assert sent(second) == [banks, borrowers.n_unique()] and 0 < borrowers.n_unique() < banks < NETWORK.size
+    assert (at_first[0], unchanged, changed) == (NETWORK.size, [0, 0], [banks, borrowers.n_unique()])
+    assert 0 < borrowers.n_unique() < banks < NETWORK.size
+    assert graph_columns(client, name, "x") == result_columns(second)
 
 
 def test_write_banks_leaves_no_older_payments_and_queries_say_so(client, stored):
