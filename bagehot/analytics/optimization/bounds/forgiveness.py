@@ -1,9 +1,10 @@
 """A bound on what forgiveness can gain that needs no solver: a Lagrangian decomposition, with a part for each bank.
 
-A debt has one of three outcomes: it is paid in full, its borrower defaults on it, or it is forgiven. Let the borrower and
-the lender each choose the outcome for itself, and the lender also its loss in a default, between the least and the most
-that this can be. The borrower pays the lender a price for the outcome and the loss, each by its own choice. In a real
-plan both choose alike and the payments cancel, so at any prices the sum of what each bank alone can make is a bound.
+A debt has one of three outcomes: it is paid in full, its borrower defaults on it, or it is forgiven. Let the borrower
+and the lender each choose the outcome for itself, and the lender also its loss in a default, between the least and the
+most that this can be. The borrower pays the lender a price for the outcome and the loss, each by its own choice. In a
+real plan both choose alike and the payments cancel, so at any prices the sum of what each bank alone can make is a
+bound.
 
 A bank that stays solvent must not lose more than its equity and what it is forgiven. That is a knapsack of whole debts,
 which is why the bound is close: no lender bears a tenth of a debt that is ten times too large for it. The knapsack

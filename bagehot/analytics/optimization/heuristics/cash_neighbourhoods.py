@@ -15,6 +15,8 @@ from bagehot.analytics.optimization.reductions.support import CashPlans, top_lev
 from bagehot.analytics.progress import Deadline
 from bagehot.errors import NotConverged
 
+REWEIGHING_STEP = 0.1  # with a full step, each sweep moves all the cash to the layer that is worst just then
+
 
 class Pace(NamedTuple):
     """The dearer a neighbourhood's sweeps, the larger are the steps between them."""
@@ -115,7 +117,7 @@ class Amounts(Neighbourhood):
 
     def sweep(self, weights: CashWeights, tally: Tally, deadline: Deadline, temperature: float = 0.0) -> Tally:
         evaluator, unit = self._evaluator, self.plans.units.size
-        evaluator.weigh_layers()
+        evaluator.weigh_layers(REWEIGHING_STEP)
         prices = weights.cash * np.exp(temperature * evaluator.random.standard_normal(len(self._banks)))
         return evaluator.sweep_amounts(self._copies, self._amounts, self._banks, prices, unit, tally, deadline)
 

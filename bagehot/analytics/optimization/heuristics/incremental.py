@@ -54,6 +54,7 @@ class IncrementalEvaluator:
         self._network = network = before.network
         self._terms = terms = before.terms
         self._objective = objective
+        self._layer_weights = objective.weight
         self._units = units
         self._top = top_level(terms)
         choices = 0 if choice is None else network.first_debt[network.size // len(objective.weight)]
@@ -91,10 +92,11 @@ class IncrementalEvaluator:
     def weigh_receipts(self, weight: Floats) -> None:
         self._table[:, incremental.RECEIPT_WEIGHT] = weight
 
-    def weigh_layers(self) -> None:
-        """Let each layer's payments count as they now do for the objective."""
-        weights = self._objective.soft_weights(self._table[:, incremental.PAID] - self._before.paid)
-        self._table[:, incremental.PAID_WEIGHT] = weights[self._objective.layer]
+    def weigh_layers(self, step: float = 1.0) -> None:
+        """Move the layers' weights by this share of the way to what they now are for the objective."""
+        present = self._objective.soft_weights(self._table[:, incremental.PAID] - self._before.paid)
+        self._layer_weights = self._layer_weights + step * (present - self._layer_weights)
+        self._table[:, incremental.PAID_WEIGHT] = self._layer_weights[self._objective.layer]
 
     def _lack(self, network: Network, state: Clearing, levels: Indices) -> Floats:
         terms, floor = self._terms, self._table[:, incremental.FLOOR]

@@ -24,6 +24,7 @@ from bagehot.errors import TooManyScenarios
 LARGEST = 6_000_000  # banks and debts in a form, which a search holds at some 200 bytes each
 LARGEST_WITHOUT_PRESOLVE = 60_000_000  # banks and holdings; no program is built on these
 LAYER_SIZE = 20  # what a layer takes by itself, in as many banks and debts
+LOWEST_LAYERS = (1, 2, 4)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +61,16 @@ class Instance:
         if self.scenarios is not None:
             hardest = [self.scenarios.hardest(self.before.network)] if with_hardest else []
             yield from map(self.of_crisis, [*hardest, *self.scenarios.paddings(self.before.network)])
+
+    def worst_crises(self, objective: Objective) -> Iterator["Instance"]:
+        """If the worst layer counts: the lowest layer alone, and then each bank's worst loss in a few of the lowest."""
+        if not self.worst or self.scenarios is None:
+            return
+        lowest = np.argsort(objective.lead[: len(self.scenarios)], kind="stable")[: max(LOWEST_LAYERS)].tolist()
+        crises = {number: crisis for number, crisis in enumerate(self.crises()) if number in lowest}
+        for count in LOWEST_LAYERS:
+            assets = np.min([crises[number].external_assets for number in lowest[:count]], axis=0)
+            yield self.of_crisis(crises[lowest[0]].reduced_to(assets))
 
     def check_size(self, banks_a_layer: int = 0) -> None:
         """Refuse at once more scenarios than a form can hold, given that each layer has at least so many banks."""

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from contextlib import suppress
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from bagehot.analytics.optimization.heuristics import threat_greedy
 from bagehot.analytics.optimization.heuristics.cash_annealing import CashAnnealing
 from bagehot.analytics.optimization.heuristics.cash_neighbourhoods import Amounts, ByClearing, Supports
 from bagehot.analytics.optimization.reductions import fixed_prices
-from bagehot.analytics.optimization.reductions.extensive_form import ExtensiveForm, Instance
+from bagehot.analytics.optimization.reductions.extensive_form import LOWEST_LAYERS, ExtensiveForm, Instance
 from bagehot.analytics.optimization.reductions.support import BELOW_ONE, CashPlans
 from bagehot.analytics.optimization.searches.cash import PROGRAM_COPIES, CashSearch, may_fail_harmlessly
 from bagehot.analytics.optimization.searches.phases import TRIMMING_SECONDS, Phase, run_phases
@@ -152,10 +153,12 @@ class BailoutSearch(CashSearch):
         return search
 
     def _pad(self, deadline: Deadline) -> None:
-        for done, padded in enumerate(self.instance.paddings()):
+        instance = self.instance
+        count = len(PADDINGS) + len(LOWEST_LAYERS) * instance.worst
+        for done, padded in enumerate(chain(instance.worst_crises(self.form.objective), instance.paddings())):
             if deadline.passed or self.proven:
                 return
-            own = deadline.share(1 / (len(PADDINGS) - done))
+            own = deadline.share(1 / (count - done))
             search = self._simpler(padded, self.budget, self.plans.units, own.share(START_SHARE), in_full=False)
             self._start_from(search.best, own)
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
-from itertools import product
+from itertools import chain, product
 
 import numpy as np
 
@@ -230,7 +230,7 @@ class ForgivenessSearch(ExactSearch[Mask]):
         paddings = list(reduction.instance.paddings(with_hardest=True))
         if not reduction.mandate.solvent.any():  # then the hardest, whose plan would meet that, is least promising
             paddings.append(paddings.pop(0))
-        for padded in paddings:
+        for padded in chain(reduction.instance.worst_crises(self.goal.objective), paddings):
             _, plan = self._simpler(padded, reduction.mandate, planning.share(SIMPLER_SHARE), in_full=False)
             if (value := self._value_without_conditions(plan)) > promise:
                 start, promise = plan, value
