@@ -4,7 +4,20 @@ import multiprocessing
 import sys
 from collections.abc import Callable
 
-from benchmarks import clearing, fire_sales, graph, jobs, limits, plans, proofs, reading, searches, terms, what_ifs
+from benchmarks import (
+    clearing,
+    fire_sales,
+    graph,
+    jobs,
+    limits,
+    mixes,
+    plans,
+    proofs,
+    reading,
+    searches,
+    terms,
+    what_ifs,
+)
 
 GROUPS: dict[str, Callable[[], None]] = {
     "clearing": clearing.million,
@@ -24,6 +37,7 @@ GROUPS: dict[str, Callable[[], None]] = {
     "terms-bailouts": terms.bailouts,
     "fire-sales": fire_sales.clearing,
     "fire-sale-plans": fire_sales.bailout,
+    "mixes": mixes.mixes,
     "proofs": proofs.false_proofs,
     "time-limits": limits.time_limits,
     "games": searches.games,
