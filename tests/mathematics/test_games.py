@@ -137,6 +137,13 @@ def test_independent_parts_multiply_and_the_list_is_capped():
     assert (summary["equilibria"], summary["complete"], len(summary["profiles"])) == (2**40, True, 100)
 
 
+def test_a_part_that_counts_as_hard_starts_with_dynamics_and_ends_the_same():
+    network = bagehot.generate(8, debts_per_bank=1.5, stressed=0.5)
+    easy = bagehot.run("equilibria", network, alpha=0.5, beta=0.5).summary
+    with patch("bagehot.analytics.equilibria.EASY_CHOICES", 0):
+        assert bagehot.run("equilibria", network, alpha=0.5, beta=0.5).summary == easy
+
+
 def test_running_out_of_time_claims_nothing():
     network, costs = bagehot.generate(200), {"alpha": F(4, 5), "beta": F(4, 5)}
     assert bagehot.run("verify", network, time_limit=0, **costs).summary["is_equilibrium"] is None

@@ -1,6 +1,7 @@
 """Cutting a game without a regulator into independent parts, without the debts that no equilibrium forgives."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -75,7 +76,9 @@ def independent_parts(network: Network, terms: Terms, margin: Margin, deadline: 
     parts = []
     for number in np.unique(component[network.borrower[links]]):
         last = deadline.passed  # then all the rest is one part
-        part, debts = restrict(network, component >= number if last else component == number)
+        banks = component >= number if last else component == number
+        part, debts = restrict(network, banks)
+        part = replace(part, names=[*(network.names[bank] for bank in np.flatnonzero(banks).tolist()), ""])
         parts.append(GamePart(part, debts, np.flatnonzero(~kept[debts]), np.flatnonzero(links[debts])))
         if last:
             break

@@ -103,9 +103,9 @@ class ForgivenessSearch(ExactSearch[Mask]):
         has_cliffs = goal.liquidity > 0 and not terms.is_linear  # a default then destroys value
         is_single = goal.layers == 1
         phases = [
-            Phase("building up", self._build_up, 0.1),
-            Phase("bounding", self._bound, 0.2, has_bound),
+            Phase("bounding", self._bound, 0.2 if is_single else 0.25, has_bound),
             Phase("Lagrangian heuristic", self._follow_prices, 0.75, has_bound and is_single),
+            Phase("building up", self._build_up, 0.1),
             Phase(
                 "constrained annealing", self._anneal_constrained, 0.6 if has_cliffs else 1.0, has_bound and is_single
             ),
@@ -236,9 +236,7 @@ class ForgivenessSearch(ExactSearch[Mask]):
                 start, promise = plan, value
             if planning.passed or self.proven:
                 break
-        self._offer_each(
-            self._annealing.descend(self.best if self.goal.price or self.value > promise else start, deadline)
-        )
+        self._offer_each(self._annealing.descend(self.best if self.goal.price else start, deadline))
 
     def _replan(self, deadline: Deadline) -> None:
         """A plan that lowers prices so far that it breaks a condition is made again for those."""
