@@ -76,9 +76,9 @@ class CashAnnealing:
             elif not np.array_equal(within, within := neighbourhood.point):
                 yield self._plans.shaved(neighbourhood.cash, self._budget)
 
-    def built_up(self, deadline: Deadline) -> Iterator[Floats]:
+    def built_up(self, start: Floats, deadline: Deadline) -> Iterator[Floats]:
         """Greedy construction: lower the price step by step, so that moves with most gain for their cash come first."""
-        self._reset(self.neighbourhood.point_of(self._plans.nothing))
+        self._reset(self.neighbourhood.point_of(start))
         price = self.price = HIGHEST_PRICE
         building = deadline.share(WANDERING_SHARE)
         for done in building.progress(MOST_SWEEPS):

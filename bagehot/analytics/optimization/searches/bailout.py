@@ -14,6 +14,7 @@ from bagehot.analytics.optimization.backends.program import Program, Sum
 from bagehot.analytics.optimization.bounds import cash as bounds
 from bagehot.analytics.optimization.heuristics import threat_greedy
 from bagehot.analytics.optimization.heuristics.cash_annealing import CashAnnealing
+from bagehot.analytics.optimization.heuristics.cash_descent import descents
 from bagehot.analytics.optimization.heuristics.cash_neighbourhoods import Amounts, ByClearing, Supports
 from bagehot.analytics.optimization.reductions import fixed_prices
 from bagehot.analytics.optimization.reductions.extensive_form import LOWEST_LAYERS, ExtensiveForm, Instance
@@ -30,7 +31,7 @@ TOO_MANY_DEFAULTS = 10_000  # from this many in one layer, the solver gives no b
 SUBGRADIENT_STEPS = 1_500
 GUIDES = (0.5, 0.75, 0.9, 1.0)  # how far the subgradient method has come when its choice of cash is tried as a plan
 REPLANNINGS = 2  # at the prices that the incumbent brings about
-RECIPIENTS = 30  # that are tried for all that is left of the budget
+RECIPIENTS = 30  # that are tried for a restart, or for all that is left of the budget
 REPAIRS = 8  # tries to take the solver's overspending out of spare cash
 OVER_REPAIR = 1.5  # since saved banks lack more when their borrowers get less
 WHOLE_ENOUGH = 1e-4  # of an instalment
@@ -78,6 +79,7 @@ class BailoutSearch(CashSearch):
         is_solvable = self.has_program and fits_solver
         has_bound = terms.are_among(bounds.COVERS) and form.parts is None
         has_sales = fixed_prices.applies_to(terms)
+        is_quick_to_clear = form.layers == 1 or form.before.network.size <= PROGRAM_COPIES
         greedy_share = 1.0 if self.is_linear else 0.2
         return [
             Phase("solving", self._solve, 0.8, self.is_linear or self.is_small),
@@ -86,7 +88,7 @@ class BailoutSearch(CashSearch):
             Phase("planning at fixed prices", self._replan, 0.25, has_sales),
             Phase("bounding", self._bound, 0.15 if is_solvable else 0.5, has_bound),
             Phase("annealing", self._anneal, 0.3 if is_solvable else 0.55 if has_sales else 0.9),
-            Phase("moves by clearing", self._move_by_clearing, 0.3, not self.has_program and form.layers == 1),
+            Phase("moves by clearing", self._move_by_clearing, 0.3, not self.has_program and is_quick_to_clear),
             Phase("spending the rest", self._spend_the_rest, 0.05),
             Phase("bounding at fixed prices", self._bound_at_fixed_prices, 0.9, has_sales),
             Phase("solving", self._solve, 0.97, is_solvable and not self.is_linear),
@@ -137,7 +139,7 @@ class BailoutSearch(CashSearch):
             self._offer_all(self._annealing.repaired(cash, deadline, price), deadline)
 
     def _build_up(self, deadline: Deadline) -> None:
-        self._offer_all(self._annealing.built_up(deadline), deadline)
+        self._offer_all(self._annealing.built_up(self.plans.nothing, deadline), deadline)
 
     def _cut_down(self, deadline: Deadline) -> None:
         self._offer_all(self._annealing.cut_down(self._everybody_saved, deadline), deadline)
@@ -205,6 +207,18 @@ class BailoutSearch(CashSearch):
         self.offer_each(annealing.repaired(self.best, deadline, self._annealing.price))
         self.offer_each(annealing.cut_down(self._everybody_saved, deadline))
         self._anneal(deadline, annealing)
+        self._restart(deadline, annealing)
+
+    def _restart(self, deadline: Deadline, annealing: CashAnnealing) -> None:
+        """Save one more bank whatever it costs, and fit a plan around that: from the incumbent, and from nothing."""
+        plans, state = self.plans, self.form.after(self.best)
+        failing = np.flatnonzero(state.defaulted & (plans.highest > 0))
+        for copy in failing[np.argsort((state.paid - plans.network.owed)[failing])][:RECIPIENTS]:
+            if deadline.passed or self.proven:
+                return
+            saved = np.arange(plans.network.size) == copy
+            self.offer_each(annealing.repaired(plans.fund(saved, self.best), deadline))
+            self.offer_each(annealing.built_up(plans.need(saved), deadline))
 
     def _replan(self, deadline: Deadline) -> None:
         """Cash only raises prices, so a plan for those without any does at least what it was planned to."""
@@ -226,7 +240,11 @@ class BailoutSearch(CashSearch):
         self.take_if_no_worse(self.plans.trimmed(self.best), allowance=1.0)
         if not self.has_program:
             state = self.form.after(self.best)
-            self.reduce_to(self.plans.need_in(state, ~state.defaulted), deadline)
+            solvent = ~state.defaulted
+            *_, cheapest = descents(self.plans, solvent, solvent, Deadline(TRIMMING_SECONDS), by_clearing=True)
+            if cheapest.sum() < self.best.sum():
+                self.take_if_no_worse(cheapest)
+            self.reduce_to(self.plans.need_in(state, solvent), deadline)
             self.reduce_to(self.plans.nothing, deadline)
 
     # Bounds.

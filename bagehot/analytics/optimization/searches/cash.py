@@ -1,7 +1,5 @@
 """What the searches for a bailout and for a rescue share. Their plans are cash by bank of the whole network."""
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from bagehot.analytics.network import Floats, Mask
@@ -45,12 +43,6 @@ class CashSearch(ExactSearch[Floats]):
         stake += form.objective.by_layer(rounded).max() * 3 * GAP_NOISE / NOISE
         stake += 0.0 if self.has_program else STAKE_WITHOUT_PRESOLVE * form.objective.start
         super().__init__(plans.nothing, bound, stake)
-
-    def offer_each(self, plans: Iterable[Floats]) -> None:
-        for plan in plans:
-            self.offer(plan)
-            if self.proven:
-                return
 
     def formulate(self, budget: float, hardness: Floats) -> CashFormulation:
         """Set up the program, without an objective, over as many layers as fit by their `hardness`."""

@@ -3,7 +3,6 @@
 Plans are masks over the debts of the goal's first layer. Their value is the change in the goal's objective.
 """
 
-from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
@@ -163,12 +162,8 @@ class ForgivenessSearch(ExactSearch[Mask]):
     def _annealing(self) -> DebtAnnealing:
         return DebtAnnealing(self.goal, self.savable)
 
-    def _offer_each(self, plans: Iterable[Mask]) -> None:
-        for plan in plans:
-            self.offer(plan)
-
     def _build_up(self, deadline: Deadline) -> None:
-        self._offer_each(self._annealing.descend(np.zeros_like(self.best), deadline))
+        self.offer_each(self._annealing.descend(np.zeros_like(self.best), deadline))
 
     @property
     def _has_prices(self) -> bool:
@@ -177,33 +172,31 @@ class ForgivenessSearch(ExactSearch[Mask]):
     def _cut_down(self, deadline: Deadline) -> None:
         """The Lagrangian heuristic does this better, where there has been time for it."""
         if not self._has_prices:
-            self._offer_each(self._annealing.relaxed_for_all(self.best, FIRST_RELAXED_SWEEPS, deadline))
+            self.offer_each(self._annealing.relaxed_for_all(self.best, FIRST_RELAXED_SWEEPS, deadline))
 
     def _follow_prices(self, deadline: Deadline) -> None:
         for steps in HEURISTIC_STEPS:
             if self._decomposition is None or not self._has_prices or self.proven or deadline.passed:
                 return
             forgiven, solvent = lagrangian.primal_plan(self._decomposition, steps, deadline.share(HEURISTIC_SHARE))
-            self._offer_each(self._annealing.constrained(forgiven, solvent, CONSTRAINED_SWEEPS, deadline))
+            self.offer_each(self._annealing.constrained(forgiven, solvent, CONSTRAINED_SWEEPS, deadline))
 
     def _anneal_constrained(self, deadline: Deadline) -> None:
         if self._has_prices:
             solvent = ~self.after(self.best).defaulted
-            self._offer_each(self._annealing.constrained(self.best, solvent, LAST_CONSTRAINED_SWEEPS, deadline))
+            self.offer_each(self._annealing.constrained(self.best, solvent, LAST_CONSTRAINED_SWEEPS, deadline))
 
     def _anneal_relaxed(self, deadline: Deadline) -> None:
         failures = 0
         while CHOICES_A_TRY * failures < self.goal.free.sum() and not self.proven and not deadline.passed:
             value = self.value
-            self._offer_each(
-                self._annealing.relaxed_for_few(self.best, self.after(self.best), RELAXED_SWEEPS, deadline)
-            )
+            self.offer_each(self._annealing.relaxed_for_few(self.best, self.after(self.best), RELAXED_SWEEPS, deadline))
             failures = 0 if self.value > value else failures + 1
 
     def _anneal(self, deadline: Deadline) -> None:
         sweeps = FIRST_SWEEPS
         while not self.proven and not deadline.passed:
-            self._offer_each(self._annealing.direct(self.best, sweeps, deadline))
+            self.offer_each(self._annealing.direct(self.best, sweeps, deadline))
             if CHOICES_A_SWEEP * sweeps > self.goal.free.sum():
                 break
             sweeps *= SWEEPS_GROWTH
@@ -236,7 +229,7 @@ class ForgivenessSearch(ExactSearch[Mask]):
                 start, promise = plan, value
             if planning.passed or self.proven:
                 break
-        self._offer_each(self._annealing.descend(self.best if self.goal.price else start, deadline))
+        self.offer_each(self._annealing.descend(self.best if self.goal.price else start, deadline))
 
     def _replan(self, deadline: Deadline) -> None:
         """A plan that lowers prices so far that it breaks a condition is made again for those."""

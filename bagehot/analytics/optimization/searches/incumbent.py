@@ -1,6 +1,7 @@
 """The incumbent: the best plan so far, with a bound on any other."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -44,6 +45,12 @@ class Incumbent(ABC, Generic[Plan]):
     def offer(self, plan: Plan) -> None:
         if (value := self.evaluate(plan)) > self.value:
             self.best, self.value = plan, value
+
+    def offer_each(self, plans: Iterable[Plan]) -> None:
+        for plan in plans:
+            self.offer(plan)
+            if self.proven:
+                return
 
     def take_if_no_worse(self, plan: Plan, allowance: float = NO_WORSE) -> bool:
         """Prefer a plan that is leaner than the best, if it loses no more than this share of the noise."""

@@ -5,9 +5,8 @@ from contextlib import suppress
 import numpy as np
 
 from bagehot.analytics.clearing import Clearing
-from bagehot.analytics.kernels.cash_moves import CashWeights, Tally
 from bagehot.analytics.network import Floats, Mask
-from bagehot.analytics.optimization.heuristics.cash_neighbourhoods import ByClearing, Supports
+from bagehot.analytics.optimization.heuristics.cash_descent import descents
 from bagehot.analytics.optimization.reductions import fixed_prices
 from bagehot.analytics.optimization.reductions.extensive_form import ExtensiveForm, Instance
 from bagehot.analytics.optimization.reductions.presolve import can_help
@@ -20,8 +19,6 @@ from bagehot.analytics.solvency import ample
 from bagehot.errors import NotConverged
 
 MARGINS = (0.0, 1e-12, 1e-10, 1e-8)  # added to the solver's cash, which may leave a target a hair short
-TEMPERATURES = np.linspace(0.3, 0, 20)
-CASH_ALONE = CashWeights(gain=0.0, cash=1.0)
 ROOM = 1 + 1e-9  # the program's budget over the incumbent's cash, so that rounding does not rule that plan out
 HALVINGS = 30
 START_SHARE = 0.3  # of what is left of a phase's time, for one of its simpler searches
@@ -89,18 +86,7 @@ class RescueSearch(CashSearch):
     # Construction and local search.
 
     def _descend(self, levels: np.ndarray, deadline: Deadline, *, by_clearing: bool = False) -> None:
-        """Anneal from these levels where moves are cheap, and otherwise descend until no move saves cash."""
-        is_incremental = not by_clearing and self.form.layers == 1 and self.terms.are_among(Supports.COVERS)
-        neighbourhood = (Supports if is_incremental else ByClearing)(self.plans, self._required)
-        neighbourhood.reset(levels)
-        for temperature in TEMPERATURES:
-            spent = neighbourhood.sweep(CASH_ALONE, Tally(), deadline, temperature * is_incremental).spent
-            if is_incremental and self.terms.has_sales:
-                neighbourhood.reset(neighbourhood.point)
-                self.offer(neighbourhood.cash)
-            if deadline.passed or (not is_incremental and spent == 0):
-                break
-        self.offer(self.plans.need(neighbourhood.point))
+        self.offer_each(descents(self.plans, levels, self._required, deadline, by_clearing=by_clearing))
 
     def _move_by_clearing(self, deadline: Deadline) -> None:
         plans = self.plans
