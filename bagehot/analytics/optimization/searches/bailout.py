@@ -12,7 +12,7 @@ from bagehot.analytics.network import Floats, Mask
 from bagehot.analytics.optimization.backends.branching import branch_on_largest
 from bagehot.analytics.optimization.backends.program import Program, Sum
 from bagehot.analytics.optimization.bounds import cash as bounds
-from bagehot.analytics.optimization.heuristics import threat_greedy
+from bagehot.analytics.optimization.heuristics import cash_greedy, threat_greedy
 from bagehot.analytics.optimization.heuristics.cash_annealing import CashAnnealing
 from bagehot.analytics.optimization.heuristics.cash_descent import descents
 from bagehot.analytics.optimization.heuristics.cash_neighbourhoods import Amounts, ByClearing, Supports
@@ -64,6 +64,7 @@ class BailoutSearch(CashSearch):
         """The plans that every bailout starts from."""
         is_single = self.form.layers == 1
         return [
+            Phase("saving by unpaid debt", self._save_by_unpaid_debt, 0.05),
             Phase("building up", self._build_up, 0.15 if is_single else 0.08),
             Phase("cutting down", self._cut_down, 0.5 if is_single else 0.1),
             Phase("planning for padded shocks", self._pad, 0.3, not is_single),
@@ -137,6 +138,9 @@ class BailoutSearch(CashSearch):
         self.offer(cash := self.plans.units.up(cash))
         if not deadline.passed and not self.proven:
             self._offer_all(self._annealing.repaired(cash, deadline, price), deadline)
+
+    def _save_by_unpaid_debt(self, deadline: Deadline) -> None:
+        self.offer(cash_greedy.by_unpaid_debt(self.plans, self.budget, deadline))
 
     def _build_up(self, deadline: Deadline) -> None:
         self._offer_all(self._annealing.built_up(self.plans.nothing, deadline), deadline)

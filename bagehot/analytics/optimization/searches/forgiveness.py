@@ -53,7 +53,8 @@ REPLANNINGS = 3
 
 # Shares of what is left of a phase's time, for one of its steps.
 HEURISTIC_SHARE = 0.65
-SIMPLER_SHARE = 0.35
+PLANNING_SHARE = 0.65  # for all padded shocks,
+SIMPLER_SHARE = 0.45  # and of that for the next one
 
 
 class ForgivenessSearch(ExactSearch[Mask]):
@@ -101,16 +102,17 @@ class ForgivenessSearch(ExactSearch[Mask]):
         has_bound = is_large and terms.are_among(bounds.COVERS) and not goal.receipts.any()
         has_cliffs = goal.liquidity > 0 and not terms.is_linear  # a default then destroys value
         is_single = goal.layers == 1
+        is_capped = goal.cap < np.inf  # then prices give a looser bound and a poorer plan
         phases = [
-            Phase("bounding", self._bound, 0.2 if is_single else 0.25, has_bound),
-            Phase("Lagrangian heuristic", self._follow_prices, 0.75, has_bound and is_single),
-            Phase("building up", self._build_up, 0.1),
+            Phase("planning for padded shocks", self._pad, 0.45 if is_large else 0.3, not is_single),
+            Phase("building up", self._build_up, 0.15 if is_capped or not is_single else 0.05),
+            Phase("bounding", self._bound, 0.2 if is_single or is_capped else 0.4, has_bound),
+            Phase("Lagrangian heuristic", self._follow_prices, 0.4 if is_capped else 0.75, has_bound and is_single),
             Phase(
                 "constrained annealing", self._anneal_constrained, 0.6 if has_cliffs else 1.0, has_bound and is_single
             ),
-            Phase("planning for padded shocks", self._pad, 0.65 if is_large else 0.3, not is_single),
-            Phase("cutting down", self._cut_down, 0.6, has_cliffs and (is_single or not is_large)),
-            Phase("relaxed annealing", self._anneal_relaxed, 0.8 if is_single or not is_large else 1.0, has_cliffs),
+            Phase("cutting down", self._cut_down, 0.45, has_cliffs and (is_single or not is_large)),
+            Phase("relaxed annealing", self._anneal_relaxed, 0.6 if is_single or not is_large else 1.0, has_cliffs),
             Phase("annealing", self._anneal, 1.0),
         ]
         return phases if terms.are_among(incremental.COVERS) else []
@@ -121,7 +123,11 @@ class ForgivenessSearch(ExactSearch[Mask]):
         has_sales = fixed_prices.applies_to(terms) and self._reduction is not None
         is_solvable = has_program and self._choices < TOO_MANY_CHOICES
         is_large = self._choices >= MANY_CHOICES
-        heuristics_share = 0.6 if has_sales else 0.9 if not is_solvable else 0.4 if is_large else 0.15
+        heuristics_share = 0.15
+        if not is_solvable:
+            heuristics_share = 0.6 if has_sales else 0.9
+        elif is_large:
+            heuristics_share = 0.4 if terms.is_plain else 0.8
         return [
             Phase("trying every plan", self._enumerate, 0.6, not has_program and self.goal.free.sum() <= FEW_DEBTS),
             Phase("bounding without sales", self._bound_without_sales, 0.2, has_sales),
@@ -219,7 +225,7 @@ class ForgivenessSearch(ExactSearch[Mask]):
         if (reduction := self._reduction) is None:
             return
         start, promise = self.best, -np.inf
-        planning = deadline.share(1 / 2)
+        planning = deadline.share(PLANNING_SHARE)
         paddings = list(reduction.instance.paddings(with_hardest=True))
         if not reduction.mandate.solvent.any():  # then the hardest, whose plan would meet that, is least promising
             paddings.append(paddings.pop(0))
