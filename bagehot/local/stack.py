@@ -17,7 +17,7 @@ from bagehot.errors import BagehotError, Unavailable, WrongPassword
 from bagehot.local import logs, processes, servers
 from bagehot.queries.database import Database
 from bagehot.settings import Settings, require_posix
-from bagehot.workers.broker import BATCH_WIDTH, Broker, process_name
+from bagehot.workers.broker import LANES, Broker, process_name
 
 SERVICES = ("neo4j", "broker", "worker")
 START_SECONDS = 300
@@ -110,7 +110,7 @@ def up(settings: Settings, browser: bool = False, worker: bool = True) -> None:
                     settings,
                     "worker",
                     own_worker,
-                    lambda: all(_own_workers(pid) & set(broker.workers(lane)) for lane in BATCH_WIDTH),
+                    lambda: all(_own_workers(pid) & set(broker.workers(lane)) for lane in LANES),
                 )
 
 
@@ -140,7 +140,7 @@ def status(settings: Settings) -> dict[str, dict[str, Any]]:
     here = False
     if report["broker"]["running"]:
         with closing(Broker(settings)) as broker, suppress(Unavailable):
-            heard = sum(len(broker.workers(lane)) for lane in BATCH_WIDTH)
+            heard = sum(len(broker.workers(lane)) for lane in LANES)
             here = broker.serves_from_here()
     report["worker"] = {
         "running": heard > 0 or processes.is_running(state.get("worker", {})),

@@ -16,7 +16,7 @@ from bagehot.errors import InputError, WrongPassword
 from bagehot.settings import Settings, redacted, unreachable
 
 TASK = "bagehot.run_job"
-BATCH_WIDTH = ("quick", "long")
+LANES = ("quick", "long")
 PRESENCE_SECONDS = 5
 
 
@@ -100,7 +100,7 @@ class Broker:
     def waiting_steps(self) -> set[str]:
         """The ids of the steps whose messages Redis still holds."""
         with self._reaching():
-            messages = [message for lane in BATCH_WIDTH for message in self._redis.lrange(queue_name(lane), 0, -1)]
+            messages = [message for lane in LANES for message in self._redis.lrange(queue_name(lane), 0, -1)]
         return {json.loads(message)["headers"]["id"].rpartition("/")[0] for message in messages}
 
     def announce(self, lane: str, worker: str) -> None:
@@ -117,7 +117,7 @@ class Broker:
     def serves_from_here(self) -> bool:
         """Whether this machine has a worker process in every lane."""
         here = socket.gethostname()
-        return all(here in (name.rpartition(":")[0] for name in self.workers(lane)) for lane in BATCH_WIDTH)
+        return all(here in (name.rpartition(":")[0] for name in self.workers(lane)) for lane in LANES)
 
     def take_turn(self, chore: str, seconds: int) -> bool:
         """True for one caller in each period."""

@@ -11,7 +11,7 @@ from contextlib import closing, suppress
 from bagehot.errors import InputError, Unavailable, WrongPassword
 from bagehot.queries.database import Database
 from bagehot.settings import Settings, require_posix
-from bagehot.workers.broker import BATCH_WIDTH, Broker
+from bagehot.workers.broker import LANES, Broker
 
 MOST_PROCESSES = 4  # a lane, by default
 _SUPERVISOR = "BAGEHOT_WORKER_SUPERVISOR"
@@ -71,7 +71,7 @@ def supervise(settings: Settings, concurrency: int | None = None, chore: Callabl
     lanes: dict[str, subprocess.Popen] = {}
     try:
         while not stop.is_set():
-            for lane in BATCH_WIDTH:
+            for lane in LANES:
                 if lane in lanes and lanes[lane].poll() is not None:
                     _end(lanes.pop(lane))
                 if lane not in lanes:
