@@ -113,8 +113,9 @@ def _checked(grid: Grid, labels: Labels, values: Floats, audit: Audit) -> Floats
 def _check_same_banks(debts: Debts, labels: Labels, is_pivot: bool, audit: Audit) -> None:
     """A pivot table has no row for a bank that only lends. In any other matrix, that is more likely a slip."""
     banks = set(debts.names)
-    no_row = [name for name in labels.across if name in banks and name not in set(labels.down)]
-    no_column = [name for name in labels.down if name in banks and name not in set(labels.across)]
+    without_row, without_column = banks - set(labels.down), banks - set(labels.across)
+    no_row = [name for name in labels.across if name in without_row]
+    no_column = [name for name in labels.down if name in without_column]
     lacking = "; ".join(
         f"{some(list(map(repr, names)))} has no {what}"
         for names, what in ((no_row, "row"), (no_column, "column"))
