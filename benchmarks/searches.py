@@ -98,8 +98,6 @@ def forgiveness() -> None:
                 ExtensiveForm.of_network(plan.before),
                 network.amount > 0,
                 np.zeros(size, bool),
-                np.zeros(size),
-                liquidity=1.0,
             )
             plain = _plain_gain(ForgivenessSearch(goal), seconds)
             ahead = plan.liquidity - plan.liquidity_before >= plain * (1 - 1e-7)

@@ -68,6 +68,8 @@ def execute(
         "interbank_payments": state.interbank_payments,
         "defaults": state.defaults,
         "unpaid": state.unpaid,
+        "outside_losses": state.outside_losses,
+        "bank_losses": state.bank_losses,
         "contagion_defaults": int((state.wave > 1).sum()),
         "waves": int(state.wave.max(initial=0)),
         **{key: float(values.sum()) for key, values in _term_columns(state).items() if key in _SUMMED},

@@ -6,7 +6,7 @@ An analysis can import all that it needs from here.
 import reprlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Generic, Literal, TypeVar
+from typing import Any, Generic, Literal, TypeVar, get_args, get_origin
 
 import numpy as np
 import polars as pl
@@ -19,6 +19,7 @@ from bagehot.analyses.parameters import SearchParameters as SearchParameters
 from bagehot.analyses.parameters import Share as Share
 from bagehot.analyses.parameters import from_file as from_file
 from bagehot.analytics.clearing import Clearing
+from bagehot.analytics.criteria import Figure
 from bagehot.analytics.network import Network
 from bagehot.analytics.plans import Intervention, Searched
 from bagehot.analytics.progress import Deadline
@@ -66,7 +67,7 @@ def plan_findings(
     before = plan.before
     after = plan.after
     notes = list(warnings)
-    summary = {"liquidity_before": before.liquidity, "defaults_before": before.defaults, **summary}
+    summary = {f"{figure.key}_before": getattr(before, figure.key) for figure in Figure} | summary
     if isinstance(plan, Searched):
         summary |= {"status": plan.status.value, "bound": plan.bound, "gap": plan.gap}
         if plan.status in _STATUS_WARNINGS:
@@ -122,6 +123,11 @@ class Analysis(Generic[P]):
     @property
     def all_debt_columns(self) -> tuple[str, ...]:
         return ("payment", *self.debt_columns)
+
+    def choices(self, option: str) -> tuple[str, ...]:
+        """The words that an option takes, if it takes one of a few."""
+        field = self.parameters.model_fields.get(option)
+        return get_args(field.annotation) if field and get_origin(field.annotation) is Literal else ()
 
     def validate(self, options: Mapping[str, Any]) -> P:
         try:

@@ -7,14 +7,16 @@ from pydantic import Field
 
 from bagehot.analyses.base import CHANGE_COLUMNS, Analysis, Findings, Part, Split, why_unproven
 from bagehot.analyses.judging import JUDGED_COLUMNS, Judge
+from bagehot.analyses.objective_options import ObjectiveParameters
 from bagehot.analyses.parameters import Amount, SearchParameters
 from bagehot.analytics.bailout import best_bailout
 from bagehot.analytics.clearing import Clearing, clear_under
+from bagehot.analytics.criteria import Criterion, Figure
 from bagehot.analytics.greedy import GreedyBailout, is_defined_under, place_greedily
 from bagehot.analytics.network import Floats, Network
 from bagehot.analytics.optimization.heuristics.threat_greedy import LEAST_SECONDS
 from bagehot.analytics.optimization.reductions.extensive_form import Instance
-from bagehot.analytics.plans import Bailout, Evaluation, Plan, Status, gain
+from bagehot.analytics.plans import Bailout, Evaluation, Plan, Status
 from bagehot.analytics.progress import Deadline
 
 CLEARINGS_A_STEP = 6  # that follow its search
@@ -24,7 +26,7 @@ _CUT_SHORT = "Greedy was cut short at some budgets, where it then seems worse th
 _UNPROVEN = "Some plans are not proven best: see each point's gap. A longer --time-limit may close it."
 
 
-class FrontierParameters(SearchParameters):
+class FrontierParameters(ObjectiveParameters, SearchParameters):
     budget: Amount = Field(description="the largest budget")
     steps: int = Field(
         10, ge=1, le=200, description="into how many equal steps to divide it; they share the time limit"
@@ -56,9 +58,13 @@ def _chunk(network: Network, parameters: FrontierParameters, number: int, count:
     if is_defined_under(parameters.terms.beyond_plain):
         greedy = place_greedily(before, budget, everybody, deadline.share(GREEDY_SHARE).at_least(LEAST_SECONDS))
     if deadline.passed and clearings > NOTICEABLE_SECONDS:  # no time even to set the search up
-        best = Bailout(before, greedy.after, Status.FEASIBLE, float(network.owed.sum()), 1.0, greedy.injection)
+        best = Bailout(
+            before, greedy.after, Status.FEASIBLE, parameters.criterion.ideal(network), 1.0, greedy.injection
+        )
     else:
-        best = best_bailout(Instance(before), budget, everybody, deadline, greedy=greedy)
+        best = best_bailout(
+            Instance(before, criterion=parameters.criterion), budget, everybody, deadline, greedy=greedy
+        )
     return {
         "optimal": best.injection,
         "greedy": greedy.injection,
@@ -68,54 +74,76 @@ def _chunk(network: Network, parameters: FrontierParameters, number: int, count:
     }
 
 
-def _point(step: _Step, bound: float, before: Clearing, best: Clearing, greedy: Clearing) -> dict[str, Any]:
-    bound = max(bound, best.liquidity)
-    proven = not step.gap or bound == best.liquidity
+def _figures(policy: str, state: Clearing, criterion: Criterion) -> dict[str, Any]:
+    figures = {f"{policy}_{figure.key}": getattr(state, figure.key) for figure in Figure}
+    return figures | {f"{policy}_objective": criterion.value(state)}
+
+
+def _point(step: _Step, bounds: list[float], best: Evaluation, greedy: Clearing | None) -> dict[str, Any]:
+    """`bounds` are all that hold at this step's budget."""
+    criterion, before, reached = best.criterion, best.before, best.objective_value
+    bound = criterion.sign * max(min(criterion.sign * bound for bound in bounds), criterion.sign * reached)
+    proven = not step.gap or bound == reached
+    of_greedy = _figures("greedy", greedy or before, criterion)
     return {
         "budget": step.budget,
-        "optimal_liquidity": best.liquidity,
-        "optimal_defaults": best.defaults,
-        "greedy_liquidity": greedy.liquidity,
-        "greedy_defaults": greedy.defaults,
-        "greedy_ratio": gain(before, greedy) / gain(before, best) if gain(before, best) > 0 else None,
+        "injected": float(best.injection.sum()),
+        **_figures("optimal", best.after, criterion),
+        **(of_greedy if greedy else dict.fromkeys(of_greedy)),
+        "greedy_ratio": criterion.gain(before, greedy) / best.gain + 0.0 if greedy and best.gain > 0 else None,
         "status": "optimal" if proven else "feasible",
         "bound": bound,
-        "gap": 0.0 if proven else (bound - best.liquidity) / (bound - before.liquidity),
+        "gap": 0.0 if proven else (bound - reached) / (bound - best.objective_before),
     }
 
 
+def _break_even(points: list[dict[str, Any]]) -> float | None:
+    """The cash that saves most beyond its own cost. No larger sum saves as much more as it costs more.
+
+    None if that is the cash of the last step, since a larger budget may then pay too.
+    """
+    best = min(points, key=lambda point: point["optimal_objective"] + point["injected"])
+    return None if best is points[-1] and best["optimal_objective"] > 0 else best["injected"]
+
+
+def _is_better(plan: Evaluation, other: Evaluation) -> bool:
+    gain = plan.criterion.gain(other.after, plan.after)
+    return gain > 0 or (gain == 0 and plan.criterion.figure is Figure.DEFAULTS and plan.liquidity > other.liquidity)
+
+
 def _frontier(network: Network, parameters: FrontierParameters, chunks: list[Part]) -> Findings:
-    before = best = clear_under(network, parameters.terms)
-    cash = np.zeros(network.size)
-    steps = [_Step(cash, cash, budget=0.0, bound=before.liquidity, gap=0.0)]
+    before, criterion = clear_under(network, parameters.terms), parameters.criterion
+
+    def with_cash(cash: Floats) -> Evaluation:
+        after = clear_under(network.injected(cash), parameters.terms) if cash.any() else before
+        return Evaluation(before, after, *Plan.of(network, cash), criterion=criterion)
+
+    best = with_cash(nothing := np.zeros(network.size))
+    steps = [_Step(nothing, nothing, budget=0.0, bound=best.objective_before, gap=0.0)]
     steps += [_Step(chunk["optimal"], chunk["greedy"], *chunk["proof"].tolist()) for chunk in chunks]
+    has_greedy = is_defined_under(parameters.terms.beyond_plain)
     points = []
     for step in steps:
-        optimal = greedy = (
-            clear_under(network.injected(step.optimal), parameters.terms) if step.optimal.any() else before
-        )
-        if not np.array_equal(step.greedy, step.optimal):
-            greedy = clear_under(network.injected(step.greedy), parameters.terms)
-        for state, plan in ((optimal, step.optimal), (greedy, step.greedy)):
-            if gain(best, state) > 0:  # a smaller budget's plan stands if time ran out on this one
-                best = state
-                cash = plan
-        larger_bounds = [other.bound for other in steps if other.budget > step.budget]  # these bound it too
-        points.append(_point(step, min([step.bound, *larger_bounds]), before, best, greedy))
+        optimal = with_cash(step.optimal)
+        greedy = optimal if np.array_equal(step.greedy, step.optimal) else with_cash(step.greedy)
+        for plan in (optimal, greedy):
+            if _is_better(plan, best):  # a smaller budget's plan stands if time ran out on this one
+                best = plan
+        bounds = [other.bound for other in steps if other.budget >= step.budget]  # a larger budget's bounds it too
+        points.append(_point(step, bounds, best, greedy.after if has_greedy else None))
     crashes = [str(crash) for chunk in chunks for crash in chunk.get("solver_crashes", ())]
     warnings = [why_unproven(None, crashes) if crashes else _UNPROVEN] if any(point["gap"] for point in points) else []
     if any(chunk.get("greedy_cut_short", False) for chunk in chunks):
         warnings.append(_CUT_SHORT)
-    if not is_defined_under(parameters.terms.beyond_plain):
-        points = [point | dict.fromkeys(("greedy_liquidity", "greedy_defaults", "greedy_ratio")) for point in points]
-    summary = {"injected": float(cash.sum()), "frontier": points}
-    largest_plan = Evaluation(before, best, *Plan.of(network, cash))
-    return Judge("frontier", dict(parameters), before).findings(largest_plan, summary, warnings)
+    summary: dict[str, Any] = {"injected": float(best.injection.sum()), "frontier": points}
+    if criterion.figure.is_loss:
+        summary["break_even_budget"] = _break_even(points)
+    return Judge("frontier", parameters, before).findings(best, summary, warnings)
 
 
 FRONTIER = Analysis(
     "frontier",
-    "liquidity and defaults by budget and policy",
+    "what each step of a budget buys",
     FrontierParameters,
     _frontier,
     (*CHANGE_COLUMNS, "injection", *JUDGED_COLUMNS),

@@ -9,12 +9,13 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from bagehot.analyses.base import CHANGE_COLUMNS, Analysis, Findings, Policy, from_file
 from bagehot.analyses.judging import JUDGED_COLUMNS, SCENARIO_COLUMNS, Judge
+from bagehot.analyses.objective_options import FigureName, ObjectiveParameters, WeightParameters
 from bagehot.analyses.parameters import Amount, Banks, SearchParameters
 from bagehot.analyses.scenario_options import OptionalScenarios
 from bagehot.analytics.bailout import best_bailout
 from bagehot.analytics.clearing import Clearing, clear_under
 from bagehot.analytics.evaluate import carry_out
-from bagehot.analytics.forgiveness import best_forgiveness
+from bagehot.analytics.forgiveness import LEAST_FORGIVEN, NO_WEIGHT_ON_AMOUNTS, best_forgiveness
 from bagehot.analytics.greedy import place_greedily, refuse_unless_defined
 from bagehot.analytics.network import LARGEST_AMOUNT, Floats, Mask, Network
 from bagehot.analytics.optimization.heuristics.threat_greedy import LEAST_SECONDS
@@ -34,7 +35,7 @@ def _all_or(network: Network, banks: list[str]) -> Mask:
 
 
 def _judge(analysis: str, parameters: OptionalScenarios, before: Clearing, parts: Floats | None = None) -> Judge:
-    return Judge(analysis, dict(parameters), before, parameters.chosen_scenarios, parts)
+    return Judge(analysis, parameters, before, parameters.chosen_scenarios, parts)
 
 
 def _injected(intervention: Intervention) -> dict[str, Any]:
@@ -49,8 +50,15 @@ def _forgiven(intervention: Intervention) -> dict[str, Any]:
     }
 
 
+def _least(objective: str, amount: float) -> dict[str, Any]:
+    """For a plan whose objective is the amount that it spends."""
+    return {"objective": objective, "objective_before": 0.0, "objective_value": amount}
+
+
 class AimParameters(OptionalScenarios):
-    aim: Literal["mean", "worst"] = Field("mean", description="over scenarios, raise the mean liquidity or the lowest")
+    aim: Literal["mean", "worst"] = Field(
+        "mean", description="over scenarios, plan for the objective's mean or its worst"
+    )
 
     @model_validator(mode="after")
     def _the_worst_needs_scenarios(self) -> Self:
@@ -79,7 +87,7 @@ class CashParameters(OptionalScenarios, SearchParameters):
         return super().named_banks() + (self.eligible or [])
 
 
-class BailoutParameters(AimParameters, CashParameters):
+class BailoutParameters(ObjectiveParameters, AimParameters, CashParameters):
     budget: Amount = Field(description="the most cash to inject")
     policy: Policy = Field("optimal", description="how to place the cash")
     whole_payments: bool = Field(False, description="every payment must be a whole number")
@@ -92,6 +100,11 @@ class BailoutParameters(AimParameters, CashParameters):
             self.refuse_terms("--whole-payments")
         if self.policy == "greedy":
             refuse_unless_defined(self.beyond_plain)
+        if self.policy == "greedy" and not self.is_for_liquidity:
+            raise ValueError(
+                "--policy greedy follows the threat index, which is about liquidity. "
+                "Leave it out, or --objective and --weight"
+            )
         if not self.plain and (self.whole_payments or self.policy == "greedy"):
             option = "--whole-payments" if self.whole_payments else "--policy greedy"
             raise ValueError(
@@ -102,6 +115,7 @@ class BailoutParameters(AimParameters, CashParameters):
     @property
     def long(self) -> bool:
         is_hard = self.whole_payments or self.has_costs or bool(self.beyond_plain) or not self.plain
+        is_hard |= self.objective == "defaults"
         return super().long and self.policy == "optimal" and is_hard
 
     @property
@@ -119,7 +133,7 @@ def _bailout(network: Network, parameters: BailoutParameters) -> Findings:
     parts = instalments(network) if parameters.whole_payments else None
     before = clear_in_parts(network, parameters.terms, parts)
     eligible = network.bank_mask(parameters.eligible)
-    instance = Instance(before, parameters.chosen_scenarios, parameters.aim == "worst", parts)
+    instance = Instance(before, parameters.chosen_scenarios, parameters.aim == "worst", parts, parameters.criterion)
     instance.check_size(before.defaults)
     judge = _judge("bailout", parameters, before, parts)
     deadline = judge.leaving_time(deadline)
@@ -148,11 +162,12 @@ def _rescue(network: Network, parameters: RescueParameters) -> Findings:
     judge = _judge("rescue", parameters, before)
     deadline = judge.leaving_time(deadline)
     plan = best_rescue(instance, targets, eligible, deadline, Units.of(parameters.round))
-    return judge.findings(plan, _injected(plan), parameters.scenario_warnings())
+    summary = _injected(plan)
+    return judge.findings(plan, summary | _least("least-cash", summary["injected"]), parameters.scenario_warnings())
 
 
-class ForgivenessParameters(AimParameters, SearchParameters):
-    objective: Literal["liquidity", "least-forgiven"] = Field("liquidity", description="what to optimise")
+class ForgivenessParameters(WeightParameters, AimParameters, SearchParameters):
+    objective: Literal[FigureName, "least-forgiven"] = Field("liquidity", description="what the plan is for")
     solvent: Banks = Field([], description="a bank that must end solvent, or all")
     max_forgiven: Amount | None = Field(None, description="the most that may be forgiven in all")
     protected: list[tuple[str, str]] = from_file("protected", "debts that may not be touched: borrower,lender", [])
@@ -161,12 +176,14 @@ class ForgivenessParameters(AimParameters, SearchParameters):
     @model_validator(mode="before")
     @classmethod
     def _least_needs_a_goal(cls, values: dict) -> dict:
-        return ({"solvent": ["all"]} if values.get("objective") == "least-forgiven" else {}) | values
+        return ({"solvent": ["all"]} if values.get("objective") == LEAST_FORGIVEN else {}) | values
 
     @model_validator(mode="after")
-    def _the_aim_is_liquidity(self) -> Self:
-        if self.aim == "worst" and self.objective != "liquidity":
-            raise ValueError("--aim is about liquidity. Leave it out: --solvent already holds in every scenario")
+    def _an_amount_has_no_aim_or_weight(self) -> Self:
+        if self.objective == LEAST_FORGIVEN and self.aim == "worst":
+            raise ValueError("--aim is not about the amount. Leave it out: --solvent already holds in every scenario")
+        if self.objective == LEAST_FORGIVEN and self.weight is not None:
+            raise ValueError(NO_WEIGHT_ON_AMOUNTS)
         return self
 
     def named_banks(self) -> list[str]:
@@ -183,17 +200,20 @@ def _forgiveness(network: Network, parameters: ForgivenessParameters) -> Finding
         allowed=~network.debt_mask(parameters.protected),
         solvent=_all_or(network, parameters.solvent),
         cap=math.inf if parameters.max_forgiven is None else parameters.max_forgiven,
-        least=parameters.objective == "least-forgiven",
+        least=parameters.objective == LEAST_FORGIVEN,
         no_new_defaults=parameters.no_new_defaults,
     )
-    instance = Instance(before, parameters.chosen_scenarios, parameters.aim == "worst")
+    instance = Instance(before, parameters.chosen_scenarios, parameters.aim == "worst", criterion=parameters.criterion)
     instance.check_size(before.defaults)
     judge = _judge("forgiveness", parameters, before)
     plan = best_forgiveness(instance, mandate, judge.leaving_time(deadline))
-    return judge.findings(plan, _forgiven(plan), parameters.scenario_warnings())
+    summary = _forgiven(plan)
+    if mandate.least:
+        summary |= _least(LEAST_FORGIVEN, summary["forgiven"])
+    return judge.findings(plan, summary, parameters.scenario_warnings())
 
 
-class EvaluateParameters(OptionalScenarios):
+class EvaluateParameters(ObjectiveParameters, OptionalScenarios):
     inject: dict[str, Injection] | None = from_file("inject", "the cash: bank,injection, or an exported result", None)
     forgive: list[tuple[str, str]] | None = from_file(
         "forgive", "the debts forgiven: borrower,lender, or an exported result", None
@@ -221,7 +241,7 @@ def _evaluate(network: Network, parameters: EvaluateParameters) -> Findings:
     injection = np.zeros(network.size)
     for bank, cash in (parameters.inject or {}).items():
         injection[network.position(bank)] += cash
-    evaluation = carry_out(before, Plan(injection, network.debt_mask(parameters.named_debts())))
+    evaluation = carry_out(before, Plan(injection, network.debt_mask(parameters.named_debts())), parameters.criterion)
     warnings = parameters.scenario_warnings()
     if not injection.any() and not evaluation.forgiven.any():
         warnings.append("The plan gives no cash and forgives no debt. Check the files of --inject and --forgive.")

@@ -1,6 +1,7 @@
 """What is said of every plan: whom it topples, and how much of it is left if the crisis is otherwise."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -8,8 +9,10 @@ import numpy as np
 import polars as pl
 
 from bagehot.analyses.base import Findings, causes, plan_findings
+from bagehot.analyses.parameters import Parameters
 from bagehot.analytics.clearing import Clearing
-from bagehot.analytics.evaluate import Outlook, Prospects, prospects, sensitivity
+from bagehot.analytics.criteria import Criterion, Figure
+from bagehot.analytics.evaluate import Outlook, Prospects, carry_out, prospects, sensitivity
 from bagehot.analytics.greedy import GreedyBailout
 from bagehot.analytics.names import some
 from bagehot.analytics.network import Floats
@@ -17,6 +20,7 @@ from bagehot.analytics.plans import Bailout, Intervention, Plan
 from bagehot.analytics.progress import Deadline, checkpoint, clock
 from bagehot.analytics.scenarios import NamedScenarios, RandomScenarios, Scenarios
 from bagehot.analytics.typed import in_figures
+from bagehot.errors import NotConverged
 
 JUDGED_COLUMNS = ("toppled", "written_off")
 SCENARIO_COLUMNS = ("default_probability", "default_probability_before")
@@ -24,13 +28,19 @@ SCENARIO_COLUMNS = ("default_probability", "default_probability_before")
 # A plan is fragile if this further loss leaves less than this share of its gain.
 FRAGILE_SHOCK = 0.001
 FRAGILE_SHARE = 0.5
+NEARLY_ALL = 1 - 1e-9
 JUDGING_MARGIN = 1.5  # a plan takes up to this many times as long to judge as no plan
 CLEARINGS = 16  # and its waves, its sensitivity and the last steps of its search take as long as these
 
 
+def assumed_gain(summary: Mapping[str, Any]) -> float:
+    """What a plan gains if the crisis is exactly as assumed. A result of an earlier release has only its liquidity."""
+    return summary.get("gain", summary["liquidity"] - summary.get("liquidity_before", summary["liquidity"]))
+
+
 def gain_left(summary: Mapping[str, Any]) -> float | None:
     """What FRAGILE_SHOCK leaves of the gain of a fragile plan; None for any other result."""
-    gain = summary["liquidity"] - summary.get("liquidity_before", summary["liquidity"])
+    gain = assumed_gain(summary)
     for row in summary.get("sensitivity", ()):
         if row["further_shock"] == FRAGILE_SHOCK and gain > 0 and row["gain"] < FRAGILE_SHARE * gain:
             return row["gain"]
@@ -53,34 +63,39 @@ def mend_for_toppling(analysis: str) -> str:
 
 
 def _named_rows(scenarios: NamedScenarios, seen: Outlook) -> list[dict[str, Any]]:
-    return [
-        {
-            "scenario": name,
-            "liquidity_before": float(seen.before.liquidity[at]),
-            "liquidity": float(seen.after.liquidity[at]),
-            "defaults_before": int(seen.before.defaults[at]),
-            "defaults": int(seen.after.defaults[at]),
-        }
-        for at, name in enumerate(scenarios.shocks)
-    ]
+    rows: list[dict[str, Any]] = [{"scenario": name} for name in scenarios.shocks]
+    for figure in Figure:
+        kind = int if figure is Figure.DEFAULTS else float
+        for suffix, side in (("_before", seen.before), ("", seen.after)):
+            for row, value in zip(rows, getattr(side, figure.key), strict=True):
+                row[figure.key + suffix] = kind(value)
+    return rows
+
+
+def _aimed_at(side: Prospects, criterion: Criterion, worst: bool) -> float:
+    """The objective over the scenarios."""
+    if not worst:
+        return float(side.probability @ side.objective)
+    return float(criterion.sign * (criterion.sign * side.objective[side.probability > 0]).min())
 
 
 class Judge:
     """Is set up before the search, so that it knows how much of the time limit its own work will take.
 
-    `options` are the analysis' parameters, and `parts` the instalments of whole payments.
+    `parts` are the instalments of whole payments.
     """
 
     def __init__(
         self,
         analysis: str,
-        options: Mapping[str, Any],
+        parameters: Parameters,
         before: Clearing,
         scenarios: Scenarios | None = None,
         parts: Floats | None = None,
     ) -> None:
         self._analysis = analysis
-        self._options = options
+        self._options = dict(parameters)
+        self._criterion = parameters.criterion
         self._before = before
         self._scenarios = scenarios
         self._parts = parts
@@ -95,7 +110,8 @@ class Judge:
     def _prospects(self, plan: Plan) -> list[Prospects]:
         if self._samples:
             checkpoint(f"clearing {sum(map(len, self._samples)):,} scenarios")
-        return [prospects(self._before.network, self._before.terms, plan, sample) for sample in self._samples]
+        network, terms = self._before.network, self._before.terms
+        return [prospects(network, terms, plan, sample, self._criterion) for sample in self._samples]
 
     def leaving_time(self, deadline: Deadline) -> Deadline:
         """The search's share of the time, of which only one clearing and this judge have used any."""
@@ -108,13 +124,18 @@ class Judge:
         """What scenarios add to the summary, and to the banks."""
         if self._scenarios is None:
             return {}, {}
-        seen, *fresh = map(Outlook, self._without_plan, self._prospects(plan))
+        seen, *fresh = (
+            Outlook(*sides, criterion=self._criterion)
+            for sides in zip(self._without_plan, self._prospects(plan), strict=True)
+        )
         summary: dict[str, Any] = {"scenarios": len(self._scenarios)}
         banks = {}
         for suffix, side in (("", seen.after), ("_before", seen.before)):
-            summary["expected_liquidity" + suffix] = float(side.liquidity.mean())
-            summary["expected_defaults" + suffix] = float(side.defaults.mean())
-            summary["worst_liquidity" + suffix] = float(side.liquidity.min())
+            summary |= {f"expected_{figure.key}{suffix}": side.mean(figure) for figure in Figure}
+            summary["worst_liquidity" + suffix] = float(side.liquidity[side.probability > 0].min())
+            summary[f"objective{suffix or '_value'}"] = _aimed_at(
+                side, self._criterion, self._options.get("aim") == "worst"
+            )
             banks["default_probability" + suffix] = side.default_probability
         for unseen in fresh:
             summary["fresh_gain"] = unseen.gain
@@ -124,17 +145,43 @@ class Judge:
             summary["named_scenarios"] = _named_rows(self._scenarios, seen)
         return summary, banks
 
+    def _objectives_that_would_act(self) -> list[Figure]:
+        """Those that are lower if every bank that may have cash gets the whole budget."""
+        network = self._before.network
+        cash = self._options["budget"] * network.bank_mask(self._options.get("eligible"))
+        plan, figures = Plan.of(network, cash), [figure for figure in Figure if figure is not Figure.LIQUIDITY]
+        if self._scenarios is None:
+            after = carry_out(self._before, plan).after
+            sides = [(getattr(self._before, figure.key), getattr(after, figure.key)) for figure in figures]
+        else:
+            seen = prospects(network, self._before.terms, plan, self._scenarios, self._criterion)
+            sides = [(self._without_plan[0].mean(figure), seen.mean(figure)) for figure in figures]
+        return [figure for figure, (before, after) in zip(figures, sides, strict=True) if after < NEARLY_ALL * before]
+
+    def _idle_budget(self, intervention: Intervention) -> Iterable[str]:
+        is_idle = self._options.get("budget") and not intervention.plan.injection.any()
+        if not is_idle or self._criterion.figure is not Figure.LIQUIDITY:
+            return
+        with suppress(NotConverged):
+            if figures := self._objectives_that_would_act():
+                yield (
+                    "The plan injects nothing, since it is for liquidity, and no cash was found to raise that. But "
+                    f"there are {' and '.join(figure.value.replace('-', ' ') for figure in figures)} that cash can "
+                    f"lower. To plan for that, add {' or '.join(f'--objective {figure}' for figure in figures)}."
+                )
+
     def _warnings(self, intervention: Intervention, summary: dict[str, Any]) -> Iterable[str]:
         if isinstance(intervention, Bailout) and intervention.greedy_cut_short:
             yield "Greedy was cut short, so the plan may be worse than greedy's. Raise --time-limit."
         if isinstance(intervention, GreedyBailout) and intervention.cut_short:
             yield "Greedy was cut short, and has left some of the budget unplaced. Raise --time-limit."
-        gain = intervention.liquidity - intervention.liquidity_before
+        gain = intervention.gain
         if (left := gain_left(summary | {"liquidity": intervention.liquidity})) is not None:
             yield (
                 f"The plan is fragile: a further loss of {FRAGILE_SHOCK:.1%} on external assets cuts its gain from "
                 f"{in_figures(gain)} to {in_figures(left)}. {mend_for_fragility(self._analysis, self._options)}"
             )
+        yield from self._idle_budget(intervention)
         if summary["toppled"]:
             names = [self._before.network.names[bank] for bank in np.flatnonzero(intervention.toppled).tolist()]
             yield (
@@ -143,7 +190,10 @@ class Judge:
             )
 
     def findings(self, intervention: Intervention, summary: dict[str, Any], warnings: Iterable[str] = ()) -> Findings:
-        """`summary` says what the plan spends. Of the columns, an analysis shows those that it declares."""
+        """`summary` says what the plan spends, and its objective if that is the amount spent.
+
+        Of the columns, an analysis shows those that it declares.
+        """
         plan, after, toppled = intervention.plan, intervention.after, intervention.toppled
         # A toppled bank was solvent with all its claims, so if it fails in wave 1 then the write-off sinks it.
         sunk = np.flatnonzero(toppled & (after.wave == 1))
@@ -162,6 +212,13 @@ class Judge:
             exposures={"forgiven": plan.forgiven},
             deadline=self._deadline,
         )
-        summary = found.summary | {"toppled": int(toppled.sum())} | scenario_summary
+        judged = {
+            "objective": self._criterion.figure.value,
+            "objective_before": intervention.objective_before,
+            "objective_value": intervention.objective_value,
+            "gain": intervention.gain + 0.0,
+            "toppled": int(toppled.sum()),
+        }
+        summary = found.summary | judged | scenario_summary | summary
         summary["sensitivity"] = [asdict(row) for row in sensitivity(intervention, self._parts)]
         return replace(found, summary=summary, warnings=[*found.warnings, *self._warnings(intervention, summary)])

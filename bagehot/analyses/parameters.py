@@ -3,11 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Annotated, Any, NamedTuple, Self
+from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr, model_validator
 
+from bagehot.analytics.criteria import LIQUIDITY, Criterion
 from bagehot.analytics.names import EXAMPLES
 from bagehot.analytics.network import Network
 from bagehot.analytics.stated_terms import COLUMN, NO_MARKETS, Settled, column_named, is_one_value, settle_terms, shares
@@ -58,6 +59,16 @@ Banks = Annotated[list[str], BeforeValidator(lambda value: [value] if isinstance
 Places = dict[str | tuple[str, str], str]  # by bank or debt: the file and line that names it
 
 
+def _column_or_array(value: Any) -> Any:
+    try:
+        return value if column_named(value) else [float(entry) for entry in np.asarray(value, float)]
+    except (TypeError, ValueError):
+        raise ValueError(f"should be {COLUMN}NAME") from None
+
+
+Column = Annotated[str | list[float], BeforeValidator(_column_or_array)]
+
+
 def _is_array(entries: Any) -> bool:
     """Whether a shock is a share for each bank, and not the entries of a repeated option."""
     if isinstance(entries, list | tuple):
@@ -76,6 +87,7 @@ def from_file(kind: str, description: str, default: Any) -> Any:
 
 class Parameters(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True)
+    by_bank: ClassVar[tuple[str, ...]] = _BY_BANK  # the options that may name a column
 
     alpha: Shares = Field(1.0, description="share of its external assets that a defaulting bank pays out")
     beta: Shares = Field(1.0, description="share of its receipts that a defaulting bank pays out")
@@ -98,6 +110,7 @@ class Parameters(BaseModel):
     )
     _places: Places = PrivateAttr(default_factory=dict)
     _terms: Terms | None = PrivateAttr(None)
+    _criterion: Criterion = PrivateAttr(LIQUIDITY)
 
     @model_validator(mode="before")
     @classmethod
@@ -160,6 +173,14 @@ class Parameters(BaseModel):
         return self._terms
 
     @property
+    def criterion(self) -> Criterion:
+        """Likewise: what a plan is judged by."""
+        return self._criterion
+
+    def _criterion_for(self, network: Network, said: list[str]) -> Criterion:
+        return LIQUIDITY
+
+    @property
     def long(self) -> bool:
         """Whether the job may hold a worker for long."""
         return False
@@ -167,7 +188,7 @@ class Parameters(BaseModel):
     @property
     def needs_network(self) -> bool:
         """Whether `check` and `applied_to` look at more than that the named banks and debts exist."""
-        return self.needs_holdings or not all(is_one_value(getattr(self, option)) for option in _BY_BANK)
+        return self.needs_holdings or not all(is_one_value(getattr(self, option)) for option in self.by_bank)
 
     def named_banks(self) -> list[str]:
         return [*self.bank_shocks, *self.fail]
@@ -176,7 +197,7 @@ class Parameters(BaseModel):
         return []
 
     def named_columns(self) -> list[str]:
-        return [column for option in _BY_BANK if (column := column_named(getattr(self, option)))]
+        return [column for option in self.by_bank if (column := column_named(getattr(self, option)))]
 
     def read_from(self, places: Places) -> Self:
         """Remember where files named banks and debts, for `check` to say."""
@@ -204,8 +225,9 @@ class Parameters(BaseModel):
         """Refuse options that do not fit this network, but for those that only `applied_to` can judge."""
         self._check_names(network)
 
-    def shocked(self, network: Network) -> Network:
-        lost = np.full(network.size, shares(network, self.shock, "--shock"))
+    def shocked(self, network: Network, said: list[str] | None = None) -> Network:
+        """Any warnings are added to `said`."""
+        lost = np.full(network.size, shares(network, self.shock, "--shock", [] if said is None else said))
         lost[[network.position(bank) for bank in self.bank_shocks]] = list(self.bank_shocks.values())
         if not self.needs_holdings and network.holdings is not None:  # then no scenario need carry them
             network = replace(network, holdings=None)
@@ -221,9 +243,10 @@ class Parameters(BaseModel):
         applied = self.model_copy()
         applied._terms = settled.terms
         doubts = settled.warnings
+        applied._criterion = self._criterion_for(network, doubts)
         if self.kappa != 1 and not any("volume" in market for market in (self.markets or {}).values()):
             doubts.append("--kappa changes nothing, since --markets gives depths, and no volatility and volume.")
-        return Crisis(self.shocked(network), applied, doubts)
+        return Crisis(self.shocked(network, doubts), applied, doubts)
 
 
 class Crisis(NamedTuple):

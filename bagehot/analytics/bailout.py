@@ -4,34 +4,37 @@ from typing import Unpack
 
 import numpy as np
 
+from bagehot.analytics.criteria import Criterion
 from bagehot.analytics.greedy import GreedyBailout
-from bagehot.analytics.network import Mask, Network
+from bagehot.analytics.network import Floats, Mask, Network
 from bagehot.analytics.optimization.formulations.cash import COVERS
 from bagehot.analytics.optimization.reductions.extensive_form import Instance
+from bagehot.analytics.optimization.searches import tie_breaks
 from bagehot.analytics.optimization.searches.bailout import BailoutSearch
 from bagehot.analytics.optimization.searches.cash import may_fail_harmlessly
 from bagehot.analytics.optimization.searches.ties import prefer_earlier_banks
 from bagehot.analytics.optimization.units import ANY_AMOUNTS, Units
-from bagehot.analytics.plans import Bailout, Status, aims_at_worst, check_amount, gain, warned_of_crashes
+from bagehot.analytics.plans import Bailout, Status, aims_at_worst, check_amount, warned_of_crashes
 from bagehot.analytics.progress import Deadline
 from bagehot.analytics.scenarios import Scenarios
 from bagehot.analytics.solvency import shortfall
-from bagehot.analytics.stated_terms import MoreTerms, Stated, terms_for
+from bagehot.analytics.stated_terms import MoreTerms, Stated, terms_for, weights_for
 from bagehot.analytics.whole_payments import clear_in_parts, instalments
 from bagehot.errors import InputError
 
 
 def _obvious(instance: Instance, budget: float, eligible: Mask) -> Bailout | None:
     """For one crisis, in any amounts: the plan that saves all, or that there is nothing to do."""
-    before = instance.before
+    before, criterion = instance.before, instance.criterion
     network, terms = before.network, before.terms
     lacking = shortfall(network, terms)
     can_save_all = eligible[lacking > 0].all() and lacking.sum() <= budget
-    if can_save_all and terms.declared is None and not may_fail_harmlessly(terms):
+    if can_save_all and criterion.is_liquidity and terms.declared is None and not may_fail_harmlessly(terms):
         after = clear_in_parts(network.injected(lacking), terms, instance.parts)
         return Bailout(before, after, Status.OPTIMAL, after.liquidity, 0.0, lacking)
     if budget == 0 or not eligible[before.defaulted].any():
-        return Bailout(before, before, Status.OPTIMAL, before.liquidity, 0.0, np.zeros(network.size))
+        nothing = np.zeros(network.size)
+        return Bailout(before, before, Status.OPTIMAL, criterion.value(before), 0.0, nothing, criterion=criterion)
     return None
 
 
@@ -46,10 +49,12 @@ def best_bailout(
     greedy: GreedyBailout | None = None,
 ) -> Bailout:
     """`optimal_bailout` of a network that is already cleared. `greedy` is greedy's plan, if that is at hand."""
-    before = instance.before
+    before, criterion = instance.before, instance.criterion
     is_simple = instance.scenarios is None and not units.size
     if not is_simple and (instance.parts is not None or break_ties):
         raise InputError("whole_payments and break_ties do not go with scenarios or round. Leave out one or the other.")
+    if break_ties and not criterion.is_liquidity:
+        raise InputError("break_ties chooses among the plans with most liquidity. Leave out objective and weight.")
     if is_simple and before.terms.are_among(COVERS) and (plan := _obvious(instance, budget, eligible)):
         return plan
     instance.check_size(before.defaults)
@@ -57,14 +62,24 @@ def best_bailout(
     if greedy is not None:
         search.offer(search.plans.repaired(greedy.injection, budget))
         search.beats_greedy = not greedy.cut_short
-    search.run(deadline)
+    search.run(tie_breaks.time_for_objective(instance, deadline))
     are_ties_settled = not (break_ties and search.proven) or prefer_earlier_banks(search, deadline)
 
+    def search_again(tie_broken: Instance) -> Floats:
+        again = BailoutSearch(tie_broken, budget, eligible, units)
+        again.offer(search.best)
+        again.run(deadline)
+        search.crashes += again.crashes
+        return again.best
+
+    if tie_breaks.has_ties(instance):
+        tie_breaks.prefer_liquidity(search, instance, search.form, search_again, deadline)
+
     after = clear_in_parts(before.network.injected(search.best), before.terms, instance.parts)
-    start = search.form.objective.start
+    reached = None
     if instance.scenarios is None:
-        search.value = gain(before, after)
-    status, bound, gap = search.verdict_on_gain(start, start + search.value if instance.scenarios else after.liquidity)
+        search.value, reached = criterion.gain(before, after), criterion.value(after)
+    status, bound, gap = search.verdict_on_gain(search.form.objective.start, criterion.sign, reached)
     return Bailout(
         before,
         after,
@@ -72,6 +87,7 @@ def best_bailout(
         bound,
         gap,
         search.best,
+        criterion=criterion,
         solver_crashes=tuple(search.crashes),
         greedy_cut_short=not search.beats_greedy and not search.proven,
     )
@@ -90,9 +106,11 @@ def optimal_bailout(
     scenarios: Scenarios | None = None,
     aim: str = "mean",
     round: float | None = None,
+    objective: str = "liquidity",
+    weight: Stated | None = None,
     **terms: Unpack[MoreTerms],
 ) -> Bailout:
-    """The cash injections that maximise liquidity.
+    """The cash injections that do most for an objective.
 
     A linear program without default costs, and NP-hard with them or with `whole_payments`.
 
@@ -106,12 +124,14 @@ def optimal_bailout(
         whole_payments: Every payment must be a whole number, as the debts must be.
         break_ties: Of the best plans, choose that with least cash, then with most for the earlier bank.
         scenarios: Further losses, of which one will come before the cash does. One plan serves them all.
-        aim: "mean" for the most liquidity on average over the scenarios, or "worst" for the most in the worst.
+        aim: "mean" for the best objective on average over the scenarios, or "worst" for the best in the worst.
         round: Each injection is a whole multiple of this.
+        objective: "liquidity" is raised; "outside-losses", "bank-losses" or "defaults" is lowered.
+        weight: How many times each bank's part of the objective counts: "column:NAME", or an array by bank.
         **terms: Further terms of default: see `MoreTerms`.
 
     Returns:
-        The cash by bank, the clearings before and after, and a proven `bound` on liquidity, or on the `aim`.
+        The cash by bank, the clearings before and after, and a proven `bound` on the objective.
 
     Raises:
         InputError: An argument is out of range, or names an unknown bank.
@@ -130,7 +150,7 @@ def optimal_bailout(
     before = clear_in_parts(network, terms_for(network, alpha, beta, **terms), parts)
     if break_ties and not before.terms.is_plain:
         raise InputError(f"break_ties is not defined under {before.terms.beyond_plain[0]}. Leave one out.")
-    instance = Instance(before, scenarios, worst, parts)
+    instance = Instance(before, scenarios, worst, parts, Criterion.named(objective, weights_for(network, weight)))
     return warned_of_crashes(
         best_bailout(instance, budget, allowed, deadline, units=Units.of(round), break_ties=break_ties)
     )

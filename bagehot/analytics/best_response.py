@@ -15,6 +15,7 @@ from bagehot.analytics.optimization.reductions.extensive_form import ExtensiveFo
 from bagehot.analytics.optimization.reductions.forgivable import Goal
 from bagehot.analytics.optimization.reductions.presolve import restrict, upstream
 from bagehot.analytics.optimization.searches.forgiveness import ForgivenessSearch
+from bagehot.analytics.optimization.weights import Weights
 from bagehot.analytics.progress import Deadline
 
 ENUMERATED_WORK = 3_000_000  # debts times strategies, up to which trying all beats the solver
@@ -102,10 +103,11 @@ def _without_cash(game: Game, bank: int, keeping: Clearing, deadline: Deadline) 
         return _Strategy(forgiven, 0.0, proven=True)
 
     goal = Goal(
-        form=ExtensiveForm.of_network(clear_under(part, game.terms)),
+        form=ExtensiveForm.of_network(
+            clear_under(part, game.terms), Weights.zero(part.size)._replace(loss=1.0 * player)
+        ),
         free=np.isin(np.arange(len(part.amount)), choices),
         solvent=np.zeros(part.size, bool),
-        receipts=player.astype(float),
     )
     search = ForgivenessSearch(goal)
     search.run(deadline)

@@ -121,6 +121,28 @@ class Clearing:
         """What each bank is owed and does not receive."""
         return np.maximum(self.network.claims - self.received, 0.0)
 
+    @property
+    def outside_loss(self) -> Floats:
+        """What each bank leaves unpaid to depositors and other creditors that are no banks."""
+        junior = np.maximum(self.network.owed_outside - self.terms.senior_debt, 0.0)
+        return self.senior_unpaid + junior * (1 - self.recovery_rate)
+
+    @property
+    def total_loss(self) -> Floats:
+        """What each bank loses on its claims, by write-offs, in replacing funding and by fire sales."""
+        written_off = 0.0 if self.network.written_off is None else self.network.written_off
+        return self.loss + written_off + self.funding_loss + self.fire_sale_loss
+
+    @property
+    def outside_losses(self) -> float:
+        """All that outside creditors are not paid."""
+        return float(self.outside_loss.sum())
+
+    @property
+    def bank_losses(self) -> float:
+        """The sum of each bank's `total_loss`."""
+        return float(self.total_loss.sum())
+
     @cached_property
     def liquidity(self) -> float:
         """All that the banks pay."""

@@ -1,18 +1,21 @@
 """What any plan does: as things stand, under a further shock, and over scenarios."""
 
-from dataclasses import dataclass
-from typing import NamedTuple, Unpack
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bagehot.analytics.clearing import Clearing, clear_under
-from bagehot.analytics.kernels.scenario_batches import CONTAGION, FUNDAMENTAL
+from bagehot.analytics.criteria import LIQUIDITY, Criterion, Figure
+from bagehot.analytics.kernels.scenario_batches import NO_LOSS
 from bagehot.analytics.network import Floats, Network, checked_amounts
-from bagehot.analytics.plans import Evaluation, Intervention, Plan, gain
+from bagehot.analytics.plans import Evaluation, Intervention, Plan
+from bagehot.analytics.progress import checkpoint
 from bagehot.analytics.scenarios import Scenarios
-from bagehot.analytics.stated_terms import MoreTerms, Stated, terms_for
-from bagehot.analytics.stress import clear_each, clear_scenarios
+from bagehot.analytics.stated_terms import MoreTerms, Stated, terms_for, weights_for
+from bagehot.analytics.stress import cleared_batches
 from bagehot.analytics.terms import Terms
 from bagehot.analytics.whole_payments import clear_in_parts
 from bagehot.errors import InputError
@@ -29,47 +32,85 @@ class Sensitivity:
     defaults: int
 
 
-class Prospects(NamedTuple):
-    """A network over scenarios."""
+@dataclass(frozen=True, eq=False)
+class Prospects:
+    """A network over scenarios. `default_probability` is by bank, and all else by scenario."""
 
-    liquidity: Floats  # by scenario
-    defaults: Floats  # by scenario
-    default_probability: Floats  # by bank
+    liquidity: Floats
+    defaults: Floats
+    default_probability: Floats
+    outside_losses: Floats
+    bank_losses: Floats
+    objective: Floats
+    probability: Floats
+
+    def __iter__(self) -> Iterator[Floats]:
+        """Programs may unpack the first three."""
+        return iter((self.liquidity, self.defaults, self.default_probability))
+
+    def mean(self, figure: Figure) -> float:
+        return float(self.probability @ getattr(self, figure.key))
 
 
 @dataclass(frozen=True, eq=False)
 class Outlook:
     """The network over scenarios, `before` and `after` a plan.
 
-    Each has `liquidity` and `defaults` by scenario, and `default_probability` by bank.
+    Each has `liquidity`, `outside_losses`, `bank_losses`, `defaults` and the weighted `objective` by scenario, and
+    `default_probability` by bank.
     """
 
     before: Prospects
     after: Prospects
+    criterion: Criterion = field(default=LIQUIDITY, kw_only=True)
+
+    @property
+    def _gains(self) -> Floats:
+        return self.criterion.sign * (self.after.objective - self.before.objective)
 
     @property
     def gain(self) -> float:
-        """The mean rise in liquidity."""
-        return float((self.after.liquidity - self.before.liquidity).mean())
+        """By how much the plan improves its objective on average."""
+        return float(self.after.probability @ self._gains) + 0.0
 
     @property
     def gain_error(self) -> float:
         """The standard error of `gain`, if the scenarios are a random sample that the plan was not fitted to."""
-        gains = self.after.liquidity - self.before.liquidity
-        return float(gains.std(ddof=1) / np.sqrt(len(gains)))
+        return float(self._gains.std(ddof=1) / np.sqrt(len(self._gains)))
 
 
-def prospects(network: Network, terms: Terms, plan: Plan, scenarios: Scenarios) -> Prospects:
-    """The plan's cash arrives after each scenario's losses."""
+def _clearings(network: Network, terms: Terms, plan: Plan, scenarios: Scenarios) -> Iterator[Clearing]:
+    """With the plan, in each scenario. Under plain terms they come in batches, whose arrays have a row a scenario."""
     remaining = network.forgiving(plan.forgiven)
-    if terms.has_sales:
-        crises = (crisis.injected(plan.injection) for crisis in scenarios.networks(remaining))
-        by_bank, (unpaid, defaults) = clear_each(remaining, terms, crises)
-    else:
-        funded = (assets + plan.injection[:, None] for assets in scenarios.batches(network))
-        by_bank, (unpaid, defaults) = clear_scenarios(remaining, terms, funded)
-    probability = (by_bank[FUNDAMENTAL] + by_bank[CONTAGION]) / len(scenarios)
-    return Prospects(remaining.owed.sum() - unpaid, defaults, probability)
+    if not terms.is_plain:
+        for crisis in scenarios.networks(remaining):
+            checkpoint()
+            yield clear_under(crisis.injected(plan.injection), terms)
+        return
+    funded = (assets + plan.injection[:, None] for assets in scenarios.batches(network))
+    for batch, used in cleared_batches(remaining, terms, funded):
+        rate, received = batch.rate[:, :used].T, batch.received[:, :used].T
+        received = np.where(received < (1 - NO_LOSS) * remaining.claims, received, remaining.claims)
+        yield Clearing.under(terms, remaining, rate, received, rate < 1)
+
+
+def prospects(network: Network, terms: Terms, plan: Plan, scenarios: Scenarios, criterion: Criterion) -> Prospects:
+    """The plan's cash arrives after each scenario's losses."""
+    probability = scenarios.probabilities
+    default_probability = np.zeros(network.size)
+    sums: dict[str, list[Floats]] = {key: [] for key in ("objective", *(figure.key for figure in Figure))}
+    done = 0
+    for state in _clearings(network, terms, plan, scenarios):
+        parts = {figure: np.atleast_2d(figure.by_bank(state)) for figure in Figure}
+        for figure, by_bank in parts.items():
+            sums[figure.key].append(by_bank.sum(axis=1))
+        sums["objective"].append(criterion.weighted(parts[criterion.figure]).sum(axis=1))
+        failed = parts[Figure.DEFAULTS]
+        default_probability += (probability[done : done + len(failed)] / probability.max()) @ failed
+        done += len(failed)
+    default_probability /= (probability / probability.max()).sum()  # so that a share of equal scenarios is exact
+    by_scenario = {key: np.concatenate(values) for key, values in sums.items()}
+    return Prospects(default_probability=default_probability, probability=probability, **by_scenario)
 
 
 def outlook(intervention: Intervention, scenarios: Scenarios) -> Outlook:
@@ -80,12 +121,13 @@ def outlook(intervention: Intervention, scenarios: Scenarios) -> Outlook:
         scenarios: Further losses on the network that it was made for.
 
     Returns:
-        Liquidity and defaults by scenario, and each bank's chance of default, without the plan and with it.
+        The four figures by scenario, and each bank's chance of default, without the plan and with it.
     """
-    network, terms = intervention.before.network, intervention.before.terms
+    network, terms, criterion = intervention.before.network, intervention.before.terms, intervention.criterion
     return Outlook(
-        before=prospects(network, terms, Plan.of(network), scenarios),
-        after=prospects(network, terms, intervention.plan, scenarios),
+        before=prospects(network, terms, Plan.of(network), scenarios, criterion),
+        after=prospects(network, terms, intervention.plan, scenarios, criterion),
+        criterion=criterion,
     )
 
 
@@ -97,7 +139,7 @@ def sensitivity(intervention: Intervention, parts: Floats | None = None) -> list
         parts: The network's `instalments`, if payments are whole.
 
     Returns:
-        A row for each further shock. The gain is against no plan under that same shock.
+        A row for each further shock. The gain is in the plan's objective, against no plan under that same shock.
     """
     network, terms = intervention.before.network, intervention.before.terms
     rows = []
@@ -106,14 +148,14 @@ def sensitivity(intervention: Intervention, parts: Floats | None = None) -> list
         with_plan = intervention.after.network.with_assets(crisis.external_assets, crisis.holdings)
         before = clear_in_parts(crisis, terms, parts)
         after = clear_in_parts(with_plan.injected(intervention.plan.injection), terms, parts)
-        rows.append(Sensitivity(shock, gain(before, after), after.defaults))
+        rows.append(Sensitivity(shock, intervention.criterion.gain(before, after), after.defaults))
     return rows
 
 
-def carry_out(before: Clearing, plan: Plan) -> Evaluation:
+def carry_out(before: Clearing, plan: Plan, criterion: Criterion = LIQUIDITY) -> Evaluation:
     """`evaluate` on a network that is already cleared."""
     after = clear_under(before.network.forgiving(plan.forgiven).injected(plan.injection), before.terms)
-    return Evaluation(before, after, plan.injection, plan.forgiven)
+    return Evaluation(before, after, plan.injection, plan.forgiven, criterion=criterion)
 
 
 def evaluate(
@@ -123,6 +165,8 @@ def evaluate(
     *,
     injection: ArrayLike | None = None,
     forgiven: ArrayLike | None = None,
+    objective: str = "liquidity",
+    weight: Stated | None = None,
     **terms: Unpack[MoreTerms],
 ) -> Evaluation:
     """Clear a network without a given plan, and with it.
@@ -133,6 +177,8 @@ def evaluate(
         beta: The share of its receipts that a defaulting bank pays out.
         injection: The cash for each bank; none by default.
         forgiven: True for each debt that is forgiven, as `Network.debt_mask` gives it; none by default.
+        objective: What its gain is measured in, as for `optimal_bailout`.
+        weight: How many times each bank's part of that counts, likewise.
         **terms: Further terms of default: see `MoreTerms`.
 
     Returns:
@@ -148,4 +194,6 @@ def evaluate(
     mask = None if forgiven is None else np.asarray(forgiven)
     if mask is not None and (mask.dtype != bool or mask.shape != network.amount.shape):
         raise InputError(f"forgiven must hold {len(network.amount)} truth values, one a debt. See Network.debt_mask.")
-    return carry_out(clear_under(network, terms_for(network, alpha, beta, **terms)), Plan.of(network, cash, mask))
+    criterion = Criterion.named(objective, weights_for(network, weight))
+    before = clear_under(network, terms_for(network, alpha, beta, **terms))
+    return carry_out(before, Plan.of(network, cash, mask), criterion)

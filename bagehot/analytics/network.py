@@ -62,6 +62,7 @@ class Network:
         reconstructed: Whether the debts were estimated from totals.
         holdings: The part of the external assets that is in common assets; None if that is not known.
         owed_beyond: In a part of a network, how much of the external liabilities is owed to the other banks.
+        written_off: After forgiveness, what each bank has given up as a lender.
         conventions: Of a network that was read from files: how an option reads a property as `column:NAME`.
 
     >>> Network.from_matrix([[0, 5], [0, 0]], [3, 0], names=["a", "b"]).owed.tolist()
@@ -78,6 +79,7 @@ class Network:
     reconstructed: bool = False
     holdings: Holdings | None = field(default=None, kw_only=True)
     owed_beyond: Floats | None = field(default=None, kw_only=True)
+    written_off: Floats | None = field(default=None, kw_only=True)
     conventions: ColumnReader | None = field(default=None, kw_only=True)
 
     @classmethod
@@ -394,6 +396,9 @@ class Network:
 
     def forgiving(self, debts: Mask) -> Network:
         """The network with these debts set to zero; every debt keeps its position."""
-        changed = replace(self, amount=np.where(debts, 0.0, self.amount))
+        written_off = np.bincount(self.lender[debts], self.amount[debts], self.size).astype(float)
+        if self.written_off is not None:
+            written_off += self.written_off
+        changed = replace(self, amount=np.where(debts, 0.0, self.amount), written_off=written_off)
         changed.__dict__["first_debt"] = self.first_debt
         return changed

@@ -9,6 +9,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from bagehot.analytics.clearing import Clearing
+from bagehot.analytics.criteria import LIQUIDITY, Criterion
 from bagehot.analytics.network import Floats, Mask, Network
 from bagehot.errors import InputError
 
@@ -44,7 +45,7 @@ class Plan(NamedTuple):
 class Mandate:
     """Forgive only `allowed` debts, `cap` in all at most, so that the `solvent` banks end so.
 
-    The aim is most liquidity, or with `least` the smallest amount. The conditions hold in each scenario.
+    The aim is the instance's criterion, or with `least` the smallest amount. The conditions hold in each scenario.
     """
 
     allowed: Mask
@@ -56,10 +57,26 @@ class Mandate:
 
 @dataclass(frozen=True, eq=False)
 class Intervention:
-    """The network cleared without the plan, and cleared again with it."""
+    """The network cleared without the plan, and cleared again with it. It is judged by its `criterion`."""
 
     before: Clearing
     after: Clearing
+    criterion: Criterion = field(default=LIQUIDITY, kw_only=True)
+
+    @property
+    def objective_value(self) -> float:
+        """The objective with the plan, weighted, in the network before any scenario."""
+        return self.criterion.value(self.after)
+
+    @property
+    def objective_before(self) -> float:
+        """The same without the plan."""
+        return self.criterion.value(self.before)
+
+    @property
+    def gain(self) -> float:
+        """By how much the plan improves the objective there."""
+        return self.criterion.gain(self.before, self.after)
 
     @property
     def liquidity(self) -> float:
@@ -114,7 +131,7 @@ class Searched(Intervention):
 class Bailout(Searched):
     """`injection` is the cash that each bank gets.
 
-    The plan is no worse than greedy's, unless the time limit left `greedy_cut_short`.
+    A plan for liquidity is no worse than greedy's, unless the time limit left `greedy_cut_short`.
     """
 
     injection: Floats
@@ -136,11 +153,6 @@ def warned_of_crashes(plan: Found) -> Found:
     for crash in plan.solver_crashes:
         warnings.warn(crash, stacklevel=3)
     return plan
-
-
-def gain(before: Clearing, after: Clearing) -> float:
-    """The change in liquidity, summed by bank so that a small gain survives a large total."""
-    return float((after.paid - before.paid).sum())
 
 
 def aims_at_worst(aim: str, has_scenarios: bool) -> bool:

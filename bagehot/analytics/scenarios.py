@@ -69,6 +69,11 @@ class Scenarios(ABC):
     def chunk(self, network: Network, number: int, chunks: int) -> Iterator[Floats]:
         """The batches of one of so many chunks."""
 
+    @property
+    def probabilities(self) -> Floats:
+        """Of each scenario. They add up to 1."""
+        return np.full(len(self), 1 / len(self))
+
     def padded(self, network: Network, cover: float) -> Floats:
         """External assets after a loss that, bank by bank, the share `cover` of the scenarios do not exceed."""
         return np.quantile(np.hstack(list(self.batches(network))), 1 - cover, axis=1, method="lower")

@@ -121,14 +121,33 @@ def is_one_value(stated: Any) -> bool:
     return column_named(stated) is None and np.ndim(stated) == 0
 
 
-def shares(network: Network, stated: Any, option: str) -> ByBank:
+def shares(network: Network, stated: Any, option: str, said: list[str]) -> ByBank:
     """One share if it is the same for all banks."""
     if not is_one_value(stated):
-        values = by_bank(network, stated, option, [])
+        values = by_bank(network, stated, option, said)
         return float(values[0]) if values.size and (values == values[0]).all() else values
     if not 0 <= (share := _number(stated, is_share=True)) <= 1:
         raise InputError(f"{option.removeprefix('--').replace('-', '_')} must be between 0 and 1, but is {stated}.")
     return share
+
+
+def bank_weights(network: Network, stated: Any, said: list[str]) -> Floats | None:
+    """Those of `--weight`: shares if the column can be read as such, and otherwise amounts."""
+    if stated is None:
+        return None
+    if is_one_value(stated):
+        raise InputError(f"--weight must be {COLUMN}NAME, but is {stated!r}.")
+    doubts: list[str] = []
+    try:
+        weights = by_bank(network, stated, "--weight", doubts)
+    except InputError:
+        weights = by_bank(network, stated, "--weight", doubts := [], is_share=False)
+    if not weights.any():
+        raise InputError(
+            "--weight is 0 for every bank, so every plan is as good as any other. Give some bank a weight."
+        )
+    said += doubts
+    return weights
 
 
 def _senior(network: Network, stated: Any, said: list[str]) -> Floats:
@@ -147,7 +166,7 @@ def _senior(network: Network, stated: Any, said: list[str]) -> Floats:
 
 def _min_equity(network: Network, stated: Any, said: list[str]) -> Floats:
     if is_one_value(stated):
-        minimum = shares(network, stated, "--min-equity") * (network.external_assets + network.claims)
+        minimum = shares(network, stated, "--min-equity", said) * (network.external_assets + network.claims)
     else:
         minimum = by_bank(network, stated, "--min-equity", said, is_share=False)
     if (missed := (shortfall(network, Terms(min_equity=minimum)) > 0) & (minimum > 0)).any():
@@ -185,11 +204,11 @@ def settle_terms(network: Network, alpha: Stated = 1.0, beta: Stated = 1.0, **mo
     if (senior := more.get("senior")) is not None:
         found["senior"] = _senior(network, senior, said)
     if (lgd := more.get("lgd")) is not None:
-        found["lgd"] = shares(network, lgd, "--lgd")
+        found["lgd"] = shares(network, lgd, "--lgd", said)
     if (minimum := more.get("min_equity")) is not None:
         found["min_equity"] = _if_any(_min_equity(network, minimum, said))
     if (funding := more.get("funding_loss")) is not None:
-        found["funding_loss"] = _if_any(np.full(network.size, shares(network, funding, "--funding-loss")))
+        found["funding_loss"] = _if_any(np.full(network.size, shares(network, funding, "--funding-loss", said)))
     if failed := more.get("fail"):
         found["declared"] = network.bank_mask(failed)
     kappa, limit = more.get("kappa", 1.0), more.get("leverage_limit")
@@ -198,7 +217,8 @@ def settle_terms(network: Network, alpha: Stated = 1.0, beta: Stated = 1.0, **mo
         found["market"] = Market.of(holdings, _of_held_assets(holdings, markets, said), kappa, limit)
     elif kappa != 1 or limit is not None:
         raise InputError(NO_MARKETS)
-    return Settled(Terms(shares(network, alpha, "--alpha"), shares(network, beta, "--beta"), **found), said)
+    costs = shares(network, alpha, "--alpha", said), shares(network, beta, "--beta", said)
+    return Settled(Terms(*costs, **found), said)
 
 
 @lru_cache(maxsize=32)
@@ -212,6 +232,18 @@ def terms_for(network: Network, alpha: Stated = 1.0, beta: Stated = 1.0, **more:
     if not more and isinstance(alpha, float | int) and isinstance(beta, float | int):
         return _plain(alpha, beta)
     settled = settle_terms(network, alpha, beta, **more)
-    for warning in settled.warnings:
-        warnings.warn(warning, stacklevel=3)
+    _warn(settled.warnings)
     return settled.terms
+
+
+def weights_for(network: Network, stated: Stated | None) -> Floats | None:
+    """`bank_weights` for a public function."""
+    said: list[str] = []
+    weights = bank_weights(network, stated, said)
+    _warn(said)
+    return weights
+
+
+def _warn(said: list[str]) -> None:
+    for warning in said:
+        warnings.warn(warning, stacklevel=4)

@@ -1,6 +1,6 @@
 """Clearing under many scenarios, and the statistics of the losses."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from statistics import NormalDist
 from typing import NamedTuple
@@ -77,16 +77,14 @@ def clear_each(network: Network, terms: Terms, crises: Iterable[Network]) -> Los
     return Losses(by_bank, np.array(by_scenario, float).T)
 
 
-def clear_scenarios(network: Network, terms: Terms, scenarios: Iterable[Floats]) -> Losses:
-    """Clear with each scenario's external assets, given as columns in batches of `batch_size`."""
-    if not terms.is_plain:
-        crises = (network.reduced_to(assets.copy()) for batch in scenarios for assets in batch.T)
-        return clear_each(network, terms, crises)
+def cleared_batches(network: Network, terms: Terms, scenarios: Iterable[Floats]) -> Iterator[tuple[Batch, int]]:
+    """Under plain terms: each batch once it is cleared, and how many of its columns are in use.
+
+    The next batch overwrites its rates and receipts.
+    """
     width = batch_size(network)
     side_by_side = _SideBySide(network, terms) if width > 1 else None
     rate, received = np.empty((2, network.size, width))
-    by_bank = np.zeros((3, network.size))
-    by_scenario = []
     for given in scenarios:
         checkpoint()
         used = given.shape[1]
@@ -97,7 +95,19 @@ def clear_scenarios(network: Network, terms: Terms, scenarios: Iterable[Floats])
             state = clear_under(network.with_assets(assets[:, column].copy()), terms)
             rate[:, column] = state.recovery_rate
             received[:, column] = state.received
-        by_scenario.append(scenario_batches.tally(network.claims, network.owed, terms.rule, batch, used, by_bank))
+        yield batch, used
+
+
+def clear_scenarios(network: Network, terms: Terms, scenarios: Iterable[Floats]) -> Losses:
+    """Clear with each scenario's external assets, given as columns in batches of `batch_size`."""
+    if not terms.is_plain:
+        crises = (network.reduced_to(assets.copy()) for batch in scenarios for assets in batch.T)
+        return clear_each(network, terms, crises)
+    by_bank = np.zeros((3, network.size))
+    by_scenario = [
+        scenario_batches.tally(network.claims, network.owed, terms.rule, batch, used, by_bank)
+        for batch, used in cleared_batches(network, terms, scenarios)
+    ]
     return Losses(by_bank, np.concatenate(by_scenario, axis=1))
 
 

@@ -2,6 +2,7 @@
 
 import argparse
 import typing
+from collections.abc import Iterable
 from typing import Any
 
 from bagehot import analyses
@@ -25,6 +26,10 @@ def add_analysis(parser: argparse.ArgumentParser, words: list[str]) -> None:
         add_parameters(parser, analyses.find(name))
 
 
+def _choices(option: str, declared: Iterable[Analysis]) -> list[str]:
+    return list(dict.fromkeys(choice for analysis in declared for choice in analysis.choices(option)))
+
+
 def add_parameters(parser: argparse.ArgumentParser, *declared: Analysis) -> None:
     add = parser.add_argument_group("analysis").add_argument
     fields = {
@@ -40,7 +45,9 @@ def add_parameters(parser: argparse.ArgumentParser, *declared: Analysis) -> None
         elif file_kind(analysis, name):
             how = {"metavar": "FILE"}
         elif typing.get_origin(field.annotation) is typing.Literal:
-            how = {"choices": typing.get_args(field.annotation)}
+            how = {"choices": _choices(name, declared)}
+        elif name == "weight":
+            how = {"metavar": "column:NAME"}
         elif name == "round":
             how = {"metavar": "UNIT"}
         elif name == "asset_shock":
@@ -57,7 +64,9 @@ def add_parameters(parser: argparse.ArgumentParser, *declared: Analysis) -> None
         if isinstance(field.default, str | float | int) and not isinstance(field.default, bool):
             text += f" (default: {field.default})"
         action = add("--" + name.replace("_", "-"), help=text, **how)
-        vars(action)["takes_contents"] = name in _BY_BANK or bool(file_kind(analysis, name))
+        vars(action)["takes_contents"] = name in (*_BY_BANK, "weight") or bool(file_kind(analysis, name))
+        if action.choices:
+            vars(action)["others_choices"] = _choices(name, analyses.ANALYSES.values())
 
 
 def parameters(analysis: Analysis, arguments: argparse.Namespace) -> dict[str, Any]:

@@ -106,6 +106,8 @@ class Parser(argparse.ArgumentParser):
             typed = any(word.partition("=")[0] in action.option_strings for word in words)
             if option not in stated or typed or getattr(arguments, action.dest) != action.default:
                 continue
+            if stated[option] in getattr(action, "others_choices", ()) and stated[option] not in (action.choices or ()):
+                continue
             try:
                 setattr(arguments, action.dest, _converted(action, stated[option]))
             except ValueError as error:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from bagehot import analyses
+from bagehot.analyses.base import Analysis
 from bagehot.analyses.result import Result
 from bagehot.analyses.scenario_options import SCENARIO_OPTIONS
 from bagehot.analytics.network import Network
@@ -67,6 +68,12 @@ def _fingerprint(source: Any) -> str:
         return f"{source} (SHA-256 {hashlib.file_digest(file, 'sha256').hexdigest()})"
 
 
+def _takes(analysis: Analysis, option: str, value: Any) -> bool:
+    """Whether it has this option, and the value is not one that only other analyses take."""
+    is_for_others = any(value in other.choices(option) for other in analyses.ANALYSES.values() if other.choices(option))
+    return option in analysis.parameters.model_fields and (not is_for_others or value in analysis.choices(option))
+
+
 def _runs_for_report(
     also: Sequence[str], options: dict[str, Any], optional: Collection[str]
 ) -> dict[str, tuple[str, dict[str, Any]]]:
@@ -82,7 +89,7 @@ def _runs_for_report(
         names.append("stress")
     runs = {}
     for name in names:
-        own = {key: value for key, value in options.items() if key in analyses.find(name).parameters.model_fields}
+        own = {key: value for key, value in options.items() if _takes(analyses.find(name), key, value)}
         if name in _SEARCHES and "stress" in names:
             runs[name] = name, {key: value for key, value in own.items() if key not in (*SCENARIO_OPTIONS, "aim")}
             if has_scenarios and own.get("policy") != "greedy" and not own.get("whole_payments"):

@@ -90,6 +90,20 @@ class Ruled:
     def liquidity(self):
         return sum(self.clear()[0])
 
+    def figures(self, removed=frozenset()):
+        """By objective, each bank's part of it once these debts are forgiven."""
+        whole, ruled = self.model, self.on(self.model.without(removed))
+        paid, failed = ruled.clear()
+        rate = ruled.rates(failed)
+        to_banks = [rate[i] * (ruled.model.owed(i) - whole.outside[i]) for i in whole.banks]
+        face = [whole.received(i, [1] * len(rate)) for i in whole.banks]
+        return {
+            "liquidity": paid,
+            "outside-losses": [whole.outside[i] - paid[i] + to_banks[i] for i in whole.banks],
+            "bank-losses": [face[i] - ruled.model.received(i, rate) + ruled.funding(i, failed) for i in whole.banks],
+            "defaults": [int(i in failed) for i in whole.banks],
+        }
+
 
 def draw_ruled(seed, terms=TERMS, **shape):
     """Half of the models have one of the `terms`, and the others a mix."""
@@ -155,6 +169,8 @@ def _conditions(ruled, way, cash, paid, one):
         yield paid[i] - amount(model.owed(i))
         if regime[i] != SENIOR:
             yield amount(ruled.senior[i]) - paid[i]
+        else:
+            yield paid[i] - amount(ruled.senior[i])
         if regime[i] == SOLVENT:
             yield amount(model.owed(i) + ruled.min_equity[i]) - own - received
         elif ruled.lgd:
@@ -163,24 +179,58 @@ def _conditions(ruled, way, cash, paid, one):
             yield paid[i] - float(ruled.alpha[i]) * own - float(ruled.beta[i]) * received
 
 
-def best_cash_under(crises, budget=None, targets=frozenset(), eligible=None):
-    """The best mean liquidity for a budget, or else minus the least cash for the targets, in the models' unit."""
+def _score(ruled, way, paid, one, objective, weight):
+    """The objective, with its sign turned if it is to be lowered. Money is in the model's unit."""
+    model, (regime, failed, _) = ruled.model, way
+
+    def unpaid_share(i):
+        if regime[i] == SENIOR or not ruled.junior(i):
+            return one
+        return (float(model.owed(i) / model.unit) * one - paid[i]) / float(ruled.junior(i) / model.unit)
+
+    def lost(j):
+        claims = (
+            float(debt / model.unit) * unpaid_share(i) for (i, lender), debt in model.debts.items() if lender == j
+        )
+        return sum(claims, float(ruled.funding(j, failed) / model.unit) * one)
+
+    def outside(i):
+        on_banks = float((model.owed(i) - model.outside[i]) / model.unit) * unpaid_share(i)
+        return float(model.owed(i) / model.unit) * one - paid[i] - on_banks
+
+    parts = {
+        "liquidity": lambda i: paid[i],
+        "outside-losses": lambda i: -outside(i),
+        "bank-losses": lambda i: -lost(i),
+        "defaults": lambda i: -one * (i in failed),
+    }
+    return sum(weight[i] * parts[objective](i) for i in model.banks)
+
+
+def best_cash_under(
+    crises, budget=None, targets=frozenset(), eligible=None, objective="liquidity", weight=None, aim="mean", most=None
+):
+    """The best score for a budget, or else minus the least cash for the targets, in the models' unit.
+
+    No more than `most` banks may fail in all.
+    """
     size = len(crises[0].alpha)
-    *variables, one = np.eye(size * (len(crises) + 1) + 1)
+    *variables, lowest, one = np.eye(size * (len(crises) + 1) + 2)
     cash, *paid = np.reshape(variables, (-1, size, len(one)))
-    aim = -cash.sum(axis=0) if budget is None else np.mean(paid, axis=0).sum(axis=0)
     bounds = [(0, None if eligible is None or i in eligible else 0) for i in range(size)]
-    bounds += [(0, None)] * (len(variables) - size) + [(1, 1)]
+    bounds += [(0, None)] * (len(variables) - size) + [(None, None), (1, 1)]
     best = -np.inf
     for ways in itertools.product(*(list(_ways_to_fail(crisis, targets)) for crisis in crises)):
-        rows = [
-            row
-            for parts in zip(crises, ways, paid, strict=True)
-            for row in _conditions(*parts[:2], cash, parts[2], one)
-        ]
+        if most is not None and sum(len(failed) for _, failed, _ in ways) > most:
+            continue
+        layers = list(zip(crises, ways, paid, strict=True))
+        rows = [row for crisis, way, own in layers for row in _conditions(crisis, way, cash, own, one)]
+        scores = [_score(*layer, one, objective, weight or [1] * size) for layer in layers]
+        rows += [lowest - score for score in scores]
         if budget is not None:
             rows.append(cash.sum(axis=0) - float(budget) * one)
-        solved = linprog(-aim, rows, np.zeros(len(rows)), bounds=bounds)
+        raised = -cash.sum(axis=0) if budget is None else lowest if aim == "worst" else np.mean(scores, axis=0)
+        solved = linprog(-raised, rows, np.zeros(len(rows)), bounds=bounds)
         if solved.status == 0:
             best = max(best, -solved.fun)
     return best

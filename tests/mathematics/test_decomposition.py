@@ -10,10 +10,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bagehot
+from bagehot.analytics.criteria import LIQUIDITY
 from bagehot.analytics.kernels import knapsack
 from bagehot.analytics.optimization.bounds.forgiveness import Decomposition
 from bagehot.analytics.optimization.heuristics.lagrangian import primal_plan
-from bagehot.analytics.optimization.reductions.extensive_form import ExtensiveForm, Layer
+from bagehot.analytics.optimization.reductions.extensive_form import ExtensiveForm, Instance, Layer
 from bagehot.analytics.optimization.reductions.forgivable import Goal
 from bagehot.analytics.optimization.searches.forgiveness import ForgivenessSearch
 from bagehot.analytics.optimization.searches.phases import run_phases
@@ -25,16 +26,17 @@ pytestmark = pytest.mark.filterwarnings("ignore:Below --min-equity")
 seeds = st.integers(0, 10**6)
 
 
-def goal_for(clearings, free, solvent=(), least=False, cap=np.inf):
-    layers = [Layer.of(state, lambda whole: whole.network.bank_mask(None)) for state in clearings]
-    form = ExtensiveForm.of_layers(layers, clearings[0].terms, np.full(len(layers), 1 / len(layers)))
+def goal_for(clearings, free, solvent=(), least=False, cap=np.inf, criterion=LIQUIDITY):
+    layers = [Layer.of(state, criterion) for state in clearings]
+    instance = Instance(clearings[0], criterion=criterion)
+    form = ExtensiveForm.of_layers(instance, layers, np.full(len(layers), 1 / len(layers)))
     required = form.by_copy(clearings[0].network.bank_mask(list(map(str, solvent))))
-    return Goal(form, free, required, np.zeros(len(required)), float(not least), float(least), cap)
+    return Goal(form, free, required, float(not least), float(least), cap)
 
 
 def decomposition_for(*arguments, **options):
     goal = goal_for(*arguments, **options)
-    return Decomposition.of(goal, goal.objective.weight, Deadline.never())
+    return Decomposition.of(goal, goal.objective.probability, Deadline.never())
 
 
 def lowest_bound(decomposition, steps=150):
@@ -125,5 +127,5 @@ def test_a_layer_may_have_debts_of_its_own(seed):
     assert search.value == pytest.approx(best, abs=1e-9)
     search.run(Deadline(30))
     assert search.proven and search.value == pytest.approx(best, abs=1e-9)
-    bound = lowest_bound(Decomposition.of(goal, goal.objective.weight, Deadline.never()))
+    bound = lowest_bound(Decomposition.of(goal, goal.objective.probability, Deadline.never()))
     assert bound - goal.objective.start >= best

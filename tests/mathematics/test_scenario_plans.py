@@ -95,7 +95,7 @@ def test_no_prices_give_a_bound_that_a_plan_beats(model, seed, budget):
         Instance(bagehot.clear(network, *model.costs), NamedScenarios(shocks)), lambda whole: whole.defaulted
     )
     relaxation = CashRelaxation(form, form.after(np.full(network.size, cash)), network.bank_mask(None), cash, Units())
-    lowest = min(iterate.bound for iterate in relaxation.iterates(form.objective.weight, 300, Deadline(60)))
+    lowest = min(iterate.bound for iterate in relaxation.iterates(form.objective.probability, 300, Deadline(60)))
     assert (form.objective.start + lowest) / float(model.unit) >= best_cash(crises, "mean", budget) - 1e-8
 
 
@@ -188,7 +188,11 @@ def test_more_scenarios_than_a_search_can_hold_are_refused(monkeypatch, tmp_path
         ("rescue", {"round": 0}, "--round should be greater than 0"),
         ("rescue", {"scenarios": 5, "shock_file": {"a": {"all": 0.1}}}, "only one"),
         ("rescue", {"shock_file": {"a": {"x": 0.1}}}, "no bank 'x'"),
-        ("forgiveness", {"scenarios": 5, "aim": "worst", "objective": "least-forgiven"}, "--aim is about liquidity"),
+        (
+            "forgiveness",
+            {"scenarios": 5, "aim": "worst", "objective": "least-forgiven"},
+            "--aim is not about the amount",
+        ),
         ("evaluate", {}, "needs a plan"),
         ("evaluate", {"inject": {"0": -1}}, "--inject for '0' should be greater"),
     ],

@@ -10,19 +10,23 @@ from bagehot.analytics.kernels.incremental import (
     ASSETS,
     FAILED,
     LACK,
+    LAYER_SHARE,
     NOT_SELLING,
     OWED,
     PAID,
     PAID_WEIGHT,
+    RATE_WEIGHT,
     REQUIRED,
+    SENIOR_WEIGHT,
     SOLD,
     SOLVENT,
+    SOLVENT_WEIGHT,
     SUPPORT,
     UNSUPPORTED,
     PlanState,
     UndoLog,
-    change_in,
     end_trial,
+    own_rise,
     propagate,
     rounded_up,
     touch,
@@ -81,8 +85,9 @@ def sweep_supports(
             touch(i, table, log)
             table[i, SUPPORT] = level
             effect = propagate(plan, log, TOLERANCE)
-            changed = max(abs(change_in(PAID, i, table, log)) * weights.gain, abs(effect.lack) * weights.cash)
-            score = weights.gain * effect.paid - weights.cash * effect.lack
+            own = own_rise(i, table, plan.rules, log.saved[log.slot[i]])
+            changed = max(abs(own) * weights.gain, abs(effect.lack) * weights.cash)
+            score = weights.gain * effect.gain - weights.cash * effect.lack
             is_good = effect.lack <= room - spent and score + noise[a] * changed > 0.0
             end_trial(table, log, is_good)
             if is_good:
@@ -90,7 +95,7 @@ def sweep_supports(
                 if top == SOLVENT or spent <= -excess:
                     break
             elif 0.0 < effect.lack <= room - spent:
-                ratio = max(ratio, effect.paid / effect.lack)
+                ratio = max(ratio, effect.gain / effect.lack)
         if spent <= -excess:
             break
     return Tally(room, excess, spent, ratio)
@@ -107,10 +112,10 @@ def _appraise(plan: PlanState, log: UndoLog, i: int, cash: float, need: Array, v
     table[i, ASSETS] -= cash
     for at in range(len(need) - 1, -1, -1):
         table[i, SUPPORT] = at + 1
-        value[at] = propagate(plan, log, NEED_TOLERANCE).paid
+        value[at] = propagate(plan, log, NEED_TOLERANCE).gain
         need[at] = table[i, LACK]
     table[i, SUPPORT] = UNSUPPORTED
-    unsupported = propagate(plan, log, TOLERANCE).paid
+    unsupported = propagate(plan, log, TOLERANCE).gain
     unpaid = table[i, OWED] - table[i, PAID]
     end_trial(table, log, False)
     if len(need) == NOT_SELLING:
@@ -120,8 +125,13 @@ def _appraise(plan: PlanState, log: UndoLog, i: int, cash: float, need: Array, v
     rule = rule_of(plan.rules, i)
     if rule.minimum == np.inf:
         need[:] = np.inf
-        return means(rule, 1.0, 0.0) * table[i, PAID_WEIGHT] if unpaid > 0.0 else 0.0
-    return value[0] * means(rule, 1.0, 0.0) / unpaid if unpaid > 0.0 else 0.0
+    if unpaid <= 0.0:
+        return 0.0
+    if rule.minimum == np.inf:
+        by_unit = table[i, PAID_WEIGHT] + max(table[i, SENIOR_WEIGHT], table[i, RATE_WEIGHT] / table[i, OWED])
+        return means(rule, 1.0, 0.0) * table[i, LAYER_SHARE] * by_unit
+    from_payment = max(value[0] - table[i, LAYER_SHARE] * table[i, SOLVENT_WEIGHT], 0.0)
+    return from_payment * means(rule, 1.0, 0.0) / unpaid
 
 
 @compiled

@@ -12,10 +12,15 @@ from bagehot.analytics.kernels.debt_moves import DebtWeights, score_of, toggle
 from bagehot.analytics.kernels.incremental import (
     ASSETS,
     FUNDING,
+    LAYER_SHARE,
+    LOSS_WEIGHT,
     OWED,
     PAID_WEIGHT,
+    RATE_WEIGHT,
     RECEIVED,
     REQUIRED,
+    SENIOR_WEIGHT,
+    SOLVENT_WEIGHT,
     SUPPORT,
     PlanState,
     UndoLog,
@@ -24,11 +29,11 @@ from bagehot.analytics.kernels.incremental import (
     propagate,
     touch,
 )
-from bagehot.analytics.kernels.rule import lack, payment, rule_of
+from bagehot.analytics.kernels.rule import lack, payment, rate_in_default, rule_of
 
 AMPLE = 1e300  # external assets with which a bank pays in full, and lacks nothing
 ANY_TARGET = 0.25  # how often the amount to cover is left to chance
-OPTIMISM = 2.0  # a rescue is taken to be worth up to this many times the bank's own default cost
+OPTIMISM = 2.0  # a rescue is taken to be worth up to this many times what the bank's default costs directly
 
 
 @compiled
@@ -83,6 +88,18 @@ def _best_target(need: Array, value: Array, amount: Array, harm: Array) -> float
 
 
 @compiled
+def _at_stake(plan: PlanState, bank: int, external: float) -> float:
+    """What its default takes from its own score, and from its lenders' through their loss."""
+    row, rule = plan.table[bank], rule_of(plan.rules, bank)
+    paid = payment(rule, external, row[RECEIVED], row[OWED])
+    of_rate = row[RATE_WEIGHT]
+    for k in range(plan.first_debt[bank], plan.first_debt[bank + 1]):
+        of_rate += plan.amount[k] * plan.table[plan.lender[k], LOSS_WEIGHT]
+    at_stake = row[PAID_WEIGHT] * (row[OWED] - paid) + row[SENIOR_WEIGHT] * max(rule.senior - paid, 0.0)
+    return at_stake + of_rate * (1.0 - rate_in_default(rule, external, row[RECEIVED], row[OWED])) + row[SOLVENT_WEIGHT]
+
+
+@compiled
 def sweep_covers(
     plan: PlanState,
     log: UndoLog,
@@ -126,8 +143,7 @@ def sweep_covers(
             rule = rule_of(rules, copies[layer])
             external = max(assets[layer] - row[FUNDING], 0.0)
             need[layer] = lack(rule, external, row[RECEIVED], row[OWED]) if rule.minimum < np.inf else 0.0
-            cost = row[OWED] - payment(rule, external, row[RECEIVED], row[OWED])
-            value[layer] = optimism * weights.liquidity * row[PAID_WEIGHT] * cost
+            value[layer] = optimism * weights.gain * row[LAYER_SHARE] * _at_stake(plan, copies[layer], external)
             if row[REQUIRED]:
                 value[layer] = weights.lack * need[layer]
 

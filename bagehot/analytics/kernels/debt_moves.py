@@ -37,15 +37,14 @@ LARGE_DEBT = 0.01  # of what a bank owes: taking this away may cancel digits, so
 
 
 class DebtWeights(NamedTuple):
-    liquidity: float  # what a unit paid is worth
+    gain: float  # what a unit of the objective is worth
     lack: float  # what a unit that supported banks lack costs
     forgiven: float  # what a unit forgiven costs
 
 
 @compiled
 def score_of(effect: Effect, forgiven: float, weights: DebtWeights) -> float:
-    gained = weights.liquidity * effect.paid + effect.weighted_receipts
-    return gained - weights.lack * effect.lack - weights.forgiven * forgiven
+    return weights.gain * effect.gain - weights.lack * effect.lack - weights.forgiven * forgiven
 
 
 @compiled

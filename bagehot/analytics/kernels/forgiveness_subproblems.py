@@ -36,6 +36,7 @@ class Data(NamedTuple):
     claims: Array  # this and those below are by bank
     assets: Array
     rules: Array
+    weights: Array  # a row a bank, with the columns of the objective's `Weights`
     may_stand: Array
     may_fail: Array
     best_rate: Array  # if it fails
@@ -52,8 +53,7 @@ class Prices(NamedTuple):
     forgiven: Array
 
 
-class Weights(NamedTuple):
-    liquidity: float  # what a unit paid is worth
+class Incentives(NamedTuple):
     borrower: Array  # by debt: what else a unit forgiven is worth to its borrower,
     lender: Array  # and to its lender
 
@@ -69,11 +69,15 @@ class _Bank(NamedTuple):
     assets: float
     claims: float
     owed: float
-    liquidity: float
+    paid_weight: float
+    senior_weight: float
+    rate_weight: float
+    loss_weight: float
+    solvent_weight: float
 
 
 @compiled
-def _payoffs(data: Data, prices: Prices, weights: Weights) -> tuple[Array, Array]:
+def _payoffs(data: Data, prices: Prices, incentives: Incentives) -> tuple[Array, Array]:
     """To the borrowers in the order of the debts, and to the lenders in that of the claims."""
     _, lender, amount, _, _ = data.debts
     to_borrower = np.empty(len(amount), PAYOFF)
@@ -89,10 +93,10 @@ def _payoffs(data: Data, prices: Prices, weights: Weights) -> tuple[Array, Array
         if_defaulted = claim.loss_price * claim.least_loss + prices.defaulted[k] * amount[k]
         if_forgiven = (claim.loss_price + prices.forgiven[k]) * amount[k]
         debt.if_defaulted = -if_defaulted
-        debt.if_forgiven = weights.borrower[k] * amount[k] - if_forgiven if data.free[k] else -np.inf
+        debt.if_forgiven = incentives.borrower[k] * amount[k] - if_forgiven if data.free[k] else -np.inf
         claim.if_paid = 0.0 if data.may_stand[i] else -np.inf
         claim.if_defaulted = if_defaulted if data.may_fail[i] else -np.inf
-        claim.if_forgiven = weights.lender[k] * amount[k] + if_forgiven if data.free[k] else -np.inf
+        claim.if_forgiven = incentives.lender[k] * amount[k] + if_forgiven if data.free[k] else -np.inf
     return to_borrower, to_lender
 
 
@@ -127,11 +131,12 @@ def _if_failing(
     Sets the `outcome` of its claims, and after them of its debts.
     """
     rule = bank.rule
-    of_payment = bank.liquidity - price
+    of_payment = bank.paid_weight - price
     value = of_payment * (to_seniors + rate * (bank.owed - rule.senior))
     value += price * (rule.fixed * bank.owed + means(rule, bank.assets, bank.claims))
+    value += bank.senior_weight * to_seniors + bank.rate_weight * rate + bank.loss_weight * bank.claims
     for a in range(len(claims)):
-        earnings = _earnings(claims[a], price * passed_on(rule))
+        earnings = _earnings(claims[a], bank.loss_weight + price * passed_on(rule))
         outcome[a] = _best_outcome(earnings)
         value += earnings[outcome[a]]
     for a in range(len(debts)):
@@ -166,12 +171,13 @@ def _if_solvent(
     """
     size, cost, taken = items
     lacking = -_equity(bank)
-    value = bank.liquidity * bank.owed - price * lacking
+    value = bank.paid_weight * bank.owed + bank.senior_weight * bank.rule.senior + bank.rate_weight
+    value += bank.loss_weight * bank.claims + bank.solvent_weight - price * lacking
     count = len(claims) + len(debts)
     size[:count] = 0.0
     cost[:count] = np.inf
     for a in range(len(claims)):
-        earnings = _earnings(claims[a], price)
+        earnings = _earnings(claims[a], bank.loss_weight + price)
         outcome[a] = _best_outcome(earnings)
         value += earnings[outcome[a]]
         if outcome[a] != PAID:
@@ -183,7 +189,7 @@ def _if_solvent(
             cost[a, PART] = earnings[outcome[a]] - earnings[DEFAULTED]
     for a in range(len(claims), count):
         amount = debts[a - len(claims)].amount
-        if_forgiven = debts[a - len(claims)].if_forgiven + (price - bank.liquidity) * amount
+        if_forgiven = debts[a - len(claims)].if_forgiven + (price - bank.paid_weight) * amount
         outcome[a] = FORGIVEN if if_forgiven > 0.0 else PAID
         if outcome[a] == FORGIVEN:
             value += if_forgiven
@@ -215,14 +221,16 @@ def _borne(claims: Array, outcome: Array, loss_cost: float) -> float:
 
 
 @compiled
-def solve(data: Data, prices: Prices, weights: Weights, as_heuristic: bool, choices: Choices, surplus: Prices) -> None:
+def solve(
+    data: Data, prices: Prices, incentives: Incentives, as_heuristic: bool, choices: Choices, surplus: Prices
+) -> None:
     """Fill in each bank's best `choices`, and the `surplus` they leave. See `cheapest_cover` for `as_heuristic`."""
     first_debt, lender, amount, owed, _ = data.debts
     first_claim = data.first_claim
     of_borrower = choices.of_borrower
     by_place = np.empty(len(amount), np.int8)
     loss_surplus = surplus.loss
-    to_borrower, to_lender = _payoffs(data, prices, weights)
+    to_borrower, to_lender = _payoffs(data, prices, incentives)
     most = (np.diff(first_debt) + np.diff(first_claim)).max()
     items = Items(np.empty((most, 2)), np.empty((most, 2)), np.empty(most, np.int64))
     outcome = np.zeros(most, np.int8)
@@ -230,7 +238,8 @@ def solve(data: Data, prices: Prices, weights: Weights, as_heuristic: bool, choi
     surplus.loss[:] = 0.0
     for i in range(len(owed)):
         rule = rule_of(data.rules, i)
-        bank = _Bank(rule, data.assets[i], data.claims[i], owed[i], weights.liquidity)
+        of_paid, of_senior, of_rate, of_loss, of_solvency = data.weights[i]
+        bank = _Bank(rule, data.assets[i], data.claims[i], owed[i], of_paid, of_senior, of_rate, of_loss, of_solvency)
         claims = to_lender[first_claim[i] : first_claim[i + 1]]
         debts = to_borrower[first_debt[i] : first_debt[i + 1]]
 
@@ -268,7 +277,7 @@ def solve(data: Data, prices: Prices, weights: Weights, as_heuristic: bool, choi
             is_forgiven = of_borrower[k] == FORGIVEN
             forgiven += amount[k] * is_forgiven
             loss_surplus[lender[k]] -= amount[k] * (1.0 if is_forgiven else 1.0 - rate)
-        loss = _borne(claims, outcome, prices.means[i] * passed_on(rule) if fails else prices.equity[i])
+        loss = _borne(claims, outcome, of_loss + (prices.means[i] * passed_on(rule) if fails else prices.equity[i]))
         surplus.loss[i] += loss
         paid = paid_first + rate * (owed[i] - forgiven - rule.senior)
         unspent = rule.fixed * (owed[i] - forgiven) + means(rule, bank.assets, bank.claims - loss) - paid

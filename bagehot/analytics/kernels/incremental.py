@@ -1,6 +1,6 @@
 """Incremental evaluation: propagate a trial change to a plan only as far as it reaches, then keep or undo it.
 
-Prices stay fixed within a trial. What a change in sales would do to them is counted to first order, by SALE_PAID
+Prices stay fixed within a trial. What a change in sales would do to them is counted to first order, by SALE_GAIN
 and SALE_LACK.
 """
 
@@ -29,12 +29,12 @@ CHANGING = 10
 # The columns that it only reads.
 FLOOR = 10  # a supported bank fails after all if it could not meet debts of this much,
 REQUIRED = 11  # unless it is required to be solvent
-PAID_WEIGHT = 12  # in the objective, of a unit that it pays
-RECEIPT_WEIGHT = 13
-HELD = 14  # its holdings, at the present prices
-SALE_PAID = 15  # the change in weighted payments if it sold them all,
-SALE_LACK = 16  # and in the cash that all support takes
-COLUMNS = 17
+HELD = 12  # its holdings, at the present prices
+SALE_GAIN = 13  # the change in the layer's score if it sold them all,
+SALE_LACK = 14  # and in the cash that all support takes
+LAYER_SHARE = 15  # how much its layer's score counts
+PAID_WEIGHT, SENIOR_WEIGHT, RATE_WEIGHT, LOSS_WEIGHT, SOLVENT_WEIGHT = range(16, 21)  # the objective's `Weights`
+COLUMNS = 21
 
 UNSUPPORTED, SOLVENT, NOT_SELLING = range(3)  # the levels of support; the last only under a leverage limit
 INFEASIBILITY_PENALTY = 1000  # on what a required bank lacks of its FLOOR, for which no forgiveness makes up
@@ -76,8 +76,7 @@ class UndoLog(NamedTuple):
 class Effect(NamedTuple):
     """What a trial changes."""
 
-    paid: float  # by PAID_WEIGHT
-    weighted_receipts: float
+    gain: float
     lack: float
 
 
@@ -108,6 +107,20 @@ def touch(bank: int, table: Array, log: UndoLog) -> None:
 def change_in(column: int, bank: int, table: Array, log: UndoLog) -> float:
     """By how much this trial has changed a bank that it has touched."""
     return table[bank, column] - log.saved[log.slot[bank], column]
+
+
+@compiled
+def own_rise(bank: int, table: Array, rules: Array, before: Array) -> float:
+    """Of a bank's score, since its row was as `before`."""
+    rise = table[bank, PAID_WEIGHT] * (table[bank, PAID] - before[PAID])
+    if table[bank, SENIOR_WEIGHT]:
+        senior = rule_of(rules, bank).senior
+        rise += table[bank, SENIOR_WEIGHT] * (min(table[bank, PAID], senior) - min(before[PAID], senior))
+    rise += table[bank, RATE_WEIGHT] * (table[bank, RATE] - before[RATE])
+    rise += table[bank, LOSS_WEIGHT] * (
+        table[bank, RECEIVED] - before[RECEIVED] - table[bank, FUNDING] + before[FUNDING]
+    )
+    return rise - table[bank, SOLVENT_WEIGHT] * (table[bank, FAILED] - before[FAILED])
 
 
 @compiled
@@ -190,17 +203,16 @@ def propagate(plan: PlanState, log: UndoLog, tolerance: float) -> Effect:
                         dirty[borrower[k]] = True
         if not moved:
             break
-    paid = receipts = lacking = 0.0
+    gain = lacking = 0.0
     for a in range(length[0]):
         i = touched[a]
-        paid += table[i, PAID_WEIGHT] * (table[i, PAID] - saved[a, PAID])
-        receipts += table[i, RECEIPT_WEIGHT] * (table[i, RECEIVED] - saved[a, RECEIVED])
+        gain += table[i, LAYER_SHARE] * own_rise(i, table, rules, saved[a])
         lacking += table[i, LACK] - saved[a, LACK]
         if has_sales:
             more_sold = table[i, SOLD] - saved[a, SOLD]
-            paid += table[i, PAID_WEIGHT] * table[i, SALE_PAID] * more_sold
+            gain += table[i, LAYER_SHARE] * table[i, SALE_GAIN] * more_sold
             lacking += table[i, SALE_LACK] * more_sold
-    return Effect(paid, receipts, lacking)
+    return Effect(gain, lacking)
 
 
 @compiled

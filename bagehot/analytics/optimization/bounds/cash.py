@@ -2,8 +2,8 @@
 
 Banks are tied by two things: the budget, and that a bank can use no more further receipts q than
 its borrowers' rises in payment bring it. Put a price on each: lam on cash x, and w[j] on j's
-receipts. A unit paid by i is then worth v = weight + P w, where P[i, j] is j's share of i's debts,
-and each bank alone maximises, over its copies in all scenarios,
+receipts. A unit paid by i is then worth v = weight + P w, where P[i, j] is j's share of i's debts and the weight is
+the objective's. Each bank alone maximises, over its copies in all scenarios,
 
     sum of (v rise - w q) - lam x,    rise = all that is unpaid if x + q >= gap, else alpha x + beta q.
 
@@ -15,6 +15,9 @@ a bank's value is convex in x. So only those amounts, 0 and the budget need be t
 
 Other terms are relaxed to this form. A gap counts as filled once the bank could pay in full while failing.
 What a failing bank pays beyond its senior debt is convex, and is replaced by its chord.
+
+The objective may also count that a copy is solvent, and what it pays of its senior debt. Each of these is reached at a
+gap of its own. So it becomes one more copy, which has the same cash and may use the same receipts.
 """
 
 from collections.abc import Iterator
@@ -30,6 +33,7 @@ from bagehot.analytics.network import Floats, Indices, Mask
 from bagehot.analytics.optimization.bounds.subgradient import ROUNDING, Subgradient
 from bagehot.analytics.optimization.reductions.extensive_form import ExtensiveForm
 from bagehot.analytics.optimization.units import Units
+from bagehot.analytics.optimization.weights import Weights
 from bagehot.analytics.progress import Deadline
 from bagehot.analytics.terms import OF_OWN_BOOKS
 
@@ -41,7 +45,7 @@ FIRST_CASH_PRICE = 3.0
 class Iterate(NamedTuple):
     bound: float
     cash: Floats  # by bank: what it would choose at these prices, which is a guide to a plan
-    cash_price: float
+    cash_price: float  # with the objective in money
     done: float  # how far the method has come, up to 1
 
 
@@ -54,38 +58,72 @@ def _ranks(owner: Indices, values: Floats, sorted_owner: Indices, sorted_values:
     return ranks
 
 
+class _Copies(NamedTuple):
+    """The copies of the relaxation. Each stands for a `copy` of the form, or for a part of its score."""
+
+    copy: Indices
+    gap: Floats
+    if_filled: Floats  # its rise in score, once the gap is
+    by_unit: Floats  # and until then, for each unit that it pays
+    junior_unpaid: Floats
+    to_juniors: Floats  # the share of each unit paid that counts as reaching them
+
+
+def _copies(form: ExtensiveForm, weights: Weights, ceiling: Clearing) -> _Copies:
+    """In the order of their banks."""
+    before, terms, network = form.before, form.before.terms, form.before.network
+    nothing = np.zeros(network.size)
+    slope = np.maximum(terms.of_assets, terms.of_receipts) + nothing
+    # A bank is solvent a hair before its gap is filled.
+    until_solvent = np.maximum(before.lack - SOLVENCY_TOLERANCE * (network.owed + terms.minimum), 0.0)
+    until_solvent = np.where(terms.doomed, np.inf, until_solvent)
+
+    def until_paid(unpaid: Floats) -> Floats:
+        return np.minimum(
+            np.divide(unpaid, slope, out=np.where(unpaid > 0, np.inf, 0.0), where=slope > 0), until_solvent
+        )
+
+    can_pay_more = ~terms.doomed | (slope > 0)
+    unpaid, arrears = (network.owed - before.paid) * can_pay_more, before.senior_unpaid * can_pay_more
+    junior_unpaid = np.maximum(unpaid - arrears, 0.0)
+    gap = until_paid(unpaid)
+    most_paid = slope * gap
+    to_juniors = np.divide(most_paid - arrears, most_paid, out=nothing.copy(), where=most_paid > arrears)
+    by_junior_unit = weights.rate_by_unit(network, terms)
+    if_solvent = weights.solvent * (before.defaulted & ~ceiling.defaulted)
+    is_later = (if_solvent > 0) & (gap < until_solvent)
+    if_paid = weights.paid * unpaid + by_junior_unit * junior_unpaid + if_solvent * ~is_later
+
+    everybody = np.arange(network.size)
+    payment = everybody, gap, if_paid, weights.paid + by_junior_unit * to_juniors, junior_unpaid, to_juniors
+    seniors = everybody, until_paid(arrears), weights.senior * arrears, weights.senior, nothing, nothing
+    solvency = everybody, until_solvent, if_solvent, nothing, nothing, nothing
+    counts = np.concatenate([before.defaulted, weights.senior * arrears > 0, is_later])
+    columns: list[np.ndarray] = [
+        np.concatenate(parts)[counts] for parts in zip(payment, seniors, solvency, strict=True)
+    ]
+    order = np.argsort(form.bank[columns[0]], kind="stable")
+    return _Copies(*(values[order] for values in columns))
+
+
 class CashRelaxation:
     def __init__(self, form: ExtensiveForm, ceiling: Clearing, eligible: Mask, budget: float, units: Units) -> None:
         """No plan does more for any copy than the `ceiling`."""
-        before, bank = form.before, form.bank
-        self._objective = form.objective
-        network = before.network
-        failing = np.flatnonzero(before.defaulted)
-        self._copies = copies = failing[np.argsort(bank[failing], kind="stable")]
-        self._banks, owner = np.unique(bank[copies], return_inverse=True)
+        before, network = form.before, form.before.network
+        self._objective = form.objective.in_money
+        self._unit = form.objective.unit
+        self._copies = _copies(form, form.attributed.scaled(1 / self._unit), ceiling)
+        copies, gap = self._copies.copy, self._copies.gap
+        self._banks, owner = np.unique(form.bank[copies], return_inverse=True)
         self._owner = owner
         self._size = len(eligible)
         self._budget = budget
-        terms = before.terms.of_banks(copies)
-        owed = network.owed[copies]
-        junior = owed - terms.senior_debt
+        self._terms = before.terms.of_banks(copies)
+        junior = network.owed[copies] - self._terms.senior_debt
         per_unit = np.divide(1.0, junior, out=np.zeros(len(copies)), where=junior > 0)
         self._shares = (sparse.diags_array(per_unit) @ network.matrix[copies][:, copies]).tocsr()
         self._shares_by_lender = self._shares.T.tocsr()
 
-        self._terms = terms
-        slope = np.broadcast_to(np.maximum(terms.of_assets, terms.of_receipts), len(copies))
-        self._unpaid = np.where(terms.doomed & (slope == 0), 0.0, owed - before.paid[copies])
-        arrears = before.senior_unpaid[copies]
-        self._junior_unpaid = np.maximum(self._unpaid - arrears, 0.0)
-        until_paid_in_full = np.divide(
-            self._unpaid, slope, out=np.where(self._unpaid > 0, np.inf, 0.0), where=slope > 0
-        )
-        # A bank is solvent a hair before its gap is filled.
-        until_solvent = np.maximum(before.lack[copies] - SOLVENCY_TOLERANCE * (owed + terms.minimum), 0.0)
-        gap = np.minimum(np.where(terms.doomed, np.inf, until_solvent), until_paid_in_full)
-        most_paid = slope * gap
-        self._to_juniors = np.divide(most_paid - arrears, most_paid, out=np.zeros(len(gap)), where=most_paid > arrears)
         most_received = np.clip((ceiling.received - before.received)[copies], 0.0, gap)
         with_receipts = gap - most_received
         everybody = np.arange(len(self._banks))
@@ -107,21 +145,22 @@ class CashRelaxation:
             saved_from=_ranks(owner, gap, owners, amount),
         )
 
-    def iterates(self, layer_weight: Floats, steps: int, deadline: Deadline) -> Iterator[Iterate]:
+    def iterates(self, layer_share: Floats, steps: int, deadline: Deadline) -> Iterator[Iterate]:
         """Bounds on the gain, of which later ones tend to be lower. The worst layer gains at most any weighted mean.
 
         The steps shrink over their number, or faster if the deadline is near.
         """
-        weight = layer_weight[self._objective.layer[self._copies]]
-        lead = float(layer_weight @ self._objective.lead) if self._objective.worst else 0.0
+        copies = self._copies
+        weight = layer_share[self._objective.layer[copies.copy]]
+        lead = float(layer_share @ self._objective.lead) if self._objective.worst else 0.0
         subgradient = Subgradient(np.append(np.full(len(weight), FIRST_RECEIPT_PRICE), FIRST_CASH_PRICE))
         for done in deadline.progress(steps):
             price = weight * subgradient.prices[:-1]
             cash_price = float(subgradient.prices[-1])
             onward = self._shares @ price
-            while_failing = weight + onward * self._to_juniors
+            while_failing = weight * copies.by_unit + onward * copies.to_juniors
             payoffs = cash_subproblems.Payoffs(
-                if_solvent=weight * self._unpaid + onward * self._junior_unpaid,
+                if_solvent=weight * copies.if_filled + onward * copies.junior_unpaid,
                 of_cash=while_failing * self._terms.of_assets,
                 of_receipts=while_failing * self._terms.of_receipts,
             )
@@ -129,8 +168,9 @@ class CashRelaxation:
             summed = payoffs.if_solvent.sum() + price @ self._candidates.gap
             cash = np.zeros(self._size)
             cash[self._banks] = choice.cash
-            yield Iterate(lead + choice.value + cash_price * self._budget + ROUNDING * summed, cash, cash_price, done)
+            bound = lead + choice.value + cash_price * self._budget + ROUNDING * summed
+            yield Iterate(bound * self._unit, cash, cash_price, done)
             paid = self._terms.means(choice.cash[self._owner], choice.used)
-            rise = np.where(choice.solvent, self._junior_unpaid, paid * self._to_juniors)
+            rise = np.where(choice.solvent, copies.junior_unpaid, paid * copies.to_juniors)
             surplus = np.append(self._shares_by_lender @ rise - choice.used, self._budget - choice.cash.sum())
             subgradient.step(surplus, done)

@@ -22,7 +22,7 @@ import numpy as np
 
 from bagehot.analytics.clearing import clear_under
 from bagehot.analytics.kernels import forgiveness_subproblems
-from bagehot.analytics.kernels.forgiveness_subproblems import FORGIVEN, Choices, Data, Prices, Weights
+from bagehot.analytics.kernels.forgiveness_subproblems import FORGIVEN, Choices, Data, Incentives, Prices
 from bagehot.analytics.network import Floats, Network
 from bagehot.analytics.optimization.bounds.subgradient import ROUNDING, Subgradient
 from bagehot.analytics.optimization.reductions.extensive_form import ExtensiveForm
@@ -44,8 +44,10 @@ def _of_first_layer(goal: Goal) -> Goal:
     banks, debts = slice(whole.size // goal.layers), slice(len(goal.free))
     sheets = whole.external_assets[banks], whole.external_liabilities[banks]
     network = Network((), *sheets, whole.borrower[debts], whole.lender[debts], whole.amount[debts])
-    form = ExtensiveForm.of_network(clear_under(network, goal.form.before.terms.of_banks(np.arange(network.size))))
-    return replace(goal, form=form, solvent=goal.solvent[banks], receipts=goal.receipts[banks])
+    copies = np.arange(network.size)
+    before = clear_under(network, goal.form.before.terms.of_banks(copies))
+    form = ExtensiveForm.of_network(before, goal.objective.in_money.weights.of_banks(copies))
+    return replace(goal, form=form, solvent=goal.solvent[banks])
 
 
 def _data(goal: Goal) -> Data:
@@ -68,6 +70,7 @@ def _data(goal: Goal) -> Data:
         claims=network.claims,
         assets=network.external_assets,
         rules=terms.rules,
+        weights=np.column_stack(goal.weights),
         may_stand=best.savable,
         may_fail=terms.fails(at_worst, 0.0, network.owed) & ~goal.solvent,
         best_rate=best_rate,
@@ -79,9 +82,9 @@ def _first_prices(data: Data, goal: Goal) -> Prices:
     """Those at which no loss harms anybody further."""
     banks, debts = len(data.assets), len(data.free)
     return Prices(
-        loss=np.zeros(banks),
+        loss=goal.weights.loss,
         equity=np.zeros(banks),
-        means=np.full(banks, float(goal.liquidity)),
+        means=goal.weights.most_by_unit(goal.form.before.network, goal.form.before.terms),
         defaulted=np.zeros(debts),
         forgiven=np.zeros(debts),
     )
@@ -145,8 +148,8 @@ class Decomposition:
         if self.goal.layers > 1:
             by_layer = self._by_layer.prices.reshape(self.goal.layers, -1)
             borrower[self.data.free] += (by_layer - self.weight @ by_layer).ravel()
-        weights = Weights(float(self.goal.liquidity), borrower, lender)
-        forgiveness_subproblems.solve(self.data, self.prices, weights, penalty is not None, self.choices, self._surplus)
+        incentives, is_heuristic = Incentives(borrower, lender), penalty is not None
+        forgiveness_subproblems.solve(self.data, self.prices, incentives, is_heuristic, self.choices, self._surplus)
 
     def update_prices(self, done: float) -> None:
         """Move the prices against the last choices."""
@@ -163,13 +166,15 @@ class Decomposition:
     def _summed(self) -> float:
         """At least the size of all that the banks' values add up, whose rounding a bound must allow for."""
         data, prices = self.data, self.prices
-        by_bank = (1 + prices.loss + prices.equity + prices.means) @ (data.debts.owed + data.assets + data.claims)
+        weights = self.goal.weights
+        by_unit = 1 + weights.paid + weights.senior + weights.loss + prices.loss + prices.equity + prices.means
+        by_bank = by_unit @ (data.debts.owed + data.assets + data.claims) + weights.rate.sum() + weights.solvent.sum()
         by_debt = abs(prices.defaulted) + abs(prices.forgiven) + self.cap_price
         by_debt[data.free] += abs(self._by_layer.prices)
         return float(by_bank + by_debt @ data.debts.amount)
 
     def bounds(self, steps: int, deadline: Deadline) -> Iterator[float]:
-        """Bounds on the mean over the layers of the goal's objective, with payments in full. Later ones tend lower."""
+        """Bounds on the mean over the layers of the goal, with scores in full and in money. Later ones tend lower."""
         for done in deadline.progress(steps):
             self.solve_subproblems()
             if not np.isfinite(self.choices.value).all():  # some bank can do nothing that is asked of it

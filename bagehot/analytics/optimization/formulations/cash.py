@@ -2,11 +2,12 @@
 
 Cash only raises the greatest clearing vector, so a solvent bank stays solvent and needs no place
 in the program. Everything is measured from the clearing without cash. The program lets a bank pay
-less than it could: such payments lie below the greatest clearing vector, so the optimum is exact.
+less than it could: such payments lie below the greatest clearing vector, and no objective is better for that, so
+the optimum is exact. What a solvent bank loses counts with the defaulting banks that cause it.
 
 Without default costs (theorem 1), each bank's further payment is at most its cash plus its further
-receipts. With them, a binary says whether the bank ends solvent, and cash and receipts are split
-between the two cases, which is the tightest linear form of that choice.
+receipts. With them, or if defaults are counted, a binary says whether the bank ends solvent. Cash and receipts
+are then split between the two cases, which is the tightest linear form of that choice.
 
 Two terms take a further binary. A bank that is behind on its senior debt must catch up before its
 lenders get anything, and one whose funding loss passes its external assets must fill that hole before
@@ -69,6 +70,8 @@ class CashFormulation:
         self.program = Program()
         self._banks = len(eligible_banks)
         self._units = units
+        self._in_arrears: Indices = np.zeros(0, np.int64)
+        self._senior_rise: Indices = np.zeros(0, np.int64)
         eligible = form.by_copy(eligible_banks)
         self._add_copies(form.after(np.where(eligible_banks, budget, 0.0)), budget, eligible)
         self.spending = Sum(0, np.concatenate(self.cash), 1.0)  # the row that adds up the plan's cash
@@ -92,7 +95,7 @@ class CashFormulation:
         program, before, network, parts = self.program, self.before, self.before.network, self.form.parts
         terms = before.terms
         self.gap = _gaps(before)
-        self.linear = terms.is_linear and parts is None
+        self.linear = self.form.is_linear
         most_rise = np.maximum(ceiling.paid - before.paid, 0.0)
         whole = np.zeros(network.size, bool) if parts is None else (parts <= LARGEST_WHOLE) & before.defaulted
         self.unit = np.ones(network.size) if parts is None else np.where(whole, network.owed / parts, 1.0)
@@ -149,8 +152,8 @@ class CashFormulation:
     def _add_seniority(self, most_rise: Floats) -> None:
         """A bank that is behind pays its lenders only if it ends solvent, or catches up though it fails."""
         program, before, terms = self.program, self.before, self.before.terms
-        has_lenders = np.diff(before.network.first_debt) > 0
-        self._behind = banks = np.flatnonzero((before.senior_unpaid > 0) & has_lenders)
+        has_juniors = (np.diff(before.network.first_debt) > 0) | (self.form.attributed.rate > 0)
+        self._behind = banks = np.flatnonzero((before.senior_unpaid > 0) & has_juniors)
         arrears = before.senior_unpaid[banks]
         most = np.maximum(most_rise[banks] - arrears, 0.0)
         most_if_failing = np.clip(
@@ -206,6 +209,21 @@ class CashFormulation:
             Coefficients(self.passing, -terms.of_receipts),
         )
 
+    def add_scores(self) -> list[Sum]:
+        """By copy, the rise in its score."""
+        before, weights, program = self.before, self.form.attributed, self.program
+        copies = np.arange(before.network.size)
+        scores = [
+            Sum(copies, self.rise, weights.paid * self.unit),
+            Sum(copies, self._junior_rise, weights.rate_by_unit(before.network, before.terms) * self.unit),
+        ]
+        if not self.linear:
+            scores.append(Sum(copies, self.solvent, weights.solvent * before.defaulted))
+        self._in_arrears = banks = np.flatnonzero(weights.senior * before.senior_unpaid)
+        self._senior_rise = program.variables(np.minimum(before.senior_unpaid[banks], program.upper[self.rise[banks]]))
+        program.rows(np.zeros(len(banks)), Coefficients(self._senior_rise, 1.0), Coefficients(self.rise[banks], -1.0))
+        return [*scores, Sum(banks, self._senior_rise, weights.senior[banks])]
+
     def require_solvent(self, banks: Mask) -> None:
         saved = (self.rise if self.linear else self.solvent)[banks]
         self.program.lower[saved] = self.program.upper[saved]
@@ -236,6 +254,7 @@ class CashFormulation:
         values = np.zeros(len(self.program.upper))
         values[self.rise] = (after.paid - self.before.paid) / self.unit
         values[self.spare] = cash
+        values[self._senior_rise] = (before.senior_unpaid - after.senior_unpaid)[self._in_arrears]
         if not self.linear:
             saved = self.before.defaulted & ~after.defaulted
             more_received = np.minimum(after.received - self.before.received, self.most_received)

@@ -1,7 +1,7 @@
 """Debt forgiveness as a mixed-integer program.
 
-Each bank has a recovery rate and, with default costs, a binary for solvency; each debt that may be
-forgiven has a binary for keeping it, and a variable for rate times binary. A bank may pay no more
+Each bank has a recovery rate and, with default costs or if defaults are counted, a binary for solvency.
+Each debt that may be forgiven has a binary for keeping it, and a variable for rate times binary. A bank may pay no more
 than it can: any such payments lie below the greatest clearing vector, so the optimum is exact.
 Over several layers, all copies of a debt share one binary.
 """
@@ -12,7 +12,7 @@ from bagehot.analytics.clearing import Clearing
 from bagehot.analytics.network import Floats, Indices, Mask
 from bagehot.analytics.optimization.backends.program import Coefficients, Program, Sum
 from bagehot.analytics.optimization.reductions.forgivable import Goal, best_case
-from bagehot.analytics.solvency import assets_left
+from bagehot.analytics.solvency import assets_left, funding_loss
 
 
 class ForgivenessFormulation:
@@ -20,7 +20,7 @@ class ForgivenessFormulation:
 
     Attributes:
         rate: By bank, its recovery rate.
-        solvent: By bank, whether it ends solvent. None without default costs.
+        solvent: By bank, whether it ends solvent. None if that changes nothing.
         keep: By free debt, whether it stays.
         served: By debt, the share of it that is paid: `rate`, `keep`, or a variable for their product.
     """
@@ -62,7 +62,7 @@ class ForgivenessFormulation:
 
     def _add_rule(self) -> None:
         self.program.rows(self.before.network.external_assets, *self._payments, self._less_receipts())
-        if self.before.terms.has_costs:
+        if self.before.terms.has_costs or self.goal.objective.weights.solvent.any():
             self._add_default_costs()
 
     def _less_receipts(self, share: float | Floats = 1.0) -> Sum:
@@ -113,16 +113,24 @@ class ForgivenessFormulation:
         kept = Sum(network.borrower[free], self._keep_copies, network.amount[free])
         program.rows(free_debts + to_spare, kept, self._less_receipts(), Coefficients(solvent, lacks))
 
+    def _scores(self) -> list[Sum]:
+        """By bank, its score."""
+        network, weights = self.before.network, self.goal.objective.weights
+        banks = np.arange(network.size)
+        scores = [paid._replace(factors=weights.paid[np.asarray(paid.rows)] * paid.factors) for paid in self._payments]
+        scores.append(Sum(banks, self.rate, weights.rate))
+        scores.append(Sum(network.lender, self.served, weights.loss[network.lender] * network.amount))
+        return scores if self.solvent is None else [*scores, Sum(banks, self.solvent, weights.solvent)]
+
     def _set_objective(self, free_amount: Floats, most_gained: float) -> None:
-        program, before, network, goal = self.program, self.before, self.before.network, self.goal
-        np.add.at(program.objective, self.served, goal.receipts[network.lender] * network.amount)
+        program, goal = self.program, self.goal
         program.objective[self.keep] += goal.price * free_amount
-        program.add_constant(-(goal.receipts @ before.received + goal.price * free_amount.sum()))
+        program.add_constant(-goal.price * free_amount.sum())
         self._surplus: Indices = np.zeros(0, np.int64)
-        self._least = -goal.objective.by_layer(before.paid).max()
-        if goal.liquidity:
-            payments = Sum(*(np.concatenate(parts) for parts in zip(*self._payments, strict=True)))
-            self._surplus = goal.objective.maximise(program, payments, before.paid, self._least, most_gained)
+        worst_funding = funding_loss(self.before.network, self.before.terms, np.ones(len(self.rate), bool))
+        self._least = -goal.objective.by_layer(goal.form.scores + goal.objective.weights.loss * worst_funding).max()
+        if goal.gain:
+            self._surplus = goal.objective.maximise(program, self._scores(), goal.form.scores, self._least, most_gained)
 
     def encode(self, after: Clearing, forgiven: Mask) -> Floats:
         """The variables' values for a plan, which clears as `after`."""
@@ -130,7 +138,7 @@ class ForgivenessFormulation:
         values[self.rate] = after.recovery_rate
         values[self.keep] = ~forgiven[self.goal.free]
         served = after.recovery_rate[after.network.borrower] * ~self.goal.in_all_layers(forgiven)
-        values[self._surplus] = self.goal.objective.gain(after.paid - self.before.paid) - self._least
+        values[self._surplus] = self.goal.form.gain(after) - self._least
         values[self.served[self._unsure]] = served[self._unsure]
         if self.solvent is not None:
             values[self.solvent] = ~after.defaulted

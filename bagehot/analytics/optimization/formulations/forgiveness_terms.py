@@ -45,6 +45,7 @@ class TermsFormulation(ForgivenessFormulation):
         loss = share[network.borrower] * network.amount
         self._exposed = exposed = np.flatnonzero((loss > 0) & ~self._sure[network.lender])
         self._called = program.variables(np.ones(len(exposed)))
+        self._called_in = Sum(network.borrower[exposed], self._called, loss[exposed])
         if not exposed.size:
             return
         is_free = self.free[exposed]
@@ -56,9 +57,11 @@ class TermsFormulation(ForgivenessFormulation):
             Coefficients(self._called, -1.0),
         )
         zero = np.zeros(network.size)
-        called_in = Sum(network.borrower[exposed], self._called, loss[exposed])
         program.rows(
-            zero, called_in, Coefficients(self._drain, -1.0), Coefficients(self._wiped_out, self._most_drained - worst)
+            zero,
+            self._called_in,
+            Coefficients(self._drain, -1.0),
+            Coefficients(self._wiped_out, self._most_drained - worst),
         )
         program.rows(zero, Coefficients(self._wiped_out, self._most_drained), Coefficients(self._drain, -1.0))
 
@@ -113,6 +116,12 @@ class TermsFormulation(ForgivenessFormulation):
             Coefficients(self._keep_unsure, -fixed[borrower]),
             Coefficients(self._solvent[borrower], fixed[borrower] - 1),
         )
+
+    def _scores(self) -> list[Sum]:
+        weights, ranked, called_in = self.goal.objective.weights, self._ranked, self._called_in
+        senior = (weights.senior * self.before.terms.senior_debt)[ranked]
+        funding = called_in._replace(factors=-weights.loss[np.asarray(called_in.rows)] * called_in.factors)
+        return [*super()._scores(), Sum(ranked, self._senior_rate, senior), funding]
 
     def encode(self, after: Clearing, forgiven: Mask) -> Floats:
         values = super().encode(after, forgiven)

@@ -166,7 +166,8 @@ class ByClearing(_OfLevels):
             except NotConverged:
                 continue
             cash = plans.need_in(state, levels)
-            more, gain = float(cash.sum() - self.cash.sum()), form.gain(state) - form.gain(self._state)
+            more = float(cash.sum() - self.cash.sum())
+            gain = (form.gain(state) - form.gain(self._state)) / form.objective.unit
             failing, failing_before = (one.defaulted[self._required].sum() for one in (state, self._state))
             price = weights.cash * np.exp(temperature * self._random.standard_normal())
             pays = more <= room - spent and weights.gain * gain > price * more

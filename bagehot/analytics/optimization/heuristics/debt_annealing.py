@@ -67,7 +67,6 @@ class DebtAnnealing:
         self._savable = savable
         self._cap_price = FIRST_CAP_PRICE
         self._evaluator = IncrementalEvaluator(before, goal.objective, goal.choice)
-        self._evaluator.weigh_receipts(goal.receipts)
         lightest = network.forgiving(goal.in_all_layers(goal.free)).owed
         self._evaluator.set_conditions(floor=lightest, required=goal.solvent)
 
@@ -111,9 +110,9 @@ class DebtAnnealing:
             temperature = 0.0 if done > COLD else cooling.temperature.at(done)
             if done > LATE:
                 evaluator.reset(goal.solvent, evaluator.forgiven)
-                weights = DebtWeights(goal.liquidity, LATE_PENALTY, goal.price + TOKEN_CAP_PRICE)
+                weights = DebtWeights(goal.gain, LATE_PENALTY, goal.price + TOKEN_CAP_PRICE)
             else:
-                weights = DebtWeights(goal.liquidity, cooling.penalty.at(done), goal.price + self._next_cap_price())
+                weights = DebtWeights(goal.gain, cooling.penalty.at(done), goal.price + self._next_cap_price())
             self._sweep(cooling, weights, temperature, cooling is RELAXED and done <= LATE, deadline)
             if done > LATE:
                 yield evaluator.forgiven
@@ -151,8 +150,8 @@ class DebtAnnealing:
     def constrained(self, start: Mask, solvent: Mask, sweeps: int, deadline: Deadline) -> Iterator[Mask]:
         """Better a good plan for one crisis, under which the `solvent` banks are so, or nearly."""
         goal, evaluator = self._goal, self._evaluator
-        weights = DebtWeights(goal.liquidity, CONSTRAINED.penalty.first, goal.price + TOKEN_CAP_PRICE)
-        has_cliffs = not self._before.terms.is_linear
+        weights = DebtWeights(goal.gain, CONSTRAINED.penalty.first, goal.price + TOKEN_CAP_PRICE)
+        has_cliffs = not goal.form.is_linear
         evaluator.reset(solvent if has_cliffs else goal.solvent, start)  # without cliffs, a default costs little
         self._repair(weights, deadline)
         yield evaluator.forgiven
@@ -169,19 +168,20 @@ class DebtAnnealing:
                 yield evaluator.forgiven
 
     def relaxed_for_few(self, start: Mask, state: Clearing, sweeps: int, deadline: Deadline) -> Iterator[Mask]:
-        """Support a few of the banks that fail in the plan's `state`, the likelier the more they leave unpaid."""
+        """Support a few of the banks that fail in the plan's `state`, the likelier the more is at stake."""
         goal, random = self._goal, self._evaluator.random
-        unpaid = ((state.network.owed - state.paid) * self._savable).reshape(goal.layers, -1).sum(axis=0)
-        chosen = np.zeros(len(unpaid), bool)
-        if count := min(random.integers(1, MOST_SUPPORTED + 1), np.count_nonzero(unpaid)):
-            chosen[random.choice(len(unpaid), count, replace=False, p=unpaid / unpaid.sum())] = True
+        at_stake = goal.form.attributed.at_stake(state) * (self._savable & state.defaulted)
+        at_stake = np.maximum(at_stake.reshape(goal.layers, -1).sum(axis=0), 0.0)
+        chosen = np.zeros(len(at_stake), bool)
+        if count := min(random.integers(1, MOST_SUPPORTED + 1), np.count_nonzero(at_stake)):
+            chosen[random.choice(len(at_stake), count, replace=False, p=at_stake / at_stake.sum())] = True
         self._evaluator.reset(~state.defaulted | np.tile(chosen, goal.layers), start)
         return self._anneal(RELAXED, sweeps, deadline)
 
     def descend(self, start: Mask, deadline: Deadline) -> Iterator[Mask]:
         """Yield ever better plans, each after a cold sweep, until one changes nothing or time runs out."""
         goal, evaluator = self._goal, self._evaluator
-        weights = DebtWeights(goal.liquidity, LATE_PENALTY, goal.price + TOKEN_CAP_PRICE)
+        weights = DebtWeights(goal.gain, LATE_PENALTY, goal.price + TOKEN_CAP_PRICE)
         plan = start
         while not deadline.passed:
             evaluator.reset(goal.solvent, plan)
@@ -195,7 +195,7 @@ class DebtAnnealing:
         """The plan without the forgiven debts whose return seems to lose nothing."""
         goal = self._goal
         self._evaluator.reset(goal.solvent, plan)
-        weights = DebtWeights(goal.liquidity, lack=RESTORING_PENALTY, forgiven=goal.price + RESTORING_CAP_PRICE)
+        weights = DebtWeights(goal.gain, lack=RESTORING_PENALTY, forgiven=goal.price + RESTORING_CAP_PRICE)
         for _ in range(RESTORING_SWEEPS):
             self._evaluator.restore_idle(goal.free, weights, deadline)
         return self._evaluator.forgiven

@@ -50,17 +50,19 @@ class IncrementalEvaluator:
         self, before: Clearing, objective: Objective, choice: Indices | None = None, units: Units = ANY_AMOUNTS
     ) -> None:
         self.random = np.random.default_rng(0)
-        self._before = before
         self._network = network = before.network
         self._terms = terms = before.terms
-        self._objective = objective
-        self._layer_weights = objective.weight
+        self._objective = objective = objective.in_money
+        self._layer_shares = objective.probability
         self._units = units
         self._top = top_level(terms)
-        choices = 0 if choice is None else network.first_debt[network.size // len(objective.weight)]
+        choices = 0 if choice is None else network.first_debt[network.size // len(objective.probability)]
         self._kept = np.ones(choices + 1, bool)
         self._table = np.zeros((network.size, incremental.COLUMNS))
-        self._table[:, incremental.PAID_WEIGHT] = 1.0
+        self._table[:, incremental.LAYER_SHARE] = 1.0
+        self._table[:, incremental.PAID_WEIGHT :] = np.column_stack(objective.weights)
+        self._scores_before = objective.weights.scores(before)
+        self._fall = before.price_fall
         self._table[:, incremental.FLOOR] = incremental.NO_FLOOR
         self._log = incremental.log_for(network.size)
         self._outer_log = incremental.log_for(0 if choice is None else network.size)
@@ -75,7 +77,7 @@ class IncrementalEvaluator:
             kept=self._kept,
             table=self._table,
             rules=terms.rules,
-            layers=len(objective.weight),
+            layers=len(objective.probability),
             first_claim=first_claim,
             claims=claims,
             funding_share=np.zeros(0) if terms.funding_loss is None else terms.funding_loss,
@@ -89,14 +91,21 @@ class IncrementalEvaluator:
         self._table[:, incremental.REQUIRED] = required
         self._table[:, incremental.FLOOR] = floor
 
-    def weigh_receipts(self, weight: Floats) -> None:
-        self._table[:, incremental.RECEIPT_WEIGHT] = weight
+    def _present(self) -> Clearing:
+        """As the table has it."""
+        rate, received, failed = self._table[:, [incremental.RATE, incremental.RECEIVED, incremental.FAILED]].T
+        network = self._network if self._kept.all() else self._network.forgiving(~self._kept[self._plan.choice])
+        state = replace(Clearing.under(self._terms, network, rate, received, failed > 0), _fall=self._fall)
+        state.__dict__["paid"] = self._table[:, incremental.PAID]
+        return state
 
     def weigh_layers(self, step: float = 1.0) -> None:
-        """Move the layers' weights by this share of the way to what they now are for the objective."""
-        present = self._objective.soft_weights(self._table[:, incremental.PAID] - self._before.paid)
-        self._layer_weights = self._layer_weights + step * (present - self._layer_weights)
-        self._table[:, incremental.PAID_WEIGHT] = self._layer_weights[self._objective.layer]
+        """Move the layers' shares by this part of the way to what they now are for the objective."""
+        objective = self._objective
+        if objective.worst:
+            present = objective.layer_shares(objective.weights.scores(self._present()) - self._scores_before)
+            self._layer_shares = self._layer_shares + step * (present - self._layer_shares)
+        self._table[:, incremental.LAYER_SHARE] = self._layer_shares[objective.layer]
 
     def _lack(self, network: Network, state: Clearing, levels: Indices) -> Floats:
         terms, floor = self._terms, self._table[:, incremental.FLOOR]
@@ -123,17 +132,20 @@ class IncrementalEvaluator:
         held = holdings.matrix.sum(axis=0)
         sold = np.maximum(holdings.matrix.T @ state.sold_share, LEAST_SOLD * held)
         slope = market.linear + np.divide(market.root, 2 * np.sqrt(sold), out=np.zeros(len(held)), where=sold > 0)
-        direct_loss = holdings.matrix @ (slope * held * (state.price_fall < 1))
+        slope *= state.price_fall < 1
+        direct_loss = holdings.matrix @ (slope * held)
         steeper = replace(market, linear=market.linear * (1 + IMPACT_STEP), root=market.root * (1 + IMPACT_STEP))
         worse = clear_supported(network, replace(self._terms, market=steeper), levels)
-        added = objective.by_layer(holdings.matrix @ (IMPACT_STEP * state.price_fall * (state.price_fall < 1)))
+        added_by_bank = holdings.matrix @ (IMPACT_STEP * state.price_fall * (state.price_fall < 1))
+        added, weights = objective.by_layer(added_by_bank), objective.weights
         changes = {
-            incremental.SALE_PAID: worse.paid - state.paid,
+            incremental.SALE_GAIN: weights.scores(worse) - weights.scores(state) + weights.loss * added_by_bank,
             incremental.SALE_LACK: self._lack(network, worse, levels) - self._table[:, incremental.LACK],
         }
         for column, change in changes.items():
             by_unit = np.divide(objective.by_layer(change), added, out=np.zeros(len(added)), where=added > 0)
             self._table[:, column] = by_unit[objective.layer] * direct_loss
+        self._table[:, incremental.SALE_GAIN] -= holdings.matrix @ (slope * (holdings.matrix.T @ weights.loss))
 
     def reset(self, support: Levels, forgiven: Mask | None = None, cash: Floats | None = None) -> Clearing:
         """Start from this plan, and return its exact clearing."""
@@ -163,6 +175,7 @@ class IncrementalEvaluator:
         table[:, incremental.PAID] = state.paid
         table[:, incremental.LACK] = self._lack(network, state, levels)
         if terms.has_sales:
+            self._fall = state.price_fall
             table[:, incremental.SOLD] = state.sold_share
             table[:, incremental.HELD] = required(network.holdings, "--markets").total - state.fire_sale_loss
             with suppress(NotConverged):  # the last estimates then stay

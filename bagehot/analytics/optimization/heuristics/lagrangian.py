@@ -13,6 +13,7 @@ from bagehot.analytics.clearing import Clearing
 from bagehot.analytics.kernels.forgiveness_subproblems import FORGIVEN
 from bagehot.analytics.network import Floats, Mask
 from bagehot.analytics.optimization.bounds.forgiveness import Decomposition
+from bagehot.analytics.optimization.reductions.forgivable import Goal
 from bagehot.analytics.optimization.schedule import Schedule
 from bagehot.analytics.progress import Deadline
 from bagehot.analytics.solvency import assets_left
@@ -47,20 +48,21 @@ def _forecast(decomposition: Decomposition, before: Clearing, averages: Averages
     rate = np.minimum(terms.junior_rate(assets, received, owed), best_rate)
     decomposition.data = decomposition.data._replace(assets=assets, best_rate=rate, worst_rate=rate)
 
-    loss_price = np.minimum(decomposition.prices.loss, HIGHEST_LOSS_PRICE)
-    to_lenders = np.bincount(network.borrower, kept * loss_price[network.lender], network.size)
+    weights = decomposition.goal.weights
+    loss_price = np.minimum(decomposition.prices.loss, weights.loss + HIGHEST_LOSS_PRICE)
+    to_lenders = weights.rate + np.bincount(network.borrower, kept * loss_price[network.lender], network.size)
     onward = np.divide(to_lenders, owed - terms.senior_debt, out=np.zeros(network.size), where=rate > 0)
-    decomposition.prices.means[:] = decomposition.goal.liquidity + onward
+    decomposition.prices.means[:] = weights.paid + np.where(rate > 0, onward, weights.senior)
 
 
-def _within_cap(proposal: Proposal, before: Clearing, cap: float) -> Proposal:
-    """The proposal, cut to `cap` by dropping the borrowers that left least unpaid for what they are forgiven."""
-    network = before.network
+def _within_cap(proposal: Proposal, goal: Goal) -> Proposal:
+    """The proposal, cut to the cap by dropping the borrowers with least at stake for what they are forgiven."""
+    network, at_stake = goal.form.before.network, goal.form.attributed.at_stake(goal.form.before)
     forgiven = np.bincount(network.borrower, network.amount * proposal.forgiven, network.size)
     borrowers = np.flatnonzero(forgiven)
-    borrowers = borrowers[np.argsort((before.paid - network.owed)[borrowers] / forgiven[borrowers])]
+    borrowers = borrowers[np.argsort(-at_stake[borrowers] / forgiven[borrowers])]
     left_out = np.zeros(network.size, bool)
-    left_out[borrowers] = np.cumsum(forgiven[borrowers]) > cap
+    left_out[borrowers] = np.cumsum(forgiven[borrowers]) > goal.cap
     return Proposal(proposal.forgiven & ~left_out[network.borrower], proposal.solvent & ~left_out)
 
 
@@ -78,4 +80,4 @@ def primal_plan(settled: Decomposition, steps: int, deadline: Deadline) -> Propo
         decomposition.update_prices(done)
         averages.forgiven[:] += SMOOTHING * ((decomposition.choices.of_borrower == FORGIVEN) - averages.forgiven)
         averages.fails[:] += SMOOTHING * (decomposition.choices.fails - averages.fails)
-    return _within_cap(Proposal(averages.forgiven > 0.5, averages.fails < 0.5), before, decomposition.goal.cap)
+    return _within_cap(Proposal(averages.forgiven > 0.5, averages.fails < 0.5), settled.goal)

@@ -6,18 +6,20 @@ models one network serves all scenarios at once, and only the plan ties them tog
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from bagehot.analytics.clearing import Clearing, clear_under
+from bagehot.analytics.criteria import LIQUIDITY, Criterion
 from bagehot.analytics.holdings import Holdings
 from bagehot.analytics.network import Floats, Indices, Mask, Network
 from bagehot.analytics.optimization.objective import Objective
 from bagehot.analytics.optimization.reductions import presolve
+from bagehot.analytics.optimization.weights import Weights
 from bagehot.analytics.progress import checkpoint
 from bagehot.analytics.scenarios import Scenarios
-from bagehot.analytics.terms import Terms
 from bagehot.analytics.whole_payments import clear_in_parts
 from bagehot.errors import TooManyScenarios
 
@@ -31,17 +33,20 @@ LOWEST_LAYERS = (1, 2, 4)
 class Instance:
     """What a plan must serve: a cleared network, and perhaps scenarios on it, whose mean or `worst` counts.
 
-    `parts` are the instalments of whole payments.
+    `parts` are the instalments of whole payments. `sunk` is what each layer has lost of its score, whatever the plan,
+    beyond what its clearing shows.
     """
 
     before: Clearing
     scenarios: Scenarios | None = None
     worst: bool = False
     parts: Floats | None = None
+    criterion: Criterion = LIQUIDITY
+    sunk: Floats | float = 0.0
 
     @property
-    def weights(self) -> Floats:
-        return np.ones(1) if self.scenarios is None else np.full(len(self.scenarios), 1 / len(self.scenarios))
+    def probabilities(self) -> Floats:
+        return np.ones(1) if self.scenarios is None else self.scenarios.probabilities
 
     def crises(self) -> Iterator[Network]:
         """The network in each layer."""
@@ -52,9 +57,14 @@ class Instance:
             checkpoint(f"clearing scenario {number:,} of {len(self.scenarios):,}")
             yield network
 
+    def clearings(self) -> Iterator[Clearing]:
+        """Each layer without a plan."""
+        for crisis in self.crises():
+            yield self.before if self.scenarios is None else clear_under(crisis, self.before.terms)
+
     def of_crisis(self, network: Network) -> "Instance":
         """One version of the network, as if it were sure to come."""
-        return Instance(clear_under(network, self.before.terms))
+        return Instance(clear_under(network, self.before.terms), criterion=self.criterion)
 
     def paddings(self, *, with_hardest: bool = False) -> Iterator["Instance"]:
         """Single crises with padded shocks, whose plans are good starts. One for the hardest serves every scenario."""
@@ -94,17 +104,21 @@ def _too_many(most: int, given: int) -> TooManyScenarios:
 class Layer(NamedTuple):
     network: Network
     banks: Indices  # each one's position in the whole network, or -1 for one that stands for those left out
-    liquidity: float  # the whole network's, without a plan
+    weights: Weights
+    score: float  # the whole network's, without a plan
 
     @classmethod
-    def of(cls, whole: Clearing, matter: Callable[[Clearing], Mask]) -> "Layer":
-        """The banks that `matter`, given that the others pay them in full; or all, where presolve does not apply."""
-        if not whole.terms.are_among(presolve.COVERS):
-            return cls(whole.network, np.arange(whole.network.size), whole.liquidity)
-        banks = matter(whole)
-        return cls(
-            presolve.restrict(whole.network, banks).network, np.append(np.flatnonzero(banks), -1), whole.liquidity
-        )
+    def of(cls, whole: Clearing, criterion: Criterion, banks: Mask | None = None) -> "Layer":
+        """All the banks; or only these `banks`, given that the others pay them in full, and keep their debts.
+
+        A bank that is left out can still lose. That counts with the banks that cause it.
+        """
+        weights = Weights.of(criterion, whole.network, whole.terms)
+        if banks is None:
+            return cls(whole.network, np.arange(whole.network.size), weights, criterion.score(whole))
+        positions = np.append(np.flatnonzero(banks), -1)
+        weights = weights.attributed(whole.network, whole.terms, ~banks).of_banks(positions)
+        return cls(presolve.restrict(whole.network, banks).network, positions, weights, criterion.score(whole))
 
 
 def _holdings_side_by_side(parts: list[Network]) -> Holdings | None:
@@ -134,6 +148,21 @@ def _side_by_side(parts: list[Network]) -> Network:
     )
 
 
+def _unit(weights: Weights, before: Clearing) -> float:
+    """All the score that is at stake, over all the money that is."""
+    unpaid = before.network.owed - before.paid
+    money = np.where(unpaid > 0, unpaid, before.lack).sum() + before.fire_sale_loss @ (weights.loss > 0)
+    score = weights.at_stake(before).sum()
+    return float(score / money) if score > 0 and money > 0 else 1.0
+
+
+def _step(criterion: Criterion, probability: Floats, worst: bool) -> float:
+    counted = probability[probability > 0]
+    if not criterion.counts_whole or not (worst or (counted == counted[0]).all()):
+        return 0.0
+    return 1.0 if worst else float(counted[0])
+
+
 @dataclass(frozen=True, eq=False)
 class ExtensiveForm:
     """`before` is the form cleared without a plan, and `bank` has each copy's place in a `Layer`'s `banks`."""
@@ -144,49 +173,71 @@ class ExtensiveForm:
     parts: Floats | None = None
 
     @classmethod
-    def of_layers(
-        cls, layers: Iterable[Layer], terms: Terms, weight: Floats, worst: bool = False, parts: Floats | None = None
-    ) -> "ExtensiveForm":
-        """`weight` is each layer's probability. `terms` and `parts` are the whole network's."""
+    def of_layers(cls, instance: Instance, layers: Iterable[Layer], probability: Floats) -> "ExtensiveForm":
+        """`probability` is by layer, of which there may be more than the instance has scenarios."""
+        terms, criterion, worst = instance.before.terms, instance.criterion, instance.worst
         taken: list[Layer] = []
         size = 0
         for layer in layers:
             size += layer.network.size + len(layer.network.amount)
             if size > LARGEST and taken and terms.are_among(presolve.COVERS):
-                raise _too_many(len(taken), len(weight))
+                raise _too_many(len(taken), len(probability))
             taken.append(layer)
         bank = np.concatenate([layer.banks for layer in taken])
         of_copy = np.repeat(np.arange(len(taken), dtype=np.int32), [layer.network.size for layer in taken])
-        liquidity = np.array([layer.liquidity for layer in taken])
-        lowest = liquidity[weight > 0].min()
-        objective = Objective(
-            of_copy, liquidity - lowest, weight, worst, float(lowest if worst else weight @ liquidity)
-        )
         terms = terms.of_banks(bank)
         if (market := terms.market) is not None:
             linear, root = np.tile(market.linear, len(taken)), np.tile(market.root, len(taken))
             terms = replace(terms, market=replace(market, linear=linear, root=root))
-        parts = None if parts is None else np.append(parts, 1.0)[bank]
+        parts = None if instance.parts is None else np.append(instance.parts, 1.0)[bank]
         before = clear_in_parts(_side_by_side([layer.network for layer in taken]), terms, parts)
-        return cls(before, bank, objective, parts)
+
+        weights = Weights.joined(layer.weights for layer in taken)
+        scores = np.array([layer.score for layer in taken])
+        scores[: len(instance.probabilities)] -= instance.sunk
+        lowest = scores[probability > 0].min()
+        start = float(lowest if worst else probability @ scores)
+        unit = 1.0 if criterion.is_liquidity else _unit(weights, before)
+        step = _step(criterion, probability, worst)
+        return cls(
+            before, bank, Objective(weights, of_copy, scores - lowest, probability, worst, start, unit, step), parts
+        )
 
     @classmethod
     def of(cls, instance: Instance, matter: Callable[[Clearing], Mask]) -> "ExtensiveForm":
-        """With the banks that `matter` in each crisis, once that is cleared."""
+        """With the banks that `matter` in each crisis, once that is cleared; or all, where presolve does not apply."""
         instance.check_size()
-        before = instance.before
-        crises = (before if instance.scenarios is None else clear_under(one, before.terms) for one in instance.crises())
-        layers = (Layer.of(whole, matter) for whole in crises)
-        return cls.of_layers(layers, before.terms, instance.weights, instance.worst, instance.parts)
+        is_presolved = instance.before.terms.are_among(presolve.COVERS)
+        layers = (
+            Layer.of(whole, instance.criterion, matter(whole) if is_presolved else None)
+            for whole in instance.clearings()
+        )
+        return cls.of_layers(instance, layers, instance.probabilities)
 
     @classmethod
-    def of_network(cls, before: Clearing) -> "ExtensiveForm":
-        """One layer, with all the banks."""
-        return cls(before, np.arange(before.network.size), Objective.certain(before.network.size))
+    def of_network(cls, before: Clearing, weights: Weights | None = None) -> "ExtensiveForm":
+        """One layer, with all the banks. The `weights` are those of liquidity by default."""
+        weights = weights or Weights.of(LIQUIDITY, before.network, before.terms)
+        return cls(before, np.arange(before.network.size), Objective.certain(weights))
 
     @property
     def layers(self) -> int:
-        return len(self.objective.weight)
+        return len(self.objective.probability)
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether each layer's score is concave in cash, so that a linear program finds the best."""
+        return self.before.terms.is_linear and self.parts is None and not self.objective.weights.solvent.any()
+
+    @cached_property
+    def scores(self) -> Floats:
+        """By copy, without a plan."""
+        return self.objective.weights.scores(self.before)
+
+    @cached_property
+    def attributed(self) -> Weights:
+        """The objective's weights, with each loss on a claim or on funding counted where it comes from."""
+        return self.objective.weights.attributed(self.before.network, self.before.terms)
 
     def by_copy(self, values: np.ndarray) -> np.ndarray:
         """Values by bank of the whole network, as values by copy."""
@@ -202,8 +253,11 @@ class ExtensiveForm:
         """The form cleared with this cash, by bank of the whole network."""
         return clear_in_parts(self.before.network.injected(self.by_copy(cash)), self.before.terms, self.parts)
 
+    def rise(self, after: Clearing) -> Floats:
+        return self.objective.weights.scores(after) - self.scores
+
     def gain(self, after: Clearing) -> float:
-        return self.objective.gain(after.paid - self.before.paid)
+        return self.objective.gain(self.rise(after))
 
     def hardest(self, hardness: Floats, copies: int) -> tuple["ExtensiveForm", Mask]:
         """The form of as many of the hardest layers as have so many `copies`, and at least one; and which it has.
@@ -220,7 +274,9 @@ class ExtensiveForm:
         debts = kept[whole.borrower]
         sheets = whole.external_assets[kept], whole.external_liabilities[kept]
         network = Network((), *sheets, row[whole.borrower[debts]], row[whole.lender[debts]], whole.amount[debts])
-        weight = self.objective.weight * np.isin(np.arange(self.layers), self.objective.layer[kept])
-        objective = replace(self.objective, layer=self.objective.layer[kept], weight=weight)
-        before = clear_under(network, self.before.terms.of_banks(np.flatnonzero(kept)))
+        positions, layer = np.flatnonzero(kept), self.objective.layer[kept]
+        probability = self.objective.probability * np.isin(np.arange(self.layers), layer)
+        weights = self.objective.weights.of_banks(positions)
+        objective = replace(self.objective, weights=weights, layer=layer, probability=probability)
+        before = clear_under(network, self.before.terms.of_banks(positions))
         return ExtensiveForm(before, self.bank[kept], objective), kept

@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bagehot.analytics.clearing import Clearing, clear_under
+from bagehot.analytics.clearing import Clearing
 from bagehot.analytics.network import Floats, Indices, Mask, Network
 from bagehot.analytics.optimization.objective import Objective
 from bagehot.analytics.optimization.reductions import presolve
 from bagehot.analytics.optimization.reductions.extensive_form import ExtensiveForm, Instance, Layer
+from bagehot.analytics.optimization.weights import Weights
 from bagehot.analytics.plans import Mandate
 from bagehot.analytics.terms import Terms
 
@@ -21,7 +22,7 @@ TIGHTENINGS = 30  # every round of `best_case` gives a valid limit, and a tighte
 
 @dataclass(frozen=True, eq=False)
 class Goal:
-    """Maximise liquidity * (all payments) + receipts @ (what banks receive) - price * (amount forgiven).
+    """Maximise gain * (the form's objective) - price * (amount forgiven).
 
     Only `free` debts may be forgiven, `cap` in all at most, and the `solvent` banks must end so.
 
@@ -32,14 +33,18 @@ class Goal:
     form: ExtensiveForm
     free: Mask
     solvent: Mask
-    receipts: Floats
-    liquidity: float = 0.0  # 0 or 1
+    gain: float = 1.0  # 0 or 1
     price: float = 0.0
     cap: float = np.inf
 
     @property
     def objective(self) -> Objective:
         return self.form.objective
+
+    @cached_property
+    def weights(self) -> Weights:
+        """As they count for this goal, in money."""
+        return self.objective.in_money.weights.scaled(self.gain)
 
     @property
     def layers(self) -> int:
@@ -87,47 +92,52 @@ class Forgivable:
         free = mandate.allowed & (network.amount > 0) & (network.amount <= mandate.cap * CAP_ROUNDING)
         self._is_presolved = terms.are_among(presolve.COVERS)
         self._risky = self._banks = np.ones(network.size, bool)
-        self._part = network
         self.debts: Indices = np.arange(len(network.amount))
         if self._is_presolved:
             free = self._presolve(free)
 
-        crises, weight = instance.crises(), instance.weights
+        clearings, probability = instance.clearings(), instance.probabilities
         if mandate.no_new_defaults and instance.scenarios is not None:  # nor if no scenario comes
-            crises, weight = chain(crises, [network]), np.append(weight, 0.0)
-        form = ExtensiveForm.of_layers(map(self._layer, crises), terms, weight, instance.worst)
+            clearings, probability = chain(clearings, [instance.before]), np.append(probability, 0.0)
+        form = ExtensiveForm.of_layers(instance, map(self._layer, clearings), probability)
+        self._choices = form.before.network.first_debt[form.before.network.size // form.layers]
         solvent = form.by_copy(mandate.solvent)
         if mandate.no_new_defaults:
             solvent |= form.by_copy(self._risky) & ~form.before.defaulted
         least = float(mandate.least)
-        self.goal = Goal(form, self.apply(free), solvent, np.zeros(len(solvent)), 1 - least, least, mandate.cap)
+        self.goal = Goal(form, self.apply(free), solvent, gain=1 - least, price=least, cap=mandate.cap)
 
     def _presolve(self, free: Mask) -> Mask:
-        """Leave out the banks that are safe even if all have their worst loss at once. Returns what stays free."""
+        """Leave out the banks that are safe even if all have their worst loss at once. Returns what stays free.
+
+        Restoring a safe bank's debt can only lower the score by that bank's own funding loss, if its lender fails. So
+        unless that counts for more than the lender's write-off, some best plan does not forgive it.
+        """
         hardest: Clearing = next(self.instance.paddings(with_hardest=True), self.instance).before
         network, terms = self.instance.before.network, hardest.terms
         self._risky = presolve.at_risk(hardest.network, terms, hardest.defaulted)
-        free = free & self._risky[network.borrower]
-        # The safe lenders of banks at risk join the search as passive creditors, whose claims are choices.
+        may_help = self._risky[network.borrower]
+        if terms.funding_loss is not None:
+            loss = Weights.of(self.instance.criterion, network, terms).loss
+            counts_more = (loss * terms.funding_loss)[network.borrower] > loss[network.lender]
+            may_help |= counts_more & self._risky[network.lender]
+        free = free & may_help
+        # The safe banks at either end of a free debt join the search, and always pay in full.
         self._banks = self._risky.copy()
-        self._banks[network.lender[free]] = True
-        self._part, self.debts = presolve.restrict(presolve.with_ample_cash(network, terms, ~self._risky), self._banks)
+        self._banks[network.lender[free]] = self._banks[network.borrower[free]] = True
+        self.debts = presolve.restrict(network, self._banks).debts
         return free
 
-    def _layer(self, crisis: Network) -> Layer:
-        terms = self.instance.before.terms
+    def _layer(self, whole: Clearing) -> Layer:
         if not self._is_presolved:
-            return Layer(crisis, np.arange(crisis.size), clear_under(crisis, terms).liquidity)
-        assets = self._part.external_assets.copy()
-        assets[:-1] = presolve.with_ample_cash(crisis, terms, ~self._risky).external_assets[self._banks]
-        part = self._part.with_assets(assets)
-        left_out = crisis.owed[~self._banks].sum() - part.owed[-1]  # they pay in full
-        liquidity = clear_under(part, terms.within(self._banks)).liquidity
-        return Layer(part, np.append(np.flatnonzero(self._banks), -1), liquidity + left_out)
+            return Layer.of(whole, self.instance.criterion)
+        layer = Layer.of(whole, self.instance.criterion, self._banks)
+        is_safe = np.append(~self._risky[self._banks], False)
+        return layer._replace(network=presolve.with_ample_cash(layer.network, whole.terms.within(self._banks), is_safe))
 
     def apply(self, debts: Mask) -> Mask:
         """A mask over the whole network's debts, as one over the first layer's."""
-        return np.append(debts[self.debts], np.zeros(len(self._part.amount) - len(self.debts), bool))
+        return np.append(debts[self.debts], np.zeros(self._choices - len(self.debts), bool))
 
     def invert(self, plan: Mask) -> Mask:
         """A plan for the goal, as one for the whole network."""

@@ -58,7 +58,7 @@ def at_risk(network: Network, terms: Terms, defaulted: Mask) -> Mask:
     """The defaulting banks, and all that could fail if every claim on a bank at risk, and its funding, were lost.
 
     The others stay solvent whatever is forgiven to those at risk. So restoring their own debts
-    in any plan lowers no payment, and some best plan forgives none of them.
+    in any plan lowers no payment, and makes no bank fail.
     """
     risky = defaulted
     for _ in range(WIDENINGS):

@@ -69,6 +69,10 @@ class CashPlans:
         need = self.units.up(need - noise) if self.units.size else need
         return self.form.most_by_bank(np.where(is_short, need, 0.0), len(self.eligible))
 
+    def usable(self, state: Clearing) -> Floats:
+        """By bank, about the most cash that could do it any good in this state."""
+        return self.need_in(state, self.highest)
+
     def supported(self, levels: Levels, cash: Floats | None = None) -> Clearing:
         """The form with these levels for its eligible copies, and with any `cash` besides."""
         network = self.network if cash is None else self.network.injected(self.form.by_copy(cash))
@@ -109,10 +113,20 @@ class CashPlans:
         useful[self.form.bank[sells_less]] = np.inf
         return np.minimum(cash, useful)
 
+    def at_stake(self, state: Clearing) -> Floats:
+        """By copy, what its own default and its own sales take from the score in this state, before any contagion."""
+        at_stake = self.form.attributed.at_stake(state)
+        holdings, loss = self.network.holdings, self.form.objective.weights.loss
+        if holdings is None or not self.terms.has_sales or not loss.any():
+            return at_stake
+        sold = holdings.matrix.T @ state.sold_share
+        by_unit_sold = np.divide(holdings.matrix.T @ loss * state.price_fall, sold, out=0 * sold, where=sold > 0)
+        return at_stake + state.sold_share * (holdings.matrix @ by_unit_sold)
+
     @cached_property
-    def unpaid(self) -> Floats:
-        """By bank, the most that it leaves unpaid in any layer without a plan."""
-        return self.form.most_by_bank(self.network.owed - self.form.before.paid, len(self.eligible))
+    def most_at_stake(self) -> Floats:
+        """By bank, in any layer without a plan."""
+        return self.form.most_by_bank(self.at_stake(self.form.before), len(self.eligible))
 
     def shaved(self, cash: Floats, budget: float) -> Floats:
         """If the plan passes the budget by no more than solvent banks may lack: the plan less that. Else as it is."""
@@ -127,11 +141,11 @@ class CashPlans:
         return cash
 
     def repaired(self, cash: Floats, budget: float) -> Floats:
-        """Any plan, brought within the budget. The banks that left least unpaid for their cash give it up."""
+        """Any plan, brought within the budget. The banks with least at stake for their cash give it up."""
 
         def best_within(plan: Floats, most: float) -> Floats:
             funded = np.flatnonzero((plan > 0) & (plan <= most))
-            funded = funded[np.argsort(-self.unpaid[funded] / plan[funded], kind="stable")]
+            funded = funded[np.argsort(-self.most_at_stake[funded] / plan[funded], kind="stable")]
             kept = funded[np.cumsum(plan[funded]) <= most]
             return np.where(np.isin(np.arange(len(plan)), kept), plan, 0.0)
 

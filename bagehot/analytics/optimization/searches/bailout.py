@@ -2,26 +2,29 @@
 
 from collections.abc import Iterable
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import chain
 
 import numpy as np
 
-from bagehot.analytics.clearing import clear_under
+from bagehot.analytics.clearing import Clearing, clear_under
+from bagehot.analytics.criteria import Criterion
 from bagehot.analytics.network import Floats, Mask
 from bagehot.analytics.optimization.backends.branching import branch_on_largest
-from bagehot.analytics.optimization.backends.program import Program, Sum
+from bagehot.analytics.optimization.backends.program import Program
 from bagehot.analytics.optimization.bounds import cash as bounds
-from bagehot.analytics.optimization.heuristics import cash_greedy, threat_greedy
+from bagehot.analytics.optimization.heuristics import cash_greedy, cash_transfers, threat_greedy
 from bagehot.analytics.optimization.heuristics.cash_annealing import CashAnnealing
 from bagehot.analytics.optimization.heuristics.cash_descent import descents
 from bagehot.analytics.optimization.heuristics.cash_neighbourhoods import Amounts, ByClearing, Supports
 from bagehot.analytics.optimization.reductions import fixed_prices
 from bagehot.analytics.optimization.reductions.extensive_form import LOWEST_LAYERS, ExtensiveForm, Instance
+from bagehot.analytics.optimization.reductions.presolve import can_help
 from bagehot.analytics.optimization.reductions.support import BELOW_ONE, CashPlans
 from bagehot.analytics.optimization.searches.cash import PROGRAM_COPIES, CashSearch, may_fail_harmlessly
 from bagehot.analytics.optimization.searches.phases import TRIMMING_SECONDS, Phase, run_phases
 from bagehot.analytics.optimization.units import ANY_AMOUNTS, Units
+from bagehot.analytics.optimization.weights import Weights
 from bagehot.analytics.progress import Deadline, silence, watching
 from bagehot.analytics.scenarios import PADDINGS
 from bagehot.analytics.threat import threat_of
@@ -42,20 +45,36 @@ GUIDE_SHARE = 0.15
 BRANCHING_SHARE = 0.25
 
 
+def _may_gain(criterion: Criterion, whole: Clearing) -> Mask:
+    """The banks whose cash can raise the score.
+
+    Cash leaves a solvent bank solvent, and what such a bank loses counts with the defaulting banks that cause it.
+    Of those, only the ones matter that count themselves, or that can help one that does.
+    """
+    weights = Weights.of(criterion, whole.network, whole.terms).attributed(whole.network, whole.terms)
+    counted = whole.defaulted & np.any(weights, axis=0)
+    if (counted == whole.defaulted).all():
+        return counted
+    return can_help(whole.network, whole.terms, counted, whole.defaulted)
+
+
 class BailoutSearch(CashSearch):
     def __init__(self, instance: Instance, budget: float, eligible: Mask, units: Units = ANY_AMOUNTS) -> None:
-        form = ExtensiveForm.of(instance, lambda whole: whole.defaulted)  # cash leaves a solvent bank solvent
+        form = ExtensiveForm.of(instance, partial(_may_gain, instance.criterion))
         self.budget = float(units.down(budget))
         self.ceiling = form.after(np.where(eligible, self.budget, 0.0))
-        rise = self.ceiling.paid - form.before.paid
+        rise = form.rise(self.ceiling)
         most = form.objective.gain(rise)
-        self.is_linear = form.before.terms.is_linear and form.parts is None and form.layers == 1 and not units.size
-        if self.is_linear:  # liquidity is concave in cash
-            most = min(most, budget * threat_of(form.before)[form.by_copy(eligible)].max(initial=0.0))
+        self.is_linear = form.is_linear and form.layers == 1 and not units.size
+        if self.is_linear:  # payments are concave in cash
+            by_unit = form.objective.weights.most_by_unit(form.before.network, form.before.terms).max()
+            most = min(most, by_unit * budget * threat_of(form.before)[form.by_copy(eligible)].max(initial=0.0))
         stake = form.objective.by_layer(rise).max() if form.objective.worst else most
-        super().__init__(instance, CashPlans(form, eligible, units), ~self.ceiling.defaulted, most, stake)
+        plans = CashPlans(form, eligible, units)
+        super().__init__(instance, plans, ~self.ceiling.defaulted, most, stake, form.objective.step)
         self.value = 0.0
-        self.has_greedy = form.layers == 1 and not units.size and self.terms.are_among(threat_greedy.COVERS)
+        is_simple = form.layers == 1 and not units.size and instance.criterion.is_liquidity
+        self.has_greedy = is_simple and self.terms.are_among(threat_greedy.COVERS)
         self.beats_greedy = not self.has_greedy
         self._everybody_saved = self.plans.need(self.plans.highest)
         self.offer(self.plans.shaved(self._everybody_saved, self.budget))
@@ -64,7 +83,7 @@ class BailoutSearch(CashSearch):
         """The plans that every bailout starts from."""
         is_single = self.form.layers == 1
         return [
-            Phase("saving by unpaid debt", self._save_by_unpaid_debt, 0.05),
+            Phase("saving by what is at stake", self._save_by_stake, 0.05),
             Phase("building up", self._build_up, 0.15 if is_single else 0.08),
             Phase("cutting down", self._cut_down, 0.5 if is_single else 0.1),
             Phase("planning for padded shocks", self._pad, 0.3, not is_single),
@@ -91,6 +110,7 @@ class BailoutSearch(CashSearch):
             Phase("annealing", self._anneal, 0.3 if is_solvable else 0.55 if has_sales else 0.9),
             Phase("moves by clearing", self._move_by_clearing, 0.3, not self.has_program and is_quick_to_clear),
             Phase("spending the rest", self._spend_the_rest, 0.05),
+            Phase("transfers", self._transfer, 0.4, not self.has_program and is_quick_to_clear),
             Phase("bounding at fixed prices", self._bound_at_fixed_prices, 0.9, has_sales),
             Phase("solving", self._solve, 0.97, is_solvable and not self.is_linear),
         ]
@@ -139,8 +159,8 @@ class BailoutSearch(CashSearch):
         if not deadline.passed and not self.proven:
             self._offer_all(self._annealing.repaired(cash, deadline, price), deadline)
 
-    def _save_by_unpaid_debt(self, deadline: Deadline) -> None:
-        self.offer(cash_greedy.by_unpaid_debt(self.plans, self.budget, deadline))
+    def _save_by_stake(self, deadline: Deadline) -> None:
+        self.offer(cash_greedy.by_stake(self.plans, self.budget, deadline))
 
     def _build_up(self, deadline: Deadline) -> None:
         self._offer_all(self._annealing.built_up(self.plans.nothing, deadline), deadline)
@@ -213,11 +233,16 @@ class BailoutSearch(CashSearch):
         self._anneal(deadline, annealing)
         self._restart(deadline, annealing)
 
+    def _transfer(self, deadline: Deadline) -> None:
+        """A bank that only sells less, or only pays more, gains from any amount, and not just from a level."""
+        transfers = cash_transfers.Transfers(self.plans, self.budget)
+        self.offer_each(transfers.improved(self.best, deadline))
+
     def _restart(self, deadline: Deadline, annealing: CashAnnealing) -> None:
         """Save one more bank whatever it costs, and fit a plan around that: from the incumbent, and from nothing."""
         plans, state = self.plans, self.form.after(self.best)
         failing = np.flatnonzero(state.defaulted & (plans.highest > 0))
-        for copy in failing[np.argsort((state.paid - plans.network.owed)[failing])][:RECIPIENTS]:
+        for copy in failing[np.argsort(-plans.at_stake(state)[failing])][:RECIPIENTS]:
             if deadline.passed or self.proven:
                 return
             saved = np.arange(plans.network.size) == copy
@@ -249,7 +274,9 @@ class BailoutSearch(CashSearch):
             if cheapest.sum() < self.best.sum():
                 self.take_if_no_worse(cheapest)
             self.reduce_to(self.plans.need_in(state, solvent), deadline)
-            self.reduce_to(self.plans.nothing, deadline)
+        if not self.has_program or not self.form.attributed.paid[self.form.before.defaulted].all():
+            self.reduce_to(self.plans.nothing, deadline)  # a bank may pay more to no purpose
+            self.bisect_injections(deadline.within(TRIMMING_SECONDS))
 
     # Bounds.
 
@@ -257,9 +284,9 @@ class BailoutSearch(CashSearch):
         """Lower the Lagrangian bound, and repair what its subproblems choose."""
         form, plans = self.form, self.plans
         relaxation = bounds.CashRelaxation(form, self.ceiling, plans.eligible, self.budget, plans.units)
-        weights = form.objective.soft_weights(form.after(self.best).paid - form.before.paid)
+        shares = form.objective.layer_shares(form.rise(form.after(self.best)))
         guides = list(GUIDES if form.layers > 1 else GUIDES[-1:])
-        for iterate in relaxation.iterates(weights, SUBGRADIENT_STEPS, deadline.share(1 - GUIDE_SHARE)):
+        for iterate in relaxation.iterates(shares, SUBGRADIENT_STEPS, deadline.share(1 - GUIDE_SHARE)):
             self.tighten(iterate.bound)
             if self.proven:
                 return
@@ -279,20 +306,20 @@ class BailoutSearch(CashSearch):
 
     def build_program(self) -> Program:
         objective = self.form.objective
-        gains = objective.by_layer(self.form.after(self.best).paid - self.form.before.paid)
+        gains = objective.by_layer(self.form.rise(self.form.after(self.best)))
         formulation = self.formulate(self.budget, hardness=-(objective.lead + gains))
         program, size = formulation.program, len(formulation.rise)
         program.rows(self.budget, formulation.spending)
-        rises = Sum(np.arange(size), formulation.rise, formulation.unit)
+        rises = formulation.add_scores()
         self._floor = self.value
         self._surplus = formulation.form.objective.maximise(program, rises, np.zeros(size), self._floor, self.bound)
         return program
 
     def branch(self, deadline: Deadline) -> None:
         """Fix in the program whether the banks on which most hangs are saved, as far as that can be proven."""
-        program, before = self.formulation.program, self.formulation.before
-        unpaid = before.network.owed - before.paid
-        decided = branch_on_largest(program, self.formulation.solvent, unpaid, self.value, deadline)
+        program, form = self.formulation.program, self.formulation.form
+        at_stake = form.attributed.at_stake(form.before)
+        decided = branch_on_largest(program, self.formulation.solvent, at_stake, self.value, deadline)
         self.tighten(decided.bound)
         program.fix(decided.fixed)
         self.has_cuts |= bool(decided.fixed)

@@ -18,7 +18,9 @@ FEW_COPIES = 40  # in all: up to so many, the solver is quicker than any heurist
 PROGRAM_COPIES = 4_000  # over several layers: beyond these, the solver gets nowhere in a minute
 JUST_ENOUGH = 1e-7  # the solver means to give a bank what it needs if it comes within this share
 FITTINGS = 3
-STAKE_WITHOUT_PRESOLVE = 1e-3  # of liquidity, whose whole sum then blurs the objective
+STAKE_WITHOUT_PRESOLVE = 1e-3  # of the score, whose whole sum then blurs the objective
+HALVINGS = 30
+FIRST_CUT = 1e-4  # an injection is not bisected if it cannot even lose this share
 
 
 def may_fail_harmlessly(terms: Terms) -> bool:
@@ -30,7 +32,9 @@ class CashSearch(ExactSearch[Floats]):
     formulation: CashFormulation
     _modelled: Mask  # the copies that the formulation holds
 
-    def __init__(self, instance: Instance, plans: CashPlans, savable: Mask, bound: float, stake: float) -> None:
+    def __init__(
+        self, instance: Instance, plans: CashPlans, savable: Mask, bound: float, stake: float, step: float = 0.0
+    ) -> None:
         self.instance = instance
         self.plans = plans
         self.form = form = plans.form
@@ -40,9 +44,10 @@ class CashSearch(ExactSearch[Floats]):
         self.is_small = self.has_program and before.defaults <= min(FEW_DEFAULTS * form.layers, FEW_COPIES)
         # The noise must cover the rounding in each bank's payments, and in its gap if it may be saved.
         rounded = np.where(savable, before.network.owed + terms.minimum, before.paid) * before.defaulted
+        rounded *= form.objective.weights.most_by_unit(before.network, terms)
         stake += form.objective.by_layer(rounded).max() * 3 * GAP_NOISE / NOISE
-        stake += 0.0 if self.has_program else STAKE_WITHOUT_PRESOLVE * form.objective.start
-        super().__init__(plans.nothing, bound, stake)
+        stake += 0.0 if self.has_program else STAKE_WITHOUT_PRESOLVE * form.objective.by_layer(abs(form.scores)).mean()
+        super().__init__(plans.nothing, bound, stake, step)
 
     def formulate(self, budget: float, hardness: Floats) -> CashFormulation:
         """Set up the program, without an objective, over as many layers as fit by their `hardness`."""
@@ -87,3 +92,20 @@ class CashSearch(ExactSearch[Floats]):
             plan = self.best.copy()
             plan[bank] = lean[bank]
             self.take_if_no_worse(plan)
+
+    def bisect_injections(self, deadline: Deadline) -> None:
+        """Give each bank the least that loses nothing, the largest injections first."""
+        for bank in np.argsort(-self.best)[: np.count_nonzero(self.best)]:
+            too_little = 0.0
+            for done in range(HALVINGS):
+                if deadline.passed:
+                    return
+                plan = self.best.copy()
+                tried = (1 - FIRST_CUT) * plan[bank] if done == 0 else (too_little + plan[bank]) / 2
+                plan[bank] = self.plans.units.down(tried)
+                if plan[bank] <= too_little:
+                    break
+                if not self.take_if_no_worse(plan):
+                    if done == 0:
+                        break
+                    too_little = plan[bank]

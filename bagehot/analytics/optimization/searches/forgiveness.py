@@ -20,7 +20,7 @@ from bagehot.analytics.optimization.heuristics import debt_descent, incremental,
 from bagehot.analytics.optimization.heuristics.debt_annealing import DebtAnnealing
 from bagehot.analytics.optimization.reductions import fixed_prices
 from bagehot.analytics.optimization.reductions.extensive_form import Instance
-from bagehot.analytics.optimization.reductions.forgivable import CAP_ROUNDING, Forgivable, Goal, best_case
+from bagehot.analytics.optimization.reductions.forgivable import CAP_ROUNDING, BestCase, Forgivable, Goal, best_case
 from bagehot.analytics.optimization.searches.phases import TRIMMING_SECONDS, Phase, run_phases
 from bagehot.analytics.optimization.searches.proof import ExactSearch
 from bagehot.analytics.plans import Mandate
@@ -34,9 +34,9 @@ MANY_CHOICES = 4000  # from these the solver is slow to help, so the heuristics 
 TOO_MANY_CHOICES = 30_000  # and from these it would get nowhere
 CLEARLY_OVER = 1 + 1e-9
 
-# What is at stake is at least these shares of the free debts and of liquidity, whose sums blur the objective.
+# What is at stake is at least these shares of the free debts and of the score, whose sums blur the objective.
 STAKE_IN_DEBTS = 1e-2
-STAKE_IN_LIQUIDITY = 1e-3
+STAKE_IN_SCORE = 1e-3
 
 SUBGRADIENT_STEPS = 600
 FEWEST_SUBGRADIENT_STEPS = 15  # if there was no time for these, there is none for the Lagrangian heuristic
@@ -57,6 +57,15 @@ PLANNING_SHARE = 0.65  # for all padded shocks,
 SIMPLER_SHARE = 0.45  # and of that for the next one
 
 
+def _highest_scores(goal: Goal, best: BestCase) -> Floats:
+    """No bank pays more than it owes, or than it would have if all its borrowers paid in full, unless by `lgd`."""
+    network, terms, weights = goal.form.before.network, goal.form.before.terms, goal.objective.weights
+    paid = np.minimum(network.owed, network.external_assets + network.claims)
+    paid = np.maximum(paid, terms.fixed * network.owed)
+    scores = weights.paid * paid + weights.senior * np.minimum(paid, terms.senior_debt) + weights.rate * best.rate
+    return scores + weights.loss * (network.matrix.T @ best.rate) + weights.solvent * best.savable
+
+
 class ForgivenessSearch(ExactSearch[Mask]):
     """With the `reduction` that made its goal, it can also plan for simpler versions of the instance."""
 
@@ -69,21 +78,20 @@ class ForgivenessSearch(ExactSearch[Mask]):
         self._reduction = reduction
         self._amount = network.amount[: len(goal.free)]
         self._decomposition: bounds.Decomposition | None = None
-        # No bank pays more than it owes, or than it would have if all its borrowers paid in full, unless by `lgd`.
-        ceiling = np.minimum(network.owed, network.external_assets + network.claims)
-        ceiling = np.maximum(ceiling, before.terms.fixed * network.owed)
-        most_gained = goal.liquidity * goal.objective.gain(ceiling - before.paid) + goal.receipts @ before.loss
+        best = best_case(network, before.terms, goal.in_all_layers(goal.free))
+        self.savable = best.savable
+        most_gained = goal.gain * goal.objective.gain(_highest_scores(goal, best) - goal.form.scores)
         least_forgiven = (shortfall(network, before.terms) * goal.solvent).reshape(goal.layers, -1).max(axis=0).sum()
         stake = max(
             most_gained,
             goal.price * self._amount[goal.free].sum() * STAKE_IN_DEBTS,
-            STAKE_IN_LIQUIDITY * goal.liquidity * before.liquidity / goal.layers,
+            STAKE_IN_SCORE * goal.gain * abs(goal.form.scores).sum() / goal.layers,
         )
         nothing = np.zeros(len(goal.free), bool)
         self._last_plan, self._last_state = nothing.copy(), before
-        super().__init__(nothing, bound=float(most_gained - goal.price * least_forgiven), stake=float(stake))
+        bound = float(most_gained - goal.price * least_forgiven)
+        super().__init__(nothing, bound, float(stake), goal.gain * goal.objective.step)
         self.offer(nothing)
-        self.savable = best_case(network, before.terms, goal.in_all_layers(goal.free)).savable
         if least_forgiven > goal.cap * CLEARLY_OVER or not self.savable[goal.solvent].all():
             self.bound = -np.inf
         elif not goal.free.any():
@@ -99,8 +107,8 @@ class ForgivenessSearch(ExactSearch[Mask]):
         """The portfolio that every search starts from, and local search."""
         goal, terms = self.goal, self.before.terms
         is_large = self._choices >= MANY_CHOICES
-        has_bound = is_large and terms.are_among(bounds.COVERS) and not goal.receipts.any()
-        has_cliffs = goal.liquidity > 0 and not terms.is_linear  # a default then destroys value
+        has_bound = is_large and terms.are_among(bounds.COVERS)
+        has_cliffs = goal.gain > 0 and not goal.form.is_linear  # a default then destroys value
         is_single = goal.layers == 1
         is_capped = goal.cap < np.inf  # then prices give a looser bound and a poorer plan
         phases = [
@@ -151,8 +159,7 @@ class ForgivenessSearch(ExactSearch[Mask]):
 
     def _value_without_conditions(self, plan: Mask) -> float:
         goal, state = self.goal, self.after(plan)
-        receipts = goal.receipts @ (state.received - self.before.received)
-        return float(goal.liquidity * goal.form.gain(state) + receipts - goal.price * self._amount[plan].sum())
+        return float(goal.gain * goal.form.gain(state) - goal.price * self._amount[plan].sum())
 
     def _evaluate(self, plan: Mask) -> float:
         if (
@@ -291,14 +298,14 @@ class ForgivenessSearch(ExactSearch[Mask]):
         self.bound = self.value
 
     def _bound(self, deadline: Deadline) -> None:
-        """The worst layer's liquidity is at most any mean over the layers."""
+        """The worst layer's score is at most any mean over the layers."""
         objective = self.goal.objective
-        weight = objective.soft_weights(np.zeros(self.network.size))
-        lead = weight @ objective.lead if objective.worst else 0.0
-        start = self.goal.liquidity * float(weight @ objective.by_layer(self.before.paid) - lead)
-        self._decomposition = bounds.Decomposition.of(self.goal, weight, deadline)
+        shares = objective.layer_shares(np.zeros(self.network.size))
+        lead = shares @ objective.lead if objective.worst else 0.0
+        start = self.goal.gain * float(shares @ objective.by_layer(self.goal.form.scores) - lead)
+        self._decomposition = bounds.Decomposition.of(self.goal, shares, deadline)
         for bound in self._decomposition.bounds(SUBGRADIENT_STEPS, deadline):
-            self.tighten(bound - start)
+            self.tighten(bound * objective.unit - start)
 
     def _bound_without_sales(self, deadline: Deadline) -> None:
         """Any plan does at least as well without sales. There, only the banks that are known to stand must."""
@@ -309,7 +316,7 @@ class ForgivenessSearch(ExactSearch[Mask]):
         search, _ = self._simpler(
             relaxed, replace(mandate, solvent=must_stand, no_new_defaults=False), deadline, in_full=True
         )
-        higher_start = self.goal.liquidity * (search.goal.objective.start - self.goal.objective.start)
+        higher_start = self.goal.gain * (search.goal.objective.start - self.goal.objective.start)
         self.tighten(higher_start + max(search.bound, search.value))
 
     # The program.

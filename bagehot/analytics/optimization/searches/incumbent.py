@@ -14,6 +14,7 @@ Plan = TypeVar("Plan")
 PROOF_TOLERANCE = 1e-7  # of the objective
 NOISE = 1e-10  # of the most that was ever at stake
 NO_WORSE = 1e-4  # of that noise
+NEARLY_A_STEP = 1e-3  # a bound that is this far below a step may be so by rounding alone
 
 
 class Verdict(NamedTuple):
@@ -25,11 +26,13 @@ class Verdict(NamedTuple):
 class Incumbent(ABC, Generic[Plan]):
     """A plan's value always comes from clearing the network with the plan applied, and the best is never given up."""
 
-    def __init__(self, nothing: Plan, bound: float, stake: float) -> None:
+    def __init__(self, nothing: Plan, bound: float, stake: float, step: float = 0.0) -> None:
+        """Every plan's value is a whole multiple of `step`, unless that is 0."""
         self.best = nothing
         self.value = -np.inf
-        self.bound = bound
         self.noise = NOISE * stake
+        self._step = step
+        self.bound = self._attainable(bound)
         self.crashes: list[str] = []  # of the solver's process
 
     @abstractmethod
@@ -60,8 +63,15 @@ class Incumbent(ABC, Generic[Plan]):
         self.best, self.value = plan, value
         return True
 
+    def _attainable(self, bound: float) -> float:
+        """The highest value that a plan can have under this bound."""
+        if not self._step or not np.isfinite(bound):
+            return bound
+        steps = bound / self._step
+        return min(float(np.floor(steps + NEARLY_A_STEP + PROOF_TOLERANCE * abs(steps))) * self._step, bound)
+
     def tighten(self, bound: float) -> None:
-        self.bound = min(self.bound, bound)
+        self.bound = min(self.bound, self._attainable(bound))
 
     @property
     def slack(self) -> float:
@@ -72,7 +82,7 @@ class Incumbent(ABC, Generic[Plan]):
         return self.is_closed_by(self.bound)
 
     def is_closed_by(self, bound: float) -> bool:
-        return bound <= self.value + self.slack
+        return self._attainable(bound) <= self.value + self.slack
 
     def _verdict(self, origin: float, sign: int, reached: float) -> Verdict:
         """For an objective that the user knows as origin + sign * value, and sees the best plan reach."""
@@ -86,9 +96,14 @@ class Incumbent(ABC, Generic[Plan]):
         gap = (self.bound - self.value) / max(abs(self.bound), abs(self.value))
         return Verdict(Status.FEASIBLE, bound, float(gap))
 
-    def verdict_on_gain(self, before: float, after: float) -> Verdict:
-        """When the value is the rise of a figure from `before`, and the best plan brings it to `after`."""
-        return self._verdict(before, 1, after)
+    def verdict_on_gain(self, start: float, sign: int, reached: float | None = None) -> Verdict:
+        """When the value is the rise of a score from `start`, and the user's objective is `sign` times the score.
+
+        `reached` is that objective under the best plan, if the whole network has been cleared with it.
+        """
+        reached = sign * (start + self.value) if reached is None else reached
+        verdict = self._verdict(sign * start, sign, reached)
+        return verdict if verdict.bound is None else verdict._replace(bound=max(verdict.bound, 0.0) + 0.0)
 
     def verdict_on_cost(self) -> Verdict:
         """When the value is minus what the plan costs."""

@@ -11,7 +11,7 @@ from bagehot.analytics.optimization.reductions import fixed_prices
 from bagehot.analytics.optimization.reductions.extensive_form import ExtensiveForm, Instance
 from bagehot.analytics.optimization.reductions.presolve import can_help
 from bagehot.analytics.optimization.reductions.support import CashPlans
-from bagehot.analytics.optimization.searches.cash import CashSearch
+from bagehot.analytics.optimization.searches.cash import HALVINGS, CashSearch
 from bagehot.analytics.optimization.searches.phases import TRIMMING_SECONDS, Phase, run_phases
 from bagehot.analytics.optimization.units import ANY_AMOUNTS, Units
 from bagehot.analytics.progress import Deadline, silence, watching
@@ -20,7 +20,6 @@ from bagehot.errors import NotConverged
 
 MARGINS = (0.0, 1e-12, 1e-10, 1e-8)  # added to the solver's cash, which may leave a target a hair short
 ROOM = 1 + 1e-9  # the program's budget over the incumbent's cash, so that rounding does not rule that plan out
-HALVINGS = 30
 START_SHARE = 0.3  # of what is left of a phase's time, for one of its simpler searches
 
 
@@ -64,7 +63,7 @@ class RescueSearch(CashSearch):
             *self.portfolio(),
             Phase("planning at fixed prices", self._replan, 0.2, has_sales),
             Phase("moves by clearing", self._move_by_clearing, 0.4, not self.has_program),
-            Phase("bisecting each injection", self._bisect_injections, 0.3, not self.has_program),
+            Phase("bisecting each injection", self.bisect_injections, 0.3, not self.has_program),
             Phase("bounding by bisection", self._bound_by_bisection, 0.3, not self.has_program),
             Phase("bounding at fixed prices", self._bound_at_fixed_prices, 0.9, has_sales),
             Phase("solving", self._solve, 0.95, self.has_program),
@@ -119,20 +118,6 @@ class RescueSearch(CashSearch):
         for state in (self.form.before, self.form.after(self.best)):
             instance = fixed_prices.at_prices(self.instance, state.price_fall)
             self._simpler(instance, self.plans.units, deadline.share(1 / 2), in_full=True)
-
-    def _bisect_injections(self, deadline: Deadline) -> None:
-        """A little less than a level of support may still keep a spiral from starting."""
-        for bank in np.argsort(-self.best)[: np.count_nonzero(self.best)]:
-            too_little = 0.0
-            for _ in range(HALVINGS):
-                if deadline.passed or self.proven:
-                    return
-                plan = self.best.copy()
-                plan[bank] = self.plans.units.down((too_little + plan[bank]) / 2)
-                if plan[bank] <= too_little:
-                    break
-                self.offer(plan)
-                too_little = too_little if self.best is plan else plan[bank]
 
     # Bounds.
 
