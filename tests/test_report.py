@@ -38,7 +38,7 @@ def test_a_full_report(show, tmp_path):
     assert page.title() == "Interbank network: stability report"
     assert (page.locator("script").count(), page.locator("img").count()) == (1, 0)
     assert {"<script>", "$a_b$", "北京"} <= set(page.locator("svg text").all_text_contents())
-    assert len(page.locator("h2").all()) == 14
+    assert len(page.locator("h2").all()) == 15
 
     ids = page.locator("#banks tbody td:first-child")
     page.click("#banks th button:text-is('paid')")
@@ -72,3 +72,41 @@ def test_a_fragile_plan_is_shown_beside_one_that_holds(show, tmp_path):
     chart = page.locator("section:has(h2:text('Plan: bailout, bailout over scenarios')) svg text").all_text_contents()
     assert {"0.1%", "bailout", "bailout over scenarios"} <= set(chart)
     assert "1,000.01" in page.locator("#banks tbody tr").first.inner_text()
+
+
+def test_the_objective_is_named_and_plans_stand_side_by_side(show, tmp_path):
+    network = bagehot.Network.from_debts([1], [0], [2], [96, 8], [99, 10], names="ab")
+    options = {"alpha": 0.5, "objective": "outside-losses", "budget": 8, "steps": 8}
+    page = show(bagehot.write_report(network, path=tmp_path / "r.html", also=["rescue"], **options))
+    assert page.inner_text("#objective").startswith("The objectives are the least loss to outside creditors (“bailout”")
+    table = page.locator("section:has(h2:text('side by side')) tr").all_inner_texts()
+    assert table[0].split("\t")[2:] == [
+        "injected",
+        "forgiven",
+        "liquidity",
+        "outside losses",
+        "bank losses",
+        "defaults",
+    ]
+    assert [(row.split("\t")[0], row.split("\t")[-1]) for row in table[1:]] == [
+        ("no plan", "2"),
+        ("bailout", "0"),
+        ("rescue", "0"),
+    ]
+    frontier = page.locator("section:has(h2:text('What a budget buys'))")
+    assert "Past 5, further cash saves less than it costs" in frontier.inner_text()
+    assert {"outside losses saved", "past this, a unit saves less than a unit"} <= set(
+        frontier.locator("svg text").all_text_contents()
+    )
+
+
+def test_an_objective_that_only_forgiveness_has_passes_the_bailout_by(tmp_path):
+    path = bagehot.write_report(
+        EXAMPLE, path=tmp_path / "r.html", also=["forgiveness"], budget=1, objective="least-forgiven"
+    )
+    assert "the most liquidity (“bailout”, “frontier”); the least forgiveness (“forgiveness”)" in path.read_text()
+    files = bagehot.export(EXAMPLE, tmp_path)
+    (tmp_path / "o.toml").write_text('objective = "least-forgiven"\nbudget = 1')
+    words = "run", "bailout", files[0], "--banks", files[1], "--options", tmp_path / "o.toml", "--json"
+    done = subprocess.run([sys.executable, "-m", "bagehot", *words], check=True, capture_output=True, text=True)
+    assert '"objective": "liquidity"' in done.stdout

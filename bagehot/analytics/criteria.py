@@ -30,6 +30,11 @@ class Figure(StrEnum):
     def is_loss(self) -> bool:
         return self in (Figure.OUTSIDE_LOSSES, Figure.BANK_LOSSES)
 
+    @property
+    def sign(self) -> int:
+        """Of a change that is a gain."""
+        return 1 if self is Figure.LIQUIDITY else -1
+
     def by_bank(self, state: Clearing) -> Floats:
         if self is Figure.LIQUIDITY:
             return state.paid
@@ -65,8 +70,7 @@ class Criterion:
 
     @property
     def sign(self) -> int:
-        """Of a change in the value that is a gain."""
-        return 1 if self.figure is Figure.LIQUIDITY else -1
+        return self.figure.sign
 
     @property
     def counts_whole(self) -> bool:

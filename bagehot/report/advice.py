@@ -7,8 +7,10 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from bagehot.analyses.judging import FRAGILE_SHOCK, gain_left, mend_for_fragility, mend_for_toppling
+from bagehot.analyses.judging import FRAGILE_SHOCK, assumed_gain, gain_left, mend_for_fragility, mend_for_toppling
 from bagehot.analyses.result import Result
+from bagehot.analytics.criteria import Figure
+from bagehot.report.objectives import WORDS, figure_of, weighting
 from bagehot.report.wording import (
     LEADERS,
     PLANS,
@@ -44,13 +46,24 @@ def _change(amount: float) -> str:
 
 def _effect(result: Result) -> Iterator[str]:
     summary = result.summary
-    yield (
-        f"Payments {_change(summary['liquidity'] - summary['liquidity_before'])}, and defaults go from "
-        f"{summary['defaults_before']:,} to {summary['defaults']:,}."
-    )
-    if "expected_liquidity" in summary:
+    figure = figure_of(result)
+    defaults = f"defaults go from {summary['defaults_before']:,} to {summary['defaults']:,}"
+    if figure is Figure.DEFAULTS:
+        yield f"{defaults.capitalize()}."
+    else:
+        subject = "Payments" if figure is Figure.LIQUIDITY else WORDS[figure].figure.capitalize()
+        yield f"{subject} {_change(summary[figure.key] - summary[f'{figure.key}_before'])}, and {defaults}."
+    scenarios = f"Over {counted(summary.get('scenarios', 0), 'scenario')} of further losses"
+    if figure is not Figure.LIQUIDITY or weighting(result):
+        where = "in the worst" if result.parameters.get("aim") == "worst" else "on average"
+        change = f"goes from {money(summary['objective_before'])} to {money(summary['objective_value'])}"
+        if "scenarios" in summary:
+            yield f"{scenarios}, the objective {change} {where}."
+        elif weighting(result):
+            yield f"With its weights, the objective {change}."
+    elif "expected_liquidity" in summary:
         yield (
-            f"Over {counted(summary['scenarios'], 'scenario')} of further losses, payments "
+            f"{scenarios}, payments "
             f"{_change(summary['expected_liquidity'] - summary['expected_liquidity_before'])} on average. Those "
             f"of the worst case {_change(summary['worst_liquidity'] - summary['worst_liquidity_before'])}."
         )
@@ -103,7 +116,7 @@ def _mend(fragile: Result, plans: Results) -> str:
 
 def _robustness(result: Result, plans: Results) -> Iterator[str]:
     summary = result.summary
-    gain = summary["liquidity"] - summary["liquidity_before"]
+    gain = assumed_gain(summary)
     further = f"a further loss of {FRAGILE_SHOCK:.1%} on external assets"
     if (left := gain_left(summary)) is not None:
         yield f"It is fragile: {further} cuts its gain from {money(gain)} to {money(left)}."

@@ -1,6 +1,7 @@
 """The report's charts, as inline SVG. Colours are Okabe and Ito's, and never the only cue."""
 
 import io
+import textwrap
 import warnings
 from collections.abc import Callable
 from functools import wraps
@@ -16,7 +17,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
+from bagehot.analyses.judging import assumed_gain
 from bagehot.analyses.result import Result
+from bagehot.report.objectives import figure_of, gain_in_words
 from bagehot.report.terminal import readable
 
 RED, ORANGE, BLUE, GREEN, GREY = "#D55E00", "#E69F00", "#0072B2", "#009E73", "#8c8c8c"
@@ -64,6 +67,10 @@ def _amounts(axis: Any) -> None:
 
 def _short(bank: str) -> str:
     return readable(bank if len(bank) <= 18 else bank[:17] + "…")
+
+
+def _wrapped(label: str) -> str:
+    return textwrap.fill(readable(label), 30)
 
 
 def _drawn(base: Result, cash: dict[str, float], forgiven: set[tuple[str, str]]) -> pl.DataFrame:
@@ -166,18 +173,22 @@ def ranking(axes: Axes, banks: pl.DataFrame, column: str, meaning: str) -> None:
 
 @_chart
 def frontier(axes: Axes, result: Result) -> None:
-    points = pl.DataFrame(result.summary["frontier"])
-    start = result.summary["liquidity_before"]
-    lines = [("optimal_liquidity", BLUE, "o-", "best plan")]
-    if not points["greedy_liquidity"].has_nulls():
-        lines.append(("greedy_liquidity", ORANGE, "s--", "greedy"))
+    summary = result.summary
+    points = pl.DataFrame(summary["frontier"])
+    key = "objective" if "objective_before" in summary else "liquidity"
+    start, sign = summary[f"{key}_before"], figure_of(result).sign
+    lines = [(f"optimal_{key}", BLUE, "o-", "best plan")]
+    if not points[f"greedy_{key}"].has_nulls():
+        lines.append((f"greedy_{key}", ORANGE, "s--", "greedy"))
     if points["gap"].sum():
         lines.append(("bound", GREY, ":", "proven bound"))
     for column, colour, style, label in lines:
-        axes.plot(points["budget"], points[column] - start, style, color=colour, label=label)
+        axes.plot(points["budget"], sign * (points[column] - start), style, color=colour, label=label)
+    if (break_even := summary.get("break_even_budget")) is not None:
+        axes.axvline(break_even, color=RED, linestyle="-.", label="past this, a unit saves less than a unit")
     _amounts(axes.xaxis)
     _amounts(axes.yaxis)
-    axes.set(xlabel="budget", ylabel="liquidity gained")
+    axes.set(xlabel="budget", ylabel=_wrapped(gain_in_words(result)))
     axes.legend()
 
 
@@ -199,14 +210,14 @@ def losses(axes: Axes, result: Result) -> None:
 
 @_chart
 def sensitivity(axes: Axes, plans: dict[str, Result]) -> None:
-    """Each plan's gain against a further shock."""
+    """Each plan's gain against a further shock. All have the same objective."""
     styles = zip(cycle((RED, BLUE, GREEN, ORANGE)), cycle(("o-", "s--", "D-.", "^:")))
     for (label, plan), (colour, style) in zip(plans.items(), styles, strict=False):
         summary = plan.summary
-        gains = [summary["liquidity"] - summary["liquidity_before"], *(row["gain"] for row in summary["sensitivity"])]
+        gains = [assumed_gain(summary), *(row["gain"] for row in summary["sensitivity"])]
         shocks = ["none", *(f"{100 * row['further_shock']:g}%" for row in summary["sensitivity"])]
         axes.plot(shocks, gains, style, color=colour, label=readable(label))
     axes.axhline(0, color=GREY, linewidth=0.6)
     _amounts(axes.yaxis)
-    axes.set(xlabel="further loss on all external assets", ylabel="liquidity gained")
+    axes.set(xlabel="further loss on all external assets", ylabel=_wrapped(gain_in_words(plan)))
     axes.legend()

@@ -12,10 +12,10 @@ import polars as pl
 
 from bagehot.analyses.result import Result
 from bagehot.analytics.names import some
-from bagehot.report import charts, story
+from bagehot.report import charts, objectives, story
 from bagehot.report.export import write_whole
 from bagehot.report.losses import bearers
-from bagehot.report.plan_sections import plan_sections
+from bagehot.report.plan_sections import comparisons, plan_sections
 from bagehot.report.recipe import Recipe
 from bagehot.report.sections import Rows, Section, top
 from bagehot.report.terminal import readable, shown
@@ -94,6 +94,7 @@ def _stress(result: Result) -> tuple[list[str], dict[str, Rows]]:
 
 
 def _sections(results: Results, base: Result | None) -> Iterator[Section]:
+    yield from comparisons(results)
     if base:
         yield from _picture(results, base)
 
@@ -109,11 +110,12 @@ def _sections(results: Results, base: Result | None) -> Iterator[Section]:
             )
     yield from plan_sections(results)
     for title, text, result in each("What a budget buys", "frontier"):
-        keys = ("budget", "optimal_defaults", "greedy_defaults", "greedy_ratio", "status", "gap")
+        own = dict.fromkeys((f"optimal_{objectives.figure_of(result).key}", "optimal_defaults"))
+        keys = ("budget", "injected", *own, "greedy_defaults", "greedy_ratio", "status", "gap")
         frontier = result.summary["frontier"]
-        filled = [key for key in keys if any(point[key] is not None for point in frontier)]
+        filled = [key for key in keys if any(point.get(key) is not None for point in frontier)]
         points = [{key: point[key] for key in filled} for point in frontier]
-        yield Section(title, text, [charts.frontier(result)], {"By budget": points})
+        yield Section(title, text + story.break_even(result), [charts.frontier(result)], {"By budget": points})
     for title, text, result in each("Stress test", "stress"):
         yield Section(
             title, text + f"{counted(result.summary['scenarios'], 'scenario')} on top of that.", *_stress(result)
@@ -180,9 +182,11 @@ def write_report(
         loader=jinja2.PackageLoader(__package__ or "", "."), autoescape=True, undefined=jinja2.StrictUndefined
     )
     environment.filters |= {"readable": readable, "brief": _brief}
+    environment.globals["shown"] = shown
     page = environment.get_template("report.html.jinja").render(
         title=title,
         made=f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC by Bagehot {version('bagehot')}",
+        objectives=objectives.stated_objectives(results),
         answer=story.answer(results, base),
         sections=list(_sections(results, base)),
         banks=_bank_table(results, base),

@@ -92,6 +92,17 @@ def answer(results: Results, base: Result | None) -> dict[str, list[str]]:
     return {question: said for question, sentences in parts.items() if (said := list(sentences))}
 
 
+def break_even(frontier: Result) -> str:
+    """For the two kinds of loss, and otherwise nothing."""
+    if "break_even_budget" not in frontier.summary:
+        return ""
+    if (budget := frontier.summary["break_even_budget"]) is None:
+        return "Up to the largest budget, further cash saves more than it costs."
+    if not budget:
+        return "No budget saves more than it costs."
+    return f"Past {money(budget)}, further cash saves less than it costs."
+
+
 def game_outcome(result: Result) -> str:
     summary = result.summary
     if result.analysis == "best-response":

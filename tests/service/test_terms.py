@@ -22,7 +22,13 @@ TERMS = {"senior": "column:deposits", "funding_loss": 0.5, "fail": "Cedar", "alp
 
 
 @pytest.mark.parametrize(
-    ("analysis", "options"), [("clearing", {}), ("bailout", {"budget": 1}), ("stress", {"each_bank": True})]
+    ("analysis", "options"),
+    [
+        ("clearing", {}),
+        ("bailout", {"budget": 1}),
+        ("stress", {"each_bank": True}),
+        ("frontier", {"budget": 2, "steps": 2, "objective": "bank-losses", "weight": "column:deposits"}),
+    ],
 )
 def test_a_job_gives_what_run_gives(client, stored, analysis, options):
     name = stored(CHAIN)

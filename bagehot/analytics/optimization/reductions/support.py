@@ -70,7 +70,7 @@ class CashPlans:
         return self.form.most_by_bank(np.where(is_short, need, 0.0), len(self.eligible))
 
     def usable(self, state: Clearing) -> Floats:
-        """By bank, about the most cash that could do it any good in this state."""
+        """By bank, the most cash that could do it any good in this state, or in a better one."""
         return self.need_in(state, self.highest)
 
     def supported(self, levels: Levels, cash: Floats | None = None) -> Clearing:

@@ -2,16 +2,18 @@
 
 from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property, partial
 from itertools import chain
 
 import numpy as np
 
 from bagehot.analytics.clearing import Clearing, clear_under
-from bagehot.analytics.criteria import Criterion
+from bagehot.analytics.criteria import LIQUIDITY, Criterion
 from bagehot.analytics.network import Floats, Mask
 from bagehot.analytics.optimization.backends.branching import branch_on_largest
 from bagehot.analytics.optimization.backends.program import Program
+from bagehot.analytics.optimization.bounds import boxes
 from bagehot.analytics.optimization.bounds import cash as bounds
 from bagehot.analytics.optimization.heuristics import cash_greedy, cash_transfers, threat_greedy
 from bagehot.analytics.optimization.heuristics.cash_annealing import CashAnnealing
@@ -100,11 +102,13 @@ class BailoutSearch(CashSearch):
         has_bound = terms.are_among(bounds.COVERS) and form.parts is None
         has_sales = fixed_prices.applies_to(terms)
         is_quick_to_clear = form.layers == 1 or form.before.network.size <= PROGRAM_COPIES
+        is_for_losses = self.instance.criterion.figure.is_loss
         greedy_share = 1.0 if self.is_linear else 0.2
         return [
             Phase("solving", self._solve, 0.8, self.is_linear or self.is_small),
             Phase("greedy", self._greedy, greedy_share, not self.beats_greedy, threat_greedy.LEAST_SECONDS),
             *self.portfolio(),
+            Phase("planning for liquidity", self._plan_for_liquidity, 0.15, is_for_losses),
             Phase("planning at fixed prices", self._replan, 0.25, has_sales),
             Phase("bounding", self._bound, 0.15 if is_solvable else 0.5, has_bound),
             Phase("annealing", self._anneal, 0.3 if is_solvable else 0.55 if has_sales else 0.9),
@@ -112,6 +116,9 @@ class BailoutSearch(CashSearch):
             Phase("spending the rest", self._spend_the_rest, 0.05),
             Phase("transfers", self._transfer, 0.4, not self.has_program and is_quick_to_clear),
             Phase("bounding at fixed prices", self._bound_at_fixed_prices, 0.9, has_sales),
+            Phase(
+                "bounding by boxes", self._bound_by_boxes, 0.9, not self.has_program and terms.are_among(boxes.COVERS)
+            ),
             Phase("solving", self._solve, 0.97, is_solvable and not self.is_linear),
         ]
 
@@ -187,6 +194,13 @@ class BailoutSearch(CashSearch):
             own = deadline.share(1 / (count - done))
             search = self._simpler(padded, self.budget, self.plans.units, own.share(START_SHARE), in_full=False)
             self._start_from(search.best, own)
+
+    def _plan_for_liquidity(self, deadline: Deadline) -> None:
+        """Liquidity also counts what banks pay each other, so it leads into rescues that pay off only further on."""
+        instance = replace(self.instance, criterion=LIQUIDITY, sunk=0.0)
+        search = self._simpler(instance, self.budget, self.plans.units, deadline.share(START_SHARE), in_full=False)
+        search._anneal(deadline.share(START_SHARE))
+        self._start_from(search.best, deadline)
 
     def _round(self, deadline: Deadline) -> None:
         """Any amounts give a bound. Their plan, once rounded up, shows how much less to plan for."""
@@ -301,6 +315,16 @@ class BailoutSearch(CashSearch):
         search = self._simpler(instance, self.budget, self.plans.units, deadline, in_full=True)
         self.offer(search.best)
         self.tighten(search.form.objective.start + max(search.bound, search.value) - self.form.objective.start)
+
+    def _bound_by_boxes(self, deadline: Deadline) -> None:
+        if len((halving := boxes.Boxes(self.plans, self.budget)).banks) > boxes.MOST_BANKS:
+            return
+        for bound, plan in halving.narrowed():
+            self.tighten(bound)
+            if plan is not None:
+                self.offer(plan)
+            if self.proven or deadline.passed:
+                return
 
     # The program.
 

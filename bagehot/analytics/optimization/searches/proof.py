@@ -88,5 +88,7 @@ class ExactSearch(Incumbent[Plan]):
             claimed = self._bound_from(program, _Solver.QUICK, deadline)
         if self.is_closed_by(claimed) or self.is_closed_by(second):
             self.tighten(max(claimed, second))
+            if not self.proven and program.is_small:  # the two disagree, if only by their tolerance
+                self.tighten(self._bound_from(program, _Solver.EXACT, deadline))
         else:
             self.tighten(min(claimed, second))
