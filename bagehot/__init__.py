@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from bagehot.analytics.best_response import best_response as best_response
     from bagehot.analytics.clearing import Clearing as Clearing
     from bagehot.analytics.clearing import clear as clear
+    from bagehot.analytics.draws import DrawnNetworks as DrawnNetworks
     from bagehot.analytics.dynamics import Ending as Ending
     from bagehot.analytics.dynamics import Move as Move
     from bagehot.analytics.dynamics import Path as Path
@@ -70,6 +71,7 @@ _PUBLIC = {
     "analytics.bailout": ("optimal_bailout",),
     "analytics.best_response": ("Response", "best_response"),
     "analytics.clearing": ("Clearing", "clear"),
+    "analytics.draws": ("DrawnNetworks",),
     "analytics.dynamics": ("Ending", "Move", "Path", "dynamics", "verify"),
     "analytics.equilibria": ("Equilibria", "equilibria"),
     "analytics.evaluate": ("Outlook", "Sensitivity", "evaluate", "outlook", "sensitivity"),

@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from benchmarks import (
     clearing,
+    estimates,
     fire_sales,
     graph,
     jobs,
@@ -41,6 +42,11 @@ GROUPS: dict[str, Callable[[], None]] = {
     "real-objectives": objectives.real,
     "sales-objectives": objectives.sales,
     "large-objectives": objectives.large,
+    "hidden-networks": estimates.hidden_networks,
+    "wrong-density": estimates.wrong_density,
+    "ask-next": estimates.ask_next,
+    "real-draws": estimates.real,
+    "large-draws": estimates.large,
     "mixes": mixes.mixes,
     "proofs": proofs.false_proofs,
     "time-limits": limits.time_limits,
@@ -51,6 +57,7 @@ GROUPS: dict[str, Callable[[], None]] = {
     "jobs": jobs.whole_jobs,
     "what-ifs": what_ifs.what_ifs,
     "workers": jobs.two_workers,
+    "drawing-workers": jobs.two_drawing_workers,
     "chaos": jobs.chaos,
     "stored-million": jobs.million,
 }

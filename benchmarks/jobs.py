@@ -18,6 +18,7 @@ import numpy as np
 import psutil
 
 import bagehot
+from benchmarks.estimates import estimated
 from benchmarks.measure import at_most, faster, in_turn, own_stack, row, timed
 
 
@@ -89,23 +90,34 @@ def _one_more_worker(client: Any) -> Iterator[None]:
             worker.terminate()
 
 
-def two_workers() -> None:
+def _one_and_two_workers(network: bagehot.Network, **options: Any) -> tuple[float, float]:
+    """The seconds that two workers take for a stress test, and that one takes."""
     answers = set()
 
     def seconds(workers: int) -> float:
         with _one_more_worker(client) if workers == 2 else nullcontext():
-            took, result = timed(lambda: client.submit("stress", "n", scenarios=96_000, alpha=0.9, beta=0.9).result())
+            took, result = timed(lambda: client.submit("stress", "n", alpha=0.9, beta=0.9, **options).result())
         answers.add(result.to_json())
         return took
 
     with own_stack(worker=False) as client:
-        client.ingest("n", bagehot.generate(1000))
+        client.ingest("n", network)
         with _one_more_worker(client):
             turns = partial(in_turn, partial(seconds, 2), partial(seconds, 1))
             turns(1)  # a new Neo4j takes much of a core while Java compiles it
             medians = turns(5)
     assert len(answers) == 1
+    return medians
+
+
+def two_workers() -> None:
+    medians = _one_and_two_workers(bagehot.generate(1000), scenarios=96_000)
     faster("96,000 scenarios on 1,000 banks, two workers against one", *medians, 1.7)
+
+
+def two_drawing_workers() -> None:
+    medians = _one_and_two_workers(estimated(bagehot.generate(1000), known_largest=0.3), networks=1000)
+    faster("1,000 draws of 1,000 banks, two workers against one", *medians, 1.6)
 
 
 def _patiently(work: Callable[[], Any]) -> Any:

@@ -76,6 +76,8 @@ def execute(
         **_markets(state),
         **findings.summary,
     }
+    if network.reconstructed:
+        summary["known_share"] = network.known_share
     if parameters.needs_holdings:
         summary["shock_loss"] = float((network.external_assets - shocked.external_assets).sum())
     notes = [*warnings, *doubts, *findings.warnings]
@@ -147,7 +149,6 @@ def _tables(analysis: Analysis, network: Network, findings: Findings) -> tuple[p
     if network.full_names is not None:
         further["name"] = pl.Series(network.full_names, dtype=pl.String)
     declared = {key: banks[key] for key in ("bank", *analysis.all_bank_columns) if key in banks}
-    return (
-        pl.DataFrame(declared | further),
-        pl.DataFrame(exposures).select("borrower", "lender", "amount", *analysis.all_debt_columns),
-    )
+    debts = pl.DataFrame(exposures).select("borrower", "lender", "amount", *analysis.all_debt_columns)
+    marks = {"reconstructed": network.estimated} if network.reconstructed else {}
+    return pl.DataFrame(declared | further), debts.with_columns(**marks)

@@ -14,9 +14,11 @@ from bagehot.analyses.parameters import Amount, Banks, SearchParameters
 from bagehot.analyses.scenario_options import OptionalScenarios
 from bagehot.analytics.bailout import best_bailout
 from bagehot.analytics.clearing import Clearing, clear_under
+from bagehot.analytics.draws import ONLY_KNOWN_DEBTS
 from bagehot.analytics.evaluate import carry_out
-from bagehot.analytics.forgiveness import LEAST_FORGIVEN, NO_WEIGHT_ON_AMOUNTS, best_forgiveness
+from bagehot.analytics.forgiveness import LEAST_FORGIVEN, NO_WEIGHT_ON_AMOUNTS, best_forgiveness, check_size
 from bagehot.analytics.greedy import place_greedily, refuse_unless_defined
+from bagehot.analytics.names import some
 from bagehot.analytics.network import LARGEST_AMOUNT, Floats, Mask, Network
 from bagehot.analytics.optimization.heuristics.threat_greedy import LEAST_SECONDS
 from bagehot.analytics.optimization.reductions.extensive_form import Instance
@@ -26,6 +28,7 @@ from bagehot.analytics.progress import Deadline
 from bagehot.analytics.rescue import best_rescue
 from bagehot.analytics.typed import as_amount
 from bagehot.analytics.whole_payments import clear_in_parts, instalments
+from bagehot.errors import InputError
 
 Injection = Annotated[float, Field(ge=0, le=LARGEST_AMOUNT), BeforeValidator(as_amount)]
 
@@ -63,7 +66,9 @@ class AimParameters(OptionalScenarios):
     @model_validator(mode="after")
     def _the_worst_needs_scenarios(self) -> Self:
         if self.aim == "worst" and self.chosen_scenarios is None:
-            raise ValueError("--aim worst needs scenarios to be the worst of. Add --scenarios N or --shock-file FILE")
+            raise ValueError(
+                "--aim worst needs scenarios to be the worst of. Add --scenarios N, --shock-file FILE or --networks N"
+            )
         return self
 
 
@@ -108,7 +113,8 @@ class BailoutParameters(ObjectiveParameters, AimParameters, CashParameters):
         if not self.plain and (self.whole_payments or self.policy == "greedy"):
             option = "--whole-payments" if self.whole_payments else "--policy greedy"
             raise ValueError(
-                f"{option} plans for one known crisis, in any amounts. Leave it out, or scenarios and --round"
+                f"{option} plans for one known crisis, in any amounts. "
+                "Leave it out, or scenarios, --networks and --round"
             )
         return self
 
@@ -204,13 +210,16 @@ def _forgiveness(network: Network, parameters: ForgivenessParameters) -> Finding
         no_new_defaults=parameters.no_new_defaults,
     )
     instance = Instance(before, parameters.chosen_scenarios, parameters.aim == "worst", criterion=parameters.criterion)
-    instance.check_size(before.defaults)
+    check_size(instance)
     judge = _judge("forgiveness", parameters, before)
     plan = best_forgiveness(instance, mandate, judge.leaving_time(deadline))
     summary = _forgiven(plan)
     if mandate.least:
         summary |= _least(LEAST_FORGIVEN, summary["forgiven"])
-    return judge.findings(plan, summary, parameters.scenario_warnings())
+    warnings = parameters.scenario_warnings()
+    if parameters.networks and network.estimated.all():
+        warnings.append(f"{ONLY_KNOWN_DEBTS} No debt is known, so there is nothing to forgive.")
+    return judge.findings(plan, summary, warnings)
 
 
 class EvaluateParameters(ObjectiveParameters, OptionalScenarios):
@@ -234,6 +243,14 @@ class EvaluateParameters(ObjectiveParameters, OptionalScenarios):
 
     def named_debts(self) -> list[tuple[str, str]]:
         return self.forgive or []
+
+    def check(self, network: Network) -> None:
+        super().check(network)
+        if self.networks:
+            estimated = [debt for debt in self.named_debts() if network.estimated[network.debt_position(*debt)]]
+            if estimated:
+                listed = some([f"{borrower} to {lender}" for borrower, lender in estimated])
+                raise InputError(f"{ONLY_KNOWN_DEBTS} Take these out of --forgive: {listed}.")
 
 
 def _evaluate(network: Network, parameters: EvaluateParameters) -> Findings:

@@ -10,8 +10,10 @@ import polars as pl
 
 from bagehot.analyses.base import Findings, causes, plan_findings
 from bagehot.analyses.parameters import Parameters
+from bagehot.analytics import doubt
 from bagehot.analytics.clearing import Clearing
 from bagehot.analytics.criteria import Criterion, Figure
+from bagehot.analytics.draws import DrawnNetworks, by_shock
 from bagehot.analytics.evaluate import Outlook, Prospects, carry_out, prospects, sensitivity
 from bagehot.analytics.greedy import GreedyBailout
 from bagehot.analytics.names import some
@@ -23,7 +25,7 @@ from bagehot.analytics.typed import in_figures
 from bagehot.errors import NotConverged
 
 JUDGED_COLUMNS = ("toppled", "written_off")
-SCENARIO_COLUMNS = ("default_probability", "default_probability_before")
+SCENARIO_COLUMNS = ("default_probability", "default_probability_before", *doubt.COLUMNS)
 
 # A plan is fragile if this further loss leaves less than this share of its gain.
 FRAGILE_SHOCK = 0.001
@@ -62,12 +64,13 @@ def mend_for_toppling(analysis: str) -> str:
     return f"To spare them, {'add' if analysis == 'forgiveness' else 'run forgiveness with'} --no-new-defaults."
 
 
-def _named_rows(scenarios: NamedScenarios, seen: Outlook) -> list[dict[str, Any]]:
+def _named_rows(scenarios: NamedScenarios, seen: Outlook, are_drawn: bool) -> list[dict[str, Any]]:
+    """Over drawn networks, each row has the means over its draws."""
     rows: list[dict[str, Any]] = [{"scenario": name} for name in scenarios.shocks]
     for figure in Figure:
-        kind = int if figure is Figure.DEFAULTS else float
+        kind = int if figure is Figure.DEFAULTS and not are_drawn else float
         for suffix, side in (("_before", seen.before), ("", seen.after)):
-            for row, value in zip(rows, getattr(side, figure.key), strict=True):
+            for row, value in zip(rows, by_shock(getattr(side, figure.key), len(rows)), strict=True):
                 row[figure.key + suffix] = kind(value)
     return rows
 
@@ -103,8 +106,13 @@ class Judge:
         if isinstance(scenarios, RandomScenarios):
             self._samples.append(scenarios.fresh())
         started = clock()
+        if isinstance(scenarios, DrawnNetworks):
+            self._samples.append(fresh := scenarios.fresh(before.network))
+            scenarios.draw_ahead(before.network)
+            fresh.draw_ahead(before.network)
+        self._drawing_seconds = clock() - started
         self._without_plan = self._prospects(Plan.of(before.network))
-        self._seconds = clock() - started
+        self._seconds = clock() - started - self._drawing_seconds
         self._deadline: Deadline | None = None
 
     def _prospects(self, plan: Plan) -> list[Prospects]:
@@ -115,7 +123,7 @@ class Judge:
 
     def leaving_time(self, deadline: Deadline) -> Deadline:
         """The search's share of the time, of which only one clearing and this judge have used any."""
-        one_clearing = deadline.used - self._seconds
+        one_clearing = deadline.used - self._seconds - self._drawing_seconds
         needed = JUDGING_MARGIN * self._seconds + CLEARINGS * one_clearing
         self._deadline = deadline.within(deadline.left - needed)
         return self._deadline
@@ -140,9 +148,16 @@ class Judge:
         for unseen in fresh:
             summary["fresh_gain"] = unseen.gain
             summary["fresh_gain_error"] = unseen.gain_error
-            summary["fresh_defaults"] = float(unseen.after.defaults.mean())
-        if isinstance(self._scenarios, NamedScenarios):
-            summary["named_scenarios"] = _named_rows(self._scenarios, seen)
+            summary["fresh_defaults"] = unseen.after.mean(Figure.DEFAULTS)
+        shocks: Scenarios | None = self._scenarios
+        if isinstance(self._scenarios, DrawnNetworks):
+            shocks = self._scenarios.shocks
+            summary["networks"] = self._scenarios.count
+            for suffix, side in (("", seen.after), ("_before", seen.before)):
+                summary["spread" + suffix] = doubt.spread(side.defaults, side.unpaid, side.probability)
+            banks |= seen.after.doubts
+        if isinstance(shocks, NamedScenarios):
+            summary["named_scenarios"] = _named_rows(shocks, seen, are_drawn=not self._scenarios.shares_debts)
         return summary, banks
 
     def _objectives_that_would_act(self) -> list[Figure]:
@@ -170,6 +185,25 @@ class Judge:
                     f"lower. To plan for that, add {' or '.join(f'--objective {figure}' for figure in figures)}."
                 )
 
+    def _on_one_estimate(self, intervention: Intervention) -> Iterable[str]:
+        network = self._before.network
+        if not network.reconstructed or self._options.get("networks"):
+            return
+        is_plain = self._analysis != "frontier" and self._options.get("policy") != "greedy"
+        is_plain &= not self._options.get("whole_payments")
+        yield (
+            f"{1 - network.known_share:.1%} of the interbank debts is estimated. The plan's figures, and any status "
+            "and bound, are about this one estimate, and the plan may do far less on the true network. To "
+            f"{'judge it' if self._analysis == 'evaluate' else 'plan'} over many networks that fit the same data, "
+            f"{'add' if is_plain else 'run an optimal bailout with'} --networks N."
+        )
+        if (invented := intervention.plan.forgiven & network.estimated).any():
+            yield (
+                f"The plan forgives {invented.sum():,} estimated debt(s), worth "
+                f"{in_figures(network.amount[invented].sum())}, which may not exist. "
+                "With --networks N, only known debts are forgiven."
+            )
+
     def _warnings(self, intervention: Intervention, summary: dict[str, Any]) -> Iterable[str]:
         if isinstance(intervention, Bailout) and intervention.greedy_cut_short:
             yield "Greedy was cut short, so the plan may be worse than greedy's. Raise --time-limit."
@@ -182,6 +216,7 @@ class Judge:
                 f"{in_figures(gain)} to {in_figures(left)}. {mend_for_fragility(self._analysis, self._options)}"
             )
         yield from self._idle_budget(intervention)
+        yield from self._on_one_estimate(intervention)
         if summary["toppled"]:
             names = [self._before.network.names[bank] for bank in np.flatnonzero(intervention.toppled).tolist()]
             yield (

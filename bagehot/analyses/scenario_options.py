@@ -8,26 +8,39 @@ from pydantic import Field, model_validator
 from bagehot.analyses.base import from_file
 from bagehot.analyses.names import lookalikes
 from bagehot.analyses.parameters import Parameters, Share
+from bagehot.analytics.draws import NOTHING_TO_DRAW, DrawnNetworks
 from bagehot.analytics.holdings import required
 from bagehot.analytics.names import some
 from bagehot.analytics.network import Network
 from bagehot.analytics.scenarios import ASSET, NamedScenarios, RandomScenarios, Scenarios
+from bagehot.errors import InputError
 
 RANDOM_OPTIONS = ("seed", "volatility", "correlation")
-SCENARIO_OPTIONS = ("scenarios", "shock_file", *RANDOM_OPTIONS)
+SCENARIO_OPTIONS = ("scenarios", "shock_file", "networks", *RANDOM_OPTIONS)
 
 
 class ScenarioParameters(Parameters):
     scenarios: int | None = Field(None, ge=1, le=10_000_000, description="how many random scenarios to draw")
-    seed: int = Field(0, ge=0, description="the same seed gives the same scenarios")
+    seed: int = Field(0, ge=0, description="the same seed gives the same scenarios and networks")
     volatility: Share = Field(0.05, description="standard deviation of the return on external assets")
     correlation: Share = Field(0.5, description="correlation of any two banks' returns")
     shock_file: dict[str, dict[str, Share]] | None = from_file(
         "shocks", "named scenarios: scenario,bank,shock, and perhaps asset", None
     )
+    networks: int | None = Field(
+        None, ge=1, le=1_000_000, description="how many times to draw the estimated debts afresh"
+    )
 
     @property
     def chosen_scenarios(self) -> Scenarios | None:
+        return DrawnNetworks(self.networks, self.seed, self._shocks) if self.networks else self._shocks
+
+    @property
+    def needs_network(self) -> bool:
+        return super().needs_network or self.networks is not None
+
+    @property
+    def _shocks(self) -> Scenarios | None:
         if self.scenarios:
             return RandomScenarios(self.scenarios, self.seed, self.volatility, self.correlation)
         return NamedScenarios(self.shock_file) if self.shock_file else None
@@ -46,6 +59,8 @@ class ScenarioParameters(Parameters):
 
     def check(self, network: Network) -> None:
         super().check(network)
+        if self.networks and not network.estimated.any():
+            raise InputError(NOTHING_TO_DRAW)
         for key in self._shocked_assets:
             if not network.knows(key):
                 required(network.holdings, "A shock to an asset").position(key.removeprefix(ASSET))
@@ -67,6 +82,7 @@ class OptionalScenarios(ScenarioParameters):
         if self.shock_file == {}:
             raise ValueError("--shock-file holds no scenario. Give it rows of scenario,bank,shock")
         for option in RANDOM_OPTIONS:
-            if not self.scenarios and getattr(self, option) != type(self).model_fields[option].default:
+            is_used = self.scenarios or (option == "seed" and self.networks)
+            if not is_used and getattr(self, option) != type(self).model_fields[option].default:
                 raise ValueError(f"--{option} shapes random scenarios. Add --scenarios N, or leave it out")
         return self

@@ -1,6 +1,6 @@
 """Stress tests: random scenarios, each bank failing in turn, or the user's own scenarios."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any, Self
 
 import numpy as np
@@ -9,11 +9,12 @@ from pydantic import Field, model_validator
 
 from bagehot.analyses.base import Analysis, Findings, Part, Split
 from bagehot.analyses.scenario_options import ScenarioParameters
-from bagehot.analytics import stress
+from bagehot.analytics import doubt, stress
 from bagehot.analytics.clearing import Clearing, clear_under
 from bagehot.analytics.debtrank import debtrank
+from bagehot.analytics.draws import by_shock
 from bagehot.analytics.network import Floats, Network
-from bagehot.analytics.scenarios import chunk_count, chunk_range
+from bagehot.analytics.scenarios import Scenarios, chunk_count, chunk_range
 
 BINS = 40
 _RISK = ("default_probability", "fundamental_probability", "contagion_probability", "expected_loss")
@@ -27,10 +28,21 @@ class StressParameters(ScenarioParameters):
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
-        if (self.scenarios is not None) + self.each_bank + bool(self.shock_file) != 1:
+        kinds = (self.scenarios is not None) + self.each_bank + bool(self.shock_file)
+        if kinds > 1 or not (kinds or self.networks):
             raise ValueError(
-                "stress needs exactly one of --scenarios N, --each-bank and --shock-file FILE with a scenario"
+                "stress needs exactly one of --scenarios N, --each-bank and --shock-file FILE with a scenario, "
+                "or else --networks N"
             )
+        if self.each_bank and self.networks:
+            raise ValueError("--each-bank is about one network. Leave out --networks, or fail a bank with --fail BANK")
+        for option in ("volatility", "correlation"):
+            if (
+                self.networks
+                and not self.scenarios
+                and getattr(self, option) != type(self).model_fields[option].default
+            ):
+                raise ValueError(f"--{option} shapes random scenarios. Add --scenarios N, or leave it out")
         return self
 
     @property
@@ -38,11 +50,16 @@ class StressParameters(ScenarioParameters):
         return True
 
     def runs(self, banks: int) -> int:
-        return self.scenarios or len(self.shock_file or ()) or banks
+        return len(self.chosen_scenarios or ()) or banks
 
 
 def _count(parameters: StressParameters, banks: int) -> int:
     return chunk_count(parameters.runs(banks), banks)
+
+
+def _times(scenarios: Scenarios) -> Floats:
+    """How many times each scenario counts. Equal ones count once, so that shares of them are exact."""
+    return scenarios.probabilities / scenarios.probabilities.max()
 
 
 def _chunk(network: Network, parameters: StressParameters, number: int, count: int) -> Part:
@@ -52,10 +69,14 @@ def _chunk(network: Network, parameters: StressParameters, number: int, count: i
         harm = stress.fail_each(clear_under(network, parameters.terms), banks)
         by_run = np.vstack([harm.caused, debtrank(network, banks)])
         return {"by_bank": harm.times_victim, "by_run": by_run, "suffered": harm.suffered}
-    if parameters.terms.has_sales:
-        losses = stress.clear_each(network, parameters.terms, scenarios.chunk_networks(network, number, count))
+    terms, times = parameters.terms, _times(scenarios)
+    if terms.has_sales or not scenarios.shares_debts or (times != 1).any():
+        stored_loss = None if scenarios.shares_debts else clear_under(network, terms).loss
+        runs = chunk_range(len(scenarios), number, count)
+        crises = scenarios.chunk_networks(network, number, count)
+        losses = stress.clear_each(network, terms, crises, times[runs.start : runs.stop], stored_loss)
     else:
-        losses = stress.clear_scenarios(network, parameters.terms, scenarios.chunk(network, number, count))
+        losses = stress.clear_scenarios(network, terms, scenarios.chunk(network, number, count))
     return {"by_bank": losses.by_bank, "by_run": losses.by_scenario}
 
 
@@ -90,6 +111,8 @@ def _stress(network: Network, parameters: StressParameters, chunks: list[Part]) 
     warnings = parameters.scenario_warnings()
     state = clear_under(network, parameters.terms)
     columns: dict[str, Any]
+    scenarios = parameters.chosen_scenarios
+    times = np.ones(runs) if scenarios is None else _times(scenarios)
     if parameters.each_bank:
         defaults, losses, lost, ranks = by_run
         columns = dict(zip(_HARM, (defaults.astype(int), losses, lost, by_bank.astype(int), ranks), strict=True))
@@ -97,30 +120,45 @@ def _stress(network: Network, parameters: StressParameters, chunks: list[Part]) 
             columns |= _indices(state, lost, np.sum([chunk["suffered"] for chunk in chunks], axis=0))
     else:
         losses, defaults = by_run
-        alone, caught, lost = by_bank
-        columns = dict(zip(_RISK, np.array([alone + caught, alone, caught, lost]) / runs, strict=True))
+        alone, caught, lost, *moments = by_bank
+        columns = dict(zip(_RISK, np.array([alone + caught, alone, caught, lost]) / times.sum(), strict=True))
+        if parameters.networks:
+            columns |= doubt.by_bank(np.array(moments) / times.sum(), network.claims)
     summary: dict[str, Any] = {
         "scenarios": runs,
-        "expected_loss": float(losses.mean()),
-        "expected_defaults": float(defaults.mean()),
-        "worst_loss": float(losses.max()),
+        "expected_loss": float(np.average(losses, weights=times)),
+        "expected_defaults": float(np.average(defaults, weights=times)),
+        "worst_loss": float(losses[times > 0].max()),
     }
+    if parameters.networks:
+        summary |= {"networks": parameters.networks, "spread": doubt.spread(defaults, losses, times / times.sum())}
     if parameters.scenarios:
-        summary["expected_loss_error"] = float(losses.std(ddof=1) / runs**0.5) if runs > 1 else None
-        summary |= {"level": parameters.level} | asdict(stress.tail(losses, parameters.level))
+        by_scenario = by_shock(losses, parameters.scenarios)  # runs that repeat a scenario are not independent
+        summary["expected_loss_error"] = (
+            float(by_scenario.std(ddof=1) / len(by_scenario) ** 0.5) if len(by_scenario) > 1 else None
+        )
+        tail = stress.tail(losses[: len(losses) - len(losses) % parameters.scenarios], parameters.level)
+        if parameters.scenarios < runs:
+            tail = replace(tail, value_at_risk_error=None, expected_shortfall_error=None)
+        summary |= {"level": parameters.level} | asdict(tail)
         if summary["value_at_risk_error"] is None:
             warnings.append(
-                f"{runs:,} scenarios are too few for a tail at level {parameters.level}. Raise --scenarios."
+                f"{parameters.scenarios:,} scenarios are too few for a tail at level {parameters.level}. "
+                "Raise --scenarios."
             )
     if parameters.shock_file:
         summary["named_scenarios"] = [
             {
                 "scenario": name,
-                "defaults": int(failed),
+                "defaults": float(failed) if parameters.networks else int(failed),
                 "unpaid": float(unpaid),
                 "liquidity": float(network.owed.sum() - unpaid),
             }
-            for name, failed, unpaid in zip(parameters.shock_file, defaults, losses, strict=True)
+            for name, failed, unpaid in zip(
+                parameters.shock_file,
+                *(by_shock(values, len(parameters.shock_file)) for values in (defaults, losses)),
+                strict=True,
+            )
         ]
     summary["loss_distribution"] = _distribution(losses)
     return Findings(state, summary, columns, warnings=warnings)
@@ -131,6 +169,6 @@ STRESS = Analysis(
     "who fails, and what is lost, over many scenarios",
     StressParameters,
     _stress,
-    (*_RISK, *_HARM, *_INDICES),
+    (*_RISK, *_HARM, *_INDICES, *doubt.COLUMNS),
     split=Split(_count, _chunk),
 )

@@ -7,6 +7,7 @@ from typing import Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bagehot.analytics import doubt
 from bagehot.analytics.clearing import Clearing, clear_under
 from bagehot.analytics.criteria import LIQUIDITY, Criterion, Figure
 from bagehot.analytics.kernels.scenario_batches import NO_LOSS
@@ -34,7 +35,7 @@ class Sensitivity:
 
 @dataclass(frozen=True, eq=False)
 class Prospects:
-    """A network over scenarios. `default_probability` is by bank, and all else by scenario."""
+    """A network over scenarios. `default_probability` and `doubts` are by bank, and all else by scenario."""
 
     liquidity: Floats
     defaults: Floats
@@ -42,7 +43,9 @@ class Prospects:
     outside_losses: Floats
     bank_losses: Floats
     objective: Floats
+    unpaid: Floats
     probability: Floats
+    doubts: dict[str, Floats]  # only over drawn networks
 
     def __iter__(self) -> Iterator[Floats]:
         """Programs may unpack the first three."""
@@ -76,13 +79,14 @@ class Outlook:
     @property
     def gain_error(self) -> float:
         """The standard error of `gain`, if the scenarios are a random sample that the plan was not fitted to."""
-        return float(self._gains.std(ddof=1) / np.sqrt(len(self._gains)))
+        deviations = self.after.probability * (self._gains - self.gain)
+        return float(np.sqrt(deviations @ deviations * len(deviations) / (len(deviations) - 1)))
 
 
 def _clearings(network: Network, terms: Terms, plan: Plan, scenarios: Scenarios) -> Iterator[Clearing]:
     """With the plan, in each scenario. Under plain terms they come in batches, whose arrays have a row a scenario."""
     remaining = network.forgiving(plan.forgiven)
-    if not terms.is_plain:
+    if not terms.is_plain or not scenarios.shares_debts:
         for crisis in scenarios.networks(remaining):
             checkpoint()
             yield clear_under(crisis.injected(plan.injection), terms)
@@ -98,19 +102,29 @@ def prospects(network: Network, terms: Terms, plan: Plan, scenarios: Scenarios, 
     """The plan's cash arrives after each scenario's losses."""
     probability = scenarios.probabilities
     default_probability = np.zeros(network.size)
-    sums: dict[str, list[Floats]] = {key: [] for key in ("objective", *(figure.key for figure in Figure))}
+    sums: dict[str, list[Floats]] = {key: [] for key in ("objective", "unpaid", *(figure.key for figure in Figure))}
+    stored_loss = (
+        None
+        if scenarios.shares_debts
+        else clear_under(network.forgiving(plan.forgiven).injected(plan.injection), terms).loss
+    )
+    moments: Floats = np.zeros(1)
     done = 0
     for state in _clearings(network, terms, plan, scenarios):
         parts = {figure: np.atleast_2d(figure.by_bank(state)) for figure in Figure}
         for figure, by_bank in parts.items():
             sums[figure.key].append(by_bank.sum(axis=1))
         sums["objective"].append(criterion.weighted(parts[criterion.figure]).sum(axis=1))
+        sums["unpaid"].append((state.network.owed - parts[Figure.LIQUIDITY]).sum(axis=1))
+        if stored_loss is not None:
+            moments = moments + probability[done] * doubt.moments(state, stored_loss)
         failed = parts[Figure.DEFAULTS]
         default_probability += (probability[done : done + len(failed)] / probability.max()) @ failed
         done += len(failed)
     default_probability /= (probability / probability.max()).sum()  # so that a share of equal scenarios is exact
     by_scenario = {key: np.concatenate(values) for key, values in sums.items()}
-    return Prospects(default_probability=default_probability, probability=probability, **by_scenario)
+    doubts = {} if stored_loss is None else doubt.by_bank(moments, network.claims)
+    return Prospects(default_probability=default_probability, probability=probability, doubts=doubts, **by_scenario)
 
 
 def outlook(intervention: Intervention, scenarios: Scenarios) -> Outlook:

@@ -1,11 +1,13 @@
 """Optimal debt forgiveness: theorems 5 and 6 of Kanellopoulos, Kyropoulou and Zhou."""
 
+from dataclasses import replace
 from typing import Unpack
 
 import numpy as np
 
 from bagehot.analytics.clearing import clear_under
 from bagehot.analytics.criteria import Criterion, Figure
+from bagehot.analytics.draws import debts_a_draw
 from bagehot.analytics.network import Mask, Network
 from bagehot.analytics.optimization.reductions.extensive_form import Instance
 from bagehot.analytics.optimization.reductions.forgivable import Forgivable
@@ -22,10 +24,20 @@ OBJECTIVES = (*(figure.value for figure in Figure), LEAST_FORGIVEN)
 NO_WEIGHT_ON_AMOUNTS = "--weight is about the banks, and least-forgiven about an amount. Leave out one of them."
 
 
+def check_size(instance: Instance) -> None:
+    """Each drawn network is held whole, and each other scenario with at least the banks that default."""
+    network = instance.before.network
+    instance.check_size(
+        instance.before.defaults if instance.shares_debts else network.size + int(debts_a_draw(network))
+    )
+
+
 def best_forgiveness(instance: Instance, mandate: Mandate, deadline: Deadline) -> Forgiveness:
     """`optimal_forgiveness` of a network that is already cleared."""
     before, criterion = instance.before, instance.criterion
-    instance.check_size(before.defaults)
+    check_size(instance)
+    if not instance.shares_debts:  # so that the simpler searches, on the stored estimate, keep to the known debts too
+        mandate = replace(mandate, allowed=mandate.allowed & ~before.network.estimated)
     reduction = Forgivable(instance, mandate)
     search = ForgivenessSearch(reduction.goal, reduction)
     search.run(tie_breaks.time_for_objective(instance, deadline))

@@ -22,6 +22,7 @@ from bagehot.errors import InputError
 
 LARGEST_AMOUNT = 1e100  # sums and products of amounts stay far from overflow
 HOLDINGS_ROUNDING = 1 + 1e-9  # holdings may pass the external assets by this
+LINKS_PER_BANK = 10.0  # estimated debts in a draw, by default
 
 
 def checked_amounts(values: ArrayLike, argument: str, size: int) -> Floats:
@@ -44,6 +45,21 @@ class ColumnReader(Protocol):
         """A property as shares or as amounts, with NaN where it is no number; and any warnings."""
 
 
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """Which of a network's debts are estimated, and what it takes to draw them again.
+
+    Attributes:
+        debts: True for each debt that is estimated, and False for each that is known.
+        threshold: By lender, the most that an estimated claim may be. It is infinite for one that stands for many.
+        links_per_bank: About how many estimated debts a bank has in a draw.
+    """
+
+    debts: Mask
+    threshold: Floats | None = None
+    links_per_bank: float = LINKS_PER_BANK
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Network:
     """Debt k says that bank `borrower[k]` owes bank `lender[k]` the sum `amount[k]`.
@@ -59,7 +75,8 @@ class Network:
         lender: By debt, the position of the bank that it is owed to.
         amount: By debt, its face value.
         properties: Further columns by bank, such as a country.
-        reconstructed: Whether the debts were estimated from totals.
+        reconstructed: Whether any debts were estimated from totals.
+        estimate: Which ones, and how. Without it, all of a `reconstructed` network's are.
         holdings: The part of the external assets that is in common assets; None if that is not known.
         owed_beyond: In a part of a network, how much of the external liabilities is owed to the other banks.
         written_off: After forgiveness, what each bank has given up as a lender.
@@ -77,6 +94,7 @@ class Network:
     amount: Floats
     properties: Mapping[str, Sequence[Any]] = field(default_factory=dict)
     reconstructed: bool = False
+    estimate: Estimate | None = field(default=None, kw_only=True)
     holdings: Holdings | None = field(default=None, kw_only=True)
     owed_beyond: Floats | None = field(default=None, kw_only=True)
     written_off: Floats | None = field(default=None, kw_only=True)
@@ -216,6 +234,16 @@ class Network:
         return None if key is None else [None if name is None else str(name) for name in self.properties[key]]
 
     @property
+    def estimated(self) -> Mask:
+        """True for each debt that is an estimate."""
+        return np.full(len(self.amount), self.reconstructed) if self.estimate is None else self.estimate.debts
+
+    @property
+    def known_share(self) -> float:
+        """Of the sum of the debts between banks."""
+        return float(self.amount[~self.estimated].sum() / self.amount.sum()) if self.amount.any() else 1.0
+
+    @property
     def owed_outside(self) -> Floats:
         """What each bank owes to creditors that are no banks."""
         if self.owed_beyond is None:
@@ -317,6 +345,13 @@ class Network:
         if not match.size:
             raise InputError(f"There is no debt that {borrower!r} owes {lender!r}. Name debts as borrower, lender.")
         return int(start + match[0])
+
+    def debt_places(self, borrower: Indices, lender: Indices) -> Indices:
+        """Where the debts between the banks at these positions stand in the arrays; -1 for one that is not there."""
+        own = np.append(self.borrower.astype(np.int64) * self.size + self.lender, -1)
+        pairs = borrower.astype(np.int64) * self.size + lender
+        place = np.searchsorted(own[:-1], pairs)
+        return np.where((own[place] == pairs) & (borrower >= 0) & (lender >= 0), place, -1)
 
     def debt_mask(self, debts: Iterable[Sequence[str]]) -> Mask:
         """True for the debts named as (borrower, lender)."""

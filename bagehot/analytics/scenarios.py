@@ -5,7 +5,7 @@ up chunks, which different workers can take. The same scenarios come out whoever
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 from statistics import NormalDist
@@ -60,7 +60,9 @@ def one_factor(
 
 
 class Scenarios(ABC):
-    """Equally likely scenarios."""
+    """Ways in which a crisis may turn out. They are equally likely, unless their `probabilities` say otherwise."""
+
+    shares_debts = True  # whether the network has the same debts in all of them
 
     @abstractmethod
     def __len__(self) -> int: ...
@@ -78,10 +80,19 @@ class Scenarios(ABC):
         """External assets after a loss that, bank by bank, the share `cover` of the scenarios do not exceed."""
         return np.quantile(np.hstack(list(self.batches(network))), 1 - cover, axis=1, method="lower")
 
-    def paddings(self, network: Network) -> list[Network]:
-        """The network under single shocks, whose plans are good starts for a plan that serves all scenarios."""
-        different = {(assets := self.padded(network, cover)).tobytes(): assets for cover in PADDINGS}
-        return [network.reduced_to(assets) for assets in different.values()]
+    def paddings(self, network: Network, further: Sequence[Floats | float] = (0.0,) * len(PADDINGS)) -> list[Network]:
+        """The network under single shocks, whose plans are good starts for a plan that serves all scenarios.
+
+        `further` has a further loss, by bank, for each of the `PADDINGS`.
+        """
+        padded = (
+            np.maximum(self.padded(network, cover) - loss, 0.0) for cover, loss in zip(PADDINGS, further, strict=True)
+        )
+        return [network.reduced_to(assets) for assets in {assets.tobytes(): assets for assets in padded}.values()]
+
+    def with_assets(self, assets: Floats) -> "Scenarios":
+        """The same scenarios, but with these external assets, which have a column a scenario."""
+        return GivenScenarios(assets, self.probabilities)
 
     def batches(self, network: Network) -> Iterator[Floats]:
         """The batches of all chunks."""
@@ -196,6 +207,11 @@ class GivenScenarios(Scenarios):
     """`assets` are the external assets themselves, with a column a scenario."""
 
     assets: Floats
+    probability: Floats
+
+    @property
+    def probabilities(self) -> Floats:
+        return self.probability
 
     def __len__(self) -> int:
         return self.assets.shape[1]

@@ -2,14 +2,16 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from itertools import repeat
 from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 
+from bagehot.analytics import doubt
 from bagehot.analytics.clearing import Clearing, clear_under
 from bagehot.analytics.kernels import scenario_batches
-from bagehot.analytics.kernels.scenario_batches import CONTAGION, FUNDAMENTAL, LOSS, NO_LOSS, Batch, Claims
+from bagehot.analytics.kernels.scenario_batches import NO_LOSS, Batch, Claims
 from bagehot.analytics.network import Floats, Indices, Mask, Network
 from bagehot.analytics.progress import checkpoint
 from bagehot.analytics.scenarios import batch_size, one_factor
@@ -62,17 +64,26 @@ class _SideBySide:
         return unsettled
 
 
-def clear_each(network: Network, terms: Terms, crises: Iterable[Network]) -> Losses:
-    """Clear these versions of a network one by one, under any terms."""
-    by_bank = np.zeros((3, network.size))
+def clear_each(
+    network: Network,
+    terms: Terms,
+    crises: Iterable[Network],
+    times: Floats | None = None,
+    stored_loss: Floats | None = None,
+) -> Losses:
+    """Clear these versions of a network one by one, under any terms. Each counts so many `times` in the sums by bank.
+
+    For drawn networks, give the `stored_loss` of each bank. The sums then go on with the rows of `doubt.moments`.
+    """
+    by_bank: Floats = np.zeros((1, network.size))
     by_scenario = []
-    for crisis in crises:
+    for crisis, count in zip(crises, repeat(1.0) if times is None else times, strict=False):
         checkpoint()
         state = clear_under(crisis, terms)
-        alone = terms.fails(crisis.external_assets, network.claims, network.owed)
-        by_bank[FUNDAMENTAL] += state.defaulted & alone
-        by_bank[CONTAGION] += state.defaulted & ~alone
-        by_bank[LOSS] += np.where(state.loss > NO_LOSS * network.claims, state.loss, 0.0)
+        alone = terms.fails(crisis.external_assets, crisis.claims, crisis.owed)
+        loss = np.where(state.loss > NO_LOSS * network.claims, state.loss, 0.0)
+        further = () if stored_loss is None else doubt.moments(state, stored_loss)
+        by_bank = by_bank + count * np.array([state.defaulted & alone, state.defaulted & ~alone, loss, *further])
         by_scenario.append((state.unpaid, state.defaults))
     return Losses(by_bank, np.array(by_scenario, float).T)
 

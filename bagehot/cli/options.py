@@ -33,7 +33,11 @@ def add_input(parser: argparse.ArgumentParser, optional: bool = False) -> None:
     add("--bank-sheet", metavar="NAME", help="the sheet with the balance sheets")
     add("--items", metavar="ITEM_COLUMN=VALUE_COLUMN", help="the bank file has a row for each bank and item")
     add("--skip-invalid", action="store_true", help="leave out the rows that would be refused, and list them")
-    add("--reconstruct", choices=CHOICES["reconstruct"], help="the one file holds banks' totals: estimate the debts")
+    add("--reconstruct", choices=CHOICES["reconstruct"], help="estimate the debts that are not known, from totals")
+    add(
+        "--reported-above", metavar="SHARE|column:NAME", help="every debt of this share of its lender's equity is known"
+    )
+    add("--links-per-bank", type=float, metavar="K", help="about so many estimated debts in a draw (default: 10)")
     add_table_options(parser)
 
 

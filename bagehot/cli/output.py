@@ -17,7 +17,20 @@ from rich.text import Text
 from bagehot.analytics.progress import Watcher, watching
 from bagehot.report import terminal
 
-_SIZES = ("network", "banks", "exposures", "interbank_total", "assets", "holdings", "holdings_total")
+_SIZES = (
+    "network",
+    "banks",
+    "exposures",
+    "interbank_total",
+    "known_exposures",
+    "known_total",
+    "estimated_exposures",
+    "estimated_total",
+    "known_share",
+    "assets",
+    "holdings",
+    "holdings_total",
+)
 
 
 def say(text: str) -> None:

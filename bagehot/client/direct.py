@@ -84,7 +84,8 @@ def _runs_for_report(
     names += also
     if "inject" in options or "forgive" in options:
         names.append("evaluate")
-    has_scenarios = "scenarios" in options or "shock_file" in options
+    has_shocks = "scenarios" in options or "shock_file" in options
+    has_scenarios = has_shocks or "networks" in options
     if has_scenarios or "each_bank" in options:
         names.append("stress")
     runs = {}
@@ -93,7 +94,7 @@ def _runs_for_report(
         if name in _SEARCHES and "stress" in names:
             runs[name] = name, {key: value for key, value in own.items() if key not in (*SCENARIO_OPTIONS, "aim")}
             if has_scenarios and own.get("policy") != "greedy" and not own.get("whole_payments"):
-                runs[f"{name} over scenarios"] = name, own
+                runs[f"{name} over {'scenarios' if has_shocks else 'networks'}"] = name, own
         else:
             runs[name] = name, own
     if unused := set(options).difference(optional, *(own for _, own in runs.values())):

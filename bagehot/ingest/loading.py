@@ -6,11 +6,12 @@ from typing import Any
 
 from bagehot.analyses.base import Analysis
 from bagehot.analyses.parameters import Parameters
+from bagehot.analytics.estimation import columns
 from bagehot.analytics.network import Network
 from bagehot.errors import InputError
 from bagehot.ingest.assembly.balance import with_balance_sheets
 from bagehot.ingest.assembly.banks import Banks, Setting, read_banks
-from bagehot.ingest.assembly.conventions import Conventions
+from bagehot.ingest.assembly.conventions import Conventions, with_units
 from bagehot.ingest.assembly.debt_list import read_list
 from bagehot.ingest.assembly.holdings import from_properties, with_holdings
 from bagehot.ingest.assembly.joining import graph_by_names, join
@@ -88,28 +89,34 @@ def _read_debts(grids: Grids, bank_source: Any, audit: Audit) -> tuple[Network, 
 
 def _read_files(grids: Grids, bank_source: Any, audit: Audit) -> Network:
     options = audit.options
-    if not options.reconstruct:
-        links, banks = _read_debts(grids, bank_source, audit)
-    elif bank_source is None:
-        banks = read_banks(grids[sheets.choose(BANKS, grids, audit, is_first=True)], Setting(), audit)
+    given = None
+    if bank_source is not None or not options.reconstruct:
+        given, banks = _read_debts(grids, bank_source, audit)
+    elif options.rows:
+        raise InputError(
+            "--rows reads a matrix of known debts, and --reconstruct then needs the totals. Add --banks FILE."
+        )
     else:
-        raise InputError("With --reconstruct, the one file given holds the banks' totals. Leave out --banks.")
+        banks = read_banks(grids[sheets.choose(BANKS, grids, audit, is_first=True)], Setting(), audit)
     if options.items and banks.grid is None:
         raise InputError("--items describes the bank file, and there is none. Add --banks FILE.")
     problems = audit.problems
     audit.settle()
-    if problems and (not len(banks.names) or not (options.reconstruct or len(links.amount))):
+    if problems and (not len(banks.names) or not (options.reconstruct or (given and len(given.amount)))):
         raise InputError(f"--skip-invalid leaves no {'debts' if len(banks.names) else 'banks'}:\n{problems}")
     if not len(banks.names):
         raise InputError("The input holds no banks. It needs a header and at least one usable row.")
-    if options.reconstruct:
-        links, banks = reconstruct(banks, options.reconstruct, audit)
+    links, banks = reconstruct(given, banks, audit) if options.reconstruct or given is None else (given, banks)
     if not len(links.amount):
         audit.warnings.append("The input holds no debts between banks.")
     if banks.is_own_export:
         audit.measures[:] = [one._replace(unit=one.unit.otherwise(banks.conventions.unit)) for one in audit.measures]
     audit.options_used |= {("--column", role) for role in (*DEBTS.roles, *BANKS.roles)}
     links = replace(links, properties=banks.properties, conventions=banks.conventions)
+    if not options.reconstruct:
+        links = columns.with_estimate(links, links.estimated)
+    elif stale := {columns.THRESHOLD, columns.LINKS} & set(links.properties):  # of an earlier estimate
+        links = replace(links, properties={key: values for key, values in links.properties.items() if key not in stale})
     return from_properties(with_balance_sheets(links, banks.figures, audit))
 
 
@@ -128,8 +135,7 @@ def _read_network(exposures: Any, banks: Any, holdings: Any, audit: Audit) -> Ne
         audit.settle()
     if (unit := measures.common_unit(audit.measures)).scale:
         audit.facts["unit"] = str(unit)
-    units = tuple(dict.fromkeys(measure.unit for measure in audit.measures if any(measure.unit)))
-    return network.written_by(replace(Conventions.of_network(network), units=units, strict=options.strict))
+    return network.written_by(with_units(Conventions.of_network(network), audit))
 
 
 def _refuse_unused_options(audit: Audit) -> None:
@@ -162,6 +168,10 @@ def load_for(
     size = {"banks": network.size, "exposures": len(network.amount), "interbank_total": float(network.amount.sum())}
     if held := network.holdings:
         size |= {"assets": len(held.assets), "holdings": len(held.amount), "holdings_total": float(held.amount.sum())}
+    if network.reconstructed:
+        for kind, debts in (("known", ~network.estimated), ("estimated", network.estimated)):
+            size |= {f"{kind}_exposures": int(debts.sum()), f"{kind}_total": float(network.amount[debts].sum())}
+        size["known_share"] = network.known_share
     kept = {"reconstructed": network.reconstructed, "conventions": Conventions.of_network(network).to_dict()}
     return Loaded(network, size | kept | audit.to_dict()), parameters
 

@@ -1,14 +1,21 @@
 """How to read the input, and the limits on its size."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from numbers import Real
 from typing import NamedTuple
 
+from bagehot.analytics.typed import as_share
 from bagehot.errors import InputError
 from bagehot.ingest.declarations import TABLES
 from bagehot.ingest.units import statement
 
-CHOICES = {"rows": ("owe", "lend"), "reconstruct": ("max-entropy", "min-density"), "decimal": ("point", "comma")}
+CHOICES = {
+    "rows": ("owe", "lend"),
+    "reconstruct": ("max-entropy", "min-density", "gravity"),
+    "decimal": ("point", "comma"),
+}
 # The doubts that no other option settles, by their names for --accept.
 ACCEPTABLE = ("repeats", "lookalikes", "direction", "layout", "order", "gaps")
 
@@ -39,6 +46,17 @@ def addressed(entries: Iterable[str], table: str) -> list[Addressed]:
     return found + [Addressed(typed, typed[len(table) + 1 :], True) for typed in entries if table_in(typed) == table]
 
 
+def _as_number(share: object) -> float:
+    try:
+        return float(as_share(share))
+    except (TypeError, ValueError):
+        return math.nan
+
+
+def _is_positive(number: object) -> bool:
+    return isinstance(number, Real) and 0 < float(number) < math.inf
+
+
 @dataclass(frozen=True)
 class InputOptions:
     """The command's input options, by the same names.
@@ -63,6 +81,8 @@ class InputOptions:
     units: Mapping[str, str] = field(default_factory=dict)
     strict: bool = False
     accept: Sequence[str] = ()
+    reported_above: float | str | None = None
+    links_per_bank: float | None = None
 
     def __post_init__(self) -> None:
         for option in ("totals", "not_totals", "ignored", "accept"):
@@ -88,5 +108,22 @@ class InputOptions:
             raise InputError(f"--accept knows no {unknown.pop()!r}. Choose from: {', '.join(ACCEPTABLE)}.")
         if self.items is not None and not all(self.items.rpartition("=")):
             raise InputError(f"--items takes ITEM_COLUMN=VALUE_COLUMN, but got {self.items!r}.")
-        if self.rows and self.reconstruct:
-            raise InputError("--rows reads a matrix, and --reconstruct reads totals. Give only one of them.")
+        self._check_estimation()
+
+    def _check_estimation(self) -> None:
+        stated = {"--reported-above": self.reported_above, "--links-per-bank": self.links_per_bank}
+        for option in (option for option, value in stated.items() if value is not None and not self.reconstruct):
+            raise InputError(f"{option} is about estimated debts. Add --reconstruct METHOD, or leave it out.")
+        if self.links_per_bank is not None and not _is_positive(self.links_per_bank):
+            raise InputError(f"--links-per-bank must be a number above 0, but is {self.links_per_bank!r}.")
+        is_column = str(self.reported_above).startswith("column:")
+        if self.reported_above is not None and not is_column and not _is_positive(_as_number(self.reported_above)):
+            raise InputError(
+                f"--reported-above must be a share of equity above 0, such as 10%, or column:NAME, "
+                f"but is {self.reported_above!r}."
+            )
+        if not is_column and self.reported_above is not None and _as_number(self.reported_above) > 1:
+            raise InputError(
+                f"--reported-above {self.reported_above} is more than all of a lender's equity. "
+                "Give a share, such as 10%, or amounts by lender as column:NAME."
+            )

@@ -14,7 +14,10 @@ from neo4j import exceptions
 from bagehot.errors import BagehotError, InputError, Unavailable, WrongPassword
 from bagehot.settings import Settings, redacted, unreachable
 
-FORMAT_VERSION = 2  # 2 has assets and holdings, which an earlier release would leave behind when it deletes
+# Format 2 has assets and holdings, which an earlier release would leave behind when it deletes. Format 3 has networks
+# that are estimated in part, which an earlier release would take to be estimated whole. What an earlier format lacks
+# has a default where it is read, so raising the format rewrites nothing.
+FORMAT_VERSION = 3
 LEAST_NEO4J = 5, 23  # the first with `CALL (b) {...}`
 LOCKOUT_SECONDS = 12  # by default, Neo4j locks a user out for 5 at a time
 USUAL_DATABASE = "neo4j"

@@ -42,7 +42,7 @@ def of_load(run: Transaction, load: str) -> dict[str, Row]:
 
 def check_free(label: str, keys: Sequence[str], stored: Row, others: dict[str, Row]) -> None:
     """Refuse a label whose properties would overwrite the input, or another label's."""
-    owners = dict.fromkeys((*_INPUTS, *stored["properties"]), "the network's own data")
+    owners = dict.fromkeys((*_INPUTS, *stored["properties"], *stored["estimate_properties"]), "the network's own data")
     owners |= {
         taken: f"label {name!r}" for name, other in others.items() if name != label for taken in other["bank_keys"]
     }

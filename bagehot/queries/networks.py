@@ -33,7 +33,7 @@ CREATE_DEBTS = """
 UNWIND range(0, size($amount) - 1) AS i
 MATCH (b) WHERE elementId(b) = $borrower[i]
 MATCH (l) WHERE elementId(l) = $lender[i]
-CREATE (b)-[:OWES {amount: $amount[i], row: $first + i, reconstructed: $reconstructed}]->(l)"""
+CREATE (b)-[:OWES {amount: $amount[i], row: $first + i, reconstructed: $reconstructed[i]}]->(l)"""
 HOLDS = """
 UNWIND $wanted AS wanted MATCH (b:Bank {network: $network, id: wanted[0]}) USING INDEX b:Bank(network, id)
 WHERE wanted[1] IS NULL OR EXISTS { MATCH (b)-[:OWES]->(l) WHERE l.id = wanted[1] } RETURN count(*) AS found"""
@@ -51,8 +51,10 @@ def lock_load(run: Transaction, load: str) -> str | None:
 
 
 def _described(row: Row) -> Row:
+    """With the defaults for what an earlier format lacks. There, a network is estimated whole or not at all."""
+    estimated = row["network"]["exposures"] if row["network"]["reconstructed"] else 0
     return (
-        {"assets": 0, "holdings": 0}
+        {"assets": 0, "holdings": 0, "estimated": estimated, "estimate_properties": []}
         | row["network"]
         | {"report": json.loads(row["network"]["report"]), "labels": row["labels"]}
     )
@@ -118,7 +120,7 @@ def _storable(value: Any) -> Any:
     return value if plain else value.item() if hasattr(value, "item") else str(value)
 
 
-def _stage(database: Database, load: str, network: Network, progress: Callable[[int, int], None]) -> None:
+def _stage(database: Database, load: str, network: Network, columns: Row, progress: Callable[[int, int], None]) -> None:
     """One batch of debts runs while the one before commits. Two that ran at once could deadlock on their banks."""
     running = threading.Lock()
 
@@ -135,8 +137,8 @@ def _stage(database: Database, load: str, network: Network, progress: Callable[[
     held = len(network.holdings.amount) if network.holdings else 0
     total = network.size + len(network.amount) + held
     elements = []
-    for part in batches(network.size, max(2 * BATCH // (5 + len(network.properties)), 1)):
-        further = {key: map(_storable, values[part]) for key, values in network.properties.items()}
+    for part in batches(network.size, max(2 * BATCH // (5 + len(columns)), 1)):
+        further = {key: map(_storable, values[part]) for key, values in columns.items()}
         created = write(
             """UNWIND range(0, size($ids) - 1) AS i
             CREATE (b:Bank) SET b += coalesce($further[i], {}), b.network = $network, b.id = $ids[i],
@@ -152,11 +154,13 @@ def _stage(database: Database, load: str, network: Network, progress: Callable[[
         elements += created[0]["elements"]
         progress(part.stop, total)
 
+    estimated = network.estimated
+
     def write_debts(part: slice) -> int:
         ends = {
             end: [elements[bank] for bank in getattr(network, end)[part].tolist()] for end in ("borrower", "lender")
         }
-        marked = network.reconstructed or None
+        marked = [is_estimated or None for is_estimated in estimated[part].tolist()] if network.reconstructed else []
         write(CREATE_DEBTS, amount=network.amount[part].tolist(), first=part.start, reconstructed=marked, **ends)
         return part.stop
 
@@ -187,6 +191,8 @@ def store(
     database: Database, name: str, network: Network, report: Row, replace: bool, progress: Callable[[int, int], None]
 ) -> None:
     """Store a network, all or nothing. `progress` is told how many banks and debts are written, of how many."""
+    from bagehot.analytics.estimation.columns import estimate_columns
+
     if (longest := max(map(len, [*network.names, *(network.holdings.assets if network.holdings else ())]))) > 1000:
         raise InputError(f"An id has {longest:,} characters, over the limit of 1,000. Shorten it.")
     if clash := {"id", "network", "row", "external_assets", "external_liabilities"} & set(network.properties):
@@ -194,6 +200,7 @@ def store(
     asset_count = len(network.holdings.assets) if network.holdings else 0
     _check_heap(database, network.size + asset_count, _nodes_stored(database, name))
     load = uuid.uuid4().hex
+    of_estimate = estimate_columns(network)
     record = {
         "load": load,
         "banks": network.size,
@@ -201,6 +208,8 @@ def store(
         "assets": asset_count,
         "holdings": len(network.holdings.amount) if network.holdings else 0,
         "reconstructed": network.reconstructed,
+        "estimated": int(network.estimated.sum()),
+        "estimate_properties": list(of_estimate),
         "properties": list(network.properties),
         "report": json.dumps(report),
     }
@@ -222,7 +231,7 @@ def store(
 
     database.run("CREATE (:Load {id: $load, state: 'loading', touched: timestamp()})", load=load)
     try:
-        _stage(database, load, network, progress)
+        _stage(database, load, network, {**network.properties, **of_estimate}, progress)
         old = database.transact(swap)
     except BaseException:
         with suppress(BagehotError):  # a worker, or the next load, cleans up what cannot be reached now

@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from bagehot.analytics.estimation.columns import with_estimate
 from bagehot.analytics.names import name_column
-from bagehot.analytics.network import Floats, Indices, Network
+from bagehot.analytics.network import Floats, Indices, Mask, Network
 from bagehot.analytics.progress import checkpoint
 from bagehot.analytics.stated_terms import OWN_COLUMNS, find_property
 from bagehot.analytics.typed import in_figures
@@ -27,7 +28,7 @@ DEBTS = (
     BY_ELEMENT
     + """ MATCH (b)-[r:OWES]->(l) {inside}
 RETURN count(*) AS count, collect(i) AS borrower, collect(elementId(l)) AS lender,
-       collect(r.amount) AS amount, collect(r.row) AS row {further}"""
+       collect(r.amount) AS amount, collect(r.row) AS row, {estimated} AS estimated {further}"""
 )
 _BOUNDARY = f"""{BY_ELEMENT}
 CALL (b) {{ MATCH (b)-[r:OWES]->(l) WHERE NOT l.row IN $rows RETURN sum(r.amount) AS debts }}
@@ -53,6 +54,7 @@ class _Debts(NamedTuple):
     lender: Indices
     amount: Floats
     row: Indices
+    estimated: Mask
     further: dict[str, pl.Series]  # by property
 
 
@@ -115,14 +117,14 @@ def _pull_banks(database: Database, stored: Row, selection: Selection, keys: lis
 def _joined(pages: list[_Debts]) -> _Debts:
     """In the order of their stored rows, with those further properties that every debt has."""
     *columns, further = zip(*pages, strict=True)
-    borrower, lender, amount, row = map(np.concatenate, columns)
+    borrower, lender, amount, row, estimated = map(np.concatenate, columns)
     order = np.argsort(row, kind="stable")
     whole = {}
     for key in further[0]:
         parts = [page[key] for page in further if len(page[key])]
         if sum(map(len, parts)) == len(row) and len({part.dtype for part in parts}) == 1:
             whole[key] = pl.concat(parts).gather(order)
-    return _Debts(borrower[order], lender[order], amount[order], row[order], whole)
+    return _Debts(borrower[order], lender[order], amount[order], row[order], estimated[order], whole)
 
 
 def _pull_debts(database: Database, stored: Row, elements: list[str], inside: Row, keys: list[str]) -> _Debts:
@@ -130,7 +132,9 @@ def _pull_debts(database: Database, stored: Row, elements: list[str], inside: Ro
 
     A lender comes as its element id, since reading a property of it would take Neo4j as long as all the rest.
     """
+    is_mixed = 0 < stored["estimated"] < stored["exposures"]
     cypher = DEBTS.format(
+        estimated="collect(coalesce(r.reconstructed, false))" if is_mixed else "[]",
         inside="WHERE l.row IN $rows" if inside else "",
         further="".join(f", collect(r[$keys[{at}]]) AS c{at}" for at in range(len(keys))),
     )
@@ -146,6 +150,9 @@ def _pull_debts(database: Database, stored: Row, elements: list[str], inside: Ro
             lender=np.array(lender, np.int32),
             amount=np.array(page["amount"], float),
             row=np.array(page["row"], np.int64),
+            estimated=np.array(page["estimated"], bool)
+            if is_mixed
+            else np.full(page["count"], stored["estimated"] > 0),
             further={key: as_column(page[f"c{at}"]) for at, key in enumerate(keys)},
         )
 
@@ -166,6 +173,7 @@ def _pull(
     database: Database, stored: Row, selection: Selection, keys: list[str], with_holdings: bool, label: Row | None
 ) -> Pulled:
     name = stored["name"]
+    keys = keys + stored["estimate_properties"]
     banks = _pull_banks(database, stored, selection, keys + (label["bank_keys"] if label else []))
     size = len(banks["elements"])
     inside = {"rows": banks["rows"]} if selection else {}
@@ -187,7 +195,7 @@ def _pull(
     if len(network.amount) != len(debts.row) or (not selection and len(debts.row) != stored["exposures"]):
         raise _edited(name)
     properties = {key: list(banks["further"][key]) for key in keys}
-    network = replace(network, properties=properties, reconstructed=stored["reconstructed"], owed_beyond=owed_beyond)
+    network = with_estimate(replace(network, properties=properties, owed_beyond=owed_beyond), debts.estimated)
     holding_rows = None
     if with_holdings and stored["holdings"]:
         if (held := assets.pull(database, stored, banks["elements"])) is None:

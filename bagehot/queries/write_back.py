@@ -90,7 +90,7 @@ class Properties(NamedTuple):
         banks = result.banks.drop("bank", "name", strict=False).rename(named)
         if write == "banks":
             return cls(banks, pl.DataFrame(), [])
-        debts = result.exposures.drop("borrower", "lender", "amount").rename(named)
+        debts = result.exposures.drop("borrower", "lender", "amount", "reconstructed", strict=False).rename(named)
         return cls(banks, debts, [] if result.holdings is None else list(map(named, ASSET_COLUMNS)))
 
     @property

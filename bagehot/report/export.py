@@ -11,6 +11,7 @@ from typing import Any
 import polars as pl
 
 from bagehot.analyses.result import Result
+from bagehot.analytics.estimation.columns import estimate_columns
 from bagehot.analytics.network import Network
 from bagehot.errors import InputError
 from bagehot.ingest.assembly.conventions import EXPORTED, Conventions
@@ -34,10 +35,13 @@ def network_tables(network: Network) -> Tables:
         "external_assets": network.external_assets,
         "external_liabilities": network.external_liabilities,
     }
-    marks = {"reconstructed": pl.lit(True)} if network.reconstructed else {}
+    marks = {"reconstructed": network.estimated} if network.reconstructed else {}
     tables = {
         "exposures": pl.DataFrame(exposures).with_columns(**marks),
-        "banks": pl.DataFrame(banks | {key: list(values) for key, values in network.properties.items()}, strict=False),
+        "banks": pl.DataFrame(
+            banks | {key: list(values) for key, values in network.properties.items()} | estimate_columns(network),
+            strict=False,
+        ),
     }
     if held := network.holdings:
         assets = pl.Series(held.assets, dtype=pl.String).gather(held.asset)

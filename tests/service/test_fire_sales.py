@@ -101,5 +101,5 @@ def test_format_1_is_migrated(client):
     ):
         client.database.run(step)
     client.close()
-    assert client.cypher("MATCH (m:Bagehot) RETURN m.format_version AS version") == [{"version": 2}]
+    assert client.cypher("MATCH (m:Bagehot) RETURN m.format_version AS version") == [{"version": 3}]
     assert {"name": "bagehot_asset"} in client.database.run("SHOW CONSTRAINTS YIELD name")

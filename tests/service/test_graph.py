@@ -364,10 +364,10 @@ def test_a_server_that_is_too_old_is_named(client, monkeypatch):
 
 
 def test_a_database_from_a_later_release_is_refused(client):
-    assert client.cypher("MATCH (m:Bagehot) RETURN m.format_version AS version") == [{"version": 2}]
+    assert client.cypher("MATCH (m:Bagehot) RETURN m.format_version AS version") == [{"version": 3}]
     client.database.run("MATCH (m:Bagehot) SET m.format_version = 99")
     try:
         with pytest.raises(BagehotError, match="Upgrade Bagehot"):
             Database(client.settings).prepare()
     finally:
-        client.database.run("MATCH (m:Bagehot) SET m.format_version = 2")
+        client.database.run("MATCH (m:Bagehot) SET m.format_version = 3")

@@ -70,7 +70,9 @@ def _reconcile(network: Network, debts: Floats, figures: dict[str, Floats], audi
     for role, (links, _) in sides.items():
         coverage[role] = share = float(links[~np.isnan(figures[role])].sum() / np.nansum(figures[role]))
         said = audit.notes if 0.95 <= share <= 1.05 else audit.warnings
-        said.append(f"The links cover {share:.1%} of the stated {role.replace('_', ' ')}.")
+        can_complete = share < 0.95 and {"interbank_assets", "interbank_liabilities"} <= set(figures)
+        fix = " The rest counts as safe. To estimate it, add --reconstruct gravity." if can_complete else ""
+        said.append(f"The links cover {share:.1%} of the stated {role.replace('_', ' ')}.{fix}")
     as_read, reversed_ = (sum(_misfit(links[way], figures[role]) for role, links in sides.items()) for way in (0, 1))
     if not sides and "total_assets" in figures and "total_liabilities" in figures:
         limits = figures["total_assets"], figures["total_liabilities"]

@@ -97,6 +97,12 @@ class Conventions:
         return values, audit.warnings
 
 
+def with_units(conventions: Conventions, audit: Audit) -> Conventions:
+    """With the units of the tables that have been read so far."""
+    units = tuple(dict.fromkeys(measure.unit for measure in audit.measures if any(measure.unit)))
+    return replace(conventions, units=units, strict=audit.options.strict)
+
+
 def with_conventions(network: Network, report: Mapping[str, Any], strict: bool = False) -> Network:
     """A stored network, or a part of it, with the conventions in its reconciliation report."""
     return network.written_by(Conventions.of_report(report, strict))

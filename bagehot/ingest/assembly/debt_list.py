@@ -30,7 +30,7 @@ def _no_direction(grid: Grid, ends: list[int]) -> InputError:
     opening = f"{grid.name} does not say who owes whom, and the direction is never guessed. {layout.columns_of(grid)}"
     figures = matches(header, BALANCE_ROLES, {})
     if "interbank_assets" in figures:
-        return InputError(f"{opening} It holds banks' totals: add --reconstruct max-entropy or min-density.")
+        return InputError(f"{opening} It holds banks' totals: add --reconstruct max-entropy, min-density or gravity.")
     if figures and len(ends) != 2:
         return InputError(f"{opening} It holds balance sheets: give it with --banks, beside a file of debts.")
     advice = []
@@ -131,6 +131,7 @@ def read_list(grid: Grid, audit: Audit) -> Debts:
     table.refuse_unusable("amount", amounts)
     table.refuse("missing borrower or lender", "Enter both banks.", (ends[0] < 0) | (ends[1] < 0))
     table.close()
-    if "reconstructed" in roles and as_marks(grid.column(roles["reconstructed"])).is_in(YES).any():
-        debts = replace(debts, reconstructed=True)
+    if "reconstructed" in roles:
+        marks = as_marks(grid.column(roles["reconstructed"])).is_in(YES).fill_null(False)
+        debts = replace(debts, estimated_rows=marks.to_numpy())
     return without_loops(debts if table.live.all() else debts.take(table.live[debts.rows]), audit)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from bagehot.analytics.network import Indices, Network
+from bagehot.analytics.network import Estimate, Indices, Network
 from bagehot.errors import InputError
 from bagehot.ingest.assembly.banks import Banks
 from bagehot.ingest.assembly.debts import Debts
@@ -93,9 +93,14 @@ def join(debts: Debts, banks: Banks, audit: Audit) -> Network:
             accept="repeats",
         )
     question_shares("debts", (network.borrower, network.lender), network.amount, audit)
-    if debts.reconstructed:
-        audit.warnings.append("The debts are not observed: the file marks them as reconstructed.")
-    return replace(network, reconstructed=True) if debts.reconstructed else network
+    if debts.estimated_rows is None or not (marked := used & debts.estimated_rows[debts.rows]).any():
+        return network
+    estimated = np.zeros(len(network.amount), bool)
+    estimated[network.debt_places(borrower[marked], lender[marked])] = True
+    if not audit.options.reconstruct:
+        which = "The debts" if estimated.all() else f"{estimated.sum():,} of {len(estimated):,} debts"
+        audit.warnings.append(f"{which} are not observed: the file marks them as reconstructed.")
+    return replace(network, reconstructed=True, estimate=Estimate(estimated))
 
 
 def _name_column(nodes: Grid, ids: pl.Series, wanted: str | int | None, known: pl.Series | None) -> int | None:

@@ -7,6 +7,7 @@ models one network serves all scenarios at once, and only the plan ties them tog
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ from bagehot.analytics.optimization.objective import Objective
 from bagehot.analytics.optimization.reductions import presolve
 from bagehot.analytics.optimization.weights import Weights
 from bagehot.analytics.progress import checkpoint
-from bagehot.analytics.scenarios import Scenarios
+from bagehot.analytics.scenarios import PADDINGS, Scenarios
 from bagehot.analytics.whole_payments import clear_in_parts
 from bagehot.errors import TooManyScenarios
 
@@ -27,6 +28,7 @@ LARGEST = 6_000_000  # banks and debts in a form, which a search holds at some 2
 LARGEST_WITHOUT_PRESOLVE = 60_000_000  # banks and holdings; no program is built on these
 LAYER_SIZE = 20  # what a layer takes by itself, in as many banks and debts
 LOWEST_LAYERS = (1, 2, 4)
+PADDING_DRAWS = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +49,10 @@ class Instance:
     @property
     def probabilities(self) -> Floats:
         return np.ones(1) if self.scenarios is None else self.scenarios.probabilities
+
+    @property
+    def shares_debts(self) -> bool:
+        return self.scenarios is None or self.scenarios.shares_debts
 
     def crises(self) -> Iterator[Network]:
         """The network in each layer."""
@@ -70,7 +76,16 @@ class Instance:
         """Single crises with padded shocks, whose plans are good starts. One for the hardest serves every scenario."""
         if self.scenarios is not None:
             hardest = [self.scenarios.hardest(self.before.network)] if with_hardest else []
-            yield from map(self.of_crisis, [*hardest, *self.scenarios.paddings(self.before.network)])
+            yield from map(self.of_crisis, [*hardest, *self.scenarios.paddings(self.before.network, self._doubts)])
+
+    @cached_property
+    def _doubts(self) -> list[Floats | float]:
+        """For each padding: how much less than usual each bank may receive, since its debtors are not known."""
+        if self.shares_debts:
+            return [0.0] * len(PADDINGS)
+        received = np.array([state.received for state in islice(self.clearings(), PADDING_DRAWS)])
+        usual = np.maximum(np.median(received, axis=0), self.before.received)
+        return [np.maximum(usual - np.quantile(received, 1 - cover, axis=0), 0.0) for cover in PADDINGS]
 
     def worst_crises(self, objective: Objective) -> Iterator["Instance"]:
         """If the worst layer counts: the lowest layer alone, and then each bank's worst loss in a few of the lowest."""

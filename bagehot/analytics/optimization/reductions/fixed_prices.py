@@ -14,7 +14,6 @@ from bagehot.analytics.criteria import Figure
 from bagehot.analytics.network import Floats
 from bagehot.analytics.optimization.reductions import presolve
 from bagehot.analytics.optimization.reductions.extensive_form import Instance
-from bagehot.analytics.scenarios import GivenScenarios
 from bagehot.analytics.solvency import fire_sale_loss
 from bagehot.analytics.terms import Feature, Terms
 
@@ -36,5 +35,5 @@ def at_prices(instance: Instance, fall: Floats) -> Instance:
         sunk.append(instance.criterion.weighted(loss).sum() if instance.criterion.figure is Figure.BANK_LOSSES else 0.0)
     own = assets[0] if instance.scenarios is None else np.maximum(base.network.external_assets - base.fire_sale_loss, 0)
     before = clear_under(replace(base.network.with_assets(own), holdings=None), replace(base.terms, market=None))
-    scenarios = None if instance.scenarios is None else GivenScenarios(np.column_stack(assets))
+    scenarios = None if instance.scenarios is None else instance.scenarios.with_assets(np.column_stack(assets))
     return replace(instance, before=before, scenarios=scenarios, sunk=np.array(sunk))

@@ -83,16 +83,15 @@ def best_case(network: Network, terms: Terms, free: Mask) -> BestCase:
 
 
 class Forgivable:
-    """The reduction. `debts` has the position in the whole network of those that come first in the `goal`."""
+    """The reduction, from an instance and a mandate to a `goal`."""
 
     def __init__(self, instance: Instance, mandate: Mandate) -> None:
         self.instance = instance
         self.mandate = mandate
         network, terms = instance.before.network, instance.before.terms
         free = mandate.allowed & (network.amount > 0) & (network.amount <= mandate.cap * CAP_ROUNDING)
-        self._is_presolved = terms.are_among(presolve.COVERS)
+        self._is_presolved = terms.are_among(presolve.COVERS) and instance.shares_debts  # or any bank may be at risk
         self._risky = self._banks = np.ones(network.size, bool)
-        self.debts: Indices = np.arange(len(network.amount))
         if self._is_presolved:
             free = self._presolve(free)
 
@@ -100,7 +99,9 @@ class Forgivable:
         if mandate.no_new_defaults and instance.scenarios is not None:  # nor if no scenario comes
             clearings, probability = chain(clearings, [instance.before]), np.append(probability, 0.0)
         form = ExtensiveForm.of_layers(instance, map(self._layer, clearings), probability)
-        self._choices = form.before.network.first_debt[form.before.network.size // form.layers]
+        part = form.before.network
+        first_layer = slice(part.first_debt[part.size // form.layers])
+        self._places = network.debt_places(form.bank[part.borrower[first_layer]], form.bank[part.lender[first_layer]])
         solvent = form.by_copy(mandate.solvent)
         if mandate.no_new_defaults:
             solvent |= form.by_copy(self._risky) & ~form.before.defaulted
@@ -125,7 +126,6 @@ class Forgivable:
         # The safe banks at either end of a free debt join the search, and always pay in full.
         self._banks = self._risky.copy()
         self._banks[network.lender[free]] = self._banks[network.borrower[free]] = True
-        self.debts = presolve.restrict(network, self._banks).debts
         return free
 
     def _layer(self, whole: Clearing) -> Layer:
@@ -137,10 +137,10 @@ class Forgivable:
 
     def apply(self, debts: Mask) -> Mask:
         """A mask over the whole network's debts, as one over the first layer's."""
-        return np.append(debts[self.debts], np.zeros(self._choices - len(self.debts), bool))
+        return np.append(debts, False)[self._places]
 
     def invert(self, plan: Mask) -> Mask:
         """A plan for the goal, as one for the whole network."""
         forgiven = np.zeros(len(self.instance.before.network.amount), bool)
-        forgiven[self.debts] = plan[: len(self.debts)]
+        forgiven[self._places[plan & (self._places >= 0)]] = True
         return forgiven

@@ -236,7 +236,8 @@ class ForgivenessSearch(ExactSearch[Mask]):
         paddings = list(reduction.instance.paddings(with_hardest=True))
         if not reduction.mandate.solvent.any():  # then the hardest, whose plan would meet that, is least promising
             paddings.append(paddings.pop(0))
-        for padded in chain(reduction.instance.worst_crises(self.goal.objective), paddings):
+        worst = reduction.instance.worst_crises(self.goal.objective) if reduction.instance.shares_debts else ()
+        for padded in chain(worst, paddings):
             _, plan = self._simpler(padded, reduction.mandate, planning.share(SIMPLER_SHARE), in_full=False)
             if (value := self._value_without_conditions(plan)) > promise:
                 start, promise = plan, value

@@ -1,0 +1,188 @@
+"""The compiled loops that draw links between borrowers and lenders, and fit their amounts to both sides' totals."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bagehot.analytics.kernels.arrays import Array
+from bagehot.analytics.kernels.compiler import compiled_if_busy
+
+LARGEST_FACTOR = 1e100  # a factor grows without end if its bank's links cannot carry its total
+UNREACHED = -1
+
+
+class Links(NamedTuple):
+    """Link k says that `borrower[k]` owes `lender[k]` the `amount[k]`, which may be at most `cap[k]`."""
+
+    borrower: Array
+    lender: Array
+    amount: Array
+    cap: Array
+
+
+class _Incidence(NamedTuple):
+    """Node v's links are `link[first[v] : first[v + 1]]`. Borrower i is node i, and lender j is node `banks + j`."""
+
+    first: Array
+    link: Array
+    other: Array  # the node at each one's other end
+
+
+@compiled_if_busy
+def draw_pairs(borrows: Array, lends: Array, random: np.random.Generator, room: int) -> Array:
+    """Link each pair with probability w / (1 + w), where w = borrows[i] lends[j], and `lends` is in falling order.
+
+    A borrower skips over lenders as if all had the probability of the last one, and then corrects for that
+    (Miller and Hagberg 2011). So the work grows with the links, and not with the pairs. Returns a row for each link.
+    """
+    pairs = np.empty((room, 2), np.int32)
+    count = 0
+    for i in range(len(borrows)):
+        j = 0
+        most = 1.0
+        while most > 0.0:
+            if most < 1.0:
+                j += int(min(np.log1p(-random.random()) / np.log1p(-most), len(lends)))
+            if j >= len(lends):
+                break
+            chance = borrows[i] * lends[j] / (1.0 + borrows[i] * lends[j])
+            if random.random() * most < chance:
+                if count == len(pairs):
+                    pairs = np.concatenate((pairs, np.empty_like(pairs)))
+                pairs[count, 0] = i
+                pairs[count, 1] = j
+                count += 1
+            most = chance
+            j += 1
+    return pairs[:count]
+
+
+@compiled_if_busy
+def _rescale(factor: Array, sums: Array, totals: Array) -> float:
+    """Returns the most by which a sum missed its total, as a share of that."""
+    missed = 0.0
+    for i in range(len(totals)):
+        if sums[i] > 0.0:
+            missed = max(missed, abs(sums[i] / totals[i] - 1.0))
+            factor[i] = min(max(factor[i] * totals[i] / sums[i], 1.0 / LARGEST_FACTOR), LARGEST_FACTOR)
+        sums[i] = 0.0
+    return missed
+
+
+@compiled_if_busy
+def scale(links: Links, borrows: Array, lends: Array, sweeps: int, tolerance: float) -> Array:
+    """Iterative proportional fitting. Returns amounts min(x[borrower] amount y[lender], cap) near to the totals."""
+    borrower, lender, amount, cap = links
+    x, y, sums = np.ones(len(borrows)), np.ones(len(lends)), np.zeros(len(lends))
+    for _ in range(sweeps):
+        for k in range(len(amount)):
+            sums[borrower[k]] += min(x[borrower[k]] * amount[k] * y[lender[k]], cap[k])
+        missed = _rescale(x, sums, borrows)
+        for k in range(len(amount)):
+            sums[lender[k]] += min(x[borrower[k]] * amount[k] * y[lender[k]], cap[k])
+        if max(missed, _rescale(y, sums, lends)) <= tolerance:
+            break
+    scaled = np.empty(len(amount))
+    for k in range(len(amount)):
+        scaled[k] = min(x[borrower[k]] * amount[k] * y[lender[k]], cap[k])
+    return scaled
+
+
+@compiled_if_busy
+def _incidence(links: Links, banks: int) -> _Incidence:
+    borrower, lender, _, _ = links
+    first = np.zeros(2 * banks + 1, np.int64)
+    for k in range(len(borrower)):
+        first[borrower[k] + 1] += 1
+        first[banks + lender[k] + 1] += 1
+    for node in range(2 * banks):
+        first[node + 1] += first[node]
+    free = first.copy()
+    link, other = np.empty(2 * len(borrower), np.int32), np.empty(2 * len(borrower), np.int32)
+    for k in range(len(borrower)):
+        i, j = borrower[k], banks + lender[k]
+        link[free[i]], other[free[i]] = k, j
+        link[free[j]], other[free[j]] = k, i
+        free[i] += 1
+        free[j] += 1
+    return _Incidence(first, link, other)
+
+
+@compiled_if_busy
+def _room(amount: Array, cap: Array, k: int, is_raised: bool) -> float:
+    return cap[k] - amount[k] if is_raised else amount[k]
+
+
+@compiled_if_busy
+def _number_levels(links: Links, incidence: _Incidence, supply: Array, demand: Array, level: Array) -> bool:
+    """By breadth-first search from the borrowers with a supply. Returns whether it reaches a lender with a demand."""
+    _, _, amount, cap = links
+    first, link, other = incidence
+    banks = len(supply)
+    queue = np.empty(2 * banks, np.int32)
+    level[:] = UNREACHED
+    count = 0
+    for i in range(banks):
+        if supply[i] > 0.0:
+            level[i] = 0
+            queue[count] = i
+            count += 1
+    enough, within_reach, at = 2.0 * supply.sum(), 0.0, 0
+    while at < count:
+        node = queue[at]
+        if node >= banks and queue[at - 1] < banks and within_reach > enough:  # a whole level has ended
+            break
+        at += 1
+        for place in range(first[node], first[node + 1]):
+            onward = other[place]
+            if level[onward] == UNREACHED and _room(amount, cap, link[place], node < banks) > 0.0:
+                level[onward] = level[node] + 1
+                queue[count] = onward
+                count += 1
+                if onward >= banks:
+                    within_reach += demand[onward - banks]
+    return within_reach > 0.0
+
+
+@compiled_if_busy
+def augment(links: Links, supply: Array, demand: Array) -> Array:
+    """Dinic's maximum flow: move amounts until as much as possible of the borrowers' supply meets the lenders' demand.
+
+    A path goes from a borrower to a lender by raising a link, and back to a borrower by lowering one. All three
+    arguments change. Returns each node's level in the last search, which marks a minimum cut.
+    """
+    _, _, amount, cap = links
+    banks = len(supply)
+    incidence = _incidence(links, banks)
+    first, link, other = incidence
+    level, path = np.empty(2 * banks, np.int32), np.empty(2 * banks, np.int32)
+    while _number_levels(links, incidence, supply, demand, level):
+        current = first.copy()  # by node: the place of the link by which the path leaves it
+        for source in range(banks):
+            depth = 0
+            path[0] = source
+            while depth >= 0 and supply[source] > 0.0:
+                node = path[depth]
+                place = current[node]
+                if node >= banks and demand[node - banks] > 0.0:
+                    moved = min(supply[source], demand[node - banks])
+                    for step in range(depth):
+                        moved = min(moved, _room(amount, cap, link[current[path[step]]], step % 2 == 0))
+                    for step in range(depth):
+                        k = link[current[path[step]]]
+                        if step % 2:
+                            amount[k] -= moved
+                        else:
+                            amount[k] = cap[k] if moved == cap[k] - amount[k] else min(amount[k] + moved, cap[k])
+                    supply[source] -= moved
+                    demand[node - banks] -= moved
+                    depth = 0
+                elif place == first[node + 1]:
+                    level[node] = UNREACHED
+                    depth -= 1
+                elif level[other[place]] == depth + 1 and _room(amount, cap, link[place], node < banks) > 0.0:
+                    depth += 1
+                    path[depth] = other[place]
+                else:
+                    current[node] += 1
+    return level
