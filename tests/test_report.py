@@ -6,6 +6,7 @@ import sys
 import pytest
 
 import bagehot
+from tests.files.test_completion import load
 
 NAMES = ["<script>", "</script><script>document.title='run'</script>", "<img src=x>", "$a_b$", "北京"]
 EXAMPLE = bagehot.Network.from_debts([1, 2, 3, 3], [0, 1, 2, 4], [6, 4, 2, 2], [0, 1.2, 2.2, 2, 0], names=NAMES)
@@ -110,3 +111,12 @@ def test_an_objective_that_only_forgiveness_has_passes_the_bailout_by(tmp_path):
     words = "run", "bailout", files[0], "--banks", files[1], "--options", tmp_path / "o.toml", "--json"
     done = subprocess.run([sys.executable, "-m", "bagehot", *words], check=True, capture_output=True, text=True)
     assert '"objective": "liquidity"' in done.stdout
+
+
+def test_an_estimate_is_told_from_what_is_known(show, tmp_path):
+    crisis = {"shock": ["4%", "Ash=15%"], "alpha": 0.8, "beta": 0.8, "budget": 5, "steps": 1, "time_limit": 1}
+    page = show(bagehot.write_report(load(reported_above=0.5).network, path=tmp_path / "r.html", networks=20, **crisis))
+    sure = page.locator("#answer dd").last
+    assert "47% by amount is known" in sure.inner_text() and "no confidence interval" in sure.inner_text()
+    assert {"no plan", "with bailout over networks"} <= set(sure.locator("svg text").all_text_contents())
+    assert {"known debt", "estimated debt"} <= set(page.locator("svg text").all_text_contents())

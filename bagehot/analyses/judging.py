@@ -54,6 +54,8 @@ def mend_for_fragility(analysis: str, options: Mapping[str, Any]) -> str:
         return "For one that holds, raise --volatility or --scenarios."
     if analysis != "evaluate" and options.get("shock_file"):
         return "For one that holds, add such a loss to each scenario of the --shock-file, or use --scenarios."
+    if analysis != "evaluate" and options.get("networks"):
+        return "The draws leave the shock as it is. For a plan that holds, add --scenarios N and --volatility V."
     search = "search" if analysis == "evaluate" else "plan"
     if analysis == "frontier" or options.get("policy") == "greedy" or options.get("whole_payments"):
         search = "run a plain optimal bailout"
@@ -255,5 +257,7 @@ class Judge:
             "toppled": int(toppled.sum()),
         }
         summary = found.summary | judged | scenario_summary | summary
+        if summary.get("status") == "optimal":  # the two were summed in different orders
+            summary["bound"] = summary["objective_value"]
         summary["sensitivity"] = [asdict(row) for row in sensitivity(intervention, self._parts)]
         return replace(found, summary=summary, warnings=[*found.warnings, *self._warnings(intervention, summary)])

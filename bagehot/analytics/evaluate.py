@@ -21,6 +21,7 @@ from bagehot.analytics.terms import Terms
 from bagehot.analytics.whole_payments import clear_in_parts
 from bagehot.errors import InputError
 
+ROUNDING = 1e-13  # of the objective
 FURTHER_SHOCKS = (0.0001, 0.001, 0.01)
 
 
@@ -80,7 +81,8 @@ class Outlook:
     def gain_error(self) -> float:
         """The standard error of `gain`, if the scenarios are a random sample that the plan was not fitted to."""
         deviations = self.after.probability * (self._gains - self.gain)
-        return float(np.sqrt(deviations @ deviations * len(deviations) / (len(deviations) - 1)))
+        error = float(np.sqrt(deviations @ deviations * len(deviations) / (len(deviations) - 1)))
+        return error if error > ROUNDING * abs(self.before.objective).max() else 0.0
 
 
 def _clearings(network: Network, terms: Terms, plan: Plan, scenarios: Scenarios) -> Iterator[Clearing]:

@@ -28,7 +28,7 @@ DEBTS = (
     BY_ELEMENT
     + """ MATCH (b)-[r:OWES]->(l) {inside}
 RETURN count(*) AS count, collect(i) AS borrower, collect(elementId(l)) AS lender,
-       collect(r.amount) AS amount, collect(r.row) AS row, {estimated} AS estimated {further}"""
+       collect(r.amount) AS amount, collect(r.row) AS row {further}"""
 )
 _BOUNDARY = f"""{BY_ELEMENT}
 CALL (b) {{ MATCH (b)-[r:OWES]->(l) WHERE NOT l.row IN $rows RETURN sum(r.amount) AS debts }}
@@ -133,10 +133,10 @@ def _pull_debts(database: Database, stored: Row, elements: list[str], inside: Ro
     A lender comes as its element id, since reading a property of it would take Neo4j as long as all the rest.
     """
     is_mixed = 0 < stored["estimated"] < stored["exposures"]
+    marks = ", collect(coalesce(r.reconstructed, false)) AS estimated" if is_mixed else ""
     cypher = DEBTS.format(
-        estimated="collect(coalesce(r.reconstructed, false))" if is_mixed else "[]",
         inside="WHERE l.row IN $rows" if inside else "",
-        further="".join(f", collect(r[$keys[{at}]]) AS c{at}" for at in range(len(keys))),
+        further="".join(f", collect(r[$keys[{at}]]) AS c{at}" for at in range(len(keys))) + marks,
     )
     position = {element: at for at, element in enumerate(elements)}
 

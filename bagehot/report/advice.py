@@ -23,6 +23,7 @@ from bagehot.report.wording import (
     money,
     of_kind,
     percent_up,
+    runs_in_words,
     same_scenario,
 )
 
@@ -53,7 +54,7 @@ def _effect(result: Result) -> Iterator[str]:
     else:
         subject = "Payments" if figure is Figure.LIQUIDITY else WORDS[figure].figure.capitalize()
         yield f"{subject} {_change(summary[figure.key] - summary[f'{figure.key}_before'])}, and {defaults}."
-    scenarios = f"Over {counted(summary.get('scenarios', 0), 'scenario')} of further losses"
+    scenarios = f"Over {runs_in_words(result)}" if "scenarios" in summary else ""
     if figure is not Figure.LIQUIDITY or weighting(result):
         where = "in the worst" if result.parameters.get("aim") == "worst" else "on average"
         change = f"goes from {money(summary['objective_before'])} to {money(summary['objective_value'])}"
@@ -96,6 +97,8 @@ def what_to_do(results: Results, base: Result | None) -> Iterator[str]:
 def _proof(result: Result) -> str:
     status = result.summary.get("status")
     crisis = "over its scenarios" if "expected_liquidity" in result.summary else "if the crisis is exactly as assumed"
+    if "known_share" in result.summary:
+        crisis = "over its draws" if "networks" in result.summary else f"{crisis}, and on this one estimate"
     if status == "optimal":
         return f"is proven the best possible in the model, {crisis}."
     if status == "feasible":
@@ -127,7 +130,8 @@ def _robustness(result: Result, plans: Results) -> Iterator[str]:
                 yield f"After {further} it still gains {money(row['gain'])}."
     if "fresh_gain" in summary:
         yield (
-            f"On fresh scenarios, which no search saw, it gains {money(summary['fresh_gain'])} on average, "
+            f"On fresh {'draws' if 'networks' in summary else 'scenarios'}, which no search saw, "
+            f"it gains {money(summary['fresh_gain'])} on average, "
             f"with a standard error of {money(summary['fresh_gain_error'])}."
         )
 

@@ -21,6 +21,7 @@ from bagehot.analyses.judging import assumed_gain
 from bagehot.analyses.result import Result
 from bagehot.report.objectives import figure_of, gain_in_words
 from bagehot.report.terminal import readable
+from bagehot.report.wording import between
 
 RED, ORANGE, BLUE, GREEN, GREY = "#D55E00", "#E69F00", "#0072B2", "#009E73", "#8c8c8c"
 PURPLE = "#CC79A7"
@@ -28,6 +29,7 @@ DRAWN_BANKS = 14  # a column
 DRAWN_DEBTS = 90
 DRAWN_WAVES = 4  # columns of defaults
 COUNTED_WAVES = 25  # bars
+LEGEND_COLUMNS = 6
 _STYLE: dict[Any, Any] = {
     "svg.fonttype": "none",
     "text.parse_math": False,
@@ -98,14 +100,16 @@ def network(axes: Axes, base: Result, cash: dict[str, float], forgiven: set[tupl
     debts = base.exposures.filter(pl.col("borrower").is_in(list(place)), pl.col("lender").is_in(list(place)))
     debts = debts.with_columns(loss=pl.col("amount") - pl.col("payment")).sort("loss", "amount", descending=True)
     worst = debts["loss"].to_numpy().max(initial=0.0) or 1.0
-    for rank, (borrower, lender, loss) in enumerate(debts.select("borrower", "lender", "loss").rows()):
+    has_estimates = "reconstructed" in debts.columns
+    debts = debts.select("borrower", "lender", "loss", "reconstructed" if has_estimates else pl.lit(False))
+    for rank, (borrower, lender, loss, is_estimated) in enumerate(debts.rows()):
         waived = (borrower, lender) in forgiven
         if (rank < DRAWN_DEBTS and (loss > 0 or debts.height < 30)) or (waived and rank < 3 * DRAWN_DEBTS):
             style = {
                 "arrowstyle": "-|>",
                 "color": GREEN if waived else GREY,
                 "alpha": 0.9 if waived else 0.45,
-                "linestyle": "--" if waived else "-",
+                "linestyle": "--" if waived else ":" if is_estimated else "-",
                 "linewidth": 0.5 + 2.5 * (loss / worst) ** 0.5,
                 "connectionstyle": f"arc3,rad={0.25 if place[borrower][0] == place[lender][0] else 0.06}",
                 "shrinkA": 7,
@@ -141,7 +145,10 @@ def network(axes: Axes, base: Result, cash: dict[str, float], forgiven: set[tupl
         keys.append(Line2D([], [], color=GREEN, linestyle="", label="gets cash", **ring))
     if forgiven:
         keys.append(Line2D([], [], color=GREEN, linestyle="--", label="forgiven"))
-    axes.legend(handles=keys, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=len(keys))
+    if has_estimates:
+        keys.append(Line2D([], [], color=GREY, linestyle="-", label="known debt"))
+        keys.append(Line2D([], [], color=GREY, linestyle=":", label="estimated debt"))
+    axes.legend(handles=keys, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=min(len(keys), LEGEND_COLUMNS))
     axes.set(xlim=(0.6, banks["x"].to_numpy().max() + 0.5), ylim=(-1.02, 0.1))
     axes.axis("off")
 
@@ -221,3 +228,21 @@ def sensitivity(axes: Axes, plans: dict[str, Result]) -> None:
     _amounts(axes.yaxis)
     axes.set(xlabel="further loss on all external assets", ylabel=_wrapped(gain_in_words(plan)))
     axes.legend()
+
+
+@_chart
+def spreads(axes: Axes, by_label: dict[str, list[dict[str, Any]]]) -> None:
+    """For each label's `spread`: the range of unpaid debts over the draws, and of defaults beside it."""
+    axes.figure.set_size_inches(9, 1.0 + 0.4 * len(by_label))  # type: ignore[union-attr]
+    for place, (low, median, high) in enumerate(by_label.values()):
+        axes.plot([low["unpaid"], high["unpaid"]], [-place] * 2, "|-", color=BLUE, linewidth=2, markersize=10)
+        axes.plot(median["unpaid"], -place, "o", color=RED)
+        defaults = f"defaults: {between(low['defaults'], high['defaults'])}"
+        axes.annotate(defaults, (high["unpaid"], -place), (8, -3), textcoords="offset points", fontsize=8)
+    axes.set_yticks(-np.arange(len(by_label)), list(map(_wrapped, by_label)))
+    _amounts(axes.xaxis)
+    axes.margins(x=0.25)
+    axes.set(
+        xlabel="debts unpaid in the middle 90% of the draws; the dot is the median", ylim=(0.5 - len(by_label), 0.5)
+    )
+    axes.set_xlim(left=max(axes.get_xlim()[0], 0))

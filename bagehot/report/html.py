@@ -12,7 +12,7 @@ import polars as pl
 
 from bagehot.analyses.result import Result
 from bagehot.analytics.names import some
-from bagehot.report import charts, objectives, story
+from bagehot.report import charts, estimates, objectives, story
 from bagehot.report.export import write_whole
 from bagehot.report.losses import bearers
 from bagehot.report.plan_sections import comparisons, plan_sections
@@ -23,9 +23,9 @@ from bagehot.report.wording import (
     GAMES,
     PLANS,
     Results,
-    counted,
     named_debts,
     of_kind,
+    runs_in_words,
     same_scenario,
     scenario,
     with_names,
@@ -38,6 +38,7 @@ _RISKS = {
     "loss_caused": "other banks' loss if it fails",
     "vulnerability_index": "its mean loss when another fails, as a share of its equity",
     "debtrank": "DebtRank",
+    "loss_spread": "standard deviation of its loss on claims, over the draws",
 }
 
 
@@ -117,9 +118,7 @@ def _sections(results: Results, base: Result | None) -> Iterator[Section]:
         points = [{key: point[key] for key in filled} for point in frontier]
         yield Section(title, text + story.break_even(result), [charts.frontier(result)], {"By budget": points})
     for title, text, result in each("Stress test", "stress"):
-        yield Section(
-            title, text + f"{counted(result.summary['scenarios'], 'scenario')} on top of that.", *_stress(result)
-        )
+        yield Section(title, f"{text}On top of that: {runs_in_words(result)}.", *_stress(result))
     for title, text, result in each("Lenders acting for themselves", *GAMES):
         moves = result.summary.get("moves") or [move for move in [result.summary.get("deviation")] if move]
         caption = f"Moves (first {LISTED_MOVES} of {len(moves):,})" if len(moves) > LISTED_MOVES else "Moves"
@@ -187,7 +186,8 @@ def write_report(
         title=title,
         made=f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC by Bagehot {version('bagehot')}",
         objectives=objectives.stated_objectives(results),
-        answer=story.answer(results, base),
+        answer=story.answer(results, base, reading),
+        spread_chart=charts.spreads(spreads) if (spreads := estimates.spreads(results)) else None,
         sections=list(_sections(results, base)),
         banks=_bank_table(results, base),
         inputs=inputs,

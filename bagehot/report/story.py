@@ -1,11 +1,12 @@
 """The answer in plain words: who fails, what it costs, what to do, and how sure that is."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import polars as pl
 
 from bagehot.analyses.result import Result
-from bagehot.report import advice
+from bagehot.report import advice, estimates
 from bagehot.report.losses import UNPAID, bearers
 from bagehot.report.wording import Results, aside, counted, largest, money, of_kind, scenario
 
@@ -70,7 +71,8 @@ def _cost(results: Results, base: Result | None) -> Iterator[str]:
             )
 
 
-def _confidence(results: Results) -> Iterator[str]:
+def _confidence(results: Results, reading: dict[str, Any]) -> Iterator[str]:
+    yield from estimates.how_much_is_known(results, reading)
     yield from advice.how_sure(results)
     for result in of_kind(results, "stress").values():
         if (error := result.summary.get("expected_loss_error")) is not None:
@@ -81,13 +83,13 @@ def _confidence(results: Results) -> Iterator[str]:
     )
 
 
-def answer(results: Results, base: Result | None) -> dict[str, list[str]]:
+def answer(results: Results, base: Result | None, reading: dict[str, Any]) -> dict[str, list[str]]:
     """`base` is a result that shows the network with no plan applied, if there is one."""
     parts = {
         "Who fails": _who_fails(results, base),
         "What it costs": _cost(results, base),
         "What to do": advice.what_to_do(results, base),
-        "How sure": _confidence(results),
+        "How sure": _confidence(results, reading),
     }
     return {question: said for question, sentences in parts.items() if (said := list(sentences))}
 

@@ -7,7 +7,7 @@ from bagehot.report.terminal import print_facts, print_rows
 from bagehot.report.wording import named_debts, with_names
 
 SHOWN = 15
-_RANKED_BY = ("injection", "threat_index", "loss_caused", "contagion_index", "default_probability")
+_RANKED_BY = ("injection", "threat_index", "loss_caused", "contagion_index", "default_probability", "loss_spread")
 
 
 def print_result(result: Result) -> None:

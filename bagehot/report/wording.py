@@ -26,6 +26,10 @@ def money(amount: float) -> str:
     return f"{amount:,.0f}" if abs(amount) >= 1000 else f"{amount:.4g}"
 
 
+def between(low: float, high: float) -> str:
+    return " to ".join(dict.fromkeys((money(low), money(high))))
+
+
 def cash(amount: float) -> str:
     """An injection in full, as somebody may copy it."""
     return readable(rounded_up(amount)).removesuffix(".00")
@@ -106,6 +110,17 @@ def scenario(result: Result) -> str:
     if by_asset := options.get("asset_shock"):
         shocks.append("a loss on " + some([f"{asset} {_stated(share)}" for asset, share in by_asset.items()]))
     return f"{', '.join(_terms(options))} and {' and '.join(shocks) or 'no further shock'}"
+
+
+def runs_in_words(result: Result) -> str:
+    """Of a result over scenarios or drawn networks."""
+    summary, options = result.summary, result.parameters
+    if not options.get("networks"):
+        return counted(summary["scenarios"], "scenario") + ("" if options.get("each_bank") else " of further losses")
+    shocks = options.get("scenarios") or len(options.get("shock_file") or ())
+    return counted(options["networks"], "drawn network") + (
+        f" and {counted(shocks, 'scenario')} of further losses" if shocks else ""
+    )
 
 
 def same_scenario(one: Result, other: Result) -> bool:

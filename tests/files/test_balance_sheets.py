@@ -110,5 +110,5 @@ def test_the_rest_of_the_world_pays_in_full():
 def test_impossible_and_oversized_reconstructions_are_refused():
     with pytest.raises(InputError, match=r"(?s)interbank assets above total assets.*row 2: 1, "):
         reconstruct([5, 5], [5, 5], "min-density", total_assets=[20, 4], equity=[1, -2])
-    with pytest.raises(InputError, match="Use --reconstruct min-density"):
+    with pytest.raises(InputError, match="Use --reconstruct gravity or min-density"):
         reconstruct(np.ones(100_000), np.ones(100_000), "max-entropy")

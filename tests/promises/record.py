@@ -9,6 +9,7 @@ import bagehot
 from tests.promises import graph_dump, surface
 
 RELEASES = Path(__file__).parent / "releases"
+TOTALS = Path("examples/partial/totals.csv")
 
 
 def write(path, content):
@@ -22,6 +23,16 @@ def write(path, content):
 
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text("{\n" + ",\n".join(f'"{key}": {lines(value)}' for key, value in content.items()) + "\n}\n")
+
+
+def record_estimate(release):
+    with tempfile.TemporaryDirectory() as home, bagehot.Client(home=home) as client:
+        try:
+            client.up(worker=False)
+            client.ingest(f"estimated-by-{release}", TOTALS, reading=bagehot.InputOptions(reconstruct="min-density"))
+            write(RELEASES / release / "estimate.json", graph_dump.dump(client.database))
+        finally:
+            client.down()
 
 
 def record(release):
@@ -49,3 +60,4 @@ def record(release):
 
 if __name__ == "__main__":
     record(sys.argv[1])
+    record_estimate(sys.argv[1])

@@ -120,7 +120,7 @@ def results():
 
 
 def query_rows(client, network, queries):
-    answerable = [name for name in queries if name not in NEED_HOLDINGS]
+    answerable = [name for name in queries if name not in (*NEED_HOLDINGS, "ask-next")]  # that one needs an estimate
     return {name: client.query(name, network, **QUERY_PARAMETERS.get(name, {})) for name in answerable}
 
 

@@ -11,7 +11,7 @@ from pytest import approx
 
 import bagehot
 from tests.promises import graph_dump, surface
-from tests.promises.record import RELEASES
+from tests.promises.record import RELEASES, TOTALS
 from tests.service.conftest import ROOT
 
 each_release = pytest.mark.parametrize("release", sorted(folder.name for folder in RELEASES.iterdir()))
@@ -107,6 +107,20 @@ def test_what_a_release_stored_opens_whole(release, client, tmp_path):
     client.delete(name)
     if "sales" in stored:  # format 2 brought holdings
         holdings_open_whole(client, f"held-by-{release}", stored["sales"])
+
+
+@each_release
+def test_an_estimate_that_a_release_stored_can_be_drawn_again(release, client):
+    name = f"estimated-by-{release}"
+    graph_dump.restore(client.database, recorded(release, "estimate"))
+    client.close()
+    network = bagehot.load(ROOT / TOTALS, options=bagehot.InputOptions(reconstruct="min-density")).network
+    assert client.network(name).matrix.toarray() == approx(network.matrix.toarray())
+    assert client.cypher("MATCH (m:Bagehot) RETURN m.format_version AS version") == [{"version": 3}]
+    options = {"networks": 8, "shock": 0.05, "alpha": 0.8}
+    stored, direct = client.submit("stress", name, **options).result(), bagehot.run("stress", network, **options)
+    assert differences(direct.summary, stored.summary) == [] and stored.banks["loss_spread"].max() > 0
+    client.delete(name)
 
 
 def holdings_open_whole(client, name, sales):

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from bagehot.analytics import reconstruction
 from bagehot.analytics.estimation import fitting
@@ -17,10 +18,20 @@ STORED_DRAW = [0, 0, 0, 0]  # the seed of the estimate itself, which no other dr
 ROOM = 1 + 1e-9  # a total is beyond its thresholds only if it passes them by this factor
 
 
+def _merged(totals: Totals, links: reconstruction.Links) -> Links:
+    """With one link a pair, and none of 0."""
+    borrower, lender, amount = links
+    matrix = sparse.csr_array((amount, (borrower, lender)), shape=(totals.size, totals.size))
+    matrix.eliminate_zeros()
+    return totals.links(
+        np.repeat(np.arange(totals.size, dtype=np.int32), np.diff(matrix.indptr)), matrix.indices, matrix.data
+    )
+
+
 def _max_entropy(totals: Totals) -> Links:
     """Bank i owes bank j min(x[i] y[j], threshold[j]), on each pair that is open."""
     if totals.are_alone:
-        return totals.links(*reconstruction.max_entropy(totals.lends, totals.borrows))
+        return _merged(totals, reconstruction.max_entropy(totals.lends, totals.borrows))
     borrowers, lenders = (np.flatnonzero(side).astype(np.int32) for side in (totals.borrows, totals.lends))
     borrower, lender = np.repeat(borrowers, len(lenders)), np.tile(lenders, len(borrowers))
     are_open = totals.are_open(borrower, lender)
@@ -32,7 +43,7 @@ def _max_entropy(totals: Totals) -> Links:
 
 def _min_density(totals: Totals) -> Links:
     """What the fewest links would put on a known pair, or above a threshold, takes a few more."""
-    links = totals.links(*reconstruction.min_density(totals.lends, totals.borrows))
+    links = _merged(totals, reconstruction.min_density(totals.lends, totals.borrows))
     if totals.are_alone:
         return links
     are_open = totals.are_open(links.borrower, links.lender)

@@ -154,7 +154,7 @@ def _flow(totals: Totals, links: Links, tolerance: float, is_first: bool) -> Cut
     for from_lenders, slack in [(False, 0.0)] * is_first + [(False, tolerance), (True, tolerance)]:
         if not np.any(_beyond(short, totals, ROUNDING * tolerance)):
             return None
-        supply, demand = _beyond(short, totals, slack)[from_lenders], short[not from_lenders]
+        supply, demand = _beyond(short, totals, slack or tolerance / 10)[from_lenders], short[not from_lenders]
         if not supply.any():
             continue
         own_totals, other_totals = (totals.lends, totals.borrows) if from_lenders else (totals.borrows, totals.lends)

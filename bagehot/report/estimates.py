@@ -1,0 +1,42 @@
+"""What the report says of a network that is known only in part."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from bagehot.analyses.result import Result
+from bagehot.report.wording import Results, between, counted, has_plan, same_scenario
+
+Spread = list[dict[str, Any]]
+
+
+def spreads(results: Results) -> dict[str, Spread]:
+    """By label, the outcomes over the draws. Those without a plan come first, and once for each crisis."""
+    found: dict[str, Spread] = {}
+    drawn = {label: result for label, result in results.items() if "spread" in result.summary}
+    unplanned: list[Result] = []
+    for label, result in drawn.items():
+        spread = result.summary.get("spread_before", result.summary["spread"])
+        if not any(same_scenario(result, other) and spread in found.values() for other in unplanned):
+            found[f"no plan (as in {label})" if unplanned else "no plan"] = spread
+            unplanned.append(result)
+    plans = {label: plan for label, plan in drawn.items() if "spread_before" in plan.summary and has_plan(plan)}
+    return found | {f"with {label}": plan.summary["spread"] for label, plan in plans.items()}
+
+
+def how_much_is_known(results: Results, reading: dict[str, Any]) -> Iterator[str]:
+    """`reading` is the reconciliation report. In that of an earlier release, an estimate has no known debts."""
+    if not reading.get("reconstructed"):
+        return
+    share = reading.get("known_share", 0.0)
+    known = f"Of the debts between banks, {share:.0%} by amount is known, and the rest is estimated."
+    if not (by_label := spreads(results)):
+        yield f"{known} Every figure is about this one estimate. Add --networks N to see how much others differ."
+        return
+    low, _, high = by_label["no plan"]
+    draws = next(result.summary["networks"] for result in results.values() if "spread" in result.summary)
+    yield (
+        f"{known} In nine tenths of {counted(draws, 'network')} that fit the same data, without a plan, the defaults "
+        f"are {between(low['defaults'], high['defaults'])} "
+        f"and the unpaid debts {between(low['unpaid'], high['unpaid'])}. "
+        "That is a range over draws and no confidence interval: the truth can lie outside it."
+    )
