@@ -18,6 +18,7 @@ from benchmarks import (
     reading,
     searches,
     terms,
+    valuations,
     what_ifs,
 )
 
@@ -47,6 +48,8 @@ GROUPS: dict[str, Callable[[], None]] = {
     "ask-next": estimates.ask_next,
     "real-draws": estimates.real,
     "large-draws": estimates.large,
+    "valuations": valuations.clearing,
+    "valuation-plans": valuations.bailouts,
     "mixes": mixes.mixes,
     "proofs": proofs.false_proofs,
     "time-limits": limits.time_limits,

@@ -30,7 +30,7 @@ _REGISTERED: list[Analysis] = [
     stress.STRESS,
     frontier.FRONTIER,
 ]
-_SUMMED = ("senior_unpaid", "funding_loss", "fire_sale_loss")
+_SUMMED = ("senior_unpaid", "funding_loss", "fire_sale_loss", "loss_on_failed", "loss_on_weakened")
 ANALYSES = {analysis.name: analysis for analysis in _REGISTERED}
 
 
@@ -95,6 +95,9 @@ def _term_columns(state: Clearing) -> dict[str, Any]:
         columns["funding_loss"] = state.funding_loss
     if state.terms.market is not None:
         columns |= {"fire_sale_loss": state.fire_sale_loss, "sold_share": state.sold_share}
+    if state.terms.valuation is not None:
+        on_weakened = state.loss_on_weakened
+        columns |= {"loss_on_failed": np.maximum(state.loss - on_weakened, 0.0), "loss_on_weakened": on_weakened}
     return columns
 
 

@@ -127,7 +127,8 @@ class Analysis(Generic[P]):
     def choices(self, option: str) -> tuple[str, ...]:
         """The words that an option takes, if it takes one of a few."""
         field = self.parameters.model_fields.get(option)
-        return get_args(field.annotation) if field and get_origin(field.annotation) is Literal else ()
+        kinds = (field.annotation, *get_args(field.annotation)) if field else ()  # it may be optional
+        return next((get_args(kind) for kind in kinds if get_origin(kind) is Literal), ())
 
     def validate(self, options: Mapping[str, Any]) -> P:
         try:

@@ -8,7 +8,7 @@ from bagehot.analyses.base import Analysis, Findings
 from bagehot.analyses.parameters import Parameters
 from bagehot.analytics.clearing import clear_under
 from bagehot.analytics.network import Network
-from bagehot.analytics.threat import NO_THREAT_UNDER_LGD, NO_THREAT_UNDER_SALES, threat_of
+from bagehot.analytics.threat import NO_THREAT_UNDER_LGD, NO_THREAT_UNDER_SALES, NO_THREAT_UNDER_VALUATION, threat_of
 
 
 def _clearing(network: Network, parameters: Parameters) -> Findings:
@@ -18,6 +18,8 @@ def _clearing(network: Network, parameters: Parameters) -> Findings:
 class ThreatParameters(Parameters):
     @model_validator(mode="after")
     def _cash_must_matter(self) -> Self:
+        if self.valuation is not None:
+            raise ValueError(NO_THREAT_UNDER_VALUATION)
         if self.lgd is not None:
             raise ValueError(NO_THREAT_UNDER_LGD)
         if self.markets is not None:

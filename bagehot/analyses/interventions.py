@@ -16,7 +16,13 @@ from bagehot.analytics.bailout import best_bailout
 from bagehot.analytics.clearing import Clearing, clear_under
 from bagehot.analytics.draws import ONLY_KNOWN_DEBTS
 from bagehot.analytics.evaluate import carry_out
-from bagehot.analytics.forgiveness import LEAST_FORGIVEN, NO_WEIGHT_ON_AMOUNTS, best_forgiveness, check_size
+from bagehot.analytics.forgiveness import (
+    LEAST_FORGIVEN,
+    NO_SEARCH_UNDER_VALUATION,
+    NO_WEIGHT_ON_AMOUNTS,
+    best_forgiveness,
+    check_size,
+)
 from bagehot.analytics.greedy import place_greedily, refuse_unless_defined
 from bagehot.analytics.names import some
 from bagehot.analytics.network import LARGEST_AMOUNT, Floats, Mask, Network
@@ -194,6 +200,12 @@ class ForgivenessParameters(WeightParameters, AimParameters, SearchParameters):
 
     def named_banks(self) -> list[str]:
         return super().named_banks() + [bank for bank in self.solvent if bank != "all"]
+
+    @model_validator(mode="after")
+    def _debts_keep_their_face_value(self) -> Self:
+        if self.valuation is not None:
+            raise ValueError(NO_SEARCH_UNDER_VALUATION)
+        return self
 
     def named_debts(self) -> list[tuple[str, str]]:
         return self.protected

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Annotated, Any, ClassVar, NamedTuple, Self
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr, model_validator
@@ -11,16 +11,25 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr,
 from bagehot.analytics.criteria import LIQUIDITY, Criterion
 from bagehot.analytics.names import EXAMPLES
 from bagehot.analytics.network import Network
-from bagehot.analytics.stated_terms import COLUMN, NO_MARKETS, Settled, column_named, is_one_value, settle_terms, shares
+from bagehot.analytics.stated_terms import (
+    COLUMN,
+    NO_MARKETS,
+    Settled,
+    check_valuation,
+    column_named,
+    is_one_value,
+    settle_terms,
+    shares,
+)
 from bagehot.analytics.terms import LGD_STANDS_ALONE, Terms
 from bagehot.analytics.typed import as_amount, as_share
 from bagehot.errors import InputError
 
 QUICK_SECONDS = 10  # a search with a longer time limit runs in the workers' long lane
-_BY_BANK = ("alpha", "beta", "shock", "senior", "lgd", "min_equity", "funding_loss")
-_BEYOND_COSTS = ("senior", "lgd", "min_equity", "funding_loss", "fail", "markets")
+_BY_BANK = ("alpha", "beta", "shock", "senior", "lgd", "min_equity", "funding_loss", "asset_volatility")
+_BEYOND_COSTS = ("senior", "lgd", "min_equity", "funding_loss", "fail", "markets", "valuation")
 _OF_MARKETS = ("kappa", "leverage_limit")
-CRISIS_OPTIONS = (*_BY_BANK, "bank_shocks", "asset_shock", "fail", "markets", *_OF_MARKETS)
+CRISIS_OPTIONS = (*_BY_BANK, "bank_shocks", "asset_shock", "fail", "markets", "valuation", *_OF_MARKETS)
 
 
 def _by_bank(value: Any, *, word: str | None = None) -> Any:
@@ -108,6 +117,10 @@ class Parameters(BaseModel):
     leverage_limit: float | None = Field(
         None, gt=1, description="a bank sells once assets exceed this times its equity"
     )
+    valuation: Literal["debtrank", "merton", "black-cox"] | None = Field(
+        None, description="the rule by which debts lose value before a bank fails"
+    )
+    asset_volatility: Shares | None = Field(None, description="of external assets over the horizon, for a valuation")
     _places: Places = PrivateAttr(default_factory=dict)
     _terms: Terms | None = PrivateAttr(None)
     _criterion: Criterion = PrivateAttr(LIQUIDITY)
@@ -131,6 +144,11 @@ class Parameters(BaseModel):
     def _lgd_stands_alone(self) -> Self:
         if self.lgd is not None and (self.has_costs or self.senior is not None):
             raise ValueError(LGD_STANDS_ALONE)
+        return self
+
+    @model_validator(mode="after")
+    def _the_valuation_has_its_terms(self) -> Self:
+        check_valuation(self.alpha, self.beta, dict(self))
         return self
 
     @model_validator(mode="after")
@@ -235,7 +253,10 @@ class Parameters(BaseModel):
 
     def _settled(self, network: Network) -> Settled:
         return settle_terms(
-            network, self.alpha, self.beta, **{term: getattr(self, term) for term in (*_BEYOND_COSTS, *_OF_MARKETS)}
+            network,
+            self.alpha,
+            self.beta,
+            **{term: getattr(self, term) for term in (*_BEYOND_COSTS, *_OF_MARKETS, "asset_volatility")},
         )
 
     def applied_to(self, network: Network) -> "Crisis":

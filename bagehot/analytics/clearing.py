@@ -15,6 +15,7 @@ from bagehot.analytics.solvency import assets_left, cash_needed, fire_sale_loss,
 from bagehot.analytics.stalls import settle_fully
 from bagehot.analytics.stated_terms import MoreTerms, Stated, terms_for
 from bagehot.analytics.terms import ByBank, Terms
+from bagehot.analytics.valuation import Marking
 
 FEW_MOVE = 0.01  # of the banks; once no more move in a sweep, a queue is quicker
 SENIOR_MARGIN = 0.01  # of its claims: seniority makes cascades long, so a guess counts in any bank this near failing
@@ -122,6 +123,16 @@ class Clearing:
         return np.maximum(self.network.claims - self.received, 0.0)
 
     @property
+    def weakened(self) -> Mask:
+        """The banks that stand, and whose debts a valuation marks down all the same."""
+        return (self.recovery_rate < 1) & ~self.defaulted
+
+    @property
+    def loss_on_weakened(self) -> Floats:
+        """The part of each bank's `loss` that is on such banks."""
+        return self.network.matrix.T @ ((1 - self.recovery_rate) * self.weakened)
+
+    @property
     def outside_loss(self) -> Floats:
         """What each bank leaves unpaid to depositors and other creditors that are no banks."""
         junior = np.maximum(self.network.owed_outside - self.terms.senior_debt, 0.0)
@@ -168,6 +179,8 @@ class Clearing:
         """0 if solvent; 1 if the bank fails by itself; k + 1 if it fails once waves up to k are cleared."""
         if self.terms.has_sales:
             wave = Spiral(self.network, self.terms, _paid_in_full(self.network)).number_waves()
+        elif self.terms.valuation is not None:
+            wave = Marking(self.network, self.terms).number_waves()
         else:
             wave = _number_waves(self.network, self.terms, self.defaulted)
         # The two runs round differently, which can matter to a bank on the very edge of the tolerance.
@@ -289,6 +302,9 @@ def clear_under(network: Network, terms: Terms) -> Clearing:
         return replace(
             Clearing.under(terms, network, state.rate, sums.totals(state.received), state.wave > 0), _fall=spiral.fall
         )
+    if terms.valuation is not None:
+        (marking := Marking(network, terms)).settle()
+        return Clearing.under(terms, network, marking.value, marking.received, marking.failed)
     settled = _settle(network, terms, by_wave=False)
     return Clearing.under(terms, network, settled.rate, settled.received, settled.wave > 0)
 

@@ -21,6 +21,7 @@ from bagehot.errors import InputError
 
 LEAST_FORGIVEN = "least-forgiven"
 OBJECTIVES = (*(figure.value for figure in Figure), LEAST_FORGIVEN)
+NO_SEARCH_UNDER_VALUATION = "forgiveness cannot take --valuation. Plan without it, and judge that plan with evaluate."
 NO_WEIGHT_ON_AMOUNTS = "--weight is about the banks, and least-forgiven about an amount. Leave out one of them."
 
 
@@ -35,6 +36,8 @@ def check_size(instance: Instance) -> None:
 def best_forgiveness(instance: Instance, mandate: Mandate, deadline: Deadline) -> Forgiveness:
     """`optimal_forgiveness` of a network that is already cleared."""
     before, criterion = instance.before, instance.criterion
+    if before.terms.valuation is not None:
+        raise InputError(NO_SEARCH_UNDER_VALUATION)
     check_size(instance)
     if not instance.shares_debts:  # so that the simpler searches, on the stored estimate, keep to the known debts too
         mandate = replace(mandate, allowed=mandate.allowed & ~before.network.estimated)

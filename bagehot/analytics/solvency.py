@@ -9,6 +9,8 @@ import numpy as np
 from bagehot.analytics.network import Floats, Mask, Network
 from bagehot.analytics.terms import Terms
 
+FAR_FROM_DEFAULT = 1e5  # times its debts: with such assets, no volatility takes a digit off their value
+
 
 def funding_loss(network: Network, terms: Terms, failed: Mask) -> Floats:
     if terms.funding_loss is None:
@@ -77,6 +79,8 @@ def shortfall(network: Network, terms: Terms) -> Floats:
 def ample(network: Network, terms: Terms) -> Floats:
     """More cash than each bank could ever use."""
     most = _assets_within_limit(network, terms) + terms.minimum
+    if terms.valuation is not None:
+        return FAR_FROM_DEFAULT * (most + (0.0 if terms.book_equity is None else np.maximum(terms.book_equity, 0.0)))
     if terms.declared is not None:
         most = np.divide(most, terms.of_assets, out=most, where=terms.declared & (terms.of_assets > 0))
     if terms.has_sales and network.holdings is not None:

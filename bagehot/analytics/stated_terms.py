@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple, TypedDict, Unpack
 
@@ -12,12 +12,13 @@ from bagehot.analytics.holdings import Holdings, Market, Markets, required
 from bagehot.analytics.names import counted_banks, some
 from bagehot.analytics.network import LARGEST_AMOUNT, Floats, Network
 from bagehot.analytics.solvency import shortfall
-from bagehot.analytics.terms import ByBank, Terms
+from bagehot.analytics.terms import ByBank, Terms, Valuation
 from bagehot.analytics.typed import as_share
 from bagehot.errors import InputError
 
 COLUMN = "column:"
 NO_MARKETS = "--kappa and --leverage-limit are about fire sales. Add --markets FILE, or leave them out."
+BEYOND_VALUATION = ("senior", "min_equity", "funding_loss", "markets")
 OWN_COLUMNS = ("external_assets", "external_liabilities")
 ROUNDING = 1 + 1e-9  # senior debt may pass the external liabilities by this, unremarked
 
@@ -36,6 +37,8 @@ class MoreTerms(TypedDict, total=False):
         markets: Turns on fire sales. By asset: {"depth": ...}, or {"volatility": ..., "volume": ...}.
         kappa: The factor on the price impact that follows from volatility and volume; 1 by default.
         leverage_limit: A bank whose assets exceed so many times its equity sells to get back to that.
+        valuation: "debtrank", "merton" or "black-cox": the rule by which debts lose value before a bank fails.
+        asset_volatility: For the last two, that of each bank's external assets over the horizon.
     """
 
     senior: Stated | None
@@ -46,6 +49,8 @@ class MoreTerms(TypedDict, total=False):
     markets: Markets | None
     kappa: float
     leverage_limit: float | None
+    valuation: str | None
+    asset_volatility: Stated | None
 
 
 class Settled(NamedTuple):
@@ -190,6 +195,37 @@ def _of_held_assets(holdings: Holdings, markets: Markets, said: list[str]) -> Ma
     return held or markets
 
 
+def check_valuation(alpha: Stated, beta: Stated, more: Mapping[str, Any]) -> None:
+    """Refuse the terms that a valuation does not go with, and ask for those that it needs."""
+    rule, has_volatility = more.get("valuation"), more.get("asset_volatility") is not None
+    if rule is not None and rule not in list(Valuation):
+        raise InputError(f"--valuation must be one of {', '.join(Valuation)}, but is {rule!r}.")
+    if has_volatility and rule in (None, Valuation.DEBTRANK):
+        raise InputError("--asset-volatility is for --valuation merton and black-cox. Add one, or leave it out.")
+    if rule is None:
+        return
+    if others := [term.replace("_", "-") for term in BEYOND_VALUATION if more.get(term) is not None]:
+        raise InputError(f"--valuation is not defined with --{' or --'.join(others)}. Leave out one or the other.")
+    if rule != Valuation.DEBTRANK and not has_volatility:
+        raise InputError(f"--valuation {rule} needs --asset-volatility: that of external assets over the horizon.")
+    if rule != Valuation.MERTON and not (np.array_equal(alpha, 1) and np.array_equal(beta, 1)):
+        raise InputError(
+            f"--valuation {rule} takes a loss given default. Leave out --alpha and --beta, and give --lgd."
+        )
+    if not np.array_equal(alpha, beta):
+        raise InputError(
+            "--valuation merton has one cost of default. Give --alpha and --beta the same value, or --lgd."
+        )
+    if rule == Valuation.BLACK_COX and more.get("lgd") is None:
+        raise InputError("--valuation black-cox needs --lgd: the share of each debt that a failed bank leaves unpaid.")
+
+
+def _valuation(network: Network, more: Mapping[str, Any], said: list[str]) -> dict[str, Any]:
+    if (rule := Valuation(more["valuation"])) is Valuation.DEBTRANK:
+        return {"valuation": rule, "lgd": 1.0, "book_equity": network.external_assets + network.claims - network.owed}
+    return {"valuation": rule, "volatility": shares(network, more["asset_volatility"], "--asset-volatility", said)}
+
+
 def _if_any(values: Any) -> Any:
     """None for a term that is 0 for every bank, and so changes nothing."""
     return values if np.any(values) else None
@@ -200,7 +236,8 @@ def settle_terms(network: Network, alpha: Stated = 1.0, beta: Stated = 1.0, **mo
     if unknown := sorted(more.keys() - MoreTerms.__annotations__.keys()):
         raise TypeError(f"got an unexpected keyword argument {unknown[0]!r}")
     said: list[str] = []
-    found: dict[str, Any] = {}
+    check_valuation(alpha, beta, more)
+    found: dict[str, Any] = {} if more.get("valuation") is None else _valuation(network, more, said)
     if (senior := more.get("senior")) is not None:
         found["senior"] = _senior(network, senior, said)
     if (lgd := more.get("lgd")) is not None:

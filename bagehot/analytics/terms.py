@@ -27,6 +27,15 @@ class Feature(StrEnum):
     FUNDING_LOSS = "--funding-loss"
     FAIL = "--fail"
     SALES = "--markets"
+    VALUATION = "--valuation"
+
+
+class Valuation(StrEnum):
+    """A rule by which a bank's debts lose value before it fails."""
+
+    DEBTRANK = "debtrank"
+    MERTON = "merton"
+    BLACK_COX = "black-cox"
 
 
 # Under these, what a bank pays follows from its own assets, receipts and debts, by `kernels/rule.py`.
@@ -53,6 +62,9 @@ class Terms:
         funding_loss: By bank, the share that it loses of what it owes to each failed bank.
         declared: The banks that fail whatever they have.
         market: How sales of holdings lower their prices. The loss comes out of e, as a funding loss does.
+        valuation: With one, every debt is marked at a value, by `valuation.py`, and this rule only says who fails.
+        volatility: Of each bank's external assets, for a valuation other than DebtRank.
+        book_equity: Each bank's equity before any shock or plan, for DebtRank.
 
     >>> Terms(0.5, 1).recovery_rate(np.array([2.0, 4.0]), np.array([1.0, 0.0]), np.array([4.0, 4.0])).tolist()
     [0.5, 1.0]
@@ -67,6 +79,9 @@ class Terms:
     funding_loss: Floats | None = None
     declared: Mask | None = None
     market: Market | None = None
+    valuation: Valuation | None = None
+    volatility: ByBank | None = None
+    book_equity: Floats | None = None
 
     def __post_init__(self) -> None:
         for name in ("alpha", "beta", "lgd"):
@@ -94,6 +109,7 @@ class Terms:
             Feature.FUNDING_LOSS: self.funding_loss is not None,
             Feature.FAIL: self.declared is not None,
             Feature.SALES: self.has_sales,
+            Feature.VALUATION: self.valuation is not None,
         }
         return tuple(feature.value for feature, used in in_use.items() if used)
 

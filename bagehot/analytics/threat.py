@@ -16,6 +16,7 @@ NO_THREAT_UNDER_LGD = (
     "The threat index has no meaning under --lgd: a failed bank pays the same whatever cash it gets. "
     "Leave out --lgd, or rank the banks with stress --each-bank."
 )
+NO_THREAT_UNDER_VALUATION = "The threat index is about payments. Leave out --valuation, or use stress --each-bank."
 NO_THREAT_UNDER_SALES = "The threat index does not count fire sales. Leave out --markets, or use stress --each-bank."
 
 
@@ -47,6 +48,8 @@ def _threat_with_kinks(clearing: Clearing) -> Floats:
 
 def threat_of(clearing: Clearing) -> Floats:
     """`threat_index` of a network that is already cleared."""
+    if clearing.terms.valuation is not None:
+        raise InputError(NO_THREAT_UNDER_VALUATION)
     if clearing.terms.lgd is not None:
         raise InputError(NO_THREAT_UNDER_LGD)
     if clearing.terms.has_sales:

@@ -1,7 +1,6 @@
 """The options that follow from an analysis' declaration."""
 
 import argparse
-import typing
 from collections.abc import Iterable
 from typing import Any
 
@@ -9,7 +8,9 @@ from bagehot import analyses
 from bagehot.analyses.base import Analysis
 from bagehot.ingest.assembly.parameters import file_kind
 
-_BY_BANK = dict.fromkeys(("alpha", "beta", "lgd", "min_equity", "funding_loss"), "SHARE") | {"senior": "all"}
+_BY_BANK = dict.fromkeys(("alpha", "beta", "lgd", "min_equity", "funding_loss", "asset_volatility"), "SHARE") | {
+    "senior": "all"
+}
 
 
 def add_analysis(parser: argparse.ArgumentParser, words: list[str]) -> None:
@@ -44,7 +45,7 @@ def add_parameters(parser: argparse.ArgumentParser, *declared: Analysis) -> None
             how = {"action": "store_const", "const": True}
         elif file_kind(analysis, name):
             how = {"metavar": "FILE"}
-        elif typing.get_origin(field.annotation) is typing.Literal:
+        elif analysis.choices(name):
             how = {"choices": _choices(name, declared)}
         elif name == "weight":
             how = {"metavar": "column:NAME"}

@@ -78,7 +78,7 @@ def _runs_for_report(
     also: Sequence[str], options: dict[str, Any], optional: Collection[str]
 ) -> dict[str, tuple[str, dict[str, Any]]]:
     """By label, each analysis to run and the options that it takes."""
-    names = ["clearing"] if "lgd" in options or "markets" in options else ["clearing", "threat"]
+    names = ["clearing"] if {"lgd", "markets", "valuation"} & set(options) else ["clearing", "threat"]
     if "budget" in options:
         names += ["bailout", "frontier"]
     names += also

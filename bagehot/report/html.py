@@ -61,6 +61,9 @@ def _picture(results: Results, base: Result) -> Iterator[Section]:
             "A bank in wave 1 fails even if all its borrowers pay. Each later wave is brought down by those before it."
         )
         yield Section("The cascade", text, [charts.cascade(base)], {"Who bears the losses": bearers(base)})
+    elif base.summary.get("loss_on_weakened"):
+        text = "No bank fails, but the debts of those that are nearer to default lose value."
+        yield Section("Losses before default", text, tables={"Who bears the losses": bearers(base)})
     if base.summary.get("fire_sale_loss"):
         markets = pl.DataFrame(base.summary["markets"])
         sellers = base.banks.filter(pl.col("sold_share") > 0)

@@ -38,7 +38,16 @@ def _who_bears(result: Result) -> Iterator[str]:
 
 
 def _cost(results: Results, base: Result | None) -> Iterator[str]:
-    if base and base.summary["unpaid"]:
+    if base and base.summary["unpaid"] and "loss_on_weakened" in base.summary:
+        summary = base.summary
+        yield (
+            f"Debts lose {money(summary['unpaid'])} of their value, "
+            f"{summary['unpaid'] / base.banks['owed'].sum():.1%} of "
+            f"all that is owed. Banks lose {money(summary['loss_on_failed'])} on failed banks, and "
+            f"{money(summary['loss_on_weakened'])} on weakened banks that still stand. "
+            f"Outside creditors lose {money(summary['outside_losses'])}."
+        )
+    elif base and base.summary["unpaid"]:
         unpaid = base.summary["unpaid"]
         banks = base.banks
         yield (

@@ -16,6 +16,7 @@ Results = dict[str, Result]
 Row = dict[str, Any]
 PLANS = ("bailout", "rescue", "forgiveness", "evaluate")
 LEADERS = 3  # banks that a sentence names
+VALUATIONS = {"debtrank": "DebtRank", "merton": "Merton's rule", "black-cox": "the rule of Black and Cox"}
 GAMES = ("best-response", "verify", "dynamics", "equilibria")
 
 
@@ -82,10 +83,18 @@ def _terms(options: Row) -> list[str]:
     """A result stored by an earlier release has alpha and beta alone."""
     if options.get("lgd") is not None:
         terms = [f"a loss given default {_stated(options['lgd'])}"]
+    elif options.get("valuation") == "debtrank":
+        terms = ["a loss given default of 100%"]
     elif options["alpha"] == options["beta"] == 1:
         terms = ["no default costs"]
     else:
         terms = [f"default costs (alpha {_stated(options['alpha'], False)}, beta {_stated(options['beta'], False)})"]
+    if rule := options.get("valuation"):
+        volatility = options.get("asset_volatility")
+        terms.append(
+            f"debts valued by {VALUATIONS[rule]}"
+            + ("" if volatility is None else f" at a volatility {_stated(volatility)}")
+        )
     if senior := options.get("senior"):
         terms.append("outside creditors paid first" if senior == "all" else f"senior debt {_stated(senior)}")
     if minimum := options.get("min_equity"):

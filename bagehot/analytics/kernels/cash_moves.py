@@ -11,7 +11,6 @@ from bagehot.analytics.kernels.incremental import (
     FAILED,
     LACK,
     LAYER_SHARE,
-    NOT_SELLING,
     OWED,
     PAID,
     PAID_WEIGHT,
@@ -21,6 +20,7 @@ from bagehot.analytics.kernels.incremental import (
     SOLD,
     SOLVENT,
     SOLVENT_WEIGHT,
+    SOUND,
     SUPPORT,
     UNSUPPORTED,
     PlanState,
@@ -77,7 +77,7 @@ def sweep_supports(
     for a in range(len(banks)):
         i = banks[a]
         for level in range(top, int(table[i, REQUIRED]) - 1, -1):
-            is_free = not table[i, FAILED] and (level < NOT_SELLING or not table[i, SOLD])
+            is_free = not table[i, FAILED] and (level < SOUND or not table[i, SOLD])
             if level > table[i, SUPPORT] and is_free:  # it is sound for now: stand ready to keep it so
                 table[i, SUPPORT] = level
             if level == table[i, SUPPORT] or (level < table[i, SUPPORT] and not table[i, LACK]):
@@ -118,7 +118,7 @@ def _appraise(plan: PlanState, log: UndoLog, i: int, cash: float, need: Array, v
     unsupported = propagate(plan, log, TOLERANCE).gain
     unpaid = table[i, OWED] - table[i, PAID]
     end_trial(table, log, False)
-    if len(need) == NOT_SELLING:
+    if len(need) == SOUND:
         value[1] -= value[0]
         need[1] += SELLING_MARGIN * table[i, OWED] * (need[1] > 0.0)
     value[0] -= unsupported

@@ -36,7 +36,7 @@ LAYER_SHARE = 15  # how much its layer's score counts
 PAID_WEIGHT, SENIOR_WEIGHT, RATE_WEIGHT, LOSS_WEIGHT, SOLVENT_WEIGHT = range(16, 21)  # the objective's `Weights`
 COLUMNS = 21
 
-UNSUPPORTED, SOLVENT, NOT_SELLING = range(3)  # the levels of support; the last only under a leverage limit
+UNSUPPORTED, SOLVENT, SOUND = range(3)  # the levels of support; the last only under a leverage limit or a valuation
 INFEASIBILITY_PENALTY = 1000  # on what a required bank lacks of its FLOOR, for which no forgiveness makes up
 NO_FLOOR = -1e200  # which any bank meets, unless it is declared failed
 ROUNDS = 40  # of passing changes on, at most
@@ -174,7 +174,7 @@ def propagate(plan: PlanState, log: UndoLog, tolerance: float) -> Effect:
                     paid = payment(rule, external, received, owed)
             if has_sales and table[i, HELD] > 0.0:
                 sold = 1.0 if failed else share_to_sell(external + received, owed, table[i, HELD], limit)
-                if not failed and table[i, SUPPORT] == NOT_SELLING and sold > 0.0:
+                if not failed and table[i, SUPPORT] == SOUND and sold > 0.0:
                     needed = max(needed, owed / (1.0 - 1.0 / limit) - net - received)
                     sold = 0.0
                 table[i, SOLD] = sold

@@ -3,11 +3,14 @@
 // $label = "clearing"
 MATCH (:Label {network: $network, name: $label, state: 'complete'})
 MATCH (b:Bank {network: $network})
-WITH b, b[$label + '_recovery_rate'] AS rate
+WITH b, b[$label + '_recovery_rate'] AS rate,
+     NOT b[$label + '_defaulted'] AS stands, coalesce(b[$label + '_loss_on_weakened'], 0.0) AS on_weakened
 WHERE rate IS NOT NULL
 WITH sum(coalesce(b[$label + '_senior_unpaid'], 0.0)) AS senior,
-     sum((b.external_liabilities - coalesce(b[$label + '_senior'], 0.0)) * (1 - rate)) AS outside,
-     sum(b[$label + '_loss']) AS claims,
+     sum(CASE WHEN NOT stands THEN (b.external_liabilities - coalesce(b[$label + '_senior'], 0.0)) * (1 - rate) END) AS outside,
+     sum(CASE WHEN stands THEN b.external_liabilities * (1 - rate) END) AS outside_marked,
+     sum(coalesce(b[$label + '_loss_on_failed'], b[$label + '_loss'])) AS claims,
+     sum(on_weakened) AS claims_marked,
      sum(coalesce(b[$label + '_funding_loss'], 0.0)) AS funding,
      sum(coalesce(b[$label + '_fire_sale_loss'], 0.0)) AS sales,
      sum(coalesce(b[$label + '_written_off'], 0.0)) AS forgiven
@@ -15,6 +18,8 @@ UNWIND [
   ['senior creditors', 'debts unpaid', senior],
   ['other outside creditors', 'debts unpaid', outside],
   ['banks', 'debts unpaid', claims],
+  ['other outside creditors', 'debts of weakened banks marked down', outside_marked],
+  ['banks', 'debts of weakened banks marked down', claims_marked],
   ['banks', 'funding replaced', funding],
   ['banks', 'fire sales', sales],
   ['banks', 'debts forgiven', forgiven]

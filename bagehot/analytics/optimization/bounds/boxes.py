@@ -17,15 +17,16 @@ from bagehot.analytics.optimization.reductions.support import CashPlans
 from bagehot.analytics.terms import OF_OWN_BOOKS, Feature
 from bagehot.errors import NotConverged
 
-COVERS = OF_OWN_BOOKS | {Feature.FUNDING_LOSS, Feature.SALES}  # under these, `CashPlans.usable` is a true limit
+COVERS = OF_OWN_BOOKS | {Feature.FUNDING_LOSS, Feature.SALES, Feature.VALUATION}
 MOST_BANKS = 20  # that could use cash
 HALVINGS = 400  # times the square of their number: beyond so many, the bound hardly moves
+HALVINGS_A_PLAN = 8  # that is tried
 ROOM = 1 + 1e-9  # on each limit to a bank's cash, so that rounding rules out no plan
 
 
 class Progress(NamedTuple):
     bound: float
-    plan: Floats | None  # within the budget, and perhaps better than any before
+    plan: Floats | None  # perhaps better than any before
 
 
 class _Box(NamedTuple):
@@ -42,6 +43,11 @@ class Boxes:
         self._plans = plans
         self._budget = budget
         usable = plans.usable(plans.form.before)
+        if plans.terms.valuation is not None:  # any cash may raise a value that is below 1
+            is_marked_down = (
+                plans.form.most_by_bank(1 - plans.form.before.recovery_rate, len(usable)) * plans.eligible > 0
+            )
+            usable = np.where(is_marked_down, budget, usable)
         self.banks = np.flatnonzero(usable)
         self._usable = usable[self.banks] * (1.0 if plans.units.size else ROOM)
         self._numbers = count()
@@ -67,14 +73,20 @@ class Boxes:
         if upper_low.sum() <= self._budget * ROOM:
             yield self._box(upper_low, box.high, -box.less_bound)
 
+    def _inside(self, box: _Box) -> Floats:
+        """The plan on the box's diagonal that spends the budget."""
+        share = max(self._budget / ROOM - box.low.sum(), 0.0) / max((box.high - box.low).sum(), np.finfo(float).tiny)
+        return self._plan(self._plans.units.down(box.low + min(share, 1.0) * (box.high - box.low)))
+
     def narrowed(self) -> Iterator[Progress]:
         """Ever lower bounds on the gain. They end with a box whose `high` is itself within the budget."""
         boxes = [self._box(np.zeros(len(self.banks)), self._usable, np.inf)]
-        for _ in range(HALVINGS * len(self.banks) ** 2):
+        for done in range(HALVINGS * len(self.banks) ** 2):
             box = heapq.heappop(boxes)
             is_a_plan = self._plans.units.within(box.high, self._budget)
-            yield Progress(-box.less_bound, self._plan(box.high) if is_a_plan else None)
             if is_a_plan:
+                yield Progress(-box.less_bound, self._plan(box.high))
                 return
+            yield Progress(-box.less_bound, None if done % HALVINGS_A_PLAN else self._inside(box))
             for half in self._halves(box):
                 heapq.heappush(boxes, half)

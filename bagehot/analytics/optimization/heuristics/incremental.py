@@ -115,9 +115,9 @@ class IncrementalEvaluator:
         lack = (
             terms.lack(net, state.received, network.owed) + incremental.INFEASIBILITY_PENALTY * below_floor
         ) * is_short
-        if self._top == incremental.NOT_SELLING:
+        if self._top == incremental.SOUND:
             not_to_sell = cash_not_to_sell(network, terms, state.received, state.defaulted, state.price_fall)
-            lack = np.maximum(lack, not_to_sell * (levels == incremental.NOT_SELLING))
+            lack = np.maximum(lack, not_to_sell * (levels == incremental.SOUND))
         return (
             self._units.up(np.maximum(lack - SOLVENCY_TOLERANCE / 2 * network.owed, 0.0)) if self._units.size else lack
         )

@@ -1,7 +1,8 @@
 """Cash plans as levels of support, and their mapping back to amounts.
 
-A copy is unsupported, kept solvent, or kept from selling too. A bank's cash is the most that any of its copies needs
-for that. So it falls when the bank's borrowers are saved, and a search need only choose the levels.
+A copy is unsupported, kept solvent, or kept sound: then it sells nothing, and its debts keep their value.
+A bank's cash is the most that any of its copies needs for that. So it falls when the bank's borrowers are saved, and a
+search need only choose the levels.
 """
 
 from dataclasses import replace
@@ -11,7 +12,7 @@ import numpy as np
 
 from bagehot.analytics.clearing import Clearing
 from bagehot.analytics.kernels.cash_moves import SELLING_MARGIN
-from bagehot.analytics.kernels.incremental import NOT_SELLING, SOLVENT, UNSUPPORTED
+from bagehot.analytics.kernels.incremental import SOLVENT, SOUND, UNSUPPORTED
 from bagehot.analytics.kernels.rule import SOLVENCY_TOLERANCE
 from bagehot.analytics.network import Floats, Indices, Mask, Network
 from bagehot.analytics.optimization.reductions.extensive_form import ExtensiveForm
@@ -19,6 +20,7 @@ from bagehot.analytics.optimization.reductions.presolve import with_ample_cash
 from bagehot.analytics.optimization.units import Units
 from bagehot.analytics.solvency import cash_needed, cash_not_to_sell, cash_to_pay_in_full
 from bagehot.analytics.terms import Terms
+from bagehot.analytics.valuation import cash_to_be_sound
 from bagehot.analytics.whole_payments import clear_in_parts
 
 Levels = Indices | Mask  # by copy; a mask says which are kept solvent
@@ -28,14 +30,14 @@ REPAIR_SHARES = (1.0, 0.98, 0.9, 0.7, 0.4)  # of the budget, for the banks that 
 
 def top_level(terms: Terms) -> int:
     has_limit = terms.has_sales and terms.market is not None and terms.market.leverage_limit < np.inf
-    return NOT_SELLING if has_limit else SOLVENT
+    return SOUND if has_limit or terms.valuation is not None else SOLVENT
 
 
 def clear_supported(network: Network, terms: Terms, levels: Levels, parts: Floats | None = None) -> Clearing:
     """A bank that is only kept solvent sells as it would without its cash, which errs on the safe side."""
     top = top_level(terms)
     funded = with_ample_cash(network, terms, (levels == top) | ((levels > UNSUPPORTED) & terms.doomed))
-    if top == NOT_SELLING:
+    if top == SOUND:
         terms = replace(terms, min_equity=np.where(levels == SOLVENT, -network.owed, terms.minimum))
     return clear_in_parts(funded, terms, parts)
 
@@ -54,15 +56,19 @@ class CashPlans:
 
     def levels_in(self, state: Clearing) -> Indices:
         """Those that keep each copy as well off as it is in this state."""
-        levels = np.where(state.defaulted, UNSUPPORTED, np.where(state.sold_share > 0, SOLVENT, NOT_SELLING))
+        levels = np.where(
+            state.defaulted, UNSUPPORTED, np.where((state.sold_share > 0) | state.weakened, SOLVENT, SOUND)
+        )
         return np.minimum(levels, self.highest)
 
     def need_in(self, state: Clearing, levels: Levels) -> Floats:
         """The least cash with which the copies have these levels, on the receipts and at the prices of a state."""
         books = self.network, self.terms, state.received, state.defaulted, state.price_fall
         need = cash_needed(*books)
-        if top_level(self.terms) == NOT_SELLING:
-            not_to_sell = cash_not_to_sell(*books) * (levels == NOT_SELLING)
+        if self.terms.valuation is not None:
+            need = np.maximum(need, cash_to_be_sound(self.network, self.terms, state.received) * (levels == SOUND))
+        elif top_level(self.terms) == SOUND:
+            not_to_sell = cash_not_to_sell(*books) * (levels == SOUND)
             need = np.maximum(need, not_to_sell + SELLING_MARGIN * self.network.owed * (not_to_sell > 0))
         noise = SOLVENCY_TOLERANCE / 2 * self.network.owed
         is_short = (levels > UNSUPPORTED) & (self.highest > UNSUPPORTED) & (need > noise)
@@ -70,7 +76,7 @@ class CashPlans:
         return self.form.most_by_bank(np.where(is_short, need, 0.0), len(self.eligible))
 
     def usable(self, state: Clearing) -> Floats:
-        """By bank, the most cash that could do it any good in this state, or in a better one."""
+        """By bank, the most cash that could do it any good in this state or a better one; under a valuation, nearly."""
         return self.need_in(state, self.highest)
 
     def supported(self, levels: Levels, cash: Floats | None = None) -> Clearing:
@@ -110,7 +116,8 @@ class CashPlans:
             return np.minimum(cash, self.afford(state.recovery_rate))
         useful = np.maximum(self.need_in(state, self.levels_in(state)), self.to_pay_in_full(state, state.defaulted))
         sells_less = (state.sold_share > 0) & (state.sold_share < 1)
-        useful[self.form.bank[sells_less]] = np.inf
+        is_marked_down = (state.recovery_rate < 1) & (self.terms.valuation is not None)
+        useful[self.form.bank[sells_less | is_marked_down]] = np.inf
         return np.minimum(cash, useful)
 
     def at_stake(self, state: Clearing) -> Floats:

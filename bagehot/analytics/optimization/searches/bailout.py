@@ -84,10 +84,12 @@ class BailoutSearch(CashSearch):
     def portfolio(self) -> list[Phase]:
         """The plans that every bailout starts from."""
         is_single = self.form.layers == 1
+        is_gradual = self.terms.valuation is not None  # then any amount helps, and levels of support mean less
         return [
             Phase("saving by what is at stake", self._save_by_stake, 0.05),
+            Phase("transfers", self._transfer, 0.45, is_gradual),
             Phase("building up", self._build_up, 0.15 if is_single else 0.08),
-            Phase("cutting down", self._cut_down, 0.5 if is_single else 0.1),
+            Phase("cutting down", self._cut_down, 0.5 if is_single and not is_gradual else 0.1),
             Phase("planning for padded shocks", self._pad, 0.3, not is_single),
             Phase("planning without rounding", self._round, 0.3, self.plans.units.size > 0),
             Phase("spending the rest", self._spend_the_rest, 0.05),
@@ -103,6 +105,7 @@ class BailoutSearch(CashSearch):
         has_sales = fixed_prices.applies_to(terms)
         is_quick_to_clear = form.layers == 1 or form.before.network.size <= PROGRAM_COPIES
         is_for_losses = self.instance.criterion.figure.is_loss
+        annealing_share = 0.3 if is_solvable else 0.55 if has_sales else 0.9 if self.has_program else 0.1
         greedy_share = 1.0 if self.is_linear else 0.2
         return [
             Phase("solving", self._solve, 0.8, self.is_linear or self.is_small),
@@ -111,10 +114,10 @@ class BailoutSearch(CashSearch):
             Phase("planning for liquidity", self._plan_for_liquidity, 0.15, is_for_losses),
             Phase("planning at fixed prices", self._replan, 0.25, has_sales),
             Phase("bounding", self._bound, 0.15 if is_solvable else 0.5, has_bound),
-            Phase("annealing", self._anneal, 0.3 if is_solvable else 0.55 if has_sales else 0.9),
+            Phase("annealing", self._anneal, annealing_share),
             Phase("moves by clearing", self._move_by_clearing, 0.3, not self.has_program and is_quick_to_clear),
             Phase("spending the rest", self._spend_the_rest, 0.05),
-            Phase("transfers", self._transfer, 0.4, not self.has_program and is_quick_to_clear),
+            Phase("transfers", self._transfer, 0.4 if has_sales else 0.8, not self.has_program and is_quick_to_clear),
             Phase("bounding at fixed prices", self._bound_at_fixed_prices, 0.9, has_sales),
             Phase(
                 "bounding by boxes", self._bound_by_boxes, 0.9, not self.has_program and terms.are_among(boxes.COVERS)
