@@ -7,6 +7,7 @@ import pytest
 
 import bagehot
 from tests.files.test_completion import load
+from tests.mathematics.test_valuations import published
 
 NAMES = ["<script>", "</script><script>document.title='run'</script>", "<img src=x>", "$a_b$", "北京"]
 EXAMPLE = bagehot.Network.from_debts([1, 2, 3, 3], [0, 1, 2, 4], [6, 4, 2, 2], [0, 1.2, 2.2, 2, 0], names=NAMES)
@@ -120,3 +121,20 @@ def test_an_estimate_is_told_from_what_is_known(show, tmp_path):
     assert "47% by amount is known" in sure.inner_text() and "no confidence interval" in sure.inner_text()
     assert {"no plan", "with bailout over networks"} <= set(sure.locator("svg text").all_text_contents())
     assert {"known debt", "estimated debt"} <= set(page.locator("svg text").all_text_contents())
+
+
+def test_harm_is_charted_against_the_shock_and_losses_are_split(show, tmp_path):
+    crisis = {"valuation": "black-cox", "lgd": 0.4, "asset_volatility": 0.03, "shock": 0.03}
+    options = crisis | {"until_defaults": 4, "worst": 2}
+    page = show(bagehot.write_report(published("five"), path=tmp_path / "r.html", inject={"B": 2}, **options))
+    answer = page.inner_text("#answer")
+    split = bagehot.run("clearing", published("five"), **crisis).summary
+    assert split["loss_on_failed"] > 0 and split["loss_on_weakened"] > 0
+    assert f"{split['loss_on_failed']:.4g} on failed banks, and {split['loss_on_weakened']:.4g} on weakened" in answer
+    assert (
+        "To come to 4 defaults takes a further loss of" in answer
+        and "With the plan it takes a further loss of" in answer
+    )
+    chart = page.locator("section:has(h2:text('What it would take: reverse')) svg text").all_text_contents()
+    assert {"with the plan", "without the plan"} <= set(chart)
+    assert "does most harm" in page.locator("section:has(h2:text('worst banks'))").inner_text()

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from bagehot.analyses import clearing, frontier, games, interventions, stress
+from bagehot.analyses import clearing, frontier, games, interventions, reverse, stress
 from bagehot.analyses.base import Analysis, Findings, Part, causes
 from bagehot.analyses.parameters import Parameters
 from bagehot.analyses.result import Result
@@ -28,6 +28,7 @@ _REGISTERED: list[Analysis] = [
     games.DYNAMICS,
     games.EQUILIBRIA,
     stress.STRESS,
+    reverse.REVERSE,
     frontier.FRONTIER,
 ]
 _SUMMED = ("senior_unpaid", "funding_loss", "fire_sale_loss", "loss_on_failed", "loss_on_weakened")
@@ -80,6 +81,7 @@ def execute(
         summary["known_share"] = network.known_share
     if parameters.needs_holdings:
         summary["shock_loss"] = float((network.external_assets - shocked.external_assets).sum())
+        summary["shock_loss"] += summary.get("further_loss", 0.0)
     notes = [*warnings, *doubts, *findings.warnings]
     timings = {"analysis": time.perf_counter() - started}
     options = parameters.model_dump(mode="json")
@@ -152,6 +154,8 @@ def _tables(analysis: Analysis, network: Network, findings: Findings) -> tuple[p
     if network.full_names is not None:
         further["name"] = pl.Series(network.full_names, dtype=pl.String)
     declared = {key: banks[key] for key in ("bank", *analysis.all_bank_columns) if key in banks}
-    debts = pl.DataFrame(exposures).select("borrower", "lender", "amount", *analysis.all_debt_columns)
+    debts = pl.DataFrame(exposures).select(
+        "borrower", "lender", "amount", *(key for key in analysis.all_debt_columns if key in exposures)
+    )
     marks = {"reconstructed": network.estimated} if network.reconstructed else {}
     return pl.DataFrame(declared | further), debts.with_columns(**marks)

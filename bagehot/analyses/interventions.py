@@ -4,10 +4,10 @@ import math
 from dataclasses import asdict
 from typing import Annotated, Any, Literal, Self
 
-import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from bagehot.analyses.base import CHANGE_COLUMNS, Analysis, Findings, Policy, from_file
+from bagehot.analyses.given_plans import GivenPlan, cash_of, cost_of, forgiveness_of
 from bagehot.analyses.judging import JUDGED_COLUMNS, SCENARIO_COLUMNS, Judge
 from bagehot.analyses.objective_options import FigureName, ObjectiveParameters, WeightParameters
 from bagehot.analyses.parameters import Amount, Banks, SearchParameters
@@ -25,18 +25,16 @@ from bagehot.analytics.forgiveness import (
 )
 from bagehot.analytics.greedy import place_greedily, refuse_unless_defined
 from bagehot.analytics.names import some
-from bagehot.analytics.network import LARGEST_AMOUNT, Floats, Mask, Network
+from bagehot.analytics.network import Floats, Mask, Network
 from bagehot.analytics.optimization.heuristics.threat_greedy import LEAST_SECONDS
 from bagehot.analytics.optimization.reductions.extensive_form import Instance
 from bagehot.analytics.optimization.units import Units
-from bagehot.analytics.plans import Intervention, Mandate, Plan
+from bagehot.analytics.plans import Mandate
 from bagehot.analytics.progress import Deadline
 from bagehot.analytics.rescue import best_rescue
 from bagehot.analytics.typed import as_amount
 from bagehot.analytics.whole_payments import clear_in_parts, instalments
 from bagehot.errors import InputError
-
-Injection = Annotated[float, Field(ge=0, le=LARGEST_AMOUNT), BeforeValidator(as_amount)]
 
 
 def _all_or(network: Network, banks: list[str]) -> Mask:
@@ -45,18 +43,6 @@ def _all_or(network: Network, banks: list[str]) -> Mask:
 
 def _judge(analysis: str, parameters: OptionalScenarios, before: Clearing, parts: Floats | None = None) -> Judge:
     return Judge(analysis, parameters, before, parameters.chosen_scenarios, parts)
-
-
-def _injected(intervention: Intervention) -> dict[str, Any]:
-    return {"injected": float(intervention.plan.injection.sum())}
-
-
-def _forgiven(intervention: Intervention) -> dict[str, Any]:
-    forgiven = intervention.plan.forgiven
-    return {
-        "forgiven": float(intervention.before.network.amount[forgiven].sum()),
-        "debts_forgiven": int(forgiven.sum()),
-    }
 
 
 def _least(objective: str, amount: float) -> dict[str, Any]:
@@ -152,9 +138,9 @@ def _bailout(network: Network, parameters: BailoutParameters) -> Findings:
     if parameters.policy == "greedy":
         greedy = place_greedily(before, parameters.budget, eligible, deadline.at_least(LEAST_SECONDS))
         steps = [asdict(step) | {"made_solvent": list(step.made_solvent)} for step in greedy.steps]
-        return judge.findings(greedy, _injected(greedy) | {"steps": steps})
+        return judge.findings(greedy, cash_of(greedy.plan) | {"steps": steps})
     plan = best_bailout(instance, parameters.budget, eligible, deadline, units=Units.of(parameters.round))
-    return judge.findings(plan, _injected(plan), parameters.scenario_warnings())
+    return judge.findings(plan, cash_of(plan.plan), parameters.scenario_warnings())
 
 
 class RescueParameters(CashParameters):
@@ -174,7 +160,7 @@ def _rescue(network: Network, parameters: RescueParameters) -> Findings:
     judge = _judge("rescue", parameters, before)
     deadline = judge.leaving_time(deadline)
     plan = best_rescue(instance, targets, eligible, deadline, Units.of(parameters.round))
-    summary = _injected(plan)
+    summary = cash_of(plan.plan)
     return judge.findings(plan, summary | _least("least-cash", summary["injected"]), parameters.scenario_warnings())
 
 
@@ -225,7 +211,7 @@ def _forgiveness(network: Network, parameters: ForgivenessParameters) -> Finding
     check_size(instance)
     judge = _judge("forgiveness", parameters, before)
     plan = best_forgiveness(instance, mandate, judge.leaving_time(deadline))
-    summary = _forgiven(plan)
+    summary = forgiveness_of(plan.plan, network)
     if mandate.least:
         summary |= _least(LEAST_FORGIVEN, summary["forgiven"])
     warnings = parameters.scenario_warnings()
@@ -234,27 +220,16 @@ def _forgiveness(network: Network, parameters: ForgivenessParameters) -> Finding
     return judge.findings(plan, summary, warnings)
 
 
-class EvaluateParameters(ObjectiveParameters, OptionalScenarios):
-    inject: dict[str, Injection] | None = from_file("inject", "the cash: bank,injection, or an exported result", None)
-    forgive: list[tuple[str, str]] | None = from_file(
-        "forgive", "the debts forgiven: borrower,lender, or an exported result", None
-    )
-
+class EvaluateParameters(ObjectiveParameters, GivenPlan, OptionalScenarios):
     @model_validator(mode="after")
     def _has_a_plan(self) -> Self:
-        if self.inject is None and self.forgive is None:
+        if not self.has_plan:
             raise ValueError("evaluate needs a plan: --inject FILE, --forgive FILE or both, or with submit --plan JOB")
         return self
 
     @property
     def long(self) -> bool:
         return self.chosen_scenarios is not None
-
-    def named_banks(self) -> list[str]:
-        return super().named_banks() + list(self.inject or ())
-
-    def named_debts(self) -> list[tuple[str, str]]:
-        return self.forgive or []
 
     def check(self, network: Network) -> None:
         super().check(network)
@@ -267,16 +242,12 @@ class EvaluateParameters(ObjectiveParameters, OptionalScenarios):
 
 def _evaluate(network: Network, parameters: EvaluateParameters) -> Findings:
     before = clear_under(network, parameters.terms)
-    injection = np.zeros(network.size)
-    for bank, cash in (parameters.inject or {}).items():
-        injection[network.position(bank)] += cash
-    evaluation = carry_out(before, Plan(injection, network.debt_mask(parameters.named_debts())), parameters.criterion)
+    plan = parameters.plan_for(network)
+    evaluation = carry_out(before, plan, parameters.criterion)
     warnings = parameters.scenario_warnings()
-    if not injection.any() and not evaluation.forgiven.any():
+    if not plan.injection.any() and not plan.forgiven.any():
         warnings.append("The plan gives no cash and forgives no debt. Check the files of --inject and --forgive.")
-    return _judge("evaluate", parameters, before).findings(
-        evaluation, _injected(evaluation) | _forgiven(evaluation), warnings
-    )
+    return _judge("evaluate", parameters, before).findings(evaluation, cost_of(plan, network), warnings)
 
 
 _DEBT_COLUMNS = ("forgiven",)

@@ -69,6 +69,8 @@ def mend_for_toppling(analysis: str) -> str:
 def _named_rows(scenarios: NamedScenarios, seen: Outlook, are_drawn: bool) -> list[dict[str, Any]]:
     """Over drawn networks, each row has the means over its draws."""
     rows: list[dict[str, Any]] = [{"scenario": name} for name in scenarios.shocks]
+    if scenarios.probability:
+        rows = [row | {"probability": share} for row, share in zip(rows, scenarios.probabilities.tolist(), strict=True)]
     for figure in Figure:
         kind = int if figure is Figure.DEFAULTS and not are_drawn else float
         for suffix, side in (("_before", seen.before), ("", seen.after)):

@@ -48,21 +48,22 @@ def _by_bank(value: Any, *, word: str | None = None) -> Any:
     raise ValueError(f"should be {word or 'a share between 0 and 1, such as 0.08 or 8%,'} or {COLUMN}NAME")
 
 
-def _by_asset(entries: Any) -> Any:
+def by_name(kind: str, entries: Any) -> Any:
+    """Entries such as ASSET=SHARE, where `kind` is "asset", as a mapping."""
     if isinstance(entries, Mapping):
         return entries
     found: dict[str, str] = {}
     for entry in entries if isinstance(entries, list | tuple) else [entries]:
-        asset, _, share = str(entry).rpartition("=")
-        if not asset or found.setdefault(asset, share) != share:
-            raise ValueError("should be ASSET=SHARE, with one share for each asset")
+        name, _, share = str(entry).rpartition("=")
+        if not name or found.setdefault(name, share) != share:
+            raise ValueError(f"should be {kind.upper()}=SHARE, with one share for each {kind}")
     return found
 
 
 Share = Annotated[float, Field(ge=0, le=1), BeforeValidator(as_share)]
 Amount = Annotated[float, Field(ge=0), BeforeValidator(as_amount)]
 Shares = Annotated[float | str | list[float], BeforeValidator(_by_bank)]
-AssetShocks = Annotated[dict[str, Share], BeforeValidator(_by_asset)]
+AssetShocks = Annotated[dict[str, Share], BeforeValidator(partial(by_name, "asset"))]
 Seniority = Annotated[str | list[float], BeforeValidator(partial(_by_bank, word="all"))]
 Banks = Annotated[list[str], BeforeValidator(lambda value: [value] if isinstance(value, str | int) else value)]
 Places = dict[str | tuple[str, str], str]  # by bank or debt: the file and line that names it

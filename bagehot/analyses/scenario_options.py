@@ -1,22 +1,28 @@
 """The options that give scenarios, which stress tests and plans share."""
 
-from typing import Self
+from functools import partial
+from typing import Annotated, Self
 
 import polars as pl
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from bagehot.analyses.base import from_file
 from bagehot.analyses.names import lookalikes
-from bagehot.analyses.parameters import Parameters, Share
+from bagehot.analyses.parameters import Parameters, Share, by_name
 from bagehot.analytics.draws import NOTHING_TO_DRAW, DrawnNetworks
 from bagehot.analytics.holdings import required
 from bagehot.analytics.names import some
 from bagehot.analytics.network import Network
-from bagehot.analytics.scenarios import ASSET, NamedScenarios, RandomScenarios, Scenarios
+from bagehot.analytics.scenarios import ASSET, NamedScenarios, RandomScenarios, Scenarios, holding_in
+from bagehot.analytics.typed import as_share
 from bagehot.errors import InputError
 
 RANDOM_OPTIONS = ("seed", "volatility", "correlation")
-SCENARIO_OPTIONS = ("scenarios", "shock_file", "networks", *RANDOM_OPTIONS)
+SCENARIO_OPTIONS = ("scenarios", "shock_file", "probability", "networks", *RANDOM_OPTIONS)
+SUM_ROUNDING = 1e-6  # of probabilities
+
+Weight = Annotated[float, Field(ge=0), BeforeValidator(as_share)]
+Probabilities = Annotated[dict[str, Weight], BeforeValidator(partial(by_name, "scenario"))]
 
 
 class ScenarioParameters(Parameters):
@@ -25,11 +31,20 @@ class ScenarioParameters(Parameters):
     volatility: Share = Field(0.05, description="standard deviation of the return on external assets")
     correlation: Share = Field(0.5, description="correlation of any two banks' returns")
     shock_file: dict[str, dict[str, Share]] | None = from_file(
-        "shocks", "named scenarios: scenario,bank,shock, and perhaps asset", None
+        "shocks", "named scenarios: scenario,bank,shock, and perhaps asset and probability", None
     )
+    probability: Probabilities | None = Field(None, description="a named scenario's weight, if the file gives none")
     networks: int | None = Field(
         None, ge=1, le=1_000_000, description="how many times to draw the estimated debts afresh"
     )
+
+    @model_validator(mode="after")
+    def _probabilities_fit_the_scenarios(self) -> Self:
+        if self.probability is not None:
+            if not self.shock_file:
+                raise ValueError("--probability weights named scenarios. Add --shock-file FILE, or leave it out")
+            NamedScenarios(self.shock_file, self.probability)
+        return self
 
     @property
     def chosen_scenarios(self) -> Scenarios | None:
@@ -43,19 +58,28 @@ class ScenarioParameters(Parameters):
     def _shocks(self) -> Scenarios | None:
         if self.scenarios:
             return RandomScenarios(self.scenarios, self.seed, self.volatility, self.correlation)
-        return NamedScenarios(self.shock_file) if self.shock_file else None
+        return NamedScenarios(self.shock_file, self.probability) if self.shock_file else None
+
+    @property
+    def _keys(self) -> list[str]:
+        """Of all that the named scenarios shock."""
+        return sorted({key for shocks in (self.shock_file or {}).values() for key in shocks})
 
     @property
     def _shocked_assets(self) -> list[str]:
-        return sorted({key for shocks in (self.shock_file or {}).values() for key in shocks if key.startswith(ASSET)})
+        return [key for key in self._keys if key.startswith(ASSET)]
+
+    @property
+    def _shocked_holdings(self) -> list[tuple[str, str]]:
+        return list(filter(None, map(holding_in, self._keys)))
 
     @property
     def needs_holdings(self) -> bool:
-        return super().needs_holdings or bool(self._shocked_assets)
+        return super().needs_holdings or bool(self._shocked_assets or self._shocked_holdings)
 
     def named_banks(self) -> list[str]:
-        named = {bank for shocks in (self.shock_file or {}).values() for bank in shocks}
-        return super().named_banks() + sorted(named - {"all", *self._shocked_assets})
+        named = {key for key in self._keys if key != "all" and not key.startswith(ASSET) and not holding_in(key)}
+        return super().named_banks() + sorted(named | {bank for bank, _ in self._shocked_holdings})
 
     def check(self, network: Network) -> None:
         super().check(network)
@@ -64,12 +88,19 @@ class ScenarioParameters(Parameters):
         for key in self._shocked_assets:
             if not network.knows(key):
                 required(network.holdings, "A shock to an asset").position(key.removeprefix(ASSET))
+        for _, asset in self._shocked_holdings:
+            required(network.holdings, "A shock to a holding").position(asset)
 
     def scenario_warnings(self) -> list[str]:
-        twins = lookalikes(pl.Series(list(self.shock_file or ()), dtype=pl.String)).to_list()
-        if not twins:
-            return []
-        return [f"These names look alike, but ran as different scenarios: {some(list(map(repr, twins)))}."]
+        warnings = []
+        if twins := lookalikes(pl.Series(list(self.shock_file or ()), dtype=pl.String)).to_list():
+            warnings.append(f"These names look alike, but ran as different scenarios: {some(list(map(repr, twins)))}.")
+        if self.probability and abs((total := sum(self.probability.values())) - 1) > SUM_ROUNDING:
+            warnings.append(
+                f"The scenarios' probabilities add up to {total:.6g}, so each was divided by that. If the rest is a "
+                "case in which nothing happens, add it as a scenario with a shock of 0."
+            )
+        return warnings
 
 
 class OptionalScenarios(ScenarioParameters):

@@ -14,7 +14,7 @@ from bagehot.analytics.clearing import Clearing, clear_under
 from bagehot.analytics.debtrank import debtrank
 from bagehot.analytics.draws import by_shock
 from bagehot.analytics.network import Floats, Network
-from bagehot.analytics.scenarios import Scenarios, chunk_count, chunk_range
+from bagehot.analytics.scenarios import NamedScenarios, Scenarios, chunk_count, chunk_range
 
 BINS = 40
 _RISK = ("default_probability", "fundamental_probability", "contagion_probability", "expected_loss")
@@ -80,12 +80,18 @@ def _chunk(network: Network, parameters: StressParameters, number: int, count: i
     return {"by_bank": losses.by_bank, "by_run": losses.by_scenario}
 
 
-def _distribution(losses: Floats) -> list[dict[str, Any]]:
+def _distribution(losses: Floats, probability: Floats) -> list[dict[str, Any]]:
     top = losses.max()
     counts, edges = np.histogram(losses, BINS if top else 1, (0.0, top or 1.0))
+    shares, _ = np.histogram(losses, edges, weights=probability)
     edges = edges * bool(top)
     return [
-        {"from": float(edges[at]), "to": float(edges[at + 1]), "scenarios": int(count)}
+        {
+            "from": float(edges[at]),
+            "to": float(edges[at + 1]),
+            "scenarios": int(count),
+            "probability": float(shares[at]),
+        }
         for at, count in enumerate(counts)
     ]
 
@@ -147,6 +153,7 @@ def _stress(network: Network, parameters: StressParameters, chunks: list[Part]) 
                 "Raise --scenarios."
             )
     if parameters.shock_file:
+        summary |= {"level": parameters.level} | stress.weighted_tail(losses, times / times.sum(), parameters.level)
         summary["named_scenarios"] = [
             {
                 "scenario": name,
@@ -160,7 +167,14 @@ def _stress(network: Network, parameters: StressParameters, chunks: list[Part]) 
                 strict=True,
             )
         ]
-    summary["loss_distribution"] = _distribution(losses)
+        if parameters.probability:
+            for row, share in zip(
+                summary["named_scenarios"],
+                NamedScenarios(parameters.shock_file, parameters.probability).probabilities,
+                strict=True,
+            ):
+                row["probability"] = float(share)
+    summary["loss_distribution"] = _distribution(losses, times / times.sum())
     return Findings(state, summary, columns, warnings=warnings)
 
 

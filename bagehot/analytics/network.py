@@ -399,15 +399,25 @@ class Network:
         kept = np.divide(external_assets, self.external_assets, out=np.ones(self.size), where=self.external_assets > 0)
         return self.with_assets(external_assets, self.holdings.scaled(kept[self.holdings.bank]))
 
-    def after_asset_shocks(self, shocks: Mapping[str, float]) -> Network:
-        """The network after each of these assets has lost this share of its value."""
-        if not shocks:
+    def after_asset_shocks(
+        self, shocks: Mapping[str, float], by_holding: Mapping[tuple[str, str], float] | None = None
+    ) -> Network:
+        """The network after each of these assets has lost this share of its value.
+
+        `by_holding` has other shares for single holdings, by bank and asset.
+        """
+        if not shocks and not by_holding:
             return self
         holdings = required(self.holdings, "A shock to an asset")
-        lost = np.zeros(len(holdings.assets))
-        lost[[holdings.position(asset) for asset in shocks]] = list(shocks.values())
-        left = np.maximum(self.external_assets - holdings.matrix @ lost, 0.0)
-        return self.with_assets(left, holdings.scaled(1 - lost[holdings.asset]))
+        by_asset = np.zeros(len(holdings.assets))
+        by_asset[[holdings.position(asset) for asset in shocks]] = list(shocks.values())
+        lost = by_asset[holdings.asset]
+        for (bank, asset), share in (by_holding or {}).items():
+            row = self.position(bank)
+            own = slice(holdings.first[row], holdings.first[row + 1])
+            lost[own][holdings.asset[own] == holdings.position(asset)] = share
+        left = np.maximum(self.external_assets - holdings.scaled(lost).total, 0.0)
+        return self.with_assets(left, holdings.scaled(1 - lost))
 
     def with_assets(self, external_assets: Floats, holdings: Holdings | None = None) -> Network:
         """The same debts with other external assets, and with the same holdings unless others are given.

@@ -4,8 +4,10 @@ They come as external assets, with a row a bank and a column a scenario, in batc
 up chunks, which different workers can take. The same scenarios come out whoever takes which.
 """
 
+import json
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import islice
 from statistics import NormalDist
@@ -13,6 +15,7 @@ from statistics import NormalDist
 import numpy as np
 
 from bagehot.analytics.kernels.scenario_batches import BATCH_WIDTH, after_loss
+from bagehot.analytics.names import some
 from bagehot.analytics.network import Floats, Network
 from bagehot.errors import InputError
 
@@ -25,7 +28,25 @@ MOST_CHUNKS = 200
 
 PADDINGS = (0.84, 0.69, 0.93, 0.5, 0.98)  # of a normal loss, these are 1, 0.5, 1.5, 0 and 2 deviations
 ASSET = "asset:"  # how the key starts under which a named scenario shocks an asset
+HOLDING = "holding:"  # and that for one bank's holding of an asset
 FRESH = 1000  # scenarios, at least, on which a plan is tried afresh
+
+
+def holding_key(bank: str, asset: str) -> str:
+    """
+    >>> holding_key("a", "bonds"), holding_in(holding_key("a", "bonds")), holding_in("a")
+    ('holding:["a", "bonds"]', ('a', 'bonds'), None)
+    """
+    return HOLDING + json.dumps([bank, asset], ensure_ascii=False)
+
+
+def holding_in(key: str) -> tuple[str, str] | None:
+    """The bank and the asset of a `holding_key`; None for any other key."""
+    if key.startswith(HOLDING + "["):
+        with suppress(ValueError):
+            bank, asset = json.loads(key.removeprefix(HOLDING))
+            return str(bank), str(asset)
+    return None
 
 
 def batch_size(network: Network) -> int:
@@ -171,30 +192,48 @@ class NamedScenarios(Scenarios):
 
     Attributes:
         shocks: By scenario and bank, the share of external assets lost. The bank "all" stands for those not named.
-            Under the key "asset:ID", that asset then loses the share of its value.
+            Under the key "asset:ID", that asset then loses the share of its value. Under
+            'holding:["BANK", "ID"]', that bank's holding of it loses this share instead.
+        probability: By scenario, its weight. They need not add up to 1, and are equal by default.
     """
 
     shocks: Mapping[str, Mapping[str, float]]
+    probability: Mapping[str, float] | None = None
 
     def __post_init__(self) -> None:
         shares = [share for shocks in self.shocks.values() for share in shocks.values()]
         if not self.shocks or not all(0 <= share <= 1 for share in shares):
             raise InputError("Named scenarios need at least one scenario, and shocks between 0 and 1.")
+        if self.probability is None:
+            return
+        if odd := sorted(set(self.probability) ^ set(self.shocks)):
+            raise InputError(f"Give a probability for each scenario and for no other, but look at {some(odd)}.")
+        if not all(0 <= weight < np.inf for weight in self.probability.values()) or not any(self.probability.values()):
+            raise InputError("The scenarios' probabilities must be 0 or more, and not all 0.")
 
     def __len__(self) -> int:
         return len(self.shocks)
+
+    @property
+    def probabilities(self) -> Floats:
+        if self.probability is None:
+            return super().probabilities
+        weights = np.array([self.probability[name] for name in self.shocks], float)
+        return weights / weights.sum()
 
     def chunk_networks(self, network: Network, number: int, chunks: int) -> Iterator[Network]:
         runs = chunk_range(len(self), number, chunks)
         for shocks in list(self.shocks.values())[runs.start : runs.stop]:
             lost = np.full(network.size, float(shocks.get("all", 0.0)))
-            by_asset = {}
+            by_asset, by_holding = {}, {}
             for key, share in shocks.items():
-                if key.startswith(ASSET) and not network.knows(key):
+                if holding := holding_in(key):
+                    by_holding[holding] = share
+                elif key.startswith(ASSET) and not network.knows(key):
                     by_asset[key.removeprefix(ASSET)] = share
                 elif key != "all":
                     lost[network.position(key)] = share
-            yield network.after_loss(lost).after_asset_shocks(by_asset)
+            yield network.after_loss(lost).after_asset_shocks(by_asset, by_holding)
 
     def chunk(self, network: Network, number: int, chunks: int) -> Iterator[Floats]:
         columns = (crisis.external_assets for crisis in self.chunk_networks(network, number, chunks))

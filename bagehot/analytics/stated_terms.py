@@ -136,21 +136,19 @@ def shares(network: Network, stated: Any, option: str, said: list[str]) -> ByBan
     return share
 
 
-def bank_weights(network: Network, stated: Any, said: list[str]) -> Floats | None:
-    """Those of `--weight`: shares if the column can be read as such, and otherwise amounts."""
+def bank_weights(network: Network, stated: Any, said: list[str], option: str = "--weight") -> Floats | None:
+    """A factor for each bank: shares if the column can be read as such, and otherwise amounts."""
     if stated is None:
         return None
     if is_one_value(stated):
-        raise InputError(f"--weight must be {COLUMN}NAME, but is {stated!r}.")
+        raise InputError(f"{option} must be {COLUMN}NAME, but is {stated!r}.")
     doubts: list[str] = []
     try:
-        weights = by_bank(network, stated, "--weight", doubts)
+        weights = by_bank(network, stated, option, doubts)
     except InputError:
-        weights = by_bank(network, stated, "--weight", doubts := [], is_share=False)
+        weights = by_bank(network, stated, option, doubts := [], is_share=False)
     if not weights.any():
-        raise InputError(
-            "--weight is 0 for every bank, so every plan is as good as any other. Give some bank a weight."
-        )
+        raise InputError(f"{option} is 0 for every bank, so nothing counts. Give some bank more.")
     said += doubts
     return weights
 

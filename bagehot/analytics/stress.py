@@ -170,6 +170,13 @@ class Tail:
     expected_shortfall_error: float | None
 
 
+def weighted_tail(losses: Floats, probability: Floats, level: float) -> dict[str, float]:
+    """`tail` of scenarios that were stated, and so have no sampling error."""
+    quantile = doubt.quantile(losses, probability, level)
+    excess = float(probability @ np.maximum(losses - quantile, 0.0))
+    return {"value_at_risk": quantile, "expected_shortfall": quantile + excess / (1 - level)}
+
+
 def tail(losses: Floats, level: float) -> Tail:
     """The `level` quantile of the losses, and their mean over the worst share 1 - level.
 

@@ -12,6 +12,19 @@ _BY_BANK = dict.fromkeys(("alpha", "beta", "lgd", "min_equity", "funding_loss", 
     "senior": "all"
 }
 
+_METAVARS = {
+    "weight": "column:NAME",
+    "along": "column:NAME|asset:ID",
+    "round": "UNIT",
+    "leverage_limit": "X",
+    "until_fails": "BANK",
+    "time_limit": "SECONDS",
+    **dict.fromkeys(("budget", "max_forgiven", "until_unpaid"), "AMOUNT"),
+    **dict.fromkeys(("scenarios", "networks", "steps", "seed", "until_defaults", "worst"), "N"),
+    **dict.fromkeys(("volatility", "correlation", "level"), "SHARE"),
+}
+_PAIRS = {"asset_shock": "ASSET=SHARE", "probability": "SCENARIO=SHARE"}
+
 
 def add_analysis(parser: argparse.ArgumentParser, words: list[str]) -> None:
     """Add ANALYSIS, and the options of the one that `words` name."""
@@ -47,14 +60,10 @@ def add_parameters(parser: argparse.ArgumentParser, *declared: Analysis) -> None
             how = {"metavar": "FILE"}
         elif analysis.choices(name):
             how = {"choices": _choices(name, declared)}
-        elif name == "weight":
-            how = {"metavar": "column:NAME"}
-        elif name == "round":
-            how = {"metavar": "UNIT"}
-        elif name == "asset_shock":
-            how = {"action": "append", "metavar": "ASSET=SHARE"}
-        elif name == "leverage_limit":
-            how = {"metavar": "X"}
+        elif name in _METAVARS:
+            how = {"metavar": _METAVARS[name]}
+        elif name in _PAIRS:
+            how = {"action": "append", "metavar": _PAIRS[name]}
         elif name in _BY_BANK:
             how = {"metavar": f"{_BY_BANK[name]}|column:NAME"}
         elif name == "shock" or "list[str]" in str(field.annotation):
@@ -65,7 +74,7 @@ def add_parameters(parser: argparse.ArgumentParser, *declared: Analysis) -> None
         if isinstance(field.default, str | float | int) and not isinstance(field.default, bool):
             text += f" (default: {field.default})"
         action = add("--" + name.replace("_", "-"), help=text, **how)
-        vars(action)["takes_contents"] = name in (*_BY_BANK, "weight") or bool(file_kind(analysis, name))
+        vars(action)["takes_contents"] = name in (*_BY_BANK, "weight", "along") or bool(file_kind(analysis, name))
         if action.choices:
             vars(action)["others_choices"] = _choices(name, analyses.ANALYSES.values())
 

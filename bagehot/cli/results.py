@@ -45,7 +45,7 @@ def submit(parser: ArgumentParser, words: list[str]) -> None:
     parser.add_argument(
         "--write", choices=("all", "banks", "none"), default="all", help="what goes on the graph (default: all)"
     )
-    if "evaluate" in words:
+    if {"evaluate", "reverse"} & set(words):
         parser.add_argument("--plan", metavar="JOB", help="judge the plan of this earlier job")
     parser.add_argument("--wait", action="store_true", help="wait, and print the result")
     options.add_result_output(parser)

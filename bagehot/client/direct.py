@@ -10,6 +10,7 @@ from typing import Any
 from bagehot import analyses
 from bagehot.analyses.base import Analysis
 from bagehot.analyses.result import Result
+from bagehot.analyses.reverse import QUESTIONS
 from bagehot.analyses.scenario_options import SCENARIO_OPTIONS
 from bagehot.analytics.network import Network
 from bagehot.analytics.progress import checkpoint
@@ -74,6 +75,17 @@ def _takes(analysis: Analysis, option: str, value: Any) -> bool:
     return option in analysis.parameters.model_fields and (not is_for_others or value in analysis.choices(option))
 
 
+def _reverse_runs(options: dict[str, Any]) -> dict[str, tuple[str, dict[str, Any]]]:
+    """A report may ask both for a breaking shock and for the worst banks. An objective is then for the latter."""
+    of_worst, of_shock = ("worst", "objective", "weight"), ("until_defaults", "until_unpaid", "until_fails", "along")
+    runs = {}
+    if "worst" not in options or set(of_shock) & set(options):
+        runs["reverse"] = "reverse", {key: value for key, value in options.items() if key not in of_worst}
+    if "worst" in options:
+        runs["worst banks"] = "reverse", {key: value for key, value in options.items() if key not in of_shock}
+    return runs
+
+
 def _runs_for_report(
     also: Sequence[str], options: dict[str, Any], optional: Collection[str]
 ) -> dict[str, tuple[str, dict[str, Any]]]:
@@ -88,10 +100,14 @@ def _runs_for_report(
     has_scenarios = has_shocks or "networks" in options
     if has_scenarios or "each_bank" in options:
         names.append("stress")
-    runs = {}
+    if set(QUESTIONS) & set(options):
+        names.append("reverse")
+    runs: dict[str, tuple[str, dict[str, Any]]] = {}
     for name in names:
         own = {key: value for key, value in options.items() if _takes(analyses.find(name), key, value)}
-        if name in _SEARCHES and "stress" in names:
+        if name == "reverse":
+            runs |= _reverse_runs(own)
+        elif name in _SEARCHES and "stress" in names:
             runs[name] = name, {key: value for key, value in own.items() if key not in (*SCENARIO_OPTIONS, "aim")}
             if has_scenarios and own.get("policy") != "greedy" and not own.get("whole_payments"):
                 runs[f"{name} over {'scenarios' if has_shocks else 'networks'}"] = name, own
@@ -119,8 +135,8 @@ def write_report(
 ) -> Path:
     """Write the HTML report from files.
 
-    Runs clearing, threat where it has a meaning, bailout and frontier if there is a `budget`, and stress
-    and evaluate if their options are given. With scenarios, each plan is made twice: without them,
+    Runs clearing, threat where it has a meaning, bailout and frontier if there is a `budget`, and stress,
+    evaluate and reverse if their options are given. With scenarios, each plan is made twice: without them,
     and over them.
 
     Args:

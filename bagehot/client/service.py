@@ -183,7 +183,7 @@ class Client(Connections):
             around: Only the banks near this one.
             hops: How near, in debts either way; 1 by default.
             upstream: Only the banks that can affect this one.
-            plan: For "evaluate": an earlier job, whose cash and forgiven debts are to be judged.
+            plan: For "evaluate" and "reverse": an earlier job, whose cash and forgiven debts are to be judged.
             reading: How to read the tables that options name.
             **options: The analysis' options, as the command's with _ for -.
 
@@ -246,9 +246,9 @@ class Client(Connections):
 
     @staticmethod
     def _plan_of(job: Job, analysis: str, options: Mapping[str, Any]) -> dict[str, Any]:
-        """A job's plan, as options of evaluate."""
-        if analysis != "evaluate":
-            raise InputError(f"--plan gives a plan to judge, which {analysis} does not do. Submit evaluate.")
+        """A job's plan, as the options that give one."""
+        if analysis not in ("evaluate", "reverse"):
+            raise InputError(f"--plan gives a plan to judge, which {analysis} does not do. Submit evaluate or reverse.")
         result = job.result(wait=False)
         found: dict[str, Any] = {}
         if "injection" in result.banks.columns:

@@ -56,6 +56,7 @@ ROLES = {
     "volume": Role(Kind.AMOUNT, ("(average)?(daily|trading)?volume|adv",)),
     "scenario": Role(Kind.ID, ("scenario(name|id)?",)),
     "shock": Role(Kind.SHARE, (f"shock{_IN_PERCENT}", f"loss{_IN_PERCENT}|share")),
+    "probability": Role(Kind.SHARE, (f"(scenario)?(probability|prob|likelihood){_IN_PERCENT}",), "weight"),
     "injection": Role(Kind.AMOUNT, ("injection", "(cash|capital)?injections?|cash", "amount")),
     "forgiven": Role(Kind.FLAG, ("forgiven", "forgive|writeoff|waived?")),
     "protected": Role(Kind.FLAG, ("protected", "protect")),
@@ -76,7 +77,7 @@ DEBTS = Declaration("debts", ("borrower", "lender", "amount", "reconstructed"), 
 BANKS = Declaration("banks", ("bank", *BALANCE_ROLES), ("banks",))
 HOLDINGS = Declaration("holdings", ("bank", "asset", "amount"), ("holdings",))
 MARKETS = Declaration("markets", ("asset", "depth", "volatility", "volume"), ("markets",))
-SHOCKS = Declaration("shocks", ("scenario", "bank", "asset", "shock"), ("scenarios", "shocks"))
+SHOCKS = Declaration("shocks", ("scenario", "bank", "asset", "shock", "probability"), ("scenarios", "shocks"))
 INJECT = Declaration("inject", ("bank", "injection"), ("inject", "banks"))
 FORGIVE = Declaration("forgive", ("borrower", "lender", "forgiven"), ("forgive", "exposures"))
 PROTECTED = Declaration("protected", ("borrower", "lender", "protected", "forgiven"), ("protected", "exposures"))

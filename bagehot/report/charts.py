@@ -246,3 +246,21 @@ def spreads(axes: Axes, by_label: dict[str, list[dict[str, Any]]]) -> None:
         xlabel="debts unpaid in the middle 90% of the draws; the dot is the median", ylim=(0.5 - len(by_label), 0.5)
     )
     axes.set_xlim(left=max(axes.get_xlim()[0], 0))
+
+
+@_chart
+def harm_curve(axes: Axes, result: Result, shocked: str) -> None:
+    """Harm against the shock, without the plan and with it. Between two points, a line is only a guide."""
+    summary = result.summary
+    points = pl.DataFrame(summary["harm_curve"])
+    key, meaning = (
+        ("defaults", "banks that fail") if result.parameters["until_unpaid"] is None else ("unpaid", "debts unpaid")
+    )
+    lines = [("_before", RED, "s--", "without the plan"), ("", BLUE, "o-", "with the plan")]
+    for suffix, colour, style, label in lines if "breaking_shock_before" in summary else [("", RED, "o-", meaning)]:
+        axes.plot(100 * points["shock"], points[key + suffix], style, color=colour, label=label, markersize=3)
+        if (shock := summary[f"breaking_shock{suffix}"]) is not None:
+            axes.axvline(100 * shock, color=colour, linestyle=":", label=f"breaks at {100 * shock:.4g}%")
+    _amounts(axes.yaxis)
+    axes.set(xlabel=f"further loss on {readable(shocked)}, in per cent", ylabel=meaning)
+    axes.legend()

@@ -12,7 +12,7 @@ import polars as pl
 
 from bagehot.analyses.result import Result
 from bagehot.analytics.names import some
-from bagehot.report import charts, estimates, objectives, story
+from bagehot.report import charts, estimates, objectives, reverse, story
 from bagehot.report.export import write_whole
 from bagehot.report.losses import bearers
 from bagehot.report.plan_sections import comparisons, plan_sections
@@ -122,6 +122,7 @@ def _sections(results: Results, base: Result | None) -> Iterator[Section]:
         yield Section(title, text + story.break_even(result), [charts.frontier(result)], {"By budget": points})
     for title, text, result in each("Stress test", "stress"):
         yield Section(title, f"{text}On top of that: {runs_in_words(result)}.", *_stress(result))
+    yield from reverse.sections(results)
     for title, text, result in each("Lenders acting for themselves", *GAMES):
         moves = result.summary.get("moves") or [move for move in [result.summary.get("deviation")] if move]
         caption = f"Moves (first {LISTED_MOVES} of {len(moves):,})" if len(moves) > LISTED_MOVES else "Moves"

@@ -6,13 +6,15 @@ from typing import Any
 import polars as pl
 
 from bagehot.analyses.result import Result
-from bagehot.report import advice, estimates
+from bagehot.report import advice, estimates, reverse
 from bagehot.report.losses import UNPAID, bearers
 from bagehot.report.wording import Results, aside, counted, largest, money, of_kind, scenario
 
 
 def _who_fails(results: Results, base: Result | None) -> Iterator[str]:
     first = base or next(iter(results.values()))
+    if first.analysis == "reverse":  # it shows the network after more than the crisis
+        return
     failed = first.summary.get("defaults_before", first.summary["defaults"])
     verb = "fails" if failed == 1 else "fail"
     opening = f"With {scenario(first)}, {failed:,} of {counted(first.banks.height, 'bank')} {verb}"
@@ -66,7 +68,7 @@ def _cost(results: Results, base: Result | None) -> Iterator[str]:
         )
     for result in of_kind(results, "stress").values():
         summary = result.summary
-        if "value_at_risk" in summary:
+        if result.parameters.get("scenarios"):
             yield (
                 f"Over {counted(summary['scenarios'], 'random scenario')}{aside(result, base)}, "
                 f"{money(summary['expected_loss'])} goes unpaid on "
@@ -78,6 +80,8 @@ def _cost(results: Results, base: Result | None) -> Iterator[str]:
                 "Other banks lose most by the failure of "
                 f"{largest(result.banks, pl.col('loss_caused'))}{aside(result, base)}."
             )
+    for result in of_kind(results, "reverse").values():
+        yield reverse.finding(result, base)
 
 
 def _confidence(results: Results, reading: dict[str, Any]) -> Iterator[str]:

@@ -21,7 +21,7 @@ def print_result(result: Result) -> None:
         {"analysis": result.analysis} | {key: value for key, value in result.summary.items() if key not in lists}
     )
     for name, rows in lists.items():
-        print_rows(rows, name.replace("_", " ").capitalize(), SHOWN)
+        print_rows(rows, name.replace("_", " ").capitalize(), None if name == "harm_curve" else SHOWN)
     banks = result.banks
     if ranked := [column for column in _RANKED_BY if column in banks.columns and banks[column].sum() > 0]:
         chosen = banks.filter(pl.col(ranked[0]) > 0).sort(ranked[0], descending=True, maintain_order=True)

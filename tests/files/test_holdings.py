@@ -89,7 +89,6 @@ def test_markets_and_scenarios_from_files(read, saved):
         ("markets", "asset,volatility,volume\nDE,0.1,-5\n", "a volume above 0"),
         ("markets", "asset,volatility\nDE,0.1\n", "needs the header asset,volatility,volume"),
         ("markets", "asset,depth (USD bn)\nDE,5\n", "mixes currencies"),
-        ("shock_file", "scenario,bank,asset,shock\ns,1,IT,0.1\n", "names a bank and an asset"),
     ],
 )
 def test_faulty_option_files(read, saved, option, text, message):

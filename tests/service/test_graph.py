@@ -24,6 +24,7 @@ NAMES = ["007", "NA", "x'}) DETACH DELETE b //", "=1+1", "[bold]é"]
 EXAMPLE = Network.from_debts([1, 2, 3, 3], [0, 1, 2, 4], [6, 4, 2, 2], [0, 1.2, 2.2, 2, 0], names=NAMES)
 GAME = Network.from_debts([3, 3, 3, 3, 4, 2], [0, 1, 2, 4, 0, 1], [1, 1, 4, 4, 8 / 9, 4], [0, 0, 0, 8, 0], names=NAMES)
 OPTIONS = {
+    "reverse": {"worst": 1, "inject": {"NA": 1}},
     "bailout": {"budget": 0.5},
     "rescue": {"solvent": NAMES[2]},
     "best-response": {"bank": "007"},

@@ -5,6 +5,7 @@ import re
 import shlex
 from dataclasses import replace
 
+import polars as pl
 import pytest
 from pytest import approx
 
@@ -35,6 +36,20 @@ def test_a_job_gives_what_run_gives(client, stored, analysis, options):
     result = client.submit(analysis, name, **TERMS, **options).result()
     assert result.to_json() == bagehot.run(analysis, CHAIN, **TERMS, **options).to_json()
     assert graph_columns(client, name, analysis) == result_columns(replace(result, banks=result.banks.drop("name")))
+
+
+def test_a_reverse_stress_test_takes_an_earlier_jobs_plan(client, stored):
+    name, options = stored(CHAIN), {"valuation": "merton", "asset_volatility": 0.1, "lgd": 0.5}
+    plan = client.submit("bailout", name, budget=1, objective="bank-losses", time_limit=1, **options)
+    cash = dict(plan.result().banks.select("bank", "injection").filter(pl.col("injection") > 0).rows())
+    for question in ({"until_fails": "Alder"}, {"worst": 2}):
+        result = client.submit("reverse", name, plan=plan, **question, **options).result()
+        assert result.to_json() == bagehot.run("reverse", CHAIN, inject=cash, **question, **options).to_json()
+        assert graph_columns(client, name, "reverse") == result_columns(
+            replace(result, banks=result.banks.drop("name"))
+        )
+    borne = client.query("loss-bearers", name, label="reverse")
+    assert sum(row["loss"] for row in borne) == approx(result.summary["unpaid"])
 
 
 def test_who_bears_the_losses(client, stored):

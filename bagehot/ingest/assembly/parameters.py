@@ -13,8 +13,8 @@ from bagehot.analyses.base import Analysis
 from bagehot.analyses.parameters import Parameters, Places
 from bagehot.analyses.result import Result
 from bagehot.analytics.holdings import is_sound
-from bagehot.analytics.network import Mask
-from bagehot.analytics.scenarios import ASSET
+from bagehot.analytics.network import Floats, Mask
+from bagehot.analytics.scenarios import ASSET, holding_key
 from bagehot.errors import InputError
 from bagehot.ingest.audit import Audit
 from bagehot.ingest.declarations import FORGIVE, INJECT, MARKETS, PROTECTED, SHOCKS, Declaration
@@ -27,6 +27,7 @@ from bagehot.ingest.tables.table import Table
 class Contents(NamedTuple):
     value: Any
     places: Places  # where each bank or debt that it names stands
+    probability: dict[str, float] | None = None  # by scenario
 
 
 def _open(declared: Declaration, source: Any, audit: Audit) -> Table:
@@ -109,28 +110,45 @@ def _cash(source: Any, audit: Audit) -> Contents:
     return Contents({banks[row]: float(cash[row]) for row in rows}, {banks[row]: _place(table, row) for row in rows})
 
 
+def _probabilities(table: Table, names: pl.Series, weights: Floats) -> dict[str, float]:
+    """By scenario. Its rows must agree, and all but one may leave the cell empty."""
+    is_empty = is_missing(table.grid.column(table.roles["probability"]))
+    is_usable = np.isfinite(weights) & (weights >= 0)
+    table.refuse("probability is not a number of 0 or more", "Enter a share, such as 0.25.", ~is_usable & ~is_empty)
+    found: dict[str, float] = {}
+    differs = np.zeros(len(names), bool)
+    for row in np.flatnonzero(table.live & is_usable).tolist():
+        differs[row] = found.setdefault(names[row], float(weights[row])) != weights[row]
+    table.refuse("a scenario has two probabilities", "Give all its rows the same.", differs)
+    is_lacking = ~names.is_in(list(found)).fill_null(True).to_numpy()
+    table.refuse("a scenario has no probability", "Enter it on one of its rows.", is_lacking)
+    return found
+
+
 def _scenarios(source: Any, audit: Audit) -> Contents:
     table = _open(SHOCKS, source, audit)
     table.require("scenario", "asset" if "asset" in table.roles else "bank", "shock")
     names, banks, assets = map(table.ids, ("scenario", "bank", "asset"))
     _set_aside_closing_totals(table, names, banks, assets)
     banks = banks.replace("*", "all").fill_null("all")
-    fix = "An asset loses its value for all its holders. Give the bank and the asset a row each."
-    table.refuse("a row names a bank and an asset", fix, (assets.is_not_null() & (banks != "all")).to_numpy())
     table.refuse("missing asset", "Enter its id.", assets.is_null().to_numpy() & ("bank" not in table.roles))
     targets = (ASSET + assets).fill_null(banks)
-    shares = table.figures(["shock"])["shock"]
+    if len(held := (assets.is_not_null() & (banks != "all")).arg_true()):
+        targets = targets.scatter(held, list(map(holding_key, banks.gather(held), assets.gather(held))))
+    figures = table.figures([role for role in ("shock", "probability") if role in table.roles])
+    shares = figures["shock"]
     table.refuse_unusable("shock", shares)
     table.refuse("missing scenario", "Name it on every row.", names.is_null().to_numpy())
     table.refuse("a bank or asset is repeated in a scenario", "Keep one row.", _is_repeated(table, names, targets))
+    probability = _probabilities(table, names, figures["probability"]) if "probability" in figures else None
     if audit.options.strict:  # otherwise the analysis warns of them
         warn_of_twins(names.drop_nulls().unique(maintain_order=True), audit, "scenarios")
     scenarios: dict[str, dict[str, float]] = {}
     places: Places = {}
     for row in _close(table):
         scenarios.setdefault(names[row], {})[targets[row]] = float(shares[row])
-        places.setdefault(targets[row], _place(table, row))
-    return Contents(scenarios, places)
+        places.setdefault(banks[row], _place(table, row))
+    return Contents(scenarios, places, probability and {name: probability[name] for name in scenarios})
 
 
 def _markets(source: Any, audit: Audit) -> Contents:
@@ -195,6 +213,10 @@ def read_parameters(analysis: Analysis, options: Mapping[str, Any], audit: Audit
     values = dict(options)
     places: Places = {}
     for option, kind in _tables_among(analysis, options).items():
-        values[option], own_places = _READERS[kind](options[option], audit)
+        values[option], own_places, probability = _READERS[kind](options[option], audit)
         places |= own_places
+        if probability is not None:
+            if options.get("probability") is not None:
+                raise InputError("The --shock-file has a column of probabilities. Leave out --probability.")
+            values["probability"] = probability
     return analysis.validate({option.replace("-", "_"): value for option, value in values.items()}).read_from(places)

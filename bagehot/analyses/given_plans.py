@@ -1,0 +1,48 @@
+"""The options that give a plan, which `evaluate` and `reverse` share."""
+
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BeforeValidator, Field
+
+from bagehot.analyses.parameters import Parameters, from_file
+from bagehot.analytics.network import LARGEST_AMOUNT, Network
+from bagehot.analytics.plans import Plan
+from bagehot.analytics.typed import as_amount
+
+Injection = Annotated[float, Field(ge=0, le=LARGEST_AMOUNT), BeforeValidator(as_amount)]
+
+
+class GivenPlan(Parameters):
+    inject: dict[str, Injection] | None = from_file("inject", "the cash: bank,injection, or an exported result", None)
+    forgive: list[tuple[str, str]] | None = from_file(
+        "forgive", "the debts forgiven: borrower,lender, or an exported result", None
+    )
+
+    @property
+    def has_plan(self) -> bool:
+        return self.inject is not None or self.forgive is not None
+
+    def named_banks(self) -> list[str]:
+        return super().named_banks() + list(self.inject or ())
+
+    def named_debts(self) -> list[tuple[str, str]]:
+        return self.forgive or []
+
+    def plan_for(self, network: Network) -> Plan:
+        injection = np.zeros(network.size)
+        for bank, cash in (self.inject or {}).items():
+            injection[network.position(bank)] += cash
+        return Plan(injection, network.debt_mask(self.named_debts()))
+
+
+def cash_of(plan: Plan) -> dict[str, Any]:
+    return {"injected": float(plan.injection.sum())}
+
+
+def forgiveness_of(plan: Plan, network: Network) -> dict[str, Any]:
+    return {"forgiven": float(network.amount[plan.forgiven].sum()), "debts_forgiven": int(plan.forgiven.sum())}
+
+
+def cost_of(plan: Plan, network: Network) -> dict[str, Any]:
+    return cash_of(plan) | forgiveness_of(plan, network)

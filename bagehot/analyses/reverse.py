@@ -1,0 +1,183 @@
+"""Reverse stress tests: the least shock that does a given harm, and the few banks whose failure does most."""
+
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from pydantic import Field, field_validator, model_validator
+
+from bagehot.analyses.base import Analysis, Findings, why_unproven
+from bagehot.analyses.given_plans import GivenPlan, cost_of
+from bagehot.analyses.objective_options import FigureName, WeightParameters
+from bagehot.analyses.parameters import Amount, Column, SearchParameters
+from bagehot.analytics.breaking_shock import Breaking, Harm, Path, breaking_shock
+from bagehot.analytics.clearing import Clearing, clear_under
+from bagehot.analytics.holdings import required
+from bagehot.analytics.network import Floats, Network
+from bagehot.analytics.plans import Plan
+from bagehot.analytics.progress import Deadline
+from bagehot.analytics.scenarios import ASSET
+from bagehot.analytics.stated_terms import COLUMN, bank_weights
+from bagehot.analytics.worst_banks import WorstBanks
+from bagehot.errors import InputError, NotConverged
+
+QUESTIONS = ("until_defaults", "until_unpaid", "until_fails", "worst")
+CURVE_POINTS = 21
+CURVE_REACH = 1.5  # times the larger breaking shock
+CURVE_LEAST = 0.1  # its reach, if the harm is done without any shock
+JUST_BEFORE = 1 - 1e-6  # a breaking shock, for one more point that shows the cliff
+
+
+class ReverseParameters(WeightParameters, GivenPlan, SearchParameters):
+    by_bank: ClassVar[tuple[str, ...]] = (*WeightParameters.by_bank, "along")
+
+    until_defaults: int | None = Field(
+        None, ge=1, description="find the least further shock at which so many banks fail"
+    )
+    until_unpaid: Amount | None = Field(None, description="or at which so much goes unpaid")
+    until_fails: str | None = Field(None, description="or at which this bank fails")
+    along: Column | None = Field(None, description="scale that shock by bank, or put it on one asset")
+    worst: int | None = Field(None, ge=1, description="or find so many banks whose failure together does most harm")
+    objective: FigureName = Field("defaults", description="what that harm is measured in")
+
+    @field_validator("along", mode="wrap")
+    @classmethod
+    def _an_asset_will_do(cls, value: Any, as_column: Any) -> Any:
+        if isinstance(value, str) and not value.startswith((ASSET, COLUMN)):
+            raise ValueError(f"should be {COLUMN}NAME or {ASSET}ID")
+        return value if isinstance(value, str) and value.startswith(ASSET) else as_column(value)
+
+    @model_validator(mode="after")
+    def _one_question(self) -> Self:
+        if sum(getattr(self, question) is not None for question in QUESTIONS) != 1:
+            raise ValueError("reverse needs exactly one of --until-defaults, --until-unpaid, --until-fails and --worst")
+        if self.worst and self.along is not None:
+            raise ValueError("--along shapes a shock, and --worst declares banks failed. Leave out one of them")
+        if not self.worst and (self.objective != "defaults" or self.weight is not None):
+            raise ValueError(
+                "--objective and --weight measure the harm for --worst. Leave them out of a search for a shock"
+            )
+        return self
+
+    @property
+    def asset(self) -> str | None:
+        return self.along.removeprefix(ASSET) if isinstance(self.along, str) and self.along.startswith(ASSET) else None
+
+    @property
+    def needs_holdings(self) -> bool:
+        return super().needs_holdings or self.asset is not None
+
+    @property
+    def needs_network(self) -> bool:
+        return super().needs_network or self.worst is not None
+
+    @property
+    def long(self) -> bool:
+        return self.worst is not None and super().long
+
+    def named_banks(self) -> list[str]:
+        return super().named_banks() + ([] if self.until_fails is None else [self.until_fails])
+
+    def direction(self, network: Network, said: list[str]) -> Floats | str | None:
+        return self.asset or bank_weights(network, self.along, said, "--along")
+
+    def check(self, network: Network) -> None:
+        super().check(network)
+        self.direction(network, [])
+        if self.asset is not None:
+            required(network.holdings, "--along asset:ID").position(self.asset)
+        if self.worst and self.worst > (standing := network.size - network.bank_mask(self.fail).sum()):
+            raise InputError(
+                f"--worst is {self.worst:,}, but there are only {standing:,} banks to choose from. Lower it."
+            )
+
+
+def _harm_curve(paths: dict[str, Path], found: list[Breaking]) -> list[dict[str, Any]]:
+    """`paths` are by the suffix of their keys. A shock under which the network does not clear is left out."""
+    breaking = [one.at.shock for one in found if one.at is not None]
+    reach = min(CURVE_REACH * max(breaking) or CURVE_LEAST, 1.0) if len(breaking) == len(found) else 1.0
+    shocks = {*np.linspace(0, reach, CURVE_POINTS).tolist(), *breaking, *(JUST_BEFORE * shock for shock in breaking)}
+    rows = []
+    for shock in sorted(shocks):
+        try:
+            states = {suffix: path.at(shock) for suffix, path in paths.items()}
+        except NotConverged:
+            continue
+        figures = {
+            key + suffix: getattr(state, key) for suffix, state in states.items() for key in ("defaults", "unpaid")
+        }
+        rows.append({"shock": shock} | figures)
+    return rows
+
+
+def _breaking(network: Network, parameters: ReverseParameters, plan: Plan) -> Findings:
+    warnings: list[str] = []
+    along = parameters.direction(network, warnings)
+    bank = None if parameters.until_fails is None else network.position(parameters.until_fails)
+    harm = Harm(parameters.until_defaults, parameters.until_unpaid, bank)
+    plans = {"": plan, "_before": Plan.of(network)} if parameters.has_plan else {"": plan}
+    paths = {suffix: Path.of(network, parameters.terms, one, along) for suffix, one in plans.items()}
+    found = {suffix: breaking_shock(path, harm) for suffix, path in paths.items()}
+    summary: dict[str, Any] = {f"breaking_shock{suffix}": one.at and one.at.shock for suffix, one in found.items()}
+    if not all(one.is_exact for one in found.values()):
+        warnings.append(
+            "A somewhat lower shock may do the harm too. The search could not rule that out, since the network is on "
+            "the edge of a spiral there."
+        )
+    point = found[""].at
+    if point is None:
+        warnings.append("No further shock does that harm, so the figures are those without one.")
+    elif not point.shock:
+        warnings.append("That harm is done without any further shock.")
+    state = point.state if point else paths[""].at(0.0)
+    summary["further_loss"] = float(
+        (network.external_assets - paths[""].shocked(point.shock if point else 0.0).external_assets).sum()
+    )
+    summary["harm_curve"] = _harm_curve(paths, list(found.values()))
+    return Findings(state, summary, warnings=warnings)
+
+
+def _worst(network: Network, parameters: ReverseParameters, plan: Plan) -> Findings:
+    deadline, criterion, terms = Deadline(parameters.time_limit), parameters.criterion, parameters.terms
+    before: Clearing = clear_under(network.forgiving(plan.forgiven).injected(plan.injection), terms)
+    search = WorstBanks(before, criterion, parameters.worst or 0)
+    search.run(deadline)
+    after = search.after(search.best)
+    status, bound, gap = search.verdict_on_gain(-criterion.score(before), -criterion.sign, criterion.value(after))
+    summary = {
+        "worst_banks": sorted(network.names[bank] for bank in search.best),
+        "objective": criterion.figure.value,
+        "objective_before": criterion.value(before),
+        "objective_value": criterion.value(after),
+        "status": status.value,
+        "bound": bound,
+        "gap": gap,
+    }
+    warnings = []
+    if gap:
+        warnings.append(f"Other banks may do more harm: see bound and gap. {why_unproven(deadline)}")
+    if not terms.has_costs and terms.lgd is None:
+        warnings.append(
+            "A bank that is declared failed still pays all that it can. For a loss, add --lgd, or --alpha and --beta."
+        )
+    return Findings(after, summary, {"declared": np.isin(np.arange(network.size), search.best)}, warnings=warnings)
+
+
+def _reverse(network: Network, parameters: ReverseParameters) -> Findings:
+    plan = parameters.plan_for(network)
+    found = (_worst if parameters.worst else _breaking)(network, parameters, plan)
+    if not parameters.has_plan:
+        return found
+    banks = found.banks | {"injection": plan.injection}
+    return Findings(
+        found.state, found.summary | cost_of(plan, network), banks, {"forgiven": plan.forgiven}, found.warnings
+    )
+
+
+REVERSE = Analysis(
+    "reverse",
+    "what shock, or which failures, it takes to do harm",
+    ReverseParameters,
+    _reverse,
+    ("declared", "injection"),
+    ("forgiven",),
+)

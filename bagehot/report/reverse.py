@@ -1,0 +1,67 @@
+"""What the report says of a reverse stress test."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from bagehot.analyses.result import Result
+from bagehot.analytics.criteria import Figure
+from bagehot.analytics.scenarios import ASSET
+from bagehot.analytics.stated_terms import column_named
+from bagehot.report import charts, objectives
+from bagehot.report.sections import Section, top
+from bagehot.report.wording import Results, aside, counted, money, of_kind, percent_up, scenario
+
+
+def _harm(result: Result) -> str:
+    options = result.parameters
+    if options["until_fails"] is not None:
+        return f"the failure of {options['until_fails']}"
+    if options["until_defaults"] is not None:
+        return counted(options["until_defaults"], "default")
+    return f"unpaid debts of {money(options['until_unpaid'])}"
+
+
+def _shocked(result: Result) -> str:
+    along = result.parameters["along"]
+    if isinstance(along, str) and along.startswith(ASSET):
+        return along.removeprefix(ASSET)
+    return "external assets" + ("" if along is None else f", scaled by {column_named(along) or 'bank'}")
+
+
+def _shock(share: float | None) -> str:
+    return (
+        "more than any further loss"
+        if share is None
+        else f"a further loss of {100 * share:.4g}%"
+        if share
+        else "no further loss"
+    )
+
+
+def finding(result: Result, base: Result | None) -> str:
+    summary = result.summary
+    if "worst_banks" in summary:
+        words = objectives.WORDS[Figure(summary["objective"])].figure + objectives.weighting(result)
+        proof = "does most harm" if not summary["gap"] else "does most harm of those tried"
+        doubt = f" The gap to a proven bound is {percent_up(summary['gap'])}." if summary["gap"] else ""
+        return (
+            f"The failure of {', '.join(summary['worst_banks'])} {proof}{aside(result, base)}: it takes {words} from "
+            f"{money(summary['objective_before'])} to {money(summary['objective_value'])}.{doubt}"
+        )
+    unplanned = summary.get("breaking_shock_before", summary["breaking_shock"])
+    said = f"To come to {_harm(result)}{aside(result, base)} takes {_shock(unplanned)} on {_shocked(result)}."
+    return said + (
+        f" With the plan it takes {_shock(summary['breaking_shock'])}." if "breaking_shock_before" in summary else ""
+    )
+
+
+def sections(results: Results) -> Iterator[Section]:
+    for label, result in of_kind(results, "reverse").items():
+        text = f"With {scenario(result)}. {finding(result, result)}"
+        failed = result.banks.filter("defaulted").with_columns(unpaid=pl.col("owed") - pl.col("paid"))
+        columns = "bank", *(["declared"] if "declared" in failed.columns else []), "cause", "wave", "unpaid"
+        drawn = [charts.harm_curve(result, _shocked(result))] if "harm_curve" in result.summary else []
+        yield Section(
+            f"What it would take: {label}", text, list(drawn), top("Banks that then fail", failed, "unpaid", *columns)
+        )
