@@ -103,7 +103,7 @@ if not TYPE_CHECKING:  # a checker that saw `__getattr__` would accept any missp
 
     def __getattr__(name: str) -> object:
         if name == "__version__":
-            return import_module("importlib.metadata").version(__name__)
+            return import_module("bagehot.version").VERSION
         if name not in _HOMES:
             raise AttributeError(f"module 'bagehot' has no attribute {name!r}")
         globals()[name] = getattr(import_module(f"bagehot.{_HOMES[name]}"), name)

@@ -21,6 +21,10 @@ class WrongPassword(Unavailable):
     """Neo4j or the broker refused the password, so trying again is of no use."""
 
 
+class LaterFormat(BagehotError):
+    """A later release has raised the database's format, so this one must leave it alone."""
+
+
 class NotConverged(BagehotError, ArithmeticError):
     """A numerical method could not vouch for its answer, so it gives none."""
 

@@ -46,12 +46,12 @@ from bagehot.analytics.kernels import sums
 from bagehot.analytics.progress import *
 deadline, began = Deadline(100), time.monotonic()
 with watching(Watcher(print)), watching(silence()):
-    print(sums.by_bank(np.zeros(9000, int), np.ones(9000), 1)[0, 0], sums.by_bank._machine_code.stats.cache_path)
+    print(sums.by_bank(np.zeros(90_000, int), np.ones(90_000), 1)[0, 0], sums.by_bank._machine_code.stats.cache_path)
 print(100 - deadline.left < (time.monotonic() - began) / 2)
 """
     # numba is left with the one way of finding a folder that never serves a script.
     done = python(script, NUMBA_CACHE_LOCATOR_CLASSES="IPythonCacheLocator")
-    assert done.stdout.startswith("compiling") and done.stdout.endswith("9000.0 None\nTrue\n"), done.stderr
+    assert done.stdout.startswith("compiling") and done.stdout.endswith("90000.0 None\nTrue\n"), done.stderr
 
 
 def test_json_is_json_in_an_ascii_locale(tmp_path):
@@ -120,3 +120,13 @@ def test_large_logs_are_rotated_while_their_process_writes(tmp_path, monkeypatch
             logs.rotate(settings)
     found = {file.suffix: file.read_text() for file in logs.log_folder(settings).iterdir()}
     assert found == {".log": "end", ".1": "fourth", ".2": "third", ".3": "second"}
+
+
+def test_a_first_run_on_a_few_banks_compiles_nothing(tmp_path):
+    script = """
+import bagehot
+files = "examples/tutorial/loans.csv", "examples/tutorial/balance_sheets.csv"
+print(bagehot.run("forgiveness", *files, shock=["4%", "Alder=10%"], alpha=0.8, beta=0.8).summary["forgiven"])
+"""
+    done = python(script, NUMBA_CACHE_DIR=str(tmp_path))
+    assert (done.stdout, list(tmp_path.rglob("*.nbc"))) == ("60.0\n", []), done.stderr

@@ -15,6 +15,7 @@ from bagehot.analytics.clearing import Clearing
 from bagehot.analytics.network import Network
 from bagehot.analytics.progress import checkpoint
 from bagehot.errors import InputError
+from bagehot.version import VERSION
 
 _REGISTERED: list[Analysis] = [
     clearing.CLEARING,
@@ -85,7 +86,7 @@ def execute(
     notes = [*warnings, *doubts, *findings.warnings]
     timings = {"analysis": time.perf_counter() - started}
     options = parameters.model_dump(mode="json")
-    return Result(analysis.name, options, notes, summary, banks, exposures, timings, _holdings_table(state))
+    return Result(analysis.name, options, notes, summary, banks, exposures, timings, _holdings_table(state), VERSION)
 
 
 def _term_columns(state: Clearing) -> dict[str, Any]:

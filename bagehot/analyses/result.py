@@ -23,6 +23,7 @@ class Result:
         exposures: A polars data frame with a row a debt.
         timings: The seconds of each phase.
         holdings: With fire sales, a polars data frame with a row a holding; else None.
+        version: The release of Bagehot that computed it. None if that was one before 0.3.0.
     """
 
     analysis: str
@@ -33,6 +34,7 @@ class Result:
     exposures: pl.DataFrame
     timings: dict[str, float] = field(default_factory=dict)
     holdings: pl.DataFrame | None = None
+    version: str | None = None
 
     def _repr_html_(self) -> str:
         facts = [(key, value) for key, value in self.summary.items() if not isinstance(value, list | dict)]
@@ -52,7 +54,8 @@ class Result:
 
     def head(self) -> dict[str, Any]:
         """All but the tables and timings."""
-        return {key: getattr(self, key) for key in ("analysis", "parameters", "warnings", "summary")}
+        head = {key: getattr(self, key) for key in ("analysis", "parameters", "warnings", "summary")}
+        return head if self.version is None else head | {"version": self.version}
 
     def to_dict(self) -> dict[str, Any]:
         """All but the timings, with each table as a list of rows."""

@@ -11,8 +11,9 @@ from typing import Any, TypeVar
 import neo4j
 from neo4j import exceptions
 
-from bagehot.errors import BagehotError, InputError, Unavailable, WrongPassword
+from bagehot.errors import BagehotError, InputError, LaterFormat, Unavailable, WrongPassword
 from bagehot.settings import Settings, redacted, unreachable
+from bagehot.version import VERSION
 
 # Format 2 has assets and holdings, which an earlier release would leave behind when it deletes. Format 3 has networks
 # that are estimated in part, which an earlier release would take to be estimated whole. What an earlier format lacks
@@ -41,6 +42,14 @@ logging.getLogger("neo4j").setLevel(logging.CRITICAL)  # it logs every retry, wh
 
 class LockedOut(Unavailable):
     """Some client has sent wrong passwords for this user, so Neo4j refuses even the right one for a while."""
+
+
+def _refuse_later(version: int | None) -> None:
+    if version is not None and version > FORMAT_VERSION:
+        raise LaterFormat(
+            f"This database has format {version}, and this release ({VERSION}) reads up to {FORMAT_VERSION}. "
+            "Upgrade Bagehot."
+        )
 
 
 class Transaction:
@@ -193,14 +202,15 @@ class Database:
             self.ping()
             if version is None and self._name is None:
                 version = self._format_in_usual_database()
+            _refuse_later(version)
             if version is None or version < FORMAT_VERSION:
                 self._create_schema()
-            elif version > FORMAT_VERSION:
-                raise BagehotError(
-                    f"This database has format {version}, and this release reads up to {FORMAT_VERSION}. "
-                    "Upgrade Bagehot."
-                )
             self._prepared = True
+
+    def check_format(self) -> None:
+        """Refuse a format that a later release has raised since this client first connected."""
+        self.prepare()
+        _refuse_later(self._stored_format())
 
     def transact(self, work: Callable[[Transaction], Outcome]) -> Outcome:
         """Run `work` in one transaction, again after a passing fault."""

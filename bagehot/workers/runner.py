@@ -42,6 +42,7 @@ class Runner:
         self._held: dict[str, tuple[Row, Pulled]] = {}
 
     def run(self, job: str, number: int) -> None:
+        self.database.check_format()  # if it is later, the step stays queued for another worker
         claim = jobs.claim(self.database, job, number, self.name, self.settings.lease_seconds)
         if claim is None:
             return

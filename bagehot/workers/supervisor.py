@@ -8,8 +8,8 @@ import threading
 from collections.abc import Callable
 from contextlib import closing, suppress
 
-from bagehot.errors import InputError, Unavailable, WrongPassword
-from bagehot.queries.database import Database
+from bagehot.errors import InputError, LaterFormat, Unavailable, WrongPassword
+from bagehot.queries.database import FORMAT_VERSION, Database
 from bagehot.settings import Settings, require_posix
 from bagehot.workers.broker import LANES, Broker
 
@@ -18,24 +18,40 @@ _SUPERVISOR = "BAGEHOT_WORKER_SUPERVISOR"
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "POLARS_MAX_THREADS"), "1")
 
 
-def stop_for_password() -> None:
-    """From any of its processes, have the whole worker stop because its password is refused."""
+def stop_worker(error: WrongPassword | LaterFormat) -> None:
+    """From any of its processes, have the whole worker stop, since trying again is of no use."""
     if _SUPERVISOR in os.environ:
-        os.kill(int(os.environ[_SUPERVISOR]), signal.SIGUSR1)
+        os.kill(int(os.environ[_SUPERVISOR]), signal.SIGUSR1 if isinstance(error, WrongPassword) else signal.SIGUSR2)
 
 
-def _end(lane: subprocess.Popen) -> None:
+def end_with_supervisor() -> None:
+    """In a process that the supervisor started. Its standard input closes when that goes, even by kill -9."""
+
+    def watch() -> None:
+        os.read(0, 1)
+        os.killpg(0, signal.SIGKILL)
+
+    if _SUPERVISOR in os.environ:
+        threading.Thread(target=watch, daemon=True).start()
+
+
+def _start(environment: dict[str, str], module: str, *words: str) -> subprocess.Popen:
+    command = [sys.executable, "-P", "-m", f"bagehot.workers.{module}", *words]
+    return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=2, env=environment, process_group=0)
+
+
+def _end(process: subprocess.Popen) -> None:
     with suppress(ProcessLookupError, PermissionError):
-        os.killpg(lane.pid, signal.SIGKILL)
-    lane.wait()
+        os.killpg(process.pid, signal.SIGKILL)
+    process.wait()
 
 
-def _try_passwords(settings: Settings) -> None:
-    """Once, before many processes each would. A service that is merely away is waited for later."""
+def _try_services(settings: Settings) -> None:
+    """The passwords and the format: once, before many processes each would. A service that is away is waited for."""
     with closing(Database(settings, patience=0)) as database, closing(Broker(settings)) as broker:
-        for service in (database, broker):
+        for check in (database.check_format, broker.ping):
             try:
-                service.ping()
+                check()
             except WrongPassword:
                 raise
             except Unavailable:
@@ -57,7 +73,7 @@ def supervise(settings: Settings, concurrency: int | None = None, chore: Callabl
     processes = min(os.cpu_count() or 1, MOST_PROCESSES) if concurrency is None else concurrency
     if processes < 1:
         raise InputError(f"--concurrency must be 1 or more, but is {processes}.")
-    _try_passwords(settings)
+    _try_services(settings)
     environment = _environment(settings)
     stop = threading.Event()
     received: set[int] = set()
@@ -66,24 +82,30 @@ def supervise(settings: Settings, concurrency: int | None = None, chore: Callabl
         received.add(number)
         stop.set()
 
-    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGUSR1):
+    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGUSR1, signal.SIGUSR2):
         signal.signal(number, on_signal)
     lanes: dict[str, subprocess.Popen] = {}
+    compiling = _start(environment, "ahead")
     try:
         while not stop.is_set():
             for lane in LANES:
                 if lane in lanes and lanes[lane].poll() is not None:
                     _end(lanes.pop(lane))
                 if lane not in lanes:
-                    command = [sys.executable, "-P", "-m", "bagehot.workers.lane", lane, str(processes)]
-                    lanes[lane] = subprocess.Popen(
-                        command, stdin=subprocess.PIPE, stdout=2, env=environment, process_group=0
-                    )
+                    lanes[lane] = _start(environment, "lane", lane, str(processes))
+            compiling.poll()  # so that it does not linger once it has ended
             chore()
             stop.wait(1)
     finally:
         for process in lanes.values():
             _end(process)
+        if compiling.poll() is None:
+            _end(compiling)
+    if signal.SIGUSR2 in received:
+        raise LaterFormat(
+            f"The worker has stopped, since a later release has raised the database above its format {FORMAT_VERSION}. "
+            "Upgrade Bagehot here, and start the worker again. No job is lost."
+        )
     if signal.SIGUSR1 in received:
         raise WrongPassword(
             "The worker has stopped, since its password was refused, and trying again would lock other clients out. "

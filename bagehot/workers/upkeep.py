@@ -5,12 +5,13 @@ import threading
 import time
 from collections.abc import Callable
 
-from bagehot.errors import BagehotError, WrongPassword
+from bagehot.errors import BagehotError, LaterFormat, WrongPassword
 from bagehot.queries import jobs, networks
 from bagehot.workers.runner import Runner
-from bagehot.workers.supervisor import stop_for_password
+from bagehot.workers.supervisor import stop_worker
 
 RESEND_SECONDS = 4
+FORMAT_SECONDS = 3  # between looks at the database's format
 
 log = logging.getLogger(__name__)
 
@@ -20,9 +21,9 @@ def _repeat(seconds: float, chore: Callable[[], None]) -> None:
         while True:
             try:
                 chore()
-            except WrongPassword as error:
+            except (WrongPassword, LaterFormat) as error:
                 log.error("%s", error)
-                stop_for_password()
+                stop_worker(error)
                 return
             except BagehotError as error:
                 log.debug("Upkeep waits: %s", error)
@@ -60,5 +61,6 @@ def start(runner: Runner, lane: str) -> None:
             networks.clean_up(database, lease)
 
     _repeat(1, lambda: broker.announce(lane, runner.name))
+    _repeat(FORMAT_SECONDS, database.check_format)
     _repeat(1, recover_jobs)
     _repeat(lease, clean_up_loads)

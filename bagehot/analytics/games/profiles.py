@@ -3,7 +3,7 @@
 import numpy as np
 
 from bagehot.analytics.clearing import clear_under
-from bagehot.analytics.kernels.profile_batches import Claims, Payoffs, clear_all
+from bagehot.analytics.kernels.profile_batches import Claims, Payoffs, clear_all, clear_each
 from bagehot.analytics.network import Indices, Mask, Network
 from bagehot.analytics.terms import Terms
 
@@ -21,6 +21,10 @@ def clear_profiles(network: Network, terms: Terms, choices: Indices, codes: Indi
     bit[choices] = 1 << np.arange(len(choices))
     claims = Claims(*network.by_lender, network.borrower)
     payoffs = clear_all(network.debts, claims, network.external_assets, terms.rules, bit, codes, banks)
+    if (slow := np.isnan(payoffs.liquidity)).any():
+        payoffs.utility[:, slow], payoffs.liquidity[slow] = clear_each(
+            network.debts, network.external_assets, terms.rules, bit, codes[slow], banks
+        )
     for profile in np.flatnonzero(np.isnan(payoffs.liquidity)):
         state = clear_under(network.forgiving(removal(network, choices, codes[profile])), terms)
         payoffs.utility[:, profile] = state.assets[banks]

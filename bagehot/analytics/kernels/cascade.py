@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bagehot.analytics.kernels.arrays import Array
-from bagehot.analytics.kernels.compiler import compiled_if_busy
+from bagehot.analytics.kernels.compiler import compiled
 from bagehot.analytics.kernels.linear import eliminate
+from bagehot.analytics.kernels.ordering import first_at_least, nonzero
 from bagehot.analytics.kernels.rule import fails, is_plain, means, passed_on, rate_in_default, rule_of
 from bagehot.analytics.kernels.sums import add, exchange, total_of
 
@@ -44,7 +45,7 @@ class Funding(NamedTuple):
 NO_FUNDING = Funding(np.zeros(0, np.int64), np.zeros(0, np.int32), np.zeros(0))
 
 
-@compiled_if_busy
+@compiled
 def no_funding() -> Funding:
     """`NO_FUNDING`, for a compiled loop."""
     return Funding(np.zeros(0, np.int64), np.zeros(0, np.int32), np.zeros(0))
@@ -58,7 +59,7 @@ class State(NamedTuple):
     wave: Array  # 0 while solvent
 
 
-@compiled_if_busy
+@compiled
 def _solve_densely(debts: Debts, assets: Array, rules: Array, state: State, banks: Array) -> Array:
     """Rates of the few defaulting `banks` under plain terms, given that all others pay in full."""
     rule = rule_of(rules, 0)
@@ -71,10 +72,10 @@ def _solve_densely(debts: Debts, assets: Array, rules: Array, state: State, bank
         i = banks[a]
         leak[a] = (1.0 - slope) * debts.owed[i] + slope * debts.outside[i]
         for k in range(debts.first_debt[i], debts.first_debt[i + 1]):
-            b = np.searchsorted(banks, debts.lender[k])
+            b = first_at_least(banks, 0, count, debts.lender[k])
             if b < count and banks[b] == debts.lender[k]:
                 owes[a, b] = slope * debts.amount[k]
-                add(from_solvent, int(b), -debts.amount[k] * state.rate[i])
+                add(from_solvent, b, -debts.amount[k] * state.rate[i])
             else:
                 leak[a] += slope * debts.amount[k]
     inflow = np.empty(count)
@@ -83,14 +84,14 @@ def _solve_densely(debts: Debts, assets: Array, rules: Array, state: State, bank
     return eliminate(owes, leak, inflow, state.rate[banks])
 
 
-@compiled_if_busy
+@compiled
 def pass_on(lender: Array, amount: Array, start: int, stop: int, received: Array, old: float, new: float) -> None:
     """Tell the lenders of these debts that their borrower's rate has gone from `old` to `new`."""
     for k in range(start, stop):
         exchange(received, lender[k], amount[k] * old, amount[k] * new)
 
 
-@compiled_if_busy
+@compiled
 def set_rates(debts: Debts, state: State, banks: Array, rates: Array) -> None:
     """Give `banks` these recovery rates, and pass the change on to what their lenders receive."""
     first_debt, lender, amount, _, _ = debts
@@ -103,7 +104,7 @@ def set_rates(debts: Debts, state: State, banks: Array, rates: Array) -> None:
         rate[i] = rates[a]
 
 
-@compiled_if_busy
+@compiled
 def sweep(debts: Debts, assets: Array, rules: Array, state: State, declare: bool) -> int:
     """Go through all banks once, pushing each loss, and count the pushes.
 
@@ -129,7 +130,7 @@ def sweep(debts: Debts, assets: Array, rules: Array, state: State, declare: bool
     return pushes
 
 
-@compiled_if_busy
+@compiled
 def _sweep_to_rest(debts: Debts, assets: Array, rules: Array, state: State, declare: bool) -> bool:
     """False if the rates will not rest."""
     for _ in range(PATIENCE):  # noqa: SIM110  (numba takes no generator here)
@@ -138,7 +139,7 @@ def _sweep_to_rest(debts: Debts, assets: Array, rules: Array, state: State, decl
     return False
 
 
-@compiled_if_busy
+@compiled
 def _lose_funding(funding: Funding, assets: Array, failed: Array) -> Array:
     """Charge the borrowers of these newly `failed` banks, and return them."""
     first, borrower, loss = funding
@@ -155,7 +156,7 @@ def _lose_funding(funding: Funding, assets: Array, failed: Array) -> Array:
     return hit
 
 
-@compiled_if_busy
+@compiled
 def settle(
     debts: Debts, funding: Funding, assets: Array, rules: Array, state: State, by_wave: bool, solved: bool
 ) -> bool:
@@ -272,7 +273,7 @@ def settle(
         # Solve directly if pushing stalled.
         if head != tail:
             if not swept:
-                banks = np.flatnonzero(wave)
+                banks = nonzero(wave, 0, size)
                 if len(banks) > DENSE_LIMIT or has_funding or not is_plain(rules):
                     return False
                 set_rates(debts, state, banks, _solve_densely(debts, assets, rules, state, banks))

@@ -31,6 +31,7 @@ from bagehot.analytics.kernels.incremental import (
     rounded_up,
     touch,
 )
+from bagehot.analytics.kernels.ordering import ascending
 from bagehot.analytics.kernels.rule import SOLVENCY_TOLERANCE, means, rule_of
 
 TOLERANCE = 1e-3  # a smaller change of a recovery rate is not passed on
@@ -137,10 +138,12 @@ def _appraise(plan: PlanState, log: UndoLog, i: int, cash: float, need: Array, v
 @compiled
 def _best_amount(need: Array, value: Array, slope: Array, price: float, most: float) -> tuple[float, float]:
     """The cash, up to `most`, that does best at this price; and the highest price at which more would do better."""
-    order = np.argsort(need)
+    order = ascending(need)
     gains = np.empty(len(order))
     best = best_gain = saved = 0.0
-    short_slope = slope.sum()
+    short_slope = 0.0
+    for c in order:
+        short_slope += slope[c]
     for c in order:
         amount = min(need[c], most)
         if need[c] <= most:
@@ -194,7 +197,8 @@ def sweep_amounts(
             table[own[c], ASSETS] += more
             table[own[c], SUPPORT] = SOLVENT if need[c, 0] <= amount else UNSUPPORTED
         propagate(plan, log, FINE_TOLERANCE)
-        table[own, SUPPORT] = UNSUPPORTED
+        for copy in own:
+            table[copy, SUPPORT] = UNSUPPORTED
         propagate(plan, log, FINE_TOLERANCE)
         end_trial(table, log, True)
         spent += more

@@ -6,6 +6,7 @@ import numpy as np
 
 from bagehot.analytics.kernels.arrays import Array
 from bagehot.analytics.kernels.compiler import compiled
+from bagehot.analytics.kernels.ordering import first_at_least
 
 
 class Candidates(NamedTuple):
@@ -66,7 +67,7 @@ def solve(candidates: Candidates, payoffs: Payoffs, price: Array, cash_price: fl
             turn = savable_from[c]
             if without_cash < 0.0 and price[c] > of_cash:  # at first it does better to fail, and buy nothing
                 level = -without_cash / (price[c] - of_cash)
-                turn += np.searchsorted(amount[turn : saved_from[c]], level)
+                turn = first_at_least(amount, turn, saved_from[c], level)
             solvent_from[c] = turn
             _add_line(lines, start, savable_from[c], of_receipts * most_received[c], of_cash)
             _add_line(lines, savable_from[c], turn, 0.0, of_cash)

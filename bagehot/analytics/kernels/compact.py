@@ -4,7 +4,8 @@ import numpy as np
 
 from bagehot.analytics.kernels.arrays import Array
 from bagehot.analytics.kernels.cascade import PATIENCE, Debts
-from bagehot.analytics.kernels.compiler import compiled_if_busy
+from bagehot.analytics.kernels.compiler import compiled
+from bagehot.analytics.kernels.ordering import nonzero
 from bagehot.analytics.kernels.rule import rate_in_default, rule_of
 
 LARGE = 20_000  # banks, from which the cost is waiting for memory
@@ -12,7 +13,7 @@ ROUGH = 3e-3  # the guess ignores rates that would fall by less than this
 QUIET = 30  # and ends once fewer than one bank in this many moves
 
 
-@compiled_if_busy
+@compiled
 def likely_defaults(debts: Debts, assets: Array, claims: Array, rules: Array) -> Array:
     """A guess at who fails, in single precision so that more of it fits the cache. No result depends on it."""
     first_debt, lender, amount, owed, _ = debts
@@ -37,10 +38,10 @@ def likely_defaults(debts: Debts, assets: Array, claims: Array, rules: Array) ->
                         equity[lender[k]] -= amount[k] * fall
         if pushes < len(owed) / QUIET:
             break
-    return np.flatnonzero(equity < 0.0)
+    return nonzero(equity < 0.0, 0, len(equity))
 
 
-@compiled_if_busy
+@compiled
 def among(debts: Debts, banks: Array) -> Debts:
     """The debts that `banks` owe each other, numbered by position in `banks`."""
     first_debt, lender, amount, owed, _ = debts

@@ -1,21 +1,33 @@
 """Loops that numba compiles on first need, and keeps on disk.
 
-Starting numba takes over a second, and compiling far longer. So a loop marked `compiled_if_busy`
-runs as plain Python, with the same arithmetic, until the process has real work for it.
+Starting numba takes about a second, and compiling far longer. So a loop on small arrays runs as plain Python, with
+the same arithmetic, until the process has spent about as long on that as the machine code would have cost.
 """
 
+import gc
 import hashlib
+import sys
 import threading
 import time
 from collections.abc import Callable
 from functools import cache, cached_property, partial
 from importlib import resources
-from types import ModuleType
-from typing import Any, TypeVar, cast
+from pathlib import Path
+from types import FunctionType, ModuleType
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
-SMALL = 4_000  # array entries
+
+class Patience(NamedTuple):
+    """Loops run as plain Python for so many `seconds` in a process, on arrays of up to so many `entries`."""
+
+    seconds: float
+    entries: int
+
+
+BEFORE_LOADING = Patience(0.25, 4_000)
+BEFORE_COMPILING = Patience(2.5, 32_000)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -39,7 +51,7 @@ def _edition() -> str:
 
 
 class Compiling:
-    """How long this process has spent on starting numba, compiling, and loading what was compiled before."""
+    """How long this process has spent on starting numba, on compiling or loading, and on putting compiling off."""
 
     seconds = 0.0
     announce: Callable[[], None] = staticmethod(lambda: None)  # is told when compiling starts
@@ -57,12 +69,18 @@ def _numba() -> ModuleType:
         thread = threading.local()
 
         def on_start(self, _: event.Event) -> None:
-            vars(self.thread).setdefault("starts", []).append(time.monotonic())
+            starts = vars(self.thread).setdefault("starts", [])
+            if not starts:  # numba makes many objects and little garbage, so looking for it only costs time
+                self.thread.was_collecting = gc.isenabled()
+                gc.disable()
+            starts.append(time.monotonic())
 
         def on_end(self, _: event.Event) -> None:
             began = self.thread.starts.pop()
             if not self.thread.starts:
                 Compiling.seconds += time.monotonic() - began
+                if self.thread.was_collecting:
+                    gc.enable()
 
     class Herald(event.Listener):
         def on_start(self, _: event.Event) -> None:
@@ -78,47 +96,89 @@ def _numba() -> ModuleType:
 
 
 class _Loop:
-    plain_seconds = 0.25  # left to spend on plain Python in this process
+    plain_seconds = 0.0  # that this process has spent on plain Python
     thread = threading.local()
 
-    def __init__(self, function: Callable[..., Any], may_wait: bool) -> None:
+    def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
-        self._may_wait = may_wait
+        self._is_loaded = False
         self.__doc__ = function.__doc__
+
+    def _dispatcher(self, name: str, **options: bool) -> Any:
+        """numba files machine code under a function's name, so each form of the loop is a copy with its own."""
+        own = self._function
+        function = FunctionType(own.__code__, own.__globals__, own.__name__, own.__defaults__)
+        function.__qualname__ = name
+        njit = partial(_numba().njit, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
+        try:
+            return njit(cache=True)(function)
+        except RuntimeError:  # there is no folder to write to, so each process compiles for itself
+            return njit(function)
+
+    @cached_property
+    def _name(self) -> str:
+        return f"{self._function.__name__}_{_edition()}"
 
     @cached_property
     def _machine_code(self) -> Any:
-        self._function.__qualname__ = f"{self._function.__name__}_{_edition()}"
-        njit = partial(_numba().njit, nogil=True, error_model="numpy")
-        try:
-            return njit(cache=True)(self._function)
-        except RuntimeError:  # there is no folder to write to, so each process compiles for itself
-            return njit(self._function)
+        return self._dispatcher(self._name)
+
+    @cached_property
+    def _inner_code(self) -> Any:
+        """For other loops to call. It needs no code to unpack Python's arguments, which is slow to compile."""
+        return self._dispatcher(f"inner_{self._name}", no_cpython_wrapper=True)
 
     @property
     def _numba_type_(self) -> Any:
         """Lets one compiled loop call another."""
-        return self._machine_code._numba_type_
+        return self._inner_code._numba_type_
 
-    def __call__(self, *arguments: Any) -> Any:
-        if getattr(_Loop.thread, "nested", False) and self._may_wait:
-            return self._function(*arguments)
-        if not self._may_wait or _Loop.plain_seconds <= 0 or _size(arguments) > SMALL:
-            _Loop.plain_seconds = 0.0
-            return self._machine_code(*arguments)
+    @property
+    def folder(self) -> Path | None:
+        """Where its machine code is kept, if anywhere."""
+        path = self._machine_code.stats.cache_path
+        return path and Path(path)
+
+    @cached_property
+    def _is_on_disk(self) -> bool:
+        return self.folder is not None and any(self.folder.glob(f"*.{self._name}-*.nbi"))
+
+    def _in_plain_python(self, arguments: tuple, *, is_off_the_clock: bool) -> Any:
         started = time.perf_counter()
-        _Loop.thread.nested = True
+        _Loop.thread.is_plain = True
         try:
             with np.errstate(all="ignore"):
                 return self._function(*arguments)
         finally:
-            _Loop.thread.nested = False
-            _Loop.plain_seconds -= time.perf_counter() - started
+            _Loop.thread.is_plain = False
+            seconds = time.perf_counter() - started
+            _Loop.plain_seconds += seconds
+            Compiling.seconds += seconds * is_off_the_clock
+
+    def __call__(self, *arguments: Any) -> Any:
+        if getattr(_Loop.thread, "is_plain", False):
+            return self._function(*arguments)
+        if not self._is_loaded and _Loop.plain_seconds < BEFORE_COMPILING.seconds:
+            entries = _size(arguments)
+            if _Loop.plain_seconds < BEFORE_LOADING.seconds and entries <= BEFORE_LOADING.entries:
+                return self._in_plain_python(arguments, is_off_the_clock=False)
+            _Loop.plain_seconds = max(_Loop.plain_seconds, BEFORE_LOADING.seconds)  # numba starts now in any case
+            if entries <= BEFORE_COMPILING.entries and not self._is_on_disk:
+                return self._in_plain_python(arguments, is_off_the_clock=True)
+        self._is_loaded = True
+        return self._machine_code(*arguments)
 
 
 def compiled(function: Function) -> Function:
-    return cast(Function, _Loop(function, may_wait=False))
+    return cast(Function, _Loop(function))
 
 
-def compiled_if_busy(function: Function) -> Function:
-    return cast(Function, _Loop(function, may_wait=True))
+def stop_waiting() -> None:
+    """From now on, this process compiles every loop that it calls."""
+    _Loop.plain_seconds = BEFORE_COMPILING.seconds
+
+
+def mark_of_completion() -> Path | None:
+    """A file beside the machine code, for whoever has compiled it all to create. None if no code can be kept."""
+    folder = _Loop(_size).folder
+    return folder and folder / f"complete_{_edition()}_{sys.implementation.cache_tag}_{_numba().__version__}"

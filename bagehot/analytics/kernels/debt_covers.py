@@ -29,6 +29,7 @@ from bagehot.analytics.kernels.incremental import (
     propagate,
     touch,
 )
+from bagehot.analytics.kernels.ordering import ascending, nonzero
 from bagehot.analytics.kernels.rule import lack, payment, rate_in_default, rule_of
 
 AMPLE = 1e300  # external assets with which a bank pays in full, and lacks nothing
@@ -55,10 +56,13 @@ def _cover(target: float, amount: Array, harm: Array, order: Array) -> Array:
             last = at
     if last < 0:
         return chosen
-    chosen[order[last:]] = False
-    chosen[order[last]] = True
-    surplus = amount[chosen].sum() - target
-    for k in order[:last][::-1]:
+    surplus = -target
+    for at in range(len(order)):
+        if at >= last:
+            chosen[order[at]] = at == last
+        surplus += amount[order[at]] * chosen[order[at]]
+    for at in range(last - 1, -1, -1):
+        k = order[at]
         if chosen[k] and amount[k] <= surplus:
             chosen[k] = False
             surplus -= amount[k]
@@ -66,22 +70,22 @@ def _cover(target: float, amount: Array, harm: Array, order: Array) -> Array:
 
 
 @compiled
-def _best_target(need: Array, value: Array, amount: Array, harm: Array) -> float:
-    """The need, of one of the layers, whose cover does best; 0 if none pays. Debts come least harmful first."""
+def _best_target(need: Array, value: Array, amount: Array, harm: Array, order: Array) -> float:
+    """The need, of one of the layers, whose cover does best; 0 if none pays. Debts are taken in `order`."""
     best = best_score = 0.0
     saved = covered = harm_so_far = 0.0
-    k = 0
-    for layer in np.argsort(need):
+    at = 0
+    for layer in ascending(need):
         if need[layer] <= 0.0:
             continue
         saved += value[layer]
-        while k < len(amount) and covered + amount[k] < need[layer]:
-            covered += amount[k]
-            harm_so_far += harm[k]
-            k += 1
-        if k == len(amount):
+        while at < len(order) and covered + amount[order[at]] < need[layer]:
+            covered += amount[order[at]]
+            harm_so_far += harm[order[at]]
+            at += 1
+        if at == len(order):
             break
-        score = saved - harm_so_far - harm[k] * (need[layer] - covered) / amount[k]
+        score = saved - harm_so_far - harm[order[at]] * (need[layer] - covered) / amount[order[at]]
         if score > best_score:
             best, best_score = need[layer], score
     return best
@@ -97,6 +101,17 @@ def _at_stake(plan: PlanState, bank: int, external: float) -> float:
         of_rate += plan.amount[k] * plan.table[plan.lender[k], LOSS_WEIGHT]
     at_stake = row[PAID_WEIGHT] * (row[OWED] - paid) + row[SENIOR_WEIGHT] * max(rule.senior - paid, 0.0)
     return at_stake + of_rate * (1.0 - rate_in_default(rule, external, row[RECEIVED], row[OWED])) + row[SOLVENT_WEIGHT]
+
+
+@compiled
+def _toggle_all(debts: Array, marked: Array, plan: PlanState, log: UndoLog) -> float:
+    """Toggle the `marked` ones of these debts, and return their amount."""
+    amount = 0.0
+    for k in range(len(debts)):
+        if marked[k]:
+            toggle(debts[k], plan, log)
+            amount += plan.amount[debts[k]]
+    return amount
 
 
 @compiled
@@ -118,46 +133,57 @@ def sweep_covers(
     If `relaxed`, a bank is supported once it is covered, and let go if it is not.
     """
     first_debt, _, _, all_amounts, _, _, kept, table, rules, layers = plan[:10]
+    layer_size = len(table) // layers
     for bank in banks:
-        copies = bank + np.arange(layers) * (len(table) // layers)
-        debts = first_debt[bank] + np.flatnonzero(free[first_debt[bank] : first_debt[bank + 1]])
-        amount = all_amounts[debts]
-        was_forgiven = ~kept[debts]
+        debts = nonzero(free, first_debt[bank], first_debt[bank + 1])
+        count = len(debts)
+        amount = np.empty(count)
+        was_forgiven = np.empty(count, np.bool_)
+        mean_amount = 0.0
+        for k in range(count):
+            amount[k] = all_amounts[debts[k]]
+            was_forgiven[k] = not kept[debts[k]]
+            mean_amount += amount[k] / count
 
         # Let the bank owe all of them, and pay them in full.
         assets = np.empty(layers)
         for layer in range(layers):
-            touch(copies[layer], table, log)
-            assets[layer] = table[copies[layer], ASSETS]
-            table[copies[layer], ASSETS] = AMPLE
-        for debt in debts[was_forgiven]:
-            toggle(debt, plan, log)
-        score = score_of(propagate(plan, log, tolerance), -amount[was_forgiven].sum(), weights)
+            copy = bank + layer * layer_size
+            touch(copy, table, log)
+            assets[layer] = table[copy, ASSETS]
+            table[copy, ASSETS] = AMPLE
+        restored = _toggle_all(debts, was_forgiven, plan, log)
+        score = score_of(propagate(plan, log, tolerance), -restored, weights)
         nest(table, log, outer)
 
         need = np.empty(layers)
         value = np.empty(layers)
+        is_short = False
         optimism = 1.0 + (OPTIMISM - 1.0) * random.random()
         for layer in range(layers):
-            row = table[copies[layer]]
-            rule = rule_of(rules, copies[layer])
+            copy = bank + layer * layer_size
+            row = table[copy]
+            rule = rule_of(rules, copy)
             external = max(assets[layer] - row[FUNDING], 0.0)
             need[layer] = lack(rule, external, row[RECEIVED], row[OWED]) if rule.minimum < np.inf else 0.0
-            value[layer] = optimism * weights.gain * row[LAYER_SHARE] * _at_stake(plan, copies[layer], external)
+            is_short |= need[layer] > 0.0
+            value[layer] = optimism * weights.gain * row[LAYER_SHARE] * _at_stake(plan, copy, external)
             if row[REQUIRED]:
                 value[layer] = weights.lack * need[layer]
 
-        chosen = np.zeros(len(debts), np.bool_)
+        chosen = np.zeros(count, np.bool_)
         target = 0.0
-        if need.max() > 0.0:
-            harm = np.empty(len(debts))
-            for k in range(len(debts)):
+        if is_short:
+            harm = np.empty(count)
+            rank = np.empty(count)
+            for k in range(count):
                 toggle(debts[k], plan, log)
                 harm[k] = -score_of(propagate(plan, log, tolerance), amount[k], weights)
                 end_trial(table, log, False)
                 kept[debts[k]] = True
-            order = np.argsort(harm / amount + (temperature + 1e-9) * random.standard_normal(len(debts)))
-            target = _best_target(need, value, amount[order], harm[order])
+                rank[k] = harm[k] / amount[k] + (temperature + 1e-9) * random.standard_normal()
+            order = ascending(rank)
+            target = _best_target(need, value, amount, harm, order)
             if random.random() < ANY_TARGET:
                 target = need[int(random.random() * layers)]
             if target > 0.0:
@@ -165,19 +191,20 @@ def sweep_covers(
 
         # Forgive the cover, and let the bank stand on its own again.
         for layer in range(layers):
-            touch(copies[layer], table, log)
-            table[copies[layer], ASSETS] = assets[layer]
+            copy = bank + layer * layer_size
+            touch(copy, table, log)
+            table[copy, ASSETS] = assets[layer]
             if relaxed:
-                table[copies[layer], SUPPORT] = need[layer] <= target
-        for debt in debts[chosen]:
-            toggle(debt, plan, log)
-        score += score_of(propagate(plan, log, tolerance), amount[chosen].sum(), weights)
+                table[copy, SUPPORT] = need[layer] <= target
+        forgiven = _toggle_all(debts, chosen, plan, log)
+        score += score_of(propagate(plan, log, tolerance), forgiven, weights)
         nest(table, log, outer)
-        more = amount[chosen].sum() - amount[was_forgiven].sum()
-        good = more <= room and score - temperature * amount.mean() * np.log(random.random()) > 0.0
+        more = forgiven - restored
+        good = more <= room and score - temperature * mean_amount * np.log(random.random()) > 0.0
         end_trial(table, outer, good)
         if good:
             room -= more
         else:
-            kept[debts] = ~was_forgiven
+            for k in range(count):
+                kept[debts[k]] = not was_forgiven[k]
     return room

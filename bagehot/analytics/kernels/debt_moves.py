@@ -106,7 +106,8 @@ def sweep_debts(
                 if free[other] and other != debt and other != flipped[count - 1]:
                     flipped[count] = other
                     count += 1
-        if not short and table[i, OWED] > 0.0 and kept[flipped[:count]].all():
+        chosen = flipped[0], flipped[min(1, count - 1)], flipped[count - 1]
+        if not short and table[i, OWED] > 0.0 and kept[chosen[0]] and kept[chosen[1]] and kept[chosen[2]]:
             continue
 
         # Make the move.
@@ -116,7 +117,7 @@ def sweep_debts(
             for step in range(degree):
                 other = start + (step + int(draws[a, ONWARD] * degree)) % degree
                 wanted = (kept[other] and is_short(examined, table, rules)) if kind < RESTORE_ALL else not kept[other]
-                if free[other] and wanted and not (flipped[: min(count, 3)] == other).any():
+                if free[other] and wanted and other != chosen[0] and other != chosen[1] and other != chosen[2]:
                     toggle(other, plan, log)
                     flipped[count] = other
                     count += 1

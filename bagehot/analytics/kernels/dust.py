@@ -8,11 +8,11 @@ import numpy as np
 
 from bagehot.analytics.kernels.arrays import Array
 from bagehot.analytics.kernels.cascade import Debts, State
-from bagehot.analytics.kernels.compiler import compiled_if_busy
+from bagehot.analytics.kernels.compiler import compiled
 from bagehot.analytics.kernels.rule import SOLVENCY_TOLERANCE, passed_on, payment, rule_of
 
 
-@compiled_if_busy
+@compiled
 def remove_dust(debts: Debts, assets: Array, rules: Array, state: State) -> None:
     """Zero the payments and receipts of a settled `state` that no money reaches.
 
@@ -22,15 +22,16 @@ def remove_dust(debts: Debts, assets: Array, rules: Array, state: State) -> None
     rate, received, wave = state
     size = len(assets)
     pays = np.empty(size, np.bool_)
+    payers = np.empty(size, np.int64)  # whose lenders are still to be told
+    count = 0
     for i in range(size):
         in_full = wave[i] == 0 or rate[i] >= 1.0 - SOLVENCY_TOLERANCE
         pays[i] = in_full or payment(rule_of(rules, i), assets[i], 0.0, owed[i]) > 0.0
-    if pays.all():
+        payers[count] = i
+        count += pays[i]
+    if count == size:
         return
     is_paid = np.zeros(size, np.bool_)
-    payers = np.empty(size, np.int64)
-    count = pays.sum()
-    payers[:count] = np.flatnonzero(pays)
     while count:
         count -= 1
         i = payers[count]

@@ -231,11 +231,14 @@ def solve(
     by_place = np.empty(len(amount), np.int8)
     loss_surplus = surplus.loss
     to_borrower, to_lender = _payoffs(data, prices, incentives)
-    most = (np.diff(first_debt) + np.diff(first_claim)).max()
+    most = 0
+    for i in range(len(owed)):
+        most = max(most, first_debt[i + 1] - first_debt[i] + first_claim[i + 1] - first_claim[i])
     items = Items(np.empty((most, 2)), np.empty((most, 2)), np.empty(most, np.int64))
-    outcome = np.zeros(most, np.int8)
-    tried = np.zeros(most, np.int8)
+    outcome = np.empty(most, np.int8)
+    tried = np.empty(most, np.int8)
     surplus.loss[:] = 0.0
+    outcome[:] = tried[:] = PAID
     for i in range(len(owed)):
         rule = rule_of(data.rules, i)
         of_paid, of_senior, of_rate, of_loss, of_solvency = data.weights[i]

@@ -10,6 +10,7 @@ import numpy as np
 
 from bagehot.analytics.kernels.arrays import Array
 from bagehot.analytics.kernels.compiler import compiled
+from bagehot.analytics.kernels.ordering import ascending
 
 CELLS = 256  # in the need
 LARGE_CELLS = 16  # an item that fills so many is large,
@@ -55,7 +56,7 @@ def _pieces(items: Items, small: Array, cell: float) -> _Pieces:
                 size_so_far = size[a, way]
                 cost_so_far = cost[a, way]
                 count += 1
-    order = np.argsort(price[:count]) if count > 1 else np.zeros(count, np.int64)
+    order = ascending(price[:count])
     return _Pieces(item[order], leads_to[order], cells[order], price[order])
 
 

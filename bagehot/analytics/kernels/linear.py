@@ -7,7 +7,7 @@ from scipy import sparse
 
 from bagehot.analytics.kernels import sums
 from bagehot.analytics.kernels.arrays import Array, Floats, Indices
-from bagehot.analytics.kernels.compiler import compiled_if_busy
+from bagehot.analytics.kernels.compiler import compiled
 from bagehot.errors import NotConverged
 
 FACTOR_LIMIT = 1_500  # larger well-connected systems fill in, so they are iterated first
@@ -17,7 +17,7 @@ REFINEMENTS = 8
 Step = Callable[[Floats], Floats]
 
 
-@compiled_if_busy
+@compiled
 def eliminate(owes: Array, leak: Array, inflow: Array, ceiling: Array) -> Array:
     """The rates, up to `ceiling`, at which each bank pays out its `inflow` and what the others pay it.
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from bagehot.analytics.kernels.arrays import Array
 from bagehot.analytics.kernels.cascade import Debts
-from bagehot.analytics.kernels.compiler import compiled_if_busy
+from bagehot.analytics.kernels.compiler import compiled
 from bagehot.analytics.kernels.rule import SOLVENCY_TOLERANCE
 
 DEBTRANK, MERTON, MERTON_WITH_COSTS, BLACK_COX = range(4)
@@ -40,7 +40,7 @@ class Marks(NamedTuple):
     loss_seen: Array  # that for which its value was last worked out
 
 
-@compiled_if_busy
+@compiled
 def normal(x: float) -> float:
     """The standard normal distribution function, to rounding, by Taylor's series from the nearest point of a table.
 
@@ -57,7 +57,7 @@ def normal(x: float) -> float:
     return _DISTRIBUTION[row] + _DENSITY[row] * h * (1.0 + h * (-0.5 * z + h * higher))
 
 
-@compiled_if_busy
+@compiled
 def value_of(rule: int, assets: float, received: float, owed: float, share: float, scale: float) -> float:
     """What a unit of a bank's debt is worth. docs/terms.md has the formulas."""
     strike = owed - received  # the least external assets with which it is solvent
@@ -81,7 +81,7 @@ def value_of(rule: int, assets: float, received: float, owed: float, share: floa
     return 1.0 - fails + share * (received * fails + assets_if_failing) / owed
 
 
-@compiled_if_busy
+@compiled
 def _due(rule: int, assets: float, received: float, owed: float, share: float, scale: float, status: int) -> float:
     if owed <= 0.0:
         return 1.0
@@ -93,7 +93,7 @@ def _due(rule: int, assets: float, received: float, owed: float, share: float, s
     return value
 
 
-@compiled_if_busy
+@compiled
 def settle(rule: int, debts: Debts, borrower: Array, books: Books, marks: Marks, sweeps: int) -> bool:
     """Go through the banks so many times at most, and return whether their values rest.
 

@@ -71,18 +71,30 @@ def _iterate(claims: Claims, assets: Array, rule: Rule, batch: Batch) -> None:
 
 
 @compiled
-def _settle_alone(debts: Debts, assets: Array, rules: Array, batch: Batch, column: int) -> bool:
-    """Clear a column with a slow leak by the general method, and say whether that could."""
+def clear_each(debts: Debts, assets: Array, rules: Array, bit: Array, codes: Array, banks: Array) -> Payoffs:
+    """As `clear_all`, but one at a time by the general method, which a slow leak needs."""
+    first_debt, lender, face, _, outside = debts
     size = len(assets)
-    amount = batch.amount[:, column].copy()
-    remaining = Debts(debts.first_debt, debts.lender, amount, batch.owed[:, column].copy(), debts.outside)
-    state = State(np.ones(size), sums.by_bank(debts.lender, amount, size), np.zeros(size, np.int32))
-    settled = settle(remaining, no_funding(), assets, rules, state, False, False)
-    remove_dust(remaining, assets, rules, state)
-    for i in range(size):
-        batch.rate[i, column] = state.rate[i]
-        batch.received[i, column] = sums.total_of(state.received, i)
-    return settled
+    utility = np.empty((len(banks), len(codes)))
+    liquidity = np.zeros(len(codes))
+    amount = np.empty(len(face))
+    owed = np.empty(size)
+    remaining = Debts(first_debt, lender, amount, owed, outside)
+    for column in range(len(codes)):
+        for i in range(size):
+            owed[i] = outside[i]
+            for k in range(first_debt[i], first_debt[i + 1]):
+                amount[k] = 0.0 if codes[column] & bit[k] else face[k]
+                owed[i] += amount[k]
+        state = State(np.ones(size), sums.by_bank(lender, amount, size), np.zeros(size, np.int32))
+        if not settle(remaining, no_funding(), assets, rules, state, False, False):
+            liquidity[column] = np.nan
+        remove_dust(remaining, assets, rules, state)
+        for i in range(size):
+            liquidity[column] += state.rate[i] * owed[i]
+        for a in range(len(banks)):
+            utility[a, column] = assets[banks[a]] + sums.total_of(state.received, banks[a])
+    return Payoffs(utility, liquidity)
 
 
 @compiled
@@ -102,7 +114,8 @@ def clear_all(
     batch = Batch(amount, owed, rate, received, np.empty(BATCH_WIDTH))
     for start in range(0, len(codes), BATCH_WIDTH):
         used = min(BATCH_WIDTH, len(codes) - start)
-        code[:used] = codes[start : start + used]
+        for column in range(used):
+            code[column] = codes[start + column]
         for i in range(size):
             owed[i] = outside[i]
             for k in range(first_debt[i], first_debt[i + 1]):
@@ -113,7 +126,7 @@ def clear_all(
                     owed[i, column] += amount[k, column]
         _iterate(claims, assets, rule_of(rules, 0), batch)
         for column in range(used):
-            if batch.moving[column] and not _settle_alone(debts, assets, rules, batch, column):
+            if batch.moving[column]:
                 liquidity[start + column] = np.nan
         for i in range(size):
             for column in range(used):

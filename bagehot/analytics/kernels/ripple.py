@@ -6,7 +6,7 @@ import numpy as np
 
 from bagehot.analytics.kernels.arrays import Array
 from bagehot.analytics.kernels.cascade import PATIENCE
-from bagehot.analytics.kernels.compiler import compiled_if_busy
+from bagehot.analytics.kernels.compiler import compiled
 
 # Once a ripple has reached this many banks, and a share of all besides, plain sweeps are quicker than a queue.
 WIDE_BANKS = 100
@@ -41,7 +41,7 @@ def scratch_for(size: int) -> Scratch:
     return Scratch(np.zeros(size), np.zeros(size), np.zeros(size + 1, np.int64), np.zeros(size, np.int64))
 
 
-@compiled_if_busy
+@compiled
 def _sweep_on(links: Links, active: Array, scratch: Scratch) -> tuple[int, bool]:
     """Go on with a wide ripple. Returns how many banks it reached, and whether it is still moving."""
     first, target, weight, floor = links
@@ -70,7 +70,7 @@ def _sweep_on(links: Links, active: Array, scratch: Scratch) -> tuple[int, bool]
     return count, moving
 
 
-@compiled_if_busy
+@compiled
 def spread(links: Links, active: Array, sources: Array, sizes: Array, scratch: Scratch) -> Ripple:
     """What each `active` bank gets in all when `sources` send `sizes`, and each passes on what it gets."""
     first, target, weight, floor = links

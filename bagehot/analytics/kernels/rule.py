@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from bagehot.analytics.kernels.arrays import Array
-from bagehot.analytics.kernels.compiler import compiled_if_busy
+from bagehot.analytics.kernels.compiler import compiled
 
 SOLVENCY_TOLERANCE = 1e-12  # a bank may lack this share of what it owes, which is rounding noise
 ALPHA, BETA, FIXED, SENIOR, MINIMUM = range(5)  # the columns of a table of rules
@@ -19,43 +19,43 @@ class Rule(NamedTuple):
     minimum: float  # of equity; infinite if it is declared failed
 
 
-@compiled_if_busy
+@compiled
 def rule_of(rules: Array, bank: int) -> Rule:
     row = bank if len(rules) > 1 else 0
     return Rule(rules[row, ALPHA], rules[row, BETA], rules[row, FIXED], rules[row, SENIOR], rules[row, MINIMUM])
 
 
-@compiled_if_busy
+@compiled
 def is_plain(rules: Array) -> bool:
     """Whether every defaulting bank pays out its `means`, pro rata, at the same costs."""
-    return len(rules) == 1 and not rules[0, FIXED:].any()
+    return len(rules) == 1 and rules[0, FIXED] == rules[0, SENIOR] == rules[0, MINIMUM] == 0.0
 
 
-@compiled_if_busy
+@compiled
 def fails(rule: Rule, external: float, received: float, owed: float) -> bool:
     """Whether a bank with these external assets, receipts and debts defaults."""
     return external + received < (owed + rule.minimum) * (1.0 - SOLVENCY_TOLERANCE)
 
 
-@compiled_if_busy
+@compiled
 def lack(rule: Rule, external: float, received: float, owed: float) -> float:
     """The cash that it needs to be solvent."""
     return owed + rule.minimum - external - received
 
 
-@compiled_if_busy
+@compiled
 def means(rule: Rule, external: float, received: float) -> float:
     """What default costs leave of a bank's assets."""
     return rule.alpha * external + rule.beta * received
 
 
-@compiled_if_busy
+@compiled
 def payment(rule: Rule, external: float, received: float, owed: float) -> float:
     """All that a defaulting bank pays."""
     return min(rule.fixed * owed + means(rule, external, received), owed)
 
 
-@compiled_if_busy
+@compiled
 def rate_in_default(rule: Rule, external: float, received: float, owed: float) -> float:
     """The share that a defaulting bank pays of each debt but the senior part, or of that if there is no other."""
     paid = payment(rule, external, received, owed)
@@ -64,7 +64,7 @@ def rate_in_default(rule: Rule, external: float, received: float, owed: float) -
     return paid / owed if owed > 0.0 else 1.0
 
 
-@compiled_if_busy
+@compiled
 def passed_on(rule: Rule) -> float:
     """The share of a further unit received that a defaulting bank pays out: the slope of `means`."""
     return rule.beta

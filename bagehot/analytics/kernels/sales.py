@@ -6,7 +6,7 @@ import numpy as np
 
 from bagehot.analytics.kernels.arrays import Array
 from bagehot.analytics.kernels.cascade import SETTLED, Debts, State, pass_on
-from bagehot.analytics.kernels.compiler import compiled_if_busy
+from bagehot.analytics.kernels.compiler import compiled
 from bagehot.analytics.kernels.rule import SOLVENCY_TOLERANCE, Rule, fails, rate_in_default, rule_of
 from bagehot.analytics.kernels.sums import total_of
 
@@ -43,7 +43,7 @@ class Progress(NamedTuple):
     prices_moved: bool  # in any
 
 
-@compiled_if_busy
+@compiled
 def excess_assets(assets: float, owed: float, limit: float) -> float:
     """By how much a bank's assets pass `limit` times its equity. A tie is within the limit."""
     if limit == np.inf:
@@ -52,7 +52,7 @@ def excess_assets(assets: float, owed: float, limit: float) -> float:
     return excess if excess > SOLVENCY_TOLERANCE * limit * owed else 0.0
 
 
-@compiled_if_busy
+@compiled
 def shares_sold(assets: Array, owed: Array, worth: Array, failed: Array, limit: float) -> Array:
     """The share that each bank sells of holdings that are now `worth` so much."""
     share = np.zeros(len(owed))
@@ -61,7 +61,7 @@ def shares_sold(assets: Array, owed: Array, worth: Array, failed: Array, limit: 
     return share
 
 
-@compiled_if_busy
+@compiled
 def share_to_sell(assets: float, owed: float, worth: float, limit: float) -> float:
     excess = excess_assets(assets, owed, limit)
     if excess == 0.0:
@@ -69,7 +69,7 @@ def share_to_sell(assets: float, owed: float, worth: float, limit: float) -> flo
     return 1.0 if excess >= worth else excess / worth
 
 
-@compiled_if_busy
+@compiled
 def _may_change(rule: Rule, external: float, received: float, owed: float, share: float, limit: float) -> bool:
     """Whether a solvent bank that sells this `share` would fail or sell more, on these books."""
     external = max(external, 0.0)
@@ -77,7 +77,7 @@ def _may_change(rule: Rule, external: float, received: float, owed: float, share
     return may_sell or fails(rule, external, received, owed)
 
 
-@compiled_if_busy
+@compiled
 def likely_active(
     debts: Debts, held: Held, assets: Array, rules: Array, limit: float, state: State, sales: Sales
 ) -> Array:
@@ -90,7 +90,7 @@ def likely_active(
     return np.flatnonzero(is_active)
 
 
-@compiled_if_busy
+@compiled
 def _sweep(
     debts: Debts,
     held: Held,
@@ -137,7 +137,7 @@ def _sweep(
     return moved
 
 
-@compiled_if_busy
+@compiled
 def _reprice(impact: Impact, sales: Sales) -> bool:
     """Whether any price has fallen further."""
     moved = False
@@ -149,7 +149,7 @@ def _reprice(impact: Impact, sales: Sales) -> bool:
     return moved
 
 
-@compiled_if_busy
+@compiled
 def iterate(
     debts: Debts, held: Held, assets: Array, rules: Array, impact: Impact, state: State, sales: Sales, sweeps: int
 ) -> Progress:

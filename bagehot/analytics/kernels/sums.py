@@ -7,36 +7,36 @@ than a small bank's whole balance sheet. An array of such sums has one row a ban
 import numpy as np
 
 from bagehot.analytics.kernels.arrays import Array
-from bagehot.analytics.kernels.compiler import compiled_if_busy
+from bagehot.analytics.kernels.compiler import compiled
 
 VALUE, ERROR = 0, 1
 
 
-@compiled_if_busy
+@compiled
 def _two_sum(value: float, error: float, term: float) -> tuple[float, float]:
     total = value + term
     absorbed = total - value
     return total, error + ((value - (total - absorbed)) + (term - absorbed))
 
 
-@compiled_if_busy
+@compiled
 def add(sums: Array, bank: int, term: float) -> None:
     sums[bank, VALUE], sums[bank, ERROR] = _two_sum(sums[bank, VALUE], sums[bank, ERROR], term)
 
 
-@compiled_if_busy
+@compiled
 def exchange(sums: Array, bank: int, old: float, new: float) -> None:
     """Put the term `new` in the place of `old`."""
     value, error = _two_sum(sums[bank, VALUE], sums[bank, ERROR], -old)
     sums[bank, VALUE], sums[bank, ERROR] = _two_sum(value, error, new)
 
 
-@compiled_if_busy
+@compiled
 def total_of(sums: Array, bank: int) -> float:
     return max(sums[bank, VALUE] + sums[bank, ERROR], 0.0)
 
 
-@compiled_if_busy
+@compiled
 def by_bank(bank: Array, amount: Array, size: int) -> Array:
     sums = np.zeros((size, 2))
     for k in range(len(bank)):

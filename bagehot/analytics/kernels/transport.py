@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bagehot.analytics.kernels.arrays import Array
-from bagehot.analytics.kernels.compiler import compiled_if_busy
+from bagehot.analytics.kernels.compiler import compiled
 
 LARGEST_FACTOR = 1e100  # a factor grows without end if its bank's links cannot carry its total
 UNREACHED = -1
@@ -28,7 +28,7 @@ class _Incidence(NamedTuple):
     other: Array  # the node at each one's other end
 
 
-@compiled_if_busy
+@compiled
 def draw_pairs(borrows: Array, lends: Array, random: np.random.Generator, room: int) -> Array:
     """Link each pair with probability w / (1 + w), where w = borrows[i] lends[j], and `lends` is in falling order.
 
@@ -57,7 +57,7 @@ def draw_pairs(borrows: Array, lends: Array, random: np.random.Generator, room: 
     return pairs[:count]
 
 
-@compiled_if_busy
+@compiled
 def _rescale(factor: Array, sums: Array, totals: Array) -> float:
     """Returns the most by which a sum missed its total, as a share of that."""
     missed = 0.0
@@ -69,7 +69,7 @@ def _rescale(factor: Array, sums: Array, totals: Array) -> float:
     return missed
 
 
-@compiled_if_busy
+@compiled
 def scale(links: Links, borrows: Array, lends: Array, sweeps: int, tolerance: float) -> Array:
     """Iterative proportional fitting. Returns amounts min(x[borrower] amount y[lender], cap) near to the totals."""
     borrower, lender, amount, cap = links
@@ -88,7 +88,7 @@ def scale(links: Links, borrows: Array, lends: Array, sweeps: int, tolerance: fl
     return scaled
 
 
-@compiled_if_busy
+@compiled
 def _incidence(links: Links, banks: int) -> _Incidence:
     borrower, lender, _, _ = links
     first = np.zeros(2 * banks + 1, np.int64)
@@ -108,12 +108,12 @@ def _incidence(links: Links, banks: int) -> _Incidence:
     return _Incidence(first, link, other)
 
 
-@compiled_if_busy
+@compiled
 def _room(amount: Array, cap: Array, k: int, is_raised: bool) -> float:
     return cap[k] - amount[k] if is_raised else amount[k]
 
 
-@compiled_if_busy
+@compiled
 def _number_levels(links: Links, incidence: _Incidence, supply: Array, demand: Array, level: Array) -> bool:
     """By breadth-first search from the borrowers with a supply. Returns whether it reaches a lender with a demand."""
     _, _, amount, cap = links
@@ -144,7 +144,7 @@ def _number_levels(links: Links, incidence: _Incidence, supply: Array, demand: A
     return within_reach > 0.0
 
 
-@compiled_if_busy
+@compiled
 def augment(links: Links, supply: Array, demand: Array) -> Array:
     """Dinic's maximum flow: move amounts until as much as possible of the borrowers' supply meets the lenders' demand.
 

@@ -215,7 +215,7 @@ def read_parameters(analysis: Analysis, options: Mapping[str, Any], audit: Audit
     for option, kind in _tables_among(analysis, options).items():
         values[option], own_places, probability = _READERS[kind](options[option], audit)
         places |= own_places
-        if probability is not None:
+        if probability:
             if options.get("probability") is not None:
                 raise InputError("The --shock-file has a column of probabilities. Leave out --probability.")
             values["probability"] = probability

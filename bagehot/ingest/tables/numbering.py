@@ -4,11 +4,11 @@ import numpy as np
 import polars as pl
 
 from bagehot.analytics.kernels.arrays import Array
-from bagehot.analytics.kernels.compiler import compiled_if_busy
+from bagehot.analytics.kernels.compiler import compiled
 from bagehot.analytics.network import Indices
 
 
-@compiled_if_busy
+@compiled
 def _fill(hashes: Array, start: int, count: int, table: Array, known: Array, first: Array, codes: Array) -> tuple:
     """Number the rows from `start` until the table is half full. Returns the next row, and the count."""
     last = len(table) - 1

@@ -270,6 +270,7 @@ class IncrementalEvaluator:
     ) -> None:
         """Try choosing afresh all the debts forgiven to each of `banks`, forgiving at most `room` more in all."""
         logs = self._log, self._outer_log
+        banks = banks.astype(np.int64)  # each further type would be compiled anew
         tolerance = _tolerance_at(temperature)
         for batch in deadline.batches(len(banks)):
             room = debt_covers.sweep_covers(

@@ -33,6 +33,7 @@ from bagehot.analytics.threat import threat_of
 from bagehot.errors import NotConverged
 
 TOO_MANY_DEFAULTS = 10_000  # from this many in one layer, the solver gives no bound
+FEW_BANKS = 8  # in a layer: the solver then usually proves a plan sooner than the heuristics could better it
 SUBGRADIENT_STEPS = 1_500
 GUIDES = (0.5, 0.75, 0.9, 1.0)  # how far the subgradient method has come when its choice of cash is tried as a plan
 REPLANNINGS = 2  # at the prices that the incumbent brings about
@@ -106,9 +107,12 @@ class BailoutSearch(CashSearch):
         is_quick_to_clear = form.layers == 1 or form.before.network.size <= PROGRAM_COPIES
         is_for_losses = self.instance.criterion.figure.is_loss
         annealing_share = 0.3 if is_solvable else 0.55 if has_sales else 0.9 if self.has_program else 0.1
+        has_few_banks = is_solvable and not self.is_small and form.before.network.size <= FEW_BANKS * form.layers
         greedy_share = 1.0 if self.is_linear else 0.2
         return [
             Phase("solving", self._solve, 0.8, self.is_linear or self.is_small),
+            Phase("building up", self._build_up, 0.1, has_few_banks),
+            Phase("solving", self._solve, 0.5, has_few_banks),
             Phase("greedy", self._greedy, greedy_share, not self.beats_greedy, threat_greedy.LEAST_SECONDS),
             *self.portfolio(),
             Phase("planning for liquidity", self._plan_for_liquidity, 0.15, is_for_losses),

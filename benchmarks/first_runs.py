@@ -1,0 +1,95 @@
+"""What the first run of each analysis costs, when no machine code is on disk yet."""
+
+import json
+import os
+import shlex
+import subprocess
+import sys
+import tempfile
+from functools import partial
+from pathlib import Path
+
+from benchmarks.measure import row, timed
+
+TUTORIAL = Path(__file__).parents[1] / "examples" / "tutorial"
+SCENARIOS = "--scenarios 200 --volatility 0.005"
+SALES = "--holdings holdings.csv --markets markets.csv --asset-shock property=10%"
+ON_SIX_BANKS = (
+    "clearing",
+    "threat",
+    "bailout --budget 40",
+    f"bailout --budget 40 --round 1 {SCENARIOS}",
+    f"bailout --budget 40 {SALES}",
+    "bailout --budget 40 --valuation merton --asset-volatility 0.03 --objective bank-losses --time-limit 5",
+    "rescue",
+    f"rescue {SCENARIOS}",
+    "forgiveness",
+    f"forgiveness {SCENARIOS} --time-limit 10",
+    "frontier --budget 60",
+    "evaluate --forgive loans.csv",
+    "stress --scenarios 1000",
+    "stress --each-bank",
+    "reverse --until-defaults 6",
+    "reverse --worst 2",
+    "best-response --bank Oak",
+    "verify",
+    "dynamics",
+    "equilibria",
+)
+MOST_CLEARINGS = 4  # by which a first run may be slower than a later one
+
+ON_MANY_BANKS = (
+    ("clearing", {}),
+    ("stress", {"scenarios": 100}),
+    ("rescue", {"time_limit": 2}),
+    ("bailout", {"budget": 300, "time_limit": 2}),
+    ("bailout", {"budget": 300, "time_limit": 2, "scenarios": 10, "volatility": 0.005}),
+    ("forgiveness", {"time_limit": 2}),
+    ("dynamics", {"time_limit": 2}),
+)
+SECONDS_OF_COMPILING = """
+import json, sys, bagehot
+from bagehot.analytics.kernels.compiler import Compiling
+bagehot.run(sys.argv[1], bagehot.generate(5000), alpha=0.9, beta=0.9, **json.loads(sys.argv[2]))
+print(Compiling.seconds)
+"""
+
+
+def _python(cache: str, *words: str) -> str:
+    environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+    done = subprocess.run([sys.executable, *words], cwd=TUTORIAL, env=environment, check=True, capture_output=True)
+    return done.stdout.decode()
+
+
+def _seconds(command: str, cache: str, repeats: int = 1) -> float:
+    words = shlex.split(f"-m bagehot run {command} loans.csv --banks balance_sheets.csv --options crisis.toml")
+    return timed(partial(_python, cache, *words), repeats)[0]
+
+
+def small() -> None:
+    """A later run finds all the machine code that a worker would have compiled ahead."""
+    with tempfile.TemporaryDirectory() as full:
+        _python(full, "-m", "bagehot.workers.ahead")
+        clearing = _seconds("clearing", full, repeats=3)
+        delays = {}
+        for command in ON_SIX_BANKS:
+            with tempfile.TemporaryDirectory() as empty:
+                first, later = _seconds(command, empty), _seconds(command, full)
+            delays[command] = first - later
+            row(f"`run {command}` on six banks", f"first {first:.1f} s, and later {later:.1f} s")
+    worst = max(delays.values())
+    row(
+        f"The longest delay of a first run on six banks, of {len(delays)} commands, against a whole `run clearing`",
+        f"{worst:.2f} s against {clearing:.2f} s: {worst / clearing:.1f} times as long",
+        f"at most {MOST_CLEARINGS}",
+        worst <= MOST_CLEARINGS * clearing,
+    )
+
+
+def compiling() -> None:
+    for analysis, options in ON_MANY_BANKS:
+        with tempfile.TemporaryDirectory() as empty:
+            seconds = float(_python(empty, "-c", SECONDS_OF_COMPILING, analysis, json.dumps(options)))
+        row(
+            f"Compiling for `{analysis}`{' over scenarios' * ('scenarios' in options)}, 5,000 banks", f"{seconds:.1f} s"
+        )
