@@ -1,8 +1,11 @@
 """The report in headless Chromium."""
 
+import re
 import subprocess
 import sys
+from dataclasses import replace
 
+import polars as pl
 import pytest
 
 import bagehot
@@ -40,7 +43,7 @@ def test_a_full_report(show, tmp_path):
     assert page.title() == "Interbank network: stability report"
     assert (page.locator("script").count(), page.locator("img").count()) == (1, 0)
     assert {"<script>", "$a_b$", "北京"} <= set(page.locator("svg text").all_text_contents())
-    assert len(page.locator("h2").all()) == 15
+    assert len(page.locator("h2").all()) == 16
 
     ids = page.locator("#banks tbody td:first-child")
     page.click("#banks th button:text-is('paid')")
@@ -66,8 +69,8 @@ def test_a_fragile_plan_is_shown_beside_one_that_holds(show, tmp_path):
     options = {"alpha": 0.5, "beta": 0.5, "budget": 1100, "steps": 1, "shock_file": {"worse": {"all": 0.005}}}
     page = show(bagehot.write_report(chain, path=tmp_path / "r.html", also=["forgiveness"], **options))
     said = dict(zip(*(page.locator(f"#answer {tag}").all_inner_texts() for tag in ("dt", "dd")), strict=True))
-    assert "1 bank: a (1,000.01)" in said["What to do"] and "topples 2 banks" in said["What to do"]
-    assert "--no-new-defaults" in said["What to do"]
+    assert "1 bank: a (1,000.01)" in said["The plans"] and "topples 2 banks" in said["The plans"]
+    assert "--no-new-defaults" in said["The plans"]
     fragile, sturdy = said["How sure"].split("Plan “")[1:3]
     assert "fragile" in fragile and "Compare plan" in fragile and "it still gains" in sturdy
     assert page.locator("h3").all_text_contents()[:2] == ["bailout", "bailout over scenarios"]
@@ -138,3 +141,39 @@ def test_harm_is_charted_against_the_shock_and_losses_are_split(show, tmp_path):
     chart = page.locator("section:has(h2:text('What it would take: reverse')) svg text").all_text_contents()
     assert {"with the plan", "without the plan"} <= set(chart)
     assert "does most harm" in page.locator("section:has(h2:text('worst banks'))").inner_text()
+
+
+def test_choosing_a_bank_tells_its_story_whatever_it_is_called(show, tmp_path):
+    network = replace(EXAMPLE, properties={"name": ["<b>one</b>", "two", "&amp;", "{{ 4 }}", "five"]})
+    page = show(bagehot.write_report(network, path=tmp_path / "r.html", also=["forgiveness"], budget=1.6, steps=1))
+    assert page.is_hidden("#detail")
+    page.locator("#banks tbody").get_by_role("button", name=NAMES[2], exact=True).click()
+    assert page.inner_text("#detail h3") == "&amp; [<img src=x>]"
+    story = page.inner_text("#detail")
+    assert "It fails in wave 2, through" in story and "It loses 1 on its claims:\n\n{{ 4 }} [$a_b$]: 1" in story
+    assert f"Other banks lose 0.8 on its debts:\n\ntwo [{NAMES[1]}]: 0.8" in story
+    assert "Plan “bailout”: Its equity rises by 0.8. It is saved." in story
+    page.locator("#detail").get_by_role("button", name="{{ 4 }}").click()
+    story = page.inner_text("#detail")
+    assert "would even if all its borrowers paid" in story and "It gets 1.6 of cash." in story
+    assert (page.locator("script").count(), page.locator("img, b").count()) == (1, 0)
+    assert page.title() == "Interbank network: stability report"
+
+
+def test_the_whole_recommended_plan_is_on_paper(show, tmp_path):
+    network = bagehot.generate(600)
+    plan = bagehot.run("rescue", network).banks.filter(pl.col("injection") > 0)
+    page = show(bagehot.write_report(network, path=tmp_path / "r.html", also=["rescue"]))
+    assert f"into {plan.height} banks" in page.inner_text("#recommendation") and plan.height > 40
+    page.emulate_media(media="print")
+    rows = [row.split("\t") for row in page.locator(".whole tbody tr").all_inner_texts()]
+    printed = {bank: float(cash.replace(",", "")) for bank, cash, *_ in rows}
+    assert (
+        printed.keys() == set(plan["bank"])
+        and bagehot.run("evaluate", network, inject=printed).summary["defaults"] == 0
+    )
+    assert page.eval_on_selector(".whole .scroll", "box => box.scrollHeight <= box.clientHeight")
+    for table in page.locator("table").all():
+        for column in zip(*(row.split("\t") for row in table.locator("tbody tr").all_inner_texts()), strict=True):
+            numbers = [cell for cell in column if re.fullmatch(r"-?[\d,.]+", cell)]
+            assert len({len(cell.partition(".")[2]) for cell in numbers}) <= 1, column

@@ -32,6 +32,8 @@ def in_figures(amount: float) -> str:
     """With no exponent, at any size that money has.
 
     >>> in_figures(841390026.156), in_figures(38.27781)
-    ('841,390,026.16', '38.2778')
+    ('841,390,026', '38.2778')
     """
-    return f"{amount:,.2f}" if 100 <= abs(amount) < 1e15 else f"{amount:.6g}"
+    if not 100 <= abs(amount) < 1e15:
+        return f"{amount:.6g}"
+    return f"{amount:,.0f}" if abs(amount) >= 1e5 else f"{amount:,.2f}"

@@ -67,14 +67,14 @@ def dispatch(words: list[str]) -> None:
         words = [*words[1:], "--json"]
     if words[:1] == ["--version"]:
         print(import_module("bagehot").__version__)
-    elif not words or words[0] in ("-h", "--help"):
+    elif not words or words[0] in ("-h", "--help", "--help-all"):
         print("usage: bagehot COMMAND [options]\n\nWho fails, who drags others down, and what to do about it.\n")
         print("\n".join(f"  {name:<10}{summary}" for name, (_, summary) in COMMANDS.items()))
-        print("\nEvery command takes --help, --json and --options FILE.")
+        print("\nEvery command takes --help, --help-all, --json and --options FILE.")
     elif words[0] not in COMMANDS:
         raise InputError(f"There is no command {words[0]!r}. Choose from: {', '.join(COMMANDS)}.")
     else:
-        parser = Parser(prog=f"bagehot {words[0]}", description=COMMANDS[words[0]][1], allow_abbrev=False)
+        parser = Parser(prog=f"bagehot {words[0]}", description=COMMANDS[words[0]][1])
         parser.all_options = _all_options
         _start(words[0], parser, words[1:])
     sys.stdout.flush()

@@ -6,6 +6,7 @@ from typing import Any
 
 from bagehot import analyses
 from bagehot.analyses.base import Analysis
+from bagehot.cli.parser import Parser
 from bagehot.ingest.assembly.parameters import file_kind
 
 _BY_BANK = dict.fromkeys(("alpha", "beta", "lgd", "min_equity", "funding_loss", "asset_volatility"), "SHARE") | {
@@ -26,17 +27,18 @@ _METAVARS = {
 _PAIRS = {"asset_shock": "ASSET=SHARE", "probability": "SCENARIO=SHARE"}
 
 
-def add_analysis(parser: argparse.ArgumentParser, words: list[str]) -> None:
+def add_analysis(parser: Parser, words: list[str]) -> None:
     """Add ANALYSIS, and the options of the one that `words` name."""
     parser.add_argument("analysis", metavar="ANALYSIS", help="see below; ANALYSIS --help shows its options")
-    parser.formatter_class = argparse.RawDescriptionHelpFormatter
     if words and not words[0].startswith("-"):
         analyses.find(words[0])
     if (name := next((word for word in words if word in analyses.ANALYSES), None)) is None:
-        parser.epilog = "analyses:\n" + "\n".join(
+        parser.epilog = "Analyses:\n" + "\n".join(
             f"  {one.name:<15}{one.question}" for one in analyses.ANALYSES.values()
         )
     else:
+        parser.analysis = name
+        parser.description = f"finds {analyses.find(name).question}"
         add_parameters(parser, analyses.find(name))
 
 
@@ -45,7 +47,7 @@ def _choices(option: str, declared: Iterable[Analysis]) -> list[str]:
 
 
 def add_parameters(parser: argparse.ArgumentParser, *declared: Analysis) -> None:
-    add = parser.add_argument_group("analysis").add_argument
+    add = parser.add_argument
     fields = {
         name: (analysis, field)
         for analysis in declared[::-1]

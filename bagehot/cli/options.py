@@ -23,11 +23,9 @@ def pairs(entries: Iterable[str] | None, option: str) -> dict[str, str]:
 
 def add_input(parser: argparse.ArgumentParser, optional: bool = False) -> None:
     if not optional:
-        parser.add_argument(
-            "exposures", metavar="EXPOSURES", help="the debts: borrower,lender,amount, or another layout"
-        )
-    add = parser.add_argument_group("input").add_argument
-    add("--banks", metavar="FILE", help="balance sheets: bank,external_assets,external_liabilities, or totals")
+        parser.add_argument("exposures", metavar="EXPOSURES", help="the debts, such as borrower,lender,amount")
+    add = parser.add_argument
+    add("--banks", metavar="FILE", help="the banks' balance sheets")
     add("--holdings", metavar="FILE", help="common assets: bank,asset,amount, or a column for each asset")
     add("--rows", choices=CHOICES["rows"], help="the exposures are a matrix, whose rows owe or lend")
     add("--bank-sheet", metavar="NAME", help="the sheet with the balance sheets")
@@ -42,10 +40,10 @@ def add_input(parser: argparse.ArgumentParser, optional: bool = False) -> None:
 
 
 def add_table_options(parser: argparse.ArgumentParser) -> None:
-    about = f"TABLE is one of {', '.join(TABLES)}. Without it, an option reaches every table that it fits."
-    add = parser.add_argument_group("reading any table", about).add_argument
+    about = f"TABLE is one of {', '.join(TABLES)}, or left out for all that it fits"
+    add = parser.add_argument
     repeated = functools.partial(add, action="append")
-    repeated("--column", dest="columns", metavar="[TABLE.]ROLE=HEADER", help="the column that has a role")
+    repeated("--column", dest="columns", metavar="[TABLE.]ROLE=HEADER", help=f"the column that has a role. {about}")
     repeated("--filter", dest="filters", metavar="[TABLE.]HEADER=VALUE", help="keep only these rows")
     repeated("--sheet", metavar="[TABLE.]NAME", help="the workbook's sheet")
     repeated("--ignore-column", dest="ignored", metavar="[TABLE.]HEADER", help="this column changes no figure")
@@ -68,9 +66,7 @@ def input_options(arguments: argparse.Namespace) -> InputOptions:
 
 
 def add_output(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--output", "-o", metavar="FILE", help="also export: .csv, .xlsx, .parquet, .graphml or a folder"
-    )
+    parser.add_argument("--output", "-o", metavar="FILE", help="also export: csv, xlsx, parquet, graphml or a folder")
 
 
 def add_result_output(parser: argparse.ArgumentParser) -> None:

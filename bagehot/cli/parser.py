@@ -7,9 +7,10 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
+from bagehot.cli.help import page
 from bagehot.errors import InputError
 
-_FROM_COMMAND_LINE_ONLY = ("--help", "--options")
+_FROM_COMMAND_LINE_ONLY = ("--help", "--help-all", "--options")
 
 
 def _read(path: str) -> dict[str, Any]:
@@ -69,10 +70,22 @@ def _one(action: argparse.Action, value: Any) -> Any:
         raise ValueError("a whole number" if action.type is int else "a number") from None
 
 
+class _Help(argparse.Action):
+    def __call__(self, parser: Any, *_: Any, **__: Any) -> None:
+        print(page(parser, parser.analysis, in_full=self.const))
+        parser.exit()
+
+
 class Parser(argparse.ArgumentParser):
     """`all_options` gives those of every command. The arguments get `from_file`: the options that the file set."""
 
     all_options: Callable[[], set[str]] = staticmethod(set)
+    analysis: str | None = None  # that the command line names
+
+    def __init__(self, prog: str = "", description: str = "") -> None:
+        super().__init__(prog, description=description, allow_abbrev=False, add_help=False)
+        self.add_argument("-h", "--help", action=_Help, nargs=0, const=False, help="show the main options")
+        self.add_argument("--help-all", action=_Help, nargs=0, const=True, help="show every option")
 
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message[0].upper()}{message[1:]}. See `{self.prog} --help`.")

@@ -1,6 +1,6 @@
 """The commands that give an analysis' result. `run` never loads the services' drivers."""
 
-from argparse import ArgumentParser, Namespace
+from argparse import Namespace
 from collections.abc import Callable
 
 import bagehot
@@ -8,6 +8,7 @@ from bagehot import analyses
 from bagehot.analyses.result import Result
 from bagehot.analytics.network import Network
 from bagehot.cli import analysis_options, options, output
+from bagehot.cli.parser import Parser
 from bagehot.client import direct
 from bagehot.errors import Unavailable
 from bagehot.report import tables
@@ -25,7 +26,7 @@ def _show(arguments: Namespace, result: Result, network: Callable[[], Network]) 
         output.say("Wrote " + " and ".join(map(str, files)))
 
 
-def run(parser: ArgumentParser, words: list[str]) -> None:
+def run(parser: Parser, words: list[str]) -> None:
     analysis_options.add_analysis(parser, words)
     options.add_input(parser)
     options.add_result_output(parser)
@@ -38,7 +39,7 @@ def run(parser: ArgumentParser, words: list[str]) -> None:
     _show(arguments, result, lambda: network)
 
 
-def submit(parser: ArgumentParser, words: list[str]) -> None:
+def submit(parser: Parser, words: list[str]) -> None:
     analysis_options.add_analysis(parser, words)
     parser.add_argument("network", metavar="NAME", help="a stored network")
     parser.add_argument("--label", help="the prefix of the properties written (default: the analysis' name)")
@@ -50,7 +51,7 @@ def submit(parser: ArgumentParser, words: list[str]) -> None:
     parser.add_argument("--wait", action="store_true", help="wait, and print the result")
     options.add_result_output(parser)
     options.add_table_options(parser)
-    add = parser.add_argument_group("subgraph").add_argument
+    add = parser.add_argument
     add("--where", action="append", metavar="PROPERTY=VALUE", help="only banks with this property")
     add("--around", metavar="BANK", help="only banks near this one")
     add("--hops", type=int, metavar="N", help="how near, in debts either way (default: 1)")
@@ -82,7 +83,7 @@ def submit(parser: ArgumentParser, words: list[str]) -> None:
             output.warn([f"{error} The job is kept, and runs then."])
 
 
-def result(parser: ArgumentParser, words: list[str]) -> None:
+def result(parser: Parser, words: list[str]) -> None:
     parser.add_argument("id", metavar="ID")
     options.add_result_output(parser)
     arguments = parser.parse_args(words)

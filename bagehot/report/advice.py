@@ -1,4 +1,4 @@
-"""The plans in plain words: what to do, and how sure that is.
+"""The plans in plain words: what each does, and how sure that is.
 
 A result stored by an earlier release may lack a plan's sensitivity, and whom it topples.
 """
@@ -10,13 +10,13 @@ import polars as pl
 from bagehot.analyses.judging import FRAGILE_SHOCK, assumed_gain, gain_left, mend_for_fragility, mend_for_toppling
 from bagehot.analyses.result import Result
 from bagehot.analytics.criteria import Figure
+from bagehot.report.figures import cash_text
 from bagehot.report.objectives import WORDS, figure_of, weighting
 from bagehot.report.wording import (
     LEADERS,
     PLANS,
     Results,
     aside,
-    cash,
     counted,
     has_plan,
     largest,
@@ -28,14 +28,15 @@ from bagehot.report.wording import (
 )
 
 
-def _action(result: Result) -> str:
+def action(result: Result, *, with_leaders: bool = True) -> str:
     summary = result.summary
     steps = []
     if summary.get("injected"):
         count = int((result.banks["injection"] > 0).sum())
-        leaders = largest(result.banks, pl.col("injection"), cash)
-        joint = ", led by" if count > LEADERS else ":"
-        steps.append(f"inject {cash(summary['injected'])} into {counted(count, 'bank')}{joint} {leaders}")
+        steps.append(f"inject {cash_text(summary['injected'])} into {counted(count, 'bank')}")
+        if with_leaders or count <= LEADERS:
+            joint = ", led by" if count > LEADERS else ":" if with_leaders else ", namely"
+            steps[-1] += f"{joint} {largest(result.banks, pl.col('injection'), cash_text)}"
     if summary.get("forgiven"):
         steps.append(f"forgive {counted(summary['debts_forgiven'], 'debt')}, worth {money(summary['forgiven'])}")
     return "; and ".join(steps)
@@ -45,15 +46,24 @@ def _change(amount: float) -> str:
     return f"{'rise' if amount >= 0 else 'fall'} by {money(abs(amount))}"
 
 
-def _effect(result: Result) -> Iterator[str]:
+def _direct_effect(result: Result) -> str:
     summary = result.summary
     figure = figure_of(result)
     defaults = f"defaults go from {summary['defaults_before']:,} to {summary['defaults']:,}"
     if figure is Figure.DEFAULTS:
-        yield f"{defaults.capitalize()}."
-    else:
-        subject = "Payments" if figure is Figure.LIQUIDITY else WORDS[figure].figure.capitalize()
-        yield f"{subject} {_change(summary[figure.key] - summary[f'{figure.key}_before'])}, and {defaults}."
+        return f"{defaults}."
+    subject = "payments" if figure is Figure.LIQUIDITY else WORDS[figure].figure
+    return f"{subject} {_change(summary[figure.key] - summary[f'{figure.key}_before'])}, and {defaults}."
+
+
+def effect_as_assumed(result: Result, base: Result | None) -> str:
+    return f"In the crisis as assumed{aside(result, base)}, {_direct_effect(result)}"
+
+
+def _effect(result: Result) -> Iterator[str]:
+    summary = result.summary
+    figure = figure_of(result)
+    yield _direct_effect(result).capitalize()
     scenarios = f"Over {runs_in_words(result)}" if "scenarios" in summary else ""
     if figure is not Figure.LIQUIDITY or weighting(result):
         where = "in the worst" if result.parameters.get("aim") == "worst" else "on average"
@@ -77,21 +87,19 @@ def _effect(result: Result) -> Iterator[str]:
         yield "It is fragile: see “How sure”."
 
 
-def what_to_do(results: Results, base: Result | None) -> Iterator[str]:
+def each_plan(results: Results, base: Result | None) -> Iterator[str]:
     plans = of_kind(results, *PLANS)
     for label, result in plans.items():
         status = result.summary.get("status")
         lead = f"Plan “{label}”{aside(result, base)}: "
         if not has_plan(result):
             yield lead + ("no plan can meet its conditions." if status == "infeasible" else "none was found in time.")
-        elif action := _action(result):
-            yield f"{lead}{action}. {' '.join(_effect(result))}"
+        elif steps := action(result):
+            yield f"{lead}{steps}. {' '.join(_effect(result))}"
         elif result.analysis == "evaluate":
             yield lead + "it does nothing."
         else:
             yield lead + ("doing nothing is best." if status == "optimal" else "nothing was found to help.")
-    if not plans:
-        yield "No plan was computed. Run a bailout, rescue or forgiveness analysis to get one."
 
 
 def _proof(result: Result) -> str:

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +12,14 @@ import polars as pl
 from bagehot.analyses.result import Result
 from bagehot.analytics.names import some
 from bagehot.report import charts, estimates, objectives, reverse, story
+from bagehot.report.banks import bank_data
 from bagehot.report.export import write_whole
 from bagehot.report.losses import bearers
-from bagehot.report.plan_sections import comparisons, plan_sections
+from bagehot.report.plan_sections import comparisons, plan_sections, whole_plan
 from bagehot.report.recipe import Recipe
+from bagehot.report.recommendation import recommend
 from bagehot.report.sections import Rows, Section, top
-from bagehot.report.terminal import readable, shown
+from bagehot.report.terminal import as_text, readable
 from bagehot.report.wording import (
     GAMES,
     PLANS,
@@ -28,10 +29,9 @@ from bagehot.report.wording import (
     runs_in_words,
     same_scenario,
     scenario,
-    with_names,
 )
+from bagehot.version import VERSION
 
-LISTED_BANKS = 20_000
 LISTED_MOVES = 50
 _RISKS = {
     "default_probability": "probability of default, of the banks solvent so far",
@@ -97,7 +97,9 @@ def _stress(result: Result) -> tuple[list[str], dict[str, Rows]]:
     return drawn, {f"Debts unpaid{level}": measures, "Scenarios": summary.get("named_scenarios", [])}
 
 
-def _sections(results: Results, base: Result | None) -> Iterator[Section]:
+def _sections(results: Results, base: Result | None, recommended: str | None) -> Iterator[Section]:
+    if recommended is not None:
+        yield whole_plan(recommended, results[recommended])
     yield from comparisons(results)
     if base:
         yield from _picture(results, base)
@@ -112,7 +114,7 @@ def _sections(results: Results, base: Result | None) -> Iterator[Section]:
             yield Section(
                 title, text, [charts.ranking(result.banks, "threat_index", "liquidity gained per unit of cash")]
             )
-    yield from plan_sections(results)
+    yield from plan_sections(results, recommended)
     for title, text, result in each("What a budget buys", "frontier"):
         own = dict.fromkeys((f"optimal_{objectives.figure_of(result).key}", "optimal_defaults"))
         keys = ("budget", "injected", *own, "greedy_defaults", "greedy_ratio", "status", "gap")
@@ -131,29 +133,6 @@ def _sections(results: Results, base: Result | None) -> Iterator[Section]:
             "Debts forgiven", named_debts(result).filter("forgiven"), "amount", "borrower", "lender", "amount"
         )
         yield Section(title, text + story.game_outcome(result), tables=tables)
-
-
-def _bank_table(results: Results, base: Result | None) -> dict[str, Any]:
-    label, first = next((label, result) for label, result in results.items() if base is None or result is base)
-    table = first.banks.sort(pl.col("owed") - pl.col("paid"), "loss", descending=True, maintain_order=True).head(
-        LISTED_BANKS
-    )
-    table = with_names(table, "bank", "cause", "wave", "owed", "paid", "recovery_rate", "loss", "equity")
-    for name, result in results.items():
-        wanted = ["injection"] if result.analysis in PLANS else ["threat_index", "default_probability", "debtrank"]
-        for column in wanted:
-            if column in result.banks.columns:
-                heading = f"{name}: {column}" if column == "injection" or column in table.columns else column
-                table = table.join(
-                    result.banks.select("bank", pl.col(column).alias(heading)), "bank", "left", maintain_order="left"
-                )
-    return {
-        "label": label,
-        "total": first.banks.height,
-        "searched": 2 if "name" in table.columns else 1,
-        "columns": [key.replace("_", " ") for key in table.columns],
-        "rows": [[shown(*cell) for cell in zip(table.columns, row, strict=True)] for row in table.rows()],
-    }
 
 
 def _brief(option: Any) -> str:
@@ -181,19 +160,21 @@ def write_report(
 ) -> Path:
     """`results` are by label; `inputs` say where they came from, and `reading` is the reconciliation report."""
     base = _base(results)
+    recommendation = recommend(results, base)
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__ or "", "."), autoescape=True, undefined=jinja2.StrictUndefined
     )
     environment.filters |= {"readable": readable, "brief": _brief}
-    environment.globals["shown"] = shown
+    environment.globals["as_text"] = as_text
     page = environment.get_template("report.html.jinja").render(
         title=title,
-        made=f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC by Bagehot {version('bagehot')}",
+        made=f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC by Bagehot {VERSION}",
         objectives=objectives.stated_objectives(results),
+        recommendation=recommendation,
         answer=story.answer(results, base, reading),
         spread_chart=charts.spreads(spreads) if (spreads := estimates.spreads(results)) else None,
-        sections=list(_sections(results, base)),
-        banks=_bank_table(results, base),
+        sections=list(_sections(results, base, recommendation.label)),
+        banks=bank_data(results, base),
         inputs=inputs,
         reading=reading,
         recipes=recipes,

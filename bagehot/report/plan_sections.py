@@ -1,6 +1,6 @@
 """The report's sections on plans. Plans of one kind for one crisis stand side by side."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import polars as pl
 
@@ -8,12 +8,13 @@ from bagehot.analyses.result import Result
 from bagehot.analytics.criteria import Figure
 from bagehot.report import charts, objectives
 from bagehot.report.losses import bearers
-from bagehot.report.sections import Rows, Section, top
-from bagehot.report.terminal import shown
+from bagehot.report.sections import LISTED_ROWS, Rows, Section, top
 from bagehot.report.wording import PLANS, Results, has_plan, named_debts, of_kind, same_scenario, scenario
 
 NOISE = 1e-12  # of a bank's assets: a smaller change of its equity is no gain or loss
-_FIGURES = (*(figure.key for figure in Figure), *(f"expected_{figure.key}" for figure in Figure), "worst_liquidity")
+PRINTED_STEPS = 20_000  # of a whole plan, which is some 400 pages
+_AS_ASSUMED = (*(figure.key for figure in Figure), "injected", "forgiven")
+_OVER_SCENARIOS = (*(f"expected_{figure.key}" for figure in Figure), "worst_liquidity")
 
 
 def _objective(result: Result) -> str | None:
@@ -26,31 +27,55 @@ def _objective(result: Result) -> str | None:
     return key if key in result.summary and not objectives.weighting(result) else None
 
 
-def _before_and_after(result: Result) -> Rows:
-    summary = result.summary
-    bounded = _objective(result)
-    rows = []
-    for figure in (*_FIGURES, "injected", "forgiven", *(() if bounded else ("objective",))):
-        if figure in summary:
-            after = summary["objective_value" if figure == "objective" else figure]
-            row = {"": figure.replace("_", " "), "before": summary.get(f"{figure}_before", 0)}
-            row["after"] = shown(figure, after)
-            if "bound" in summary:
-                row["proven bound"] = summary["bound"] if figure == (bounded or "objective") else None
-            rows.append(row)
+def _before_and_after(result: Result, keys: Sequence[str]) -> Rows:
+    """A column for each of these figures that the result has."""
+    summary = result.summary | {"objective": result.summary.get("objective_value")}
+    keys = [key for key in keys if summary.get(key) is not None]
+    if not keys:
+        return []
+    rows = [
+        {"": "without the plan"} | {key: summary.get(f"{key}_before", 0.0) for key in keys},
+        {"": "with the plan"} | {key: summary[key] for key in keys},
+    ]
+    bounded = _objective(result) or "objective"
+    if summary.get("bound") is not None and bounded in keys:
+        rows.append({"": "proven bound"} | {key: summary["bound"] if key == bounded else None for key in keys})
     return rows
 
 
-def _tables(result: Result) -> dict[str, Rows]:
-    banks = result.banks
-    tables = {"Before and after": _before_and_after(result), "Scenarios": result.summary.get("named_scenarios", [])}
-    if "injection" in banks.columns:
-        funded = banks.filter(pl.col("injection") > 0)
-        tables |= top("Cash", funded, "injection", "bank", "injection", "recovery_rate", "defaulted")
+def _steps(result: Result, most: int = LISTED_ROWS) -> dict[str, Rows]:
+    """Its cash and its forgiven debts."""
+    tables: dict[str, Rows] = {}
+    if "injection" in result.banks.columns:
+        funded = result.banks.filter(pl.col("injection") > 0)
+        tables |= top("Cash", funded, "injection", "bank", "injection", "recovery_rate", "defaulted", most=most)
     if "forgiven" in result.exposures.columns:
-        tables |= top(
-            "Debts forgiven", named_debts(result).filter("forgiven"), "amount", "borrower", "lender", "amount"
-        )
+        forgiven = named_debts(result).filter("forgiven")
+        tables |= top("Debts forgiven", forgiven, "amount", "borrower", "lender", "amount", most=most)
+    return tables
+
+
+def whole_plan(label: str, result: Result) -> Section:
+    tables = _steps(result, PRINTED_STEPS)
+    text = "Each amount of cash is rounded up, so their sum can pass the budget a little. " * ("Cash" in tables)
+    if any(len(rows) == PRINTED_STEPS for rows in tables.values()):
+        text += "The plan is too long to print whole. Export it with --output FILE."
+    else:
+        text += "This is the whole plan. A part of it may gain far less than its share."
+    return Section(f"Plan “{label}” in full", text, tables=tables, is_whole_plan=True)
+
+
+def _tables(result: Result, is_shown_in_full: bool) -> dict[str, Rows]:
+    banks = result.banks
+    weighted = () if _objective(result) else ("objective",)
+    is_over_scenarios = "expected_liquidity" in result.summary
+    tables = {
+        "Before and after": _before_and_after(result, _AS_ASSUMED + (() if is_over_scenarios else weighted)),
+        "Over the scenarios": _before_and_after(result, _OVER_SCENARIOS + weighted) if is_over_scenarios else [],
+        "Scenarios": result.summary.get("named_scenarios", []),
+    }
+    if not is_shown_in_full:
+        tables |= _steps(result)
     if "toppled" in banks.columns:
         tables |= top("Toppled", banks.filter("toppled"), "owed", "bank", "cause", "written_off", "owed")
     tables["Who bears the losses that remain"] = bearers(result)
@@ -87,7 +112,7 @@ def comparisons(results: Results) -> Iterator[Section]:
             yield Section("The plans side by side", text, tables={"Cost and outcome": objectives.side_by_side(group)})
 
 
-def plan_sections(results: Results) -> Iterator[Section]:
+def plan_sections(results: Results, recommended: str | None) -> Iterator[Section]:
     for group in _groups(of_kind(results, *PLANS), lambda plan: plan.analysis):
         found = {label: plan for label, plan in group.items() if has_plan(plan)}
         text = f"With {scenario(next(iter(group.values())))}."
@@ -103,7 +128,7 @@ def plan_sections(results: Results) -> Iterator[Section]:
         section.charts.extend(map(charts.sensitivity, _groups(charted, objectives.gain_in_words)))
         for label, plan in found.items():
             if alone:
-                section.tables.update(_tables(plan))
+                section.tables.update(_tables(plan, label == recommended))
             else:
-                section.subsections[label] = _tables(plan)
+                section.subsections[label] = _tables(plan, label == recommended)
         yield section

@@ -5,7 +5,6 @@ from typing import Any
 
 import polars as pl
 
-from bagehot.report.terminal import shown
 from bagehot.report.wording import with_names
 
 LISTED_ROWS = 10
@@ -20,12 +19,14 @@ class Section:
     charts: list[str] = field(default_factory=list)
     tables: dict[str, Rows] = field(default_factory=dict)
     subsections: dict[str, dict[str, Rows]] = field(default_factory=dict)  # further tables, by heading
+    is_whole_plan: bool = False  # its tables may be long, so on screen they scroll
 
 
-def top(caption: str, table: pl.DataFrame, by: str, *columns: str, descending: bool = True) -> dict[str, Rows]:
+def top(
+    caption: str, table: pl.DataFrame, by: str, *columns: str, descending: bool = True, most: int = LISTED_ROWS
+) -> dict[str, Rows]:
     """The first rows of a table, under a caption that says if there are more."""
-    first = table.sort(by, descending=descending, maintain_order=True).head(LISTED_ROWS)
-    rows = with_names(first, *columns).to_dicts()
-    if table.height > LISTED_ROWS:
-        caption += f" ({LISTED_ROWS} of {table.height:,})"
-    return {caption: [{column: shown(column, value) for column, value in row.items()} for row in rows]}
+    first = table.sort(by, descending=descending, maintain_order=True).head(most)
+    if table.height > most:
+        caption += f" ({most:,} of {table.height:,})"
+    return {caption: with_names(first, *columns).to_dicts()}

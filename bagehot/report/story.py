@@ -1,4 +1,4 @@
-"""The answer in plain words: who fails, what it costs, what to do, and how sure that is."""
+"""The answer in plain words: who fails, what it costs, what the plans do, and how sure that is."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -101,7 +101,7 @@ def answer(results: Results, base: Result | None, reading: dict[str, Any]) -> di
     parts = {
         "Who fails": _who_fails(results, base),
         "What it costs": _cost(results, base),
-        "What to do": advice.what_to_do(results, base),
+        "The plans": advice.each_plan(results, base),
         "How sure": _confidence(results, reading),
     }
     return {question: said for question, sentences in parts.items() if (said := list(sentences))}

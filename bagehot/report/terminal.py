@@ -1,8 +1,8 @@
 """Values and rows as text for people."""
 
+import re
 from collections.abc import Sequence
-from decimal import ROUND_CEILING, Context, Decimal
-from typing import Any
+from typing import Any, NamedTuple
 
 from rich import box
 from rich.console import Console
@@ -10,22 +10,20 @@ from rich.table import Table
 from rich.text import Text
 
 from bagehot.analytics.typed import in_figures
+from bagehot.report.figures import Format, column_format, format_for, is_cash, is_number
 
-NOISE = 4e-13  # of an injection: well within what a solvent bank may lack, so not worth rounding up for
-
-
-def rounded_up(cash: float) -> float:
-    """Cash as `readable` prints it, but never less, so that a plan typed back saves the same banks."""
-    exact = Decimal(cash * (1 - NOISE))
-    if 100 <= cash < 1e15:
-        return float(exact.quantize(Decimal("0.01"), ROUND_CEILING))
-    return float(Context(prec=6, rounding=ROUND_CEILING).plus(exact))
+# The facts that are floats and no amounts of money.
+_NO_AMOUNT = re.compile(r"gap|level|progress|.*_share|breaking_shock.*|.*defaults.*|price_of_.*|effect_of_.*")
 
 
-def shown(name: str, value: Any) -> Any:
-    """The value of a column or key of this name, as people are to see it."""
-    is_cash = name.endswith("injection") or name == "injected"
-    return rounded_up(value) if is_cash and isinstance(value, float) else value
+class Column(NamedTuple):
+    name: str
+    is_number: bool
+
+
+class TextTable(NamedTuple):
+    columns: list[Column]
+    rows: list[tuple[str, ...]]
 
 
 def readable(value: Any) -> str:
@@ -43,24 +41,41 @@ def readable(value: Any) -> str:
     return "".join(sign if sign.isprintable() else repr(sign)[1:-1] for sign in str(value))
 
 
+def _cell(name: str, value: Any, format_: Format | None) -> str:
+    return format_.text(value, up=is_cash(name)) if format_ and is_number(value) else readable(value)
+
+
+def as_text(rows: Sequence[dict[str, Any]]) -> TextTable:
+    """With one format for the numbers of each column."""
+    columns, cells = [], []
+    for name in dict.fromkeys(key for row in rows for key in row):
+        values = [row.get(name) for row in rows]
+        format_ = column_format(values)
+        columns.append(Column(name, any(map(is_number, values))))
+        cells.append([_cell(name, value, format_) for value in values])
+    return TextTable(columns, list(zip(*cells, strict=True)))
+
+
 def print_rows(rows: Sequence[dict[str, Any]], title: str = "", most: int | None = None) -> None:
     if title:
         print(f"\n{title}" + (f" (first {most} of {len(rows):,})" if most and len(rows) > most else ""))
     if not rows:
         print("(no rows)")
         return
+    text = as_text(rows[:most])
     table = Table(box=box.SIMPLE_HEAD, show_edge=False)
-    columns = list(dict.fromkeys(key for row in rows for key in row))
-    for column in columns:
-        numeric = any(type(row.get(column)) in (int, float) for row in rows[:50])
-        table.add_column(Text(readable(column)), justify="right" if numeric else "left", overflow="fold")
-    for row in rows[:most]:
-        table.add_row(*(Text(readable(shown(column, row.get(column)))) for column in columns))
+    for column in text.columns:
+        table.add_column(Text(readable(column.name)), justify="right" if column.is_number else "left", overflow="fold")
+    for row in text.rows:
+        table.add_row(*map(Text, row))
     Console(width=400).print(table)  # wide, so that no figure is ever cut short
 
 
 def print_facts(facts: dict[str, Any]) -> None:
+    """All amounts share one format, which is fine enough for the smallest."""
+    amounts = {name: one for name, one in facts.items() if isinstance(one, float) and not _NO_AMOUNT.fullmatch(name)}
+    format_ = format_for(amounts.values(), typical=min)
     width = max(map(len, facts), default=0)
     for name, value in facts.items():
         if value not in (None, {}, []):
-            print(f"{name:<{width}}  {readable(shown(name, value))}")
+            print(f"{name:<{width}}  {_cell(name, value, format_ if name in amounts else None)}")

@@ -10,7 +10,6 @@ from bagehot.analyses.parameters import CRISIS_OPTIONS
 from bagehot.analyses.result import Result
 from bagehot.analytics.names import some
 from bagehot.analytics.stated_terms import column_named
-from bagehot.report.terminal import readable, rounded_up
 
 Results = dict[str, Result]
 Row = dict[str, Any]
@@ -29,11 +28,6 @@ def money(amount: float) -> str:
 
 def between(low: float, high: float) -> str:
     return " to ".join(dict.fromkeys((money(low), money(high))))
-
-
-def cash(amount: float) -> str:
-    """An injection in full, as somebody may copy it."""
-    return readable(rounded_up(amount)).removesuffix(".00")
 
 
 def percent_up(share: float) -> str:

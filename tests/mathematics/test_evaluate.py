@@ -11,7 +11,6 @@ from pytest import approx
 import bagehot
 from bagehot import InputError, Network
 from bagehot.cli import dispatch
-from bagehot.report.terminal import readable, rounded_up
 from tests.mathematics.brute import models, scenarios_for
 
 COSTS = {"alpha": 0.5, "beta": 0.5}
@@ -80,13 +79,6 @@ def test_a_plan_typed_back_from_the_screen_saves_the_same_banks(tmp_path, capfd)
     table = capfd.readouterr().out.partition("Banks by injection")[2].partition("Gains and losses")[0]
     typed = {bank: float(cash.replace(",", "")) for bank, cash in re.findall(r"(B\d+) +([\d,.]+)", table)}
     assert len(typed) > 3 and bagehot.run("evaluate", network, inject=typed, **options).summary["defaults"] == 0
-
-
-@pytest.mark.parametrize(
-    ("cash", "text"), [(1234.561, "1,234.57"), (0.12345611, "0.123457"), (56.000000000000014, "56"), (0.0, "0")]
-)
-def test_cash_is_rounded_up_but_not_for_noise(cash, text):
-    assert readable(rounded_up(cash)) == text
 
 
 @pytest.mark.parametrize("name", ["plan.csv", "plan.xlsx", "plan.parquet", "plan.graphml", "plan", "plan.json"])

@@ -93,7 +93,7 @@ def python_names():
     return found | dict.fromkeys(bagehot.__all__)
 
 
-def _printed(*words):
+def printed(*words):
     with contextlib.redirect_stdout(io.StringIO()) as printed, contextlib.suppress(SystemExit):
         cli.dispatch(list(words))
     return printed.getvalue()
@@ -102,8 +102,12 @@ def _printed(*words):
 def flags():
     commands = [[name] for name in cli.COMMANDS]
     commands += [[command, analysis] for command in ("run", "submit") for analysis in analyses.ANALYSES]
-    usages = {" ".join(words): _printed(*words, "--help").split("\n\n")[0] for words in commands}
-    return {command: sorted(set(re.findall(r"(?<![\w-])--?[a-z][\w-]*", usage))) for command, usage in usages.items()}
+    pages = {" ".join(words): printed(*words, "--help-all") for words in commands}
+    listed = r"(?m)^  (--?[a-z][\w-]*)(?:, (--?[a-z][\w-]*))?"
+    return {
+        command: sorted({flag for pair in re.findall(listed, page) for flag in pair if flag})
+        for command, page in pages.items()
+    }
 
 
 def key_paths(value, prefix=""):

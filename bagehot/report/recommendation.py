@@ -1,0 +1,242 @@
+"""Which of a report's plans to take, and why.
+
+Plans can only be ranked for one crisis and one objective, within the budget. Of those, the ones count that were
+tested hardest, and the best is the one with the most gain that holds. The reason names whatever was set aside.
+"""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from bagehot.analyses.judging import FRAGILE_SHOCK, assumed_gain, gain_left, mend_for_fragility, mend_for_toppling
+from bagehot.analyses.result import Result
+from bagehot.analyses.scenario_options import SCENARIO_OPTIONS
+from bagehot.analytics.criteria import Figure
+from bagehot.report import advice
+from bagehot.report.objectives import WORDS, figure_of, gain_in_words, purpose, spends_least, weighting
+from bagehot.report.wording import (
+    PLANS,
+    Results,
+    counted,
+    has_plan,
+    money,
+    of_kind,
+    percent_up,
+    runs_in_words,
+    same_scenario,
+)
+
+OVER_BUDGET = 1 + 1e-9
+SAME_GAIN = 1 - 1e-6  # a plan that keeps this share of the best gain is as good, so the cheaper one wins
+WIDE_GAP = 0.05  # a narrower one is left to "How sure"
+
+
+class Recommendation(NamedTuple):
+    headline: str
+    reasons: list[str]
+    label: str | None = None  # of the plan, if there is one
+
+
+def _cost(plan: Result) -> tuple[float, float]:
+    return plan.summary.get("injected", 0.0), plan.summary.get("forgiven", 0.0)
+
+
+def _trial(plan: Result) -> dict[str, Any]:
+    """The scenarios and draws that it was judged on."""
+    if "expected_liquidity" not in plan.summary:
+        return {}
+    return {key: plan.parameters.get(key) for key in SCENARIO_OPTIONS}
+
+
+def _rigour(plan: Result) -> tuple[bool, bool]:
+    options = plan.parameters
+    return bool(options.get("networks")), bool(options.get("scenarios") or options.get("shock_file"))
+
+
+def gain_that_holds(plan: Result) -> float:
+    """On fresh scenarios, or else over the named ones, or else after a small further loss."""
+    summary = plan.summary
+    if "fresh_gain" in summary:
+        return summary["fresh_gain"]
+    if "expected_liquidity" not in summary:
+        after_more = [row["gain"] for row in summary.get("sensitivity", ()) if row["further_shock"] == FRAGILE_SHOCK]
+        return min([assumed_gain(summary), *after_more])
+    if spends_least(plan) or "objective_value" not in summary:
+        return summary["expected_liquidity"] - summary["expected_liquidity_before"]
+    return figure_of(plan).sign * (summary["objective_value"] - summary["objective_before"])
+
+
+def _forgives_estimates(plan: Result) -> bool:
+    debts = plan.exposures
+    return {"forgiven", "reconstructed"} <= set(debts.columns) and (debts["forgiven"] & debts["reconstructed"]).any()
+
+
+def _flaw(plan: Result) -> str | None:
+    if _forgives_estimates(plan):
+        return "forgives estimated debts, which may not exist"
+    if toppled := plan.summary.get("toppled"):
+        return f"brings down {counted(toppled, 'bank')} that would otherwise stand"
+    return None
+
+
+def _is_of_use(plan: Result) -> bool:
+    return any(_cost(plan)) and (spends_least(plan) or max(assumed_gain(plan.summary), gain_that_holds(plan)) > 0)
+
+
+def _best(plans: Results) -> str:
+    """Gains that hold decide, and if none does, those as assumed."""
+    gains = {label: gain_that_holds(plan) for label, plan in plans.items()}
+    if max(gains.values()) <= 0:
+        gains = {label: assumed_gain(plan.summary) for label, plan in plans.items()}
+    most = max(gains.values())
+    equals = [label for label, gain in gains.items() if gain >= min(most, SAME_GAIN * most)]
+    return min(equals, key=lambda label: _cost(plans[label]))
+
+
+class _Choice:
+    """Narrows the plans down one condition at a time. A condition that no plan meets is passed over."""
+
+    def __init__(self, plans: Results) -> None:
+        self.left = dict(plans)
+        self.set_aside: dict[str, str] = {}  # by label: why
+
+    def drop(self, reasons: dict[str, str | None]) -> None:
+        found = {label: reason for label, reason in reasons.items() if reason}
+        if len(found) < len(self.left):
+            self.set_aside |= found
+            self.left = {label: plan for label, plan in self.left.items() if label not in found}
+
+
+def _choose(plans: Results, budget: float | None) -> tuple[str, _Choice]:
+    choice = _Choice(plans)
+    if budget is not None:
+        is_over = {label: _cost(plan)[0] > OVER_BUDGET * budget for label, plan in plans.items()}
+        choice.drop({label: "needs more than the budget" if over else None for label, over in is_over.items()})
+    hardest = max(choice.left.values(), key=_rigour)
+    choice.drop(
+        {
+            label: f"was not tested over the same {'networks' if _rigour(hardest)[0] else 'scenarios'}"
+            if _trial(plan) != _trial(hardest)
+            else None
+            for label, plan in choice.left.items()
+        }
+    )
+    stated = [plan for plan in choice.left.values() if not spends_least(plan)] or list(choice.left.values())
+    choice.drop(
+        {
+            label: "is for another objective" if gain_in_words(plan) != gain_in_words(stated[0]) else None
+            for label, plan in choice.left.items()
+        }
+    )
+    choice.drop({label: _flaw(plan) for label, plan in choice.left.items()})
+    return _best(choice.left), choice
+
+
+def _where_it_holds(plan: Result) -> str:
+    if "fresh_gain" in plan.summary:
+        return f"on average over fresh {'draws of the network' if 'networks' in plan.summary else 'scenarios'}"
+    if "expected_liquidity" in plan.summary:
+        return f"{'in the worst of' if plan.parameters.get('aim') == 'worst' else 'on average over'} " + runs_in_words(
+            plan
+        )
+    if "sensitivity" not in plan.summary:
+        return "if the crisis is exactly as assumed"
+    return f"even if banks lose a further {FRAGILE_SHOCK:.1%}"
+
+
+def _why(label: str, choice: _Choice) -> Iterator[str]:
+    plan = choice.left[label]
+    figure = figure_of(plan)
+    gain = gain_that_holds(plan)
+    rivals = {other: one for other, one in choice.left.items() if other != label}
+    if gain > 0 and (_trial(plan) or gain_left(plan.summary) is None):
+        verb = "raises" if figure is Figure.LIQUIDITY else "lowers"
+        said = f"It {verb} {WORDS[figure].figure}{weighting(plan)} by {money(gain)} {_where_it_holds(plan)}"
+        if rivals:
+            runner_up = _best(rivals)
+            said += f", against {money(gain_that_holds(rivals[runner_up]))} for “{runner_up}”"
+        yield said + "."
+    by_reason: dict[str, list[str]] = {}
+    for other, reason in choice.set_aside.items():
+        by_reason.setdefault(reason, []).append(f"“{other}”")
+    if by_reason:
+        yield f"Set aside: {'; '.join(f'{_one_or_each(others)} {reason}' for reason, others in by_reason.items())}."
+
+
+def _one_or_each(labels: list[str]) -> str:
+    return labels[0] if len(labels) == 1 else f"each of {', '.join(labels[:-1])} and {labels[-1]}"
+
+
+def _objections(plan: Result) -> Iterator[str]:
+    """Each is a reason not to act on the plan as it stands."""
+    summary = plan.summary
+    if _forgives_estimates(plan):
+        yield "It forgives estimated debts, which may not exist. Plan again with --networks N."
+    elif "known_share" in summary and "networks" not in summary:
+        yield "It was made for one estimate of the network, and may do far less on the true one. Add --networks N."
+    if summary.get("toppled"):
+        yield (
+            f"It brings down {counted(summary['toppled'], 'bank')} that would otherwise stand. "
+            + mend_for_toppling(plan.analysis)
+        )
+    if (left := gain_left(summary)) is not None and not _trial(plan):
+        yield (
+            f"If banks lose a further {FRAGILE_SHOCK:.1%}, its gain falls from {money(assumed_gain(summary))} to "
+            f"{money(left)}. {mend_for_fragility(plan.analysis, plan.parameters)}"
+        )
+    elif _trial(plan) and gain_that_holds(plan) <= 0 and not spends_least(plan):
+        yield f"It gains nothing {_where_it_holds(plan)}."
+
+
+def _cautions(plan: Result) -> Iterator[str]:
+    injected = _cost(plan)[0]
+    if _trial(plan) and (left := gain_left(plan.summary)) is not None:
+        yield f"If every bank loses a further {FRAGILE_SHOCK:.1%}, it gains only {money(left)}."
+    if figure_of(plan).is_loss and not weighting(plan) and 0 < gain_that_holds(plan) < injected:
+        yield "The cash is more than the loss that it saves."
+    if (plan.summary.get("gap") or 0) > WIDE_GAP:
+        yield f"A better plan may exist, since its gap to the proven bound is {percent_up(plan.summary['gap'])}."
+
+
+def _without_a_plan(plans: Results, first: Result) -> Recommendation:
+    searched = {label: plan for label, plan in plans.items() if plan.analysis != "evaluate"}
+    if unmet := [label for label, plan in searched.items() if not has_plan(plan)]:
+        reason = f"For “{unmet[0]}”, no plan was found that meets the conditions."
+        return Recommendation("There is no plan to recommend.", [reason])
+    if searched:
+        aims = " or ".join(dict.fromkeys(purpose(plan) for plan in searched.values()))
+        is_proven = all(plan.summary.get("status") == "optimal" for plan in searched.values())
+        reason = f"No plan within the limits given {'does' if is_proven else 'was found to do'} better than none"
+        if any(map(spends_least, searched.values())):
+            reason = "No cash or forgiveness is needed"
+        is_partial = first.summary["bank_losses"] > 0 if "bank_losses" in first.summary else False
+        others = ["Banks do lose money, so a plan for --objective bank-losses may act."] * (
+            is_partial and all(figure_of(plan) is not Figure.BANK_LOSSES for plan in searched.values())
+        )
+        return Recommendation("Do nothing.", [f"{reason}, when the objective is {aims}.", *others])
+    if plans:
+        return Recommendation("Do not take the plan that was given.", ["It gains nothing in this crisis."])
+    return Recommendation("No plan was computed.", ["Run a bailout, rescue or forgiveness analysis to get one."])
+
+
+def recommend(results: Results, base: Result | None) -> Recommendation:
+    """For the crisis of `base` if it has any plan, and otherwise for that of the first plan."""
+    plans = of_kind(results, *PLANS)
+    first = next(iter((plans or results).values()))
+    if base and (not plans or any(same_scenario(plan, base) for plan in plans.values())):
+        first = base
+    plans = {label: plan for label, plan in plans.items() if same_scenario(plan, first)}
+    useful = {label: plan for label, plan in plans.items() if has_plan(plan) and _is_of_use(plan)}
+    if not useful:
+        return _without_a_plan(plans, first)
+    budgets = [plan.parameters["budget"] for plan in of_kind(plans, "bailout").values()]
+    label, choice = _choose(useful, max(budgets, default=None))
+    plan = useful[label]
+    objections = list(_objections(plan))
+    if budgets and _cost(plan)[0] > OVER_BUDGET * max(budgets):
+        objections.append(f"It needs more than the budget of {money(max(budgets))}, which buys nothing.")
+    action = advice.action(plan, with_leaders=False)
+    headline = f"Take plan “{label}”: {action}."
+    if objections:
+        headline = f"Do not act yet. The best plan here is “{label}”, to {action}."
+    reasons = [advice.effect_as_assumed(plan, base), *objections, *_why(label, choice), *_cautions(plan)]
+    return Recommendation(headline, reasons, label)
