@@ -96,7 +96,7 @@ def test_a_plan_that_holds_beats_a_fragile_one_and_one_over_the_budget():
         dear=("rescue", SCENARIOS),
     )
     assert label == "sturdy" and text.startswith("Take plan “sturdy”: inject 40")
-    assert "“dear” needs more than the budget" in text and "“exact” was not tested over the same scenarios" in text
+    assert "“dear” (over the budget)" in text and "“exact” (a further loss of 0.1% cuts its gain" in text
 
 
 def test_a_fragile_plan_is_not_to_be_acted_on():
@@ -123,7 +123,7 @@ def test_plans_for_different_objectives_are_not_ranked():
         savers=("bailout", {"budget": 40, "objective": "outside-losses"}),
         payments=("bailout", {"budget": 40}),
     )
-    assert label == "savers" and "“payments” is for another objective" in text and "cash is more than the loss" in text
+    assert label == "savers" and "“payments” (for another objective)" in text and "cash is more than the loss" in text
 
 
 def test_a_plan_that_topples_banks_gives_way_or_is_held_back():
@@ -132,7 +132,17 @@ def test_a_plan_that_topples_banks_gives_way_or_is_held_back():
     label, text = advice(chain, costs, forgive=("forgiveness", {}))
     assert label == "forgive" and text.startswith("Do not act yet.") and "brings down 2 banks" in text
     label, text = advice(chain, costs, forgive=("forgiveness", {}), cash=("evaluate", {"inject": {"a": 600}}))
-    assert label == "cash" and "“forgive” brings down 2 banks" in text
+    assert label == "cash" and "“forgive” (brings down 2 banks" in text
+
+
+def test_a_plan_that_can_do_harm_says_so_and_gives_way():
+    assert "a further 1%, it does more harm than good" in advice(forgive=("forgiveness", {}))[1]
+    scenarios = SCENARIOS | {"scenarios": 200}
+    label, text = advice(
+        forgive=("evaluate", {"forgive": [("Alder", "Oak")]} | scenarios),
+        cash=("evaluate", {"inject": {"Birch": 18, "Cedar": 16}} | scenarios),
+    )
+    assert label == "cash" and "“forgive” (makes the worst scenario worse by 220.6)" in text
 
 
 def test_on_an_estimate_only_a_plan_over_draws_is_to_be_taken():

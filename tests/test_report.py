@@ -39,7 +39,7 @@ def test_a_full_report(show, tmp_path):
     answer = page.inner_text("#answer")
     assert "3 of 5 banks fail: 2 on their own and 1 through contagion, in 2 waves" in answer
     assert "Debts of 4.4 go unpaid" in answer
-    assert "inject 1.6 into 1 bank: $a_b$ (1.6). Payments rise by 3.2" in answer
+    assert "inject 1.6 into 1 bank: $a_b$ (1.6). Payments rise by 3.2" in page.inner_text("body")
     assert page.title() == "Interbank network: stability report"
     assert (page.locator("script").count(), page.locator("img").count()) == (1, 0)
     assert {"<script>", "$a_b$", "北京"} <= set(page.locator("svg text").all_text_contents())
@@ -68,10 +68,10 @@ def test_a_fragile_plan_is_shown_beside_one_that_holds(show, tmp_path):
     chain = bagehot.Network.from_debts([0, 1], [1, 2], [1000.004, 400], [1e4, 0, 0], [1e4, 0, 400], names="abc")
     options = {"alpha": 0.5, "beta": 0.5, "budget": 1100, "steps": 1, "shock_file": {"worse": {"all": 0.005}}}
     page = show(bagehot.write_report(chain, path=tmp_path / "r.html", also=["forgiveness"], **options))
-    said = dict(zip(*(page.locator(f"#answer {tag}").all_inner_texts() for tag in ("dt", "dd")), strict=True))
-    assert "1 bank: a (1,000.01)" in said["The plans"] and "topples 2 banks" in said["The plans"]
-    assert "--no-new-defaults" in said["The plans"]
-    fragile, sturdy = said["How sure"].split("Plan “")[1:3]
+    said = "\n".join(page.locator("section > p").all_inner_texts())
+    assert "1 bank: a (1,000.01)" in said and "topples 2 banks" in said and "--no-new-defaults" in said
+    assert page.inner_text(".headline").startswith("Take plan “bailout over scenarios”")
+    fragile, sturdy = page.inner_text("p:text('Plan “bailout” is')"), page.locator("#answer dd").last.inner_text()
     assert "fragile" in fragile and "Compare plan" in fragile and "it still gains" in sturdy
     assert page.locator("h3").all_text_contents()[:2] == ["bailout", "bailout over scenarios"]
     chart = page.locator("section:has(h2:text('Plan: bailout, bailout over scenarios')) svg text").all_text_contents()

@@ -14,7 +14,6 @@ from bagehot.report.figures import cash_text
 from bagehot.report.objectives import WORDS, figure_of, weighting
 from bagehot.report.wording import (
     LEADERS,
-    PLANS,
     Results,
     aside,
     counted,
@@ -50,6 +49,8 @@ def _direct_effect(result: Result) -> str:
     summary = result.summary
     figure = figure_of(result)
     defaults = f"defaults go from {summary['defaults_before']:,} to {summary['defaults']:,}"
+    if summary["defaults"] == summary["defaults_before"]:
+        defaults = f"defaults stay at {summary['defaults']:,}"
     if figure is Figure.DEFAULTS:
         return f"{defaults}."
     subject = "payments" if figure is Figure.LIQUIDITY else WORDS[figure].figure
@@ -83,23 +84,18 @@ def _effect(result: Result) -> Iterator[str]:
             f"It topples {counted(summary['toppled'], 'bank')} that would not have failed without it. "
             + mend_for_toppling(result.analysis)
         )
-    if gain_left(summary) is not None:
-        yield "It is fragile: see “How sure”."
 
 
-def each_plan(results: Results, base: Result | None) -> Iterator[str]:
-    plans = of_kind(results, *PLANS)
-    for label, result in plans.items():
-        status = result.summary.get("status")
-        lead = f"Plan “{label}”{aside(result, base)}: "
-        if not has_plan(result):
-            yield lead + ("no plan can meet its conditions." if status == "infeasible" else "none was found in time.")
-        elif steps := action(result):
-            yield f"{lead}{steps}. {' '.join(_effect(result))}"
-        elif result.analysis == "evaluate":
-            yield lead + "it does nothing."
-        else:
-            yield lead + ("doing nothing is best." if status == "optimal" else "nothing was found to help.")
+def what_it_does(label: str, result: Result) -> str:
+    status = result.summary.get("status")
+    lead = f"Plan “{label}”: "
+    if not has_plan(result):
+        return lead + ("no plan can meet its conditions." if status == "infeasible" else "none was found in time.")
+    if steps := action(result):
+        return f"{lead}{steps}. {' '.join(_effect(result))}"
+    if result.analysis == "evaluate":
+        return lead + "it does nothing."
+    return lead + ("doing nothing is best." if status == "optimal" else "nothing was found to help.")
 
 
 def _proof(result: Result) -> str:
@@ -144,7 +140,8 @@ def _robustness(result: Result, plans: Results) -> Iterator[str]:
         )
 
 
-def how_sure(results: Results) -> Iterator[str]:
-    for label, result in of_kind(results, *PLANS).items():
-        if has_plan(result):
-            yield " ".join([f"Plan “{label}” {_proof(result)}", *_robustness(result, results)])
+def how_sure(label: str, results: Results, *, is_recommended: bool = False) -> str:
+    """Of a result that has a plan. The recommendation itself says if its plan is fragile."""
+    result = results[label]
+    is_said = is_recommended and gain_left(result.summary) is not None and "fresh_gain" not in result.summary
+    return " ".join([f"Plan “{label}” {_proof(result)}", *(() if is_said else _robustness(result, results))])

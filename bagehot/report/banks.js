@@ -26,7 +26,8 @@ const figure = (name, row) => written(columns.find(column => column.name === nam
 
 function called(id) {
   const name = data.searched > 1 && rowOf.has(id) ? columns[1].cells[rowOf.get(id)] : null;
-  return name && name !== id ? `${name} [${id}]` : id;
+  if (name && name !== id) return `${name} [${id}]`;
+  return /^\d+$/.test(id) ? `bank ${id}` : id;
 }
 
 function addLink(parent, id, text) {
@@ -73,6 +74,8 @@ function addLosses(id, row) {
 function addHarm(id, row) {
   add(detail, "h4", "Whom it hurts");
   add(detail, "p", `It owes ${figure("owed", row)} to banks and others, and pays ${figure("paid", row)}.`);
+  const sold = otherLosses.get(id)?.sold_share;
+  if (sold) add(detail, "p", `It sells ${(100 * sold).toLocaleString("en")}% of its holdings, which can lower their prices for all holders.`);
   const found = lenders.get(id);
   add(detail, "p", found ? `Other banks lose ${found.total} on its debts:` : "No bank loses on its debts.");
   if (found) addCounterparties(found);

@@ -12,7 +12,7 @@ LISTED_BANKS = 20_000
 COUNTERPARTIES = 5  # on each side of a chosen bank
 NOISE = 1e-12  # of a debt, or of a bank's assets
 _RISKS = ("threat_index", "default_probability", "debtrank")
-_OTHER_LOSSES = ("fire_sale_loss", "funding_loss")
+_OTHER_LOSSES = ("fire_sale_loss", "funding_loss", "sold_share")
 
 
 def _listed(results: Results, shown: Result) -> pl.DataFrame:

@@ -42,12 +42,12 @@ _RISKS = {
 }
 
 
-def _picture(results: Results, base: Result) -> Iterator[Section]:
+def _picture(results: Results, base: Result, recommended: str | None) -> Iterator[Section]:
     plans = {label: one for label, one in of_kind(results, *PLANS).items() if same_scenario(one, base)}
     cash = dict[str, float]()
     forgiven = set[tuple[str, str]]()
     marked = []
-    for label, plan in plans.items():
+    for label, plan in sorted(plans.items(), key=lambda item: item[0] != recommended):
         if plan.summary.get("injected") and not cash:
             cash = dict(plan.banks.filter(pl.col("injection") > 0).select("bank", "injection").rows())
             marked.append(f" Rings mark the cash of plan “{label}”.")
@@ -55,7 +55,8 @@ def _picture(results: Results, base: Result) -> Iterator[Section]:
             forgiven = set(plan.exposures.filter("forgiven").select("borrower", "lender").rows())
             marked.append(f" Dashes mark the debts that plan “{label}” forgives.")
     text = "The banks that matter most, before any plan. Arrows run from borrower to lender, thicker for a larger loss."
-    yield Section("The network", text + "".join(marked), [charts.network(base, cash, forgiven)])
+    if base.exposures.height:
+        yield Section("The network", text + "".join(marked), [charts.network(base, cash, forgiven)])
     if base.summary["defaults"]:
         text = (
             "A bank in wave 1 fails even if all its borrowers pay. Each later wave is brought down by those before it."
@@ -102,7 +103,7 @@ def _sections(results: Results, base: Result | None, recommended: str | None) ->
         yield whole_plan(recommended, results[recommended])
     yield from comparisons(results)
     if base:
-        yield from _picture(results, base)
+        yield from _picture(results, base, recommended)
 
     def each(title: str, *analyses: str) -> Iterator[tuple[str, str, Result]]:
         for label, result in of_kind(results, *analyses).items():
@@ -171,7 +172,7 @@ def write_report(
         made=f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC by Bagehot {VERSION}",
         objectives=objectives.stated_objectives(results),
         recommendation=recommendation,
-        answer=story.answer(results, base, reading),
+        answer=story.answer(results, base, reading, recommendation.label),
         spread_chart=charts.spreads(spreads) if (spreads := estimates.spreads(results)) else None,
         sections=list(_sections(results, base, recommendation.label)),
         banks=bank_data(results, base),

@@ -6,7 +6,7 @@ import polars as pl
 
 from bagehot.analyses.result import Result
 from bagehot.analytics.criteria import Figure
-from bagehot.report import charts, objectives
+from bagehot.report import advice, charts, objectives
 from bagehot.report.losses import bearers
 from bagehot.report.sections import LISTED_ROWS, Rows, Section, top
 from bagehot.report.wording import PLANS, Results, has_plan, named_debts, of_kind, same_scenario, scenario
@@ -100,10 +100,6 @@ def _groups(plans: Results, kind: Callable[[Result], object]) -> list[Results]:
     return groups
 
 
-def _status(result: Result) -> str:
-    return result.summary.get("status", "as given" if result.analysis == "evaluate" else "greedy, with no bound")
-
-
 def comparisons(results: Results) -> Iterator[Section]:
     found = {label: plan for label, plan in of_kind(results, *PLANS).items() if has_plan(plan)}
     for group in _groups(found, lambda plan: None):
@@ -115,16 +111,18 @@ def comparisons(results: Results) -> Iterator[Section]:
 def plan_sections(results: Results, recommended: str | None) -> Iterator[Section]:
     for group in _groups(of_kind(results, *PLANS), lambda plan: plan.analysis):
         found = {label: plan for label, plan in group.items() if has_plan(plan)}
-        text = f"With {scenario(next(iter(group.values())))}."
         alone = len(group) == 1
-        for label, plan in group.items():
-            text += f" Status: {_status(plan)}." if alone else f" Status of “{label}”: {_status(plan)}."
         charted = {
             label: plan
             for label, plan in found.items()
             if "sensitivity" in plan.summary and (plan.summary.get("injected") or plan.summary.get("forgiven"))
         }
-        section = Section(f"Plan: {', '.join(group)}", text)
+        first = next(iter(group.values()))
+        section = Section(f"Plan: {', '.join(group)}", f"With {scenario(first)}.")
+        for label, plan in group.items():
+            section.paragraphs.append(advice.what_it_does(label, plan))
+            if label in found and label != recommended:
+                section.paragraphs.append(advice.how_sure(label, results))
         section.charts.extend(map(charts.sensitivity, _groups(charted, objectives.gain_in_words)))
         for label, plan in found.items():
             if alone:

@@ -25,6 +25,7 @@ from bagehot.report.wording import (
     same_scenario,
 )
 
+NOISE = 1e-9  # of a total
 OVER_BUDGET = 1 + 1e-9
 SAME_GAIN = 1 - 1e-6  # a plan that keeps this share of the best gain is as good, so the cheaper one wins
 WIDE_GAP = 0.05  # a narrower one is left to "How sure"
@@ -70,12 +71,32 @@ def _forgives_estimates(plan: Result) -> bool:
     return {"forgiven", "reconstructed"} <= set(debts.columns) and (debts["forgiven"] & debts["reconstructed"]).any()
 
 
+def _harm_at_worst(plan: Result) -> float:
+    """By how much a plan for liquidity lowers it in the worst scenario."""
+    summary = plan.summary
+    if "worst_liquidity" not in summary or figure_of(plan) is not Figure.LIQUIDITY:
+        return 0.0
+    fall = summary["worst_liquidity_before"] - summary["worst_liquidity"]
+    return fall if fall > NOISE * summary["worst_liquidity_before"] else 0.0
+
+
 def _flaw(plan: Result) -> str | None:
     if _forgives_estimates(plan):
         return "forgives estimated debts, which may not exist"
     if toppled := plan.summary.get("toppled"):
         return f"brings down {counted(toppled, 'bank')} that would otherwise stand"
+    if harm := _harm_at_worst(plan):
+        return f"makes the worst scenario worse by {money(harm)}"
     return None
+
+
+def _less_tested(plan: Result, hardest: Result) -> str | None:
+    if _trial(plan) == _trial(hardest):
+        return None
+    if not _trial(plan) and (left := gain_left(plan.summary)) is not None:
+        gain = money(assumed_gain(plan.summary))
+        return f"a further loss of {FRAGILE_SHOCK:.1%} cuts its gain from {gain} to {money(left)}"
+    return f"not tested over the same {'networks' if _rigour(hardest)[0] else 'scenarios'}"
 
 
 def _is_of_use(plan: Result) -> bool:
@@ -110,20 +131,13 @@ def _choose(plans: Results, budget: float | None) -> tuple[str, _Choice]:
     choice = _Choice(plans)
     if budget is not None:
         is_over = {label: _cost(plan)[0] > OVER_BUDGET * budget for label, plan in plans.items()}
-        choice.drop({label: "needs more than the budget" if over else None for label, over in is_over.items()})
+        choice.drop({label: "over the budget" if over else None for label, over in is_over.items()})
     hardest = max(choice.left.values(), key=_rigour)
-    choice.drop(
-        {
-            label: f"was not tested over the same {'networks' if _rigour(hardest)[0] else 'scenarios'}"
-            if _trial(plan) != _trial(hardest)
-            else None
-            for label, plan in choice.left.items()
-        }
-    )
+    choice.drop({label: _less_tested(plan, hardest) for label, plan in choice.left.items()})
     stated = [plan for plan in choice.left.values() if not spends_least(plan)] or list(choice.left.values())
     choice.drop(
         {
-            label: "is for another objective" if gain_in_words(plan) != gain_in_words(stated[0]) else None
+            label: "for another objective" if gain_in_words(plan) != gain_in_words(stated[0]) else None
             for label, plan in choice.left.items()
         }
     )
@@ -159,11 +173,8 @@ def _why(label: str, choice: _Choice) -> Iterator[str]:
     for other, reason in choice.set_aside.items():
         by_reason.setdefault(reason, []).append(f"“{other}”")
     if by_reason:
-        yield f"Set aside: {'; '.join(f'{_one_or_each(others)} {reason}' for reason, others in by_reason.items())}."
-
-
-def _one_or_each(labels: list[str]) -> str:
-    return labels[0] if len(labels) == 1 else f"each of {', '.join(labels[:-1])} and {labels[-1]}"
+        groups = (f"{', '.join(others)} ({reason})" for reason, others in by_reason.items())
+        yield f"Set aside: {'; '.join(groups)}."
 
 
 def _objections(plan: Result) -> Iterator[str]:
@@ -188,11 +199,19 @@ def _objections(plan: Result) -> Iterator[str]:
 
 
 def _cautions(plan: Result) -> Iterator[str]:
-    injected = _cost(plan)[0]
-    if _trial(plan) and (left := gain_left(plan.summary)) is not None:
+    injected, forgiven = _cost(plan)
+    if harm := _harm_at_worst(plan):
+        yield f"It makes the worst scenario worse by {money(harm)}."
+    elif harmful := [
+        row for row in plan.summary.get("sensitivity", ()) if row["gain"] < -NOISE * abs(gain_that_holds(plan))
+    ]:
+        yield f"If every bank loses a further {100 * harmful[0]['further_shock']:g}%, it does more harm than good."
+    elif _trial(plan) and (left := gain_left(plan.summary)) is not None:
         yield f"If every bank loses a further {FRAGILE_SHOCK:.1%}, it gains only {money(left)}."
     if figure_of(plan).is_loss and not weighting(plan) and 0 < gain_that_holds(plan) < injected:
         yield "The cash is more than the loss that it saves."
+    if forgiven:
+        yield "The lenders must agree to the write-offs, or be made to."
     if (plan.summary.get("gap") or 0) > WIDE_GAP:
         yield f"A better plan may exist, since its gap to the proven bound is {percent_up(plan.summary['gap'])}."
 

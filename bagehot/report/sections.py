@@ -19,6 +19,7 @@ class Section:
     charts: list[str] = field(default_factory=list)
     tables: dict[str, Rows] = field(default_factory=dict)
     subsections: dict[str, dict[str, Rows]] = field(default_factory=dict)  # further tables, by heading
+    paragraphs: list[str] = field(default_factory=list)  # that follow the text
     is_whole_plan: bool = False  # its tables may be long, so on screen they scroll
 
 
@@ -29,4 +30,6 @@ def top(
     first = table.sort(by, descending=descending, maintain_order=True).head(most)
     if table.height > most:
         caption += f" ({most:,} of {table.height:,})"
+    elif table.height > LISTED_ROWS:
+        caption += f" (all {table.height:,})"
     return {caption: with_names(first, *columns).to_dicts()}

@@ -1,4 +1,4 @@
-"""The answer in plain words: who fails, what it costs, what the plans do, and how sure that is."""
+"""The answer in plain words: who fails, what it costs, and how sure that and the recommended plan are."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -84,9 +84,10 @@ def _cost(results: Results, base: Result | None) -> Iterator[str]:
         yield reverse.finding(result, base)
 
 
-def _confidence(results: Results, reading: dict[str, Any]) -> Iterator[str]:
+def _confidence(results: Results, reading: dict[str, Any], recommended: str | None) -> Iterator[str]:
     yield from estimates.how_much_is_known(results, reading)
-    yield from advice.how_sure(results)
+    if recommended is not None:
+        yield advice.how_sure(recommended, results, is_recommended=True)
     for result in of_kind(results, "stress").values():
         if (error := result.summary.get("expected_loss_error")) is not None:
             yield f"The average over random scenarios has a standard error of {money(error)}."
@@ -96,13 +97,14 @@ def _confidence(results: Results, reading: dict[str, Any]) -> Iterator[str]:
     )
 
 
-def answer(results: Results, base: Result | None, reading: dict[str, Any]) -> dict[str, list[str]]:
+def answer(
+    results: Results, base: Result | None, reading: dict[str, Any], recommended: str | None
+) -> dict[str, list[str]]:
     """`base` is a result that shows the network with no plan applied, if there is one."""
     parts = {
         "Who fails": _who_fails(results, base),
         "What it costs": _cost(results, base),
-        "The plans": advice.each_plan(results, base),
-        "How sure": _confidence(results, reading),
+        "How sure": _confidence(results, reading, recommended),
     }
     return {question: said for question, sentences in parts.items() if (said := list(sentences))}
 
