@@ -12,8 +12,7 @@ MOST_DIGITS = 15  # that a float holds
 LEAST_PLAIN = 1e-9  # smaller numbers, and those with too many digits, get an exponent
 SIGNIFICANT = 6  # digits, of numbers with an exponent and of those below 0.1
 PLACES = ((1e5, 0), (10.0, 2), (0.1, 4))  # from this size on, so many decimal places
-LONG = 1e7  # a column with such a number has no decimal places,
-WHOLE_ENOUGH = 100.0  # if its typical number is at least this
+FEWER_PLACES = ((1e7, 100.0, 0), (10.0, 1.0, 2))  # with a largest and a typical number of at least these, so many
 
 
 def is_cash(name: str) -> bool:
@@ -51,8 +50,7 @@ def format_for(values: Iterable[float], typical: Callable[[Sequence[float]], flo
     places = next((places for least, places in PLACES if size >= least), None)
     if places is None:
         places = SIGNIFICANT - 1 - math.floor(math.log10(size))
-    if largest >= LONG and size >= WHOLE_ENOUGH:
-        places = 0
+    places = next((fewer for top, least, fewer in FEWER_PLACES if largest >= top and size >= least), places)
     places = min(places, MOST_DIGITS - 1 - math.floor(math.log10(largest)))
     while places > 0 and all(abs(round(one, places - 1) - one) <= NOISE * size for one in sizes):
         places -= 1
