@@ -28,6 +28,7 @@ class Patience(NamedTuple):
 
 BEFORE_LOADING = Patience(0.25, 4_000)
 BEFORE_COMPILING = Patience(2.5, 32_000)
+MANY_CALLS = 500  # a loop that has been put off so often is inside a long search, so waiting longer would not pay
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -102,6 +103,7 @@ class _Loop:
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
         self._is_loaded = False
+        self._times_put_off = 0
         self.__doc__ = function.__doc__
 
     def _dispatcher(self, name: str, **options: bool) -> Any:
@@ -163,7 +165,8 @@ class _Loop:
             if _Loop.plain_seconds < BEFORE_LOADING.seconds and entries <= BEFORE_LOADING.entries:
                 return self._in_plain_python(arguments, is_off_the_clock=False)
             _Loop.plain_seconds = max(_Loop.plain_seconds, BEFORE_LOADING.seconds)  # numba starts now in any case
-            if entries <= BEFORE_COMPILING.entries and not self._is_on_disk:
+            if entries <= BEFORE_COMPILING.entries and self._times_put_off < MANY_CALLS and not self._is_on_disk:
+                self._times_put_off += 1
                 return self._in_plain_python(arguments, is_off_the_clock=True)
         self._is_loaded = True
         return self._machine_code(*arguments)

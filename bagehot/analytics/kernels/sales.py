@@ -7,6 +7,7 @@ import numpy as np
 from bagehot.analytics.kernels.arrays import Array
 from bagehot.analytics.kernels.cascade import SETTLED, Debts, State, pass_on
 from bagehot.analytics.kernels.compiler import compiled
+from bagehot.analytics.kernels.ordering import nonzero
 from bagehot.analytics.kernels.rule import SOLVENCY_TOLERANCE, Rule, fails, rate_in_default, rule_of
 from bagehot.analytics.kernels.sums import total_of
 
@@ -87,7 +88,7 @@ def likely_active(
     for i in range(len(assets)):
         external, income = assets[i] - steepest * held.total[i], total_of(state.received, i) * FURTHER_LOSS
         is_active[i] |= _may_change(rule_of(rules, i), external, income, debts.owed[i], sales.share[i], limit)
-    return np.flatnonzero(is_active)
+    return nonzero(is_active, 0, len(is_active))
 
 
 @compiled
