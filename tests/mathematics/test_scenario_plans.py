@@ -200,3 +200,19 @@ def test_more_scenarios_than_a_search_can_hold_are_refused(monkeypatch, tmp_path
 def test_options_that_do_not_go_together(analysis, options, message):
     with pytest.raises(InputError, match=message):
         bagehot.run(analysis, Network.from_matrix([[0, 2], [0, 0]], [1, 0]), **options)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"aim": "worst"}, {"objective": "defaults"}, {"no_new_defaults": True}, {"objective": "least-forgiven"}],
+    ids=str,
+)
+@pytest.mark.parametrize("seed", range(2))
+def test_trying_every_plan_over_many_scenarios_agrees_with_the_program(seed, options):
+    network = bagehot.generate(5, stressed=0.4, debts_per_bank=1.4, seed=seed)
+    options = options | {"alpha": 0.8, "beta": 0.7, "scenarios": 4, "volatility": 0.003}
+    with patch("bagehot.analytics.optimization.searches.forgiveness.MANY_LAYERS", 2):
+        tried = bagehot.run("forgiveness", network, **options).summary
+    solved = bagehot.run("forgiveness", network, **options).summary
+    assert tried["status"] == solved["status"] != "feasible"
+    assert tried.get("objective_value") == pytest.approx(solved.get("objective_value"), rel=1e-6)

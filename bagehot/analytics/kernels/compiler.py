@@ -27,8 +27,8 @@ class Patience(NamedTuple):
 
 
 BEFORE_LOADING = Patience(0.25, 4_000)
-BEFORE_COMPILING = Patience(2.5, 32_000)
-MANY_CALLS = 500  # a loop that has been put off so often is inside a long search, so waiting longer would not pay
+BEFORE_COMPILING = Patience(4.0, 32_000)
+MANY_CALLS = 1_500  # a loop that has been put off so often is inside a long search, so waiting longer would not pay
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -165,7 +165,9 @@ class _Loop:
             if _Loop.plain_seconds < BEFORE_LOADING.seconds and entries <= BEFORE_LOADING.entries:
                 return self._in_plain_python(arguments, is_off_the_clock=False)
             _Loop.plain_seconds = max(_Loop.plain_seconds, BEFORE_LOADING.seconds)  # numba starts now in any case
-            if entries <= BEFORE_COMPILING.entries and self._times_put_off < MANY_CALLS and not self._is_on_disk:
+            if entries > BEFORE_COMPILING.entries:  # the network is large, so its other loops will be busy too
+                stop_waiting()
+            elif self._times_put_off < MANY_CALLS and not self._is_on_disk:
                 self._times_put_off += 1
                 return self._in_plain_python(arguments, is_off_the_clock=True)
         self._is_loaded = True

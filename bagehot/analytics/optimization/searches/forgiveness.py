@@ -30,6 +30,8 @@ from bagehot.errors import NotConverged
 
 # Choices are the free debts of all layers.
 FEW_DEBTS = 12  # are all tried, where there is no program
+MANY_LAYERS = 20  # from these, trying every plan is quicker than the solver,
+MOST_BANKS_CLEARED = 10_000_000  # if that clears no more banks in all
 MANY_CHOICES = 4000  # from these the solver is slow to help, so the heuristics get more of the time
 TOO_MANY_CHOICES = 30_000  # and from these it would get nowhere
 CLEARLY_OVER = 1 + 1e-9
@@ -131,13 +133,16 @@ class ForgivenessSearch(ExactSearch[Mask]):
         has_sales = fixed_prices.applies_to(terms) and self._reduction is not None
         is_solvable = has_program and self._choices < TOO_MANY_CHOICES
         is_large = self._choices >= MANY_CHOICES
+        debts = int(self.goal.free.sum())
+        is_slow_to_solve = self.goal.layers >= MANY_LAYERS and self.network.size <= MOST_BANKS_CLEARED >> debts
+        has_few_plans = debts <= FEW_DEBTS and (is_slow_to_solve or not has_program)
         heuristics_share = 0.15
         if not is_solvable:
             heuristics_share = 0.6 if has_sales else 0.9
         elif is_large:
             heuristics_share = 0.4 if terms.is_plain else 0.8
         return [
-            Phase("trying every plan", self._enumerate, 0.6, not has_program and self.goal.free.sum() <= FEW_DEBTS),
+            Phase("trying every plan", self._enumerate, 0.6, has_few_plans),
             Phase("bounding without sales", self._bound_without_sales, 0.2, has_sales),
             Phase("planning at fixed prices", self._replan, 0.3, has_sales),
             Phase("heuristics", lambda deadline: run_phases(self, self.heuristics(), deadline), heuristics_share),
