@@ -104,6 +104,12 @@ def test_a_fragile_plan_is_not_to_be_acted_on():
     assert label == "exact" and text.startswith("Do not act yet.") and "falls from 375.4 to 38.28" in text
 
 
+def test_a_greedy_plan_and_one_without_a_margin_are_flagged():
+    assert advice(greedy=("bailout", {"budget": 40, "policy": "greedy"}))[1].startswith("Do not act yet.")
+    with_minimum = advice(crisis={"shock": 0.01, "min_equity": 0.05}, restore=("rescue", {}))[1]
+    assert "payments do not change" in with_minimum and "a further 0.1%, defaults rise to 3 again" in with_minimum
+
+
 def test_the_gain_that_holds_decides_and_then_the_cost():
     plans = {
         "exact": ("bailout", {"budget": 40}),

@@ -42,6 +42,8 @@ def action(result: Result, *, with_leaders: bool = True) -> str:
 
 
 def _change(amount: float) -> str:
+    if not amount:
+        return "do not change"
     return f"{'rise' if amount >= 0 else 'fall'} by {money(abs(amount))}"
 
 

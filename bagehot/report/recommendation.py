@@ -164,7 +164,8 @@ def _why(label: str, choice: _Choice) -> Iterator[str]:
     rivals = {other: one for other, one in choice.left.items() if other != label}
     if gain > 0 and (_trial(plan) or gain_left(plan.summary) is None):
         verb = "raises" if figure is Figure.LIQUIDITY else "lowers"
-        said = f"It {verb} {WORDS[figure].figure}{weighting(plan)} by {money(gain)} {_where_it_holds(plan)}"
+        subject = WORDS[figure].figure + (f"{weighting(plan)}," if weighting(plan) else "")
+        said = f"It {verb} {subject} by {money(gain)} {_where_it_holds(plan)}"
         if rivals:
             runner_up = _best(rivals)
             said += f", against {money(gain_that_holds(rivals[runner_up]))} for “{runner_up}”"
@@ -183,7 +184,12 @@ def _objections(plan: Result) -> Iterator[str]:
     if _forgives_estimates(plan):
         yield "It forgives estimated debts, which may not exist. Plan again with --networks N."
     elif "known_share" in summary and "networks" not in summary:
-        yield "It was made for one estimate of the network, and may do far less on the true one. Add --networks N."
+        yield (
+            "It was made for one estimate of the network, and may do far less on the true one. "
+            "Plan with --networks N, and with enough --time-limit."
+        )
+    if plan.parameters.get("policy") == "greedy":
+        yield "It follows the greedy rule, which can be far from the best plan. Leave out --policy greedy."
     if summary.get("toppled"):
         yield (
             f"It brings down {counted(summary['toppled'], 'bank')} that would otherwise stand. "
@@ -198,16 +204,26 @@ def _objections(plan: Result) -> Iterator[str]:
         yield f"It gains nothing {_where_it_holds(plan)}."
 
 
+def _risk(plan: Result) -> str | None:
+    """The gravest that is not already an objection."""
+    summary = plan.summary
+    if harm := _harm_at_worst(plan):
+        return f"It makes the worst scenario worse by {money(harm)}."
+    if (left := gain_left(summary)) is not None:
+        return f"If banks lose a further {FRAGILE_SHOCK:.1%}, it gains only {money(left)}." if _trial(plan) else None
+    for row in summary.get("sensitivity", ()):
+        further = f"If banks lose a further {100 * row['further_shock']:g}%"
+        if row["gain"] < -NOISE * abs(gain_that_holds(plan)):
+            return f"{further}, it does more harm than good."
+        if spends_least(plan) and row["further_shock"] == FRAGILE_SHOCK and row["defaults"] > summary["defaults"]:
+            return f"{further}, defaults rise to {row['defaults']:,} again. --scenarios N gives a margin."
+    return None
+
+
 def _cautions(plan: Result) -> Iterator[str]:
     injected, forgiven = _cost(plan)
-    if harm := _harm_at_worst(plan):
-        yield f"It makes the worst scenario worse by {money(harm)}."
-    elif harmful := [
-        row for row in plan.summary.get("sensitivity", ()) if row["gain"] < -NOISE * abs(gain_that_holds(plan))
-    ]:
-        yield f"If every bank loses a further {100 * harmful[0]['further_shock']:g}%, it does more harm than good."
-    elif _trial(plan) and (left := gain_left(plan.summary)) is not None:
-        yield f"If every bank loses a further {FRAGILE_SHOCK:.1%}, it gains only {money(left)}."
+    if risk := _risk(plan):
+        yield risk
     if figure_of(plan).is_loss and not weighting(plan) and 0 < gain_that_holds(plan) < injected:
         yield "The cash is more than the loss that it saves."
     if forgiven:

@@ -20,6 +20,8 @@ GAMES = ("best-response", "verify", "dynamics", "equilibria")
 
 
 def money(amount: float) -> str:
+    if abs(amount) >= 1e15:
+        return f"{amount:.4g}"
     for size, word in ((1e12, "trillion"), (1e9, "billion"), (1e6, "million")):
         if abs(amount) >= size:
             return f"{amount / size:,.2f} {word}"
