@@ -20,15 +20,15 @@ import numpy as np
 
 
 class Patience(NamedTuple):
-    """Loops run as plain Python for so many `seconds` in a process, on arrays of up to so many `entries`."""
+    """How long to run as plain Python, and on arrays of up to how many entries."""
 
     seconds: float
     entries: int
 
 
-BEFORE_LOADING = Patience(0.25, 4_000)
-BEFORE_COMPILING = Patience(4.0, 32_000)
-MANY_CALLS = 1_500  # a loop that has been put off so often is inside a long search, so waiting longer would not pay
+BEFORE_LOADING = Patience(0.25, 4_000)  # for all loops together, before numba is started
+BEFORE_COMPILING = Patience(4.0, 32_000)  # for each loop that has no machine code on disk
+MANY_CALLS = 400  # a loop that has been put off so often is inside a long search, so waiting longer would not pay
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -97,13 +97,14 @@ def _numba() -> ModuleType:
 
 
 class _Loop:
-    plain_seconds = 0.0  # that this process has spent on plain Python
-    thread = threading.local()
+    seconds_before_loading = BEFORE_LOADING.seconds  # that are left in this process
+    may_wait = True
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
         self._is_loaded = False
         self._times_put_off = 0
+        self._seconds_put_off = 0.0
         self.__doc__ = function.__doc__
 
     def _dispatcher(self, name: str, **options: bool) -> Any:
@@ -145,32 +146,41 @@ class _Loop:
     def _is_on_disk(self) -> bool:
         return self.folder is not None and any(self.folder.glob(f"*.{self._name}-*.nbi"))
 
-    def _in_plain_python(self, arguments: tuple, *, is_off_the_clock: bool) -> Any:
+    @cached_property
+    def _plain(self) -> Callable[..., Any]:
+        """The loop as plain Python, which calls other loops in that form without asking them."""
+        own = self._function
+        used = {name: own.__globals__.get(name) for name in own.__code__.co_names}
+        called = {name: loop._plain for name, loop in used.items() if isinstance(loop, _Loop)}
+        return FunctionType(own.__code__, own.__globals__ | called, own.__name__, own.__defaults__)
+
+    def _timed_in_plain_python(self, arguments: tuple) -> tuple[Any, float]:
         started = time.perf_counter()
-        _Loop.thread.is_plain = True
-        try:
-            with np.errstate(all="ignore"):
-                return self._function(*arguments)
-        finally:
-            _Loop.thread.is_plain = False
-            seconds = time.perf_counter() - started
-            _Loop.plain_seconds += seconds
-            Compiling.seconds += seconds * is_off_the_clock
+        with np.errstate(all="ignore"):
+            return self._plain(*arguments), time.perf_counter() - started
+
+    @property
+    def _is_worth_putting_off(self) -> bool:
+        is_busy = self._times_put_off >= MANY_CALLS or self._seconds_put_off >= BEFORE_COMPILING.seconds
+        return not is_busy and not self._is_on_disk
 
     def __call__(self, *arguments: Any) -> Any:
-        if getattr(_Loop.thread, "is_plain", False):
-            return self._function(*arguments)
-        if not self._is_loaded and _Loop.plain_seconds < BEFORE_COMPILING.seconds:
+        if _Loop.may_wait and not self._is_loaded:
             entries = _size(arguments)
-            if _Loop.plain_seconds < BEFORE_LOADING.seconds and entries <= BEFORE_LOADING.entries:
-                return self._in_plain_python(arguments, is_off_the_clock=False)
-            _Loop.plain_seconds = max(_Loop.plain_seconds, BEFORE_LOADING.seconds)  # numba starts now in any case
+            if _Loop.seconds_before_loading > 0 and entries <= BEFORE_LOADING.entries:
+                answer, seconds = self._timed_in_plain_python(arguments)
+                _Loop.seconds_before_loading -= seconds
+                return answer
+            _Loop.seconds_before_loading = 0.0
             if entries > BEFORE_COMPILING.entries:  # the network is large, so its other loops will be busy too
                 stop_waiting()
-            elif self._times_put_off < MANY_CALLS and not self._is_on_disk:
+            elif self._is_worth_putting_off:
+                answer, seconds = self._timed_in_plain_python(arguments)
                 self._times_put_off += 1
-                return self._in_plain_python(arguments, is_off_the_clock=True)
-        self._is_loaded = True
+                self._seconds_put_off += seconds
+                Compiling.seconds += seconds
+                return answer
+            self._is_loaded = True
         return self._machine_code(*arguments)
 
 
@@ -180,7 +190,7 @@ def compiled(function: Function) -> Function:
 
 def stop_waiting() -> None:
     """From now on, this process compiles every loop that it calls."""
-    _Loop.plain_seconds = BEFORE_COMPILING.seconds
+    _Loop.may_wait = False
 
 
 def mark_of_completion() -> Path | None:

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bagehot.analytics.kernels import sums
 from bagehot.analytics.kernels.arrays import Array
 from bagehot.analytics.kernels.cascade import SETTLED, Debts, State, no_funding, settle
 from bagehot.analytics.kernels.compiler import compiled
 from bagehot.analytics.kernels.dust import remove_dust
 from bagehot.analytics.kernels.rule import Rule, fails, means, rule_of
+from bagehot.analytics.kernels.sums import by_bank, total_of
 
 BATCH_WIDTH = 64  # profiles iterated side by side, which the processor does in vector instructions
 SWEEPS = 150
@@ -86,14 +86,14 @@ def clear_each(debts: Debts, assets: Array, rules: Array, bit: Array, codes: Arr
             for k in range(first_debt[i], first_debt[i + 1]):
                 amount[k] = 0.0 if codes[column] & bit[k] else face[k]
                 owed[i] += amount[k]
-        state = State(np.ones(size), sums.by_bank(lender, amount, size), np.zeros(size, np.int32))
+        state = State(np.ones(size), by_bank(lender, amount, size), np.zeros(size, np.int32))
         if not settle(remaining, no_funding(), assets, rules, state, False, False):
             liquidity[column] = np.nan
         remove_dust(remaining, assets, rules, state)
         for i in range(size):
             liquidity[column] += state.rate[i] * owed[i]
         for a in range(len(banks)):
-            utility[a, column] = assets[banks[a]] + sums.total_of(state.received, banks[a])
+            utility[a, column] = assets[banks[a]] + total_of(state.received, banks[a])
     return Payoffs(utility, liquidity)
 
 

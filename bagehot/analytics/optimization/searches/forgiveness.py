@@ -6,7 +6,7 @@ Plans are masks over the debts of the goal's first layer. Their value is the cha
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
-from itertools import chain, product
+from itertools import chain, combinations
 
 import numpy as np
 
@@ -59,13 +59,19 @@ PLANNING_SHARE = 0.65  # for all padded shocks,
 SIMPLER_SHARE = 0.45  # and of that for the next one
 
 
-def _highest_scores(goal: Goal, best: BestCase) -> Floats:
-    """No bank pays more than it owes, or than it would have if all its borrowers paid in full, unless by `lgd`."""
+def _most_gained(goal: Goal, best: BestCase, plan: Mask) -> float:
+    """A bound for every plan that forgives at least these debts.
+
+    No bank pays more than it owes, or than it would have if all its borrowers paid in full, unless by `lgd`.
+    """
     network, terms, weights = goal.form.before.network, goal.form.before.terms, goal.objective.weights
-    paid = np.minimum(network.owed, network.external_assets + network.claims)
-    paid = np.maximum(paid, terms.fixed * network.owed)
+    forgiven = network.amount * goal.in_all_layers(plan)
+    owed = network.owed - np.bincount(network.borrower, forgiven, network.size)
+    paid = np.maximum(np.minimum(owed, network.external_assets + network.claims), terms.fixed * owed)
+    received = np.bincount(network.lender, (network.amount - forgiven) * best.rate[network.borrower], network.size)
     scores = weights.paid * paid + weights.senior * np.minimum(paid, terms.senior_debt) + weights.rate * best.rate
-    return scores + weights.loss * (network.matrix.T @ best.rate) + weights.solvent * best.savable
+    scores = scores + weights.loss * received + weights.solvent * best.savable
+    return goal.gain * goal.objective.gain(scores - goal.form.scores)
 
 
 class ForgivenessSearch(ExactSearch[Mask]):
@@ -80,16 +86,16 @@ class ForgivenessSearch(ExactSearch[Mask]):
         self._reduction = reduction
         self._amount = network.amount[: len(goal.free)]
         self._decomposition: bounds.Decomposition | None = None
-        best = best_case(network, before.terms, goal.in_all_layers(goal.free))
+        self._best_case = best = best_case(network, before.terms, goal.in_all_layers(goal.free))
         self.savable = best.savable
-        most_gained = goal.gain * goal.objective.gain(_highest_scores(goal, best) - goal.form.scores)
+        nothing = np.zeros(len(goal.free), bool)
+        most_gained = _most_gained(goal, best, nothing)
         least_forgiven = (shortfall(network, before.terms) * goal.solvent).reshape(goal.layers, -1).max(axis=0).sum()
         stake = max(
             most_gained,
             goal.price * self._amount[goal.free].sum() * STAKE_IN_DEBTS,
             STAKE_IN_SCORE * goal.gain * abs(goal.form.scores).sum() / goal.layers,
         )
-        nothing = np.zeros(len(goal.free), bool)
         self._last_plan, self._last_state = nothing.copy(), before
         bound = float(most_gained - goal.price * least_forgiven)
         super().__init__(nothing, bound, float(stake), goal.gain * goal.objective.step)
@@ -293,12 +299,15 @@ class ForgivenessSearch(ExactSearch[Mask]):
 
     def _enumerate(self, deadline: Deadline) -> None:
         """A plan under which the network does not clear leaves this without a proof."""
-        free = self.goal.free
-        for choice in product((False, True), repeat=int(free.sum())):
+        free = np.flatnonzero(self.goal.free)
+        for debts in chain.from_iterable(combinations(free, count) for count in range(len(free) + 1)):
             if deadline.passed:
                 return
-            plan = free.copy()
-            plan[free] = choice
+            plan = np.zeros_like(self.goal.free)
+            plan[list(debts)] = True
+            most = _most_gained(self.goal, self._best_case, plan) - self.goal.price * self._amount[plan].sum()
+            if most < self.value - self.slack:
+                continue
             if (value := self._evaluate(plan)) > self.value:
                 self.best, self.value = plan, value
         self.bound = self.value
