@@ -1,4 +1,4 @@
-"""`python -m benchmarks [GROUP ...]` prints the table in docs/performance.md."""
+"""`python -m benchmarks [GROUP ...]` prints every measurement. docs/performance.md has the main ones."""
 
 import multiprocessing
 import sys
@@ -61,6 +61,7 @@ GROUPS: dict[str, Callable[[], None]] = {
     "start-up": reading.start_up,
     "first-runs": first_runs.small,
     "compiling": first_runs.compiling,
+    "compiling-ahead": first_runs.beside_compiling,
     "graph": graph.moving,
     "jobs": jobs.whole_jobs,
     "what-ifs": what_ifs.what_ifs,

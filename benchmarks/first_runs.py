@@ -3,13 +3,15 @@
 import json
 import os
 import shlex
+import signal
 import subprocess
 import sys
 import tempfile
 from functools import partial
 from pathlib import Path
 
-from benchmarks.measure import row, timed
+import bagehot
+from benchmarks.measure import at_most, in_turn, own_stack, row, timed
 
 TUTORIAL = Path(__file__).parents[1] / "examples" / "tutorial"
 SCENARIOS = "--scenarios 200 --volatility 0.005"
@@ -94,3 +96,27 @@ def compiling() -> None:
         row(
             f"Compiling for `{analysis}`{' over scenarios' * ('scenarios' in options)}, 5,000 banks", f"{seconds:.1f} s"
         )
+
+
+def beside_compiling() -> None:
+    """The process that compiles ahead is paused and resumed in turn, so that both sides meet the same Neo4j."""
+    with own_stack() as client, tempfile.TemporaryDirectory() as empty:
+        client.ingest("n", bagehot.generate(1000))
+
+        def seconds_of_a_job() -> float:
+            return timed(lambda: client.submit("stress", "n", scenarios=2000).result())[0]
+
+        for _ in range(20):  # a new Neo4j takes much of a core while Java compiles it
+            seconds_of_a_job()
+        command = [sys.executable, "-m", "bagehot.workers.ahead"]
+        with subprocess.Popen(command, env=os.environ | {"NUMBA_CACHE_DIR": empty}) as ahead:
+
+            def after(sign: signal.Signals) -> float:
+                ahead.send_signal(sign)
+                return seconds_of_a_job()
+
+            medians = in_turn(partial(after, signal.SIGCONT), partial(after, signal.SIGSTOP), 15)
+            is_unfinished = ahead.poll() is None
+            ahead.kill()
+        assert is_unfinished
+    at_most("A queued stress test beside a worker that compiles ahead, against one without", *medians, 1.1)
