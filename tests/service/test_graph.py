@@ -17,6 +17,7 @@ from pytest import approx
 import bagehot
 from bagehot import BagehotError, InputError, Network
 from bagehot.analyses import ANALYSES
+from bagehot.local import processes
 from bagehot.queries import assets, batching, networks, pull, write_back
 from bagehot.queries.database import Database
 from tests.service.conftest import eventually, graph_columns, result_columns
@@ -381,7 +382,7 @@ def test_a_database_from_a_later_release_is_refused_and_its_workers_stop(stack, 
             Database(client.settings).prepare()
         assert "a later release has raised the database" in running.communicate(timeout=60)[1]
         assert running.returncode == 1 and "has format 99" in stack.command("worker", code=1).stderr
-        eventually(lambda: not client.broker.workers("long") + client.broker.workers("quick"))
+        eventually(lambda: not processes.is_running(client.settings.stack()["worker"]))
         assert job.status()["state"] == "queued"
     finally:
         running.kill()
