@@ -3,12 +3,16 @@
 import json
 import os
 import shlex
-import signal
 import subprocess
 import sys
 import tempfile
+import time
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from unittest.mock import patch
+
+import psutil
 
 import bagehot
 from benchmarks.measure import at_most, in_turn, own_stack, row, timed
@@ -40,6 +44,7 @@ ON_SIX_BANKS = (
     "equilibria",
 )
 MOST_CLEARINGS = 4  # by which a first run may be slower than a later one
+REST_SECONDS = 0.5  # between jobs, in which a worker goes on compiling
 
 ON_MANY_BANKS = (
     ("clearing", {}),
@@ -99,24 +104,22 @@ def compiling() -> None:
 
 
 def beside_compiling() -> None:
-    """The process that compiles ahead is paused and resumed in turn, so that both sides meet the same Neo4j."""
-    with own_stack() as client, tempfile.TemporaryDirectory() as empty:
+    """A new Neo4j gets quicker for minutes. So jobs take turns: as they come, and with compiling held."""
+    with tempfile.TemporaryDirectory() as cache, patch.dict(os.environ, NUMBA_CACHE_DIR=cache), own_stack() as client:
         client.ingest("n", bagehot.generate(1000))
+        worker = psutil.Process(client.settings.stack()["worker"]["pid"])
+        (compiling,) = (child for child in worker.children() if "bagehot.workers.ahead" in child.cmdline())
 
         def seconds_of_a_job() -> float:
             return timed(lambda: client.submit("stress", "n", scenarios=2000).result())[0]
 
-        for _ in range(20):  # a new Neo4j takes much of a core while Java compiles it
+        def after(change: Callable[[], None]) -> float:
+            time.sleep(REST_SECONDS)
+            change()
+            time.sleep(REST_SECONDS)
+            return seconds_of_a_job()
+
+        for _ in range(40):
             seconds_of_a_job()
-        command = [sys.executable, "-m", "bagehot.workers.ahead"]
-        with subprocess.Popen(command, env=os.environ | {"NUMBA_CACHE_DIR": empty}) as ahead:
-
-            def after(sign: signal.Signals) -> float:
-                ahead.send_signal(sign)
-                return seconds_of_a_job()
-
-            medians = in_turn(partial(after, signal.SIGCONT), partial(after, signal.SIGSTOP), 15)
-            is_unfinished = ahead.poll() is None
-            ahead.kill()
-        assert is_unfinished
-    at_most("A queued stress test beside a worker that compiles ahead, against one without", *medians, 1.1)
+        medians = in_turn(partial(after, compiling.resume), partial(after, compiling.suspend), 15)
+    at_most("A queued stress test on a worker that is compiling ahead, against one that is not", *medians, 1.1)

@@ -1,4 +1,4 @@
-"""Compiling ahead, which a worker starts once, at the lowest priority: `python -m bagehot.workers.ahead`.
+"""Compiling ahead, which a worker does while it is idle: `python -m bagehot.workers.ahead`.
 
 It runs each kind of analysis on a small invented network, so that jobs find the machine code on disk. It is a process
 of its own, so no job ever waits for it.

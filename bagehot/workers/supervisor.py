@@ -11,6 +11,7 @@ from contextlib import closing, suppress
 from bagehot.errors import InputError, LaterFormat, Unavailable, WrongPassword
 from bagehot.queries.database import FORMAT_VERSION, Database
 from bagehot.settings import Settings, require_posix
+from bagehot.workers import idleness
 from bagehot.workers.broker import LANES, Broker
 
 MOST_PROCESSES = 4  # a lane, by default
@@ -74,7 +75,8 @@ def supervise(settings: Settings, concurrency: int | None = None, chore: Callabl
     if processes < 1:
         raise InputError(f"--concurrency must be 1 or more, but is {processes}.")
     _try_services(settings)
-    environment = _environment(settings)
+    lock = idleness.new_lock()
+    environment = _environment(settings) | {idleness.LOCK_VARIABLE: lock.name}
     stop = threading.Event()
     received: set[int] = set()
 
@@ -86,6 +88,7 @@ def supervise(settings: Settings, concurrency: int | None = None, chore: Callabl
         signal.signal(number, on_signal)
     lanes: dict[str, subprocess.Popen] = {}
     compiling = _start(environment, "ahead")
+    watching = idleness.run_when_idle(compiling, lock)
     try:
         while not stop.is_set():
             for lane in LANES:
@@ -93,7 +96,6 @@ def supervise(settings: Settings, concurrency: int | None = None, chore: Callabl
                     _end(lanes.pop(lane))
                 if lane not in lanes:
                     lanes[lane] = _start(environment, "lane", lane, str(processes))
-            compiling.poll()  # so that it does not linger once it has ended
             chore()
             stop.wait(1)
     finally:
@@ -101,6 +103,7 @@ def supervise(settings: Settings, concurrency: int | None = None, chore: Callabl
             _end(process)
         if compiling.poll() is None:
             _end(compiling)
+        watching.join()
     if signal.SIGUSR2 in received:
         raise LaterFormat(
             f"The worker has stopped, since a later release has raised the database above its format {FORMAT_VERSION}. "

@@ -11,7 +11,7 @@ from typing import Any
 from celery import shared_task, signals
 
 from bagehot.settings import Settings
-from bagehot.workers import upkeep
+from bagehot.workers import idleness, upkeep
 from bagehot.workers.broker import TASK
 from bagehot.workers.runner import Runner
 
@@ -31,4 +31,5 @@ def _start_upkeep(**_: Any) -> None:
 
 @shared_task(name=TASK)
 def run_job(job: str, step: int = 0) -> None:
-    _runner().run(job, step)
+    with idleness.busy():
+        _runner().run(job, step)
