@@ -49,6 +49,10 @@ def gain_left(summary: Mapping[str, Any]) -> float | None:
     return None
 
 
+def _takes_no_scenarios(analysis: str, options: Mapping[str, Any]) -> bool:
+    return analysis == "frontier" or options.get("policy") == "greedy" or bool(options.get("whole_payments"))
+
+
 def mend_for_fragility(analysis: str, options: Mapping[str, Any]) -> str:
     if analysis != "evaluate" and options.get("scenarios"):
         return "For one that holds, raise --volatility or --scenarios."
@@ -57,7 +61,7 @@ def mend_for_fragility(analysis: str, options: Mapping[str, Any]) -> str:
     if analysis != "evaluate" and options.get("networks"):
         return "The draws leave the shock as it is. For a plan that holds, add --scenarios N and --volatility V."
     search = "search" if analysis == "evaluate" else "plan"
-    if analysis == "frontier" or options.get("policy") == "greedy" or options.get("whole_payments"):
+    if _takes_no_scenarios(analysis, options):
         search = "run a plain optimal bailout"
     return f"For one that holds, {search} with --scenarios N and --volatility V, or with --shock-file FILE."
 
@@ -193,13 +197,12 @@ class Judge:
         network = self._before.network
         if not network.reconstructed or self._options.get("networks"):
             return
-        is_plain = self._analysis != "frontier" and self._options.get("policy") != "greedy"
-        is_plain &= not self._options.get("whole_payments")
+        mend = "run an optimal bailout with" if _takes_no_scenarios(self._analysis, self._options) else "add"
         yield (
             f"{1 - network.known_share:.1%} of the interbank debts is estimated. The plan's figures, and any status "
             "and bound, are about this one estimate, and the plan may do far less on the true network. To "
             f"{'judge it' if self._analysis == 'evaluate' else 'plan'} over many networks that fit the same data, "
-            f"{'add' if is_plain else 'run an optimal bailout with'} --networks N."
+            f"{mend} --networks N."
         )
         if (invented := intervention.plan.forgiven & network.estimated).any():
             yield (

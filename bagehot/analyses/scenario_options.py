@@ -46,6 +46,12 @@ class ScenarioParameters(Parameters):
             NamedScenarios(self.shock_file, self.probability)
         return self
 
+    def _refuse_unused_random_options(self) -> None:
+        for option in RANDOM_OPTIONS:
+            is_used = self.scenarios or (option == "seed" and self.networks)
+            if not is_used and getattr(self, option) != type(self).model_fields[option].default:
+                raise ValueError(f"--{option} shapes random scenarios. Add --scenarios N, or leave it out")
+
     @property
     def chosen_scenarios(self) -> Scenarios | None:
         return DrawnNetworks(self.networks, self.seed, self._shocks) if self.networks else self._shocks
@@ -112,8 +118,5 @@ class OptionalScenarios(ScenarioParameters):
             raise ValueError("--scenarios draws random scenarios, and --shock-file names them. Give only one")
         if self.shock_file == {}:
             raise ValueError("--shock-file holds no scenario. Give it rows of scenario,bank,shock")
-        for option in RANDOM_OPTIONS:
-            is_used = self.scenarios or (option == "seed" and self.networks)
-            if not is_used and getattr(self, option) != type(self).model_fields[option].default:
-                raise ValueError(f"--{option} shapes random scenarios. Add --scenarios N, or leave it out")
+        self._refuse_unused_random_options()
         return self

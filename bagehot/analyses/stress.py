@@ -36,13 +36,8 @@ class StressParameters(ScenarioParameters):
             )
         if self.each_bank and self.networks:
             raise ValueError("--each-bank is about one network. Leave out --networks, or fail a bank with --fail BANK")
-        for option in ("volatility", "correlation"):
-            if (
-                self.networks
-                and not self.scenarios
-                and getattr(self, option) != type(self).model_fields[option].default
-            ):
-                raise ValueError(f"--{option} shapes random scenarios. Add --scenarios N, or leave it out")
+        if self.networks:
+            self._refuse_unused_random_options()
         return self
 
     @property
@@ -119,6 +114,7 @@ def _stress(network: Network, parameters: StressParameters, chunks: list[Part]) 
     columns: dict[str, Any]
     scenarios = parameters.chosen_scenarios
     times = np.ones(runs) if scenarios is None else _times(scenarios)
+    probability = times / times.sum()
     if parameters.each_bank:
         defaults, losses, lost, ranks = by_run
         columns = dict(zip(_HARM, (defaults.astype(int), losses, lost, by_bank.astype(int), ranks), strict=True))
@@ -137,7 +133,7 @@ def _stress(network: Network, parameters: StressParameters, chunks: list[Part]) 
         "worst_loss": float(losses[times > 0].max()),
     }
     if parameters.networks:
-        summary |= {"networks": parameters.networks, "spread": doubt.spread(defaults, losses, times / times.sum())}
+        summary |= {"networks": parameters.networks, "spread": doubt.spread(defaults, losses, probability)}
     if parameters.scenarios:
         by_scenario = by_shock(losses, parameters.scenarios)  # runs that repeat a scenario are not independent
         summary["expected_loss_error"] = (
@@ -153,7 +149,7 @@ def _stress(network: Network, parameters: StressParameters, chunks: list[Part]) 
                 "Raise --scenarios."
             )
     if parameters.shock_file:
-        summary |= {"level": parameters.level} | stress.weighted_tail(losses, times / times.sum(), parameters.level)
+        summary |= {"level": parameters.level} | stress.weighted_tail(losses, probability, parameters.level)
         summary["named_scenarios"] = [
             {
                 "scenario": name,
@@ -174,7 +170,7 @@ def _stress(network: Network, parameters: StressParameters, chunks: list[Part]) 
                 strict=True,
             ):
                 row["probability"] = float(share)
-    summary["loss_distribution"] = _distribution(losses, times / times.sum())
+    summary["loss_distribution"] = _distribution(losses, probability)
     return Findings(state, summary, columns, warnings=warnings)
 
 

@@ -447,3 +447,8 @@ class Network:
         changed = replace(self, amount=np.where(debts, 0.0, self.amount), written_off=written_off)
         changed.__dict__["first_debt"] = self.first_debt
         return changed
+
+
+def id_order(network: Network) -> Indices:
+    """The banks' positions in the order of their ids, for work that must not depend on the order of the rows."""
+    return np.array(sorted(range(network.size), key=network.names.__getitem__), np.int32)

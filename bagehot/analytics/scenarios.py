@@ -16,7 +16,7 @@ import numpy as np
 
 from bagehot.analytics.kernels.scenario_batches import BATCH_WIDTH, after_loss
 from bagehot.analytics.names import some
-from bagehot.analytics.network import Floats, Network
+from bagehot.analytics.network import Floats, Network, id_order
 from bagehot.errors import InputError
 
 SIDE_BY_SIDE = 100_000  # banks; on larger networks, following the defaults alone is quicker
@@ -73,7 +73,7 @@ def one_factor(
     with Z and each E[i] independent standard normals, dealt in order of id so that row order is immaterial.
     """
     random = np.random.Generator(np.random.SFC64(seed))
-    order = np.array(sorted(range(network.size), key=network.names.__getitem__))
+    order = id_order(network)
     # Sorted, so that mild scenarios share a batch and do not wait for a severe one to settle.
     common = np.sort(random.standard_normal(count)) * volatility * correlation**0.5
     for batch in np.split(common, range(batch_size(network), count, batch_size(network))):

@@ -15,7 +15,7 @@ import numpy as np
 
 from bagehot.analytics.clearing import Clearing, clear_under
 from bagehot.analytics.criteria import Criterion, Figure
-from bagehot.analytics.network import Floats, Indices, Mask
+from bagehot.analytics.network import Floats, Indices, Mask, id_order
 from bagehot.analytics.optimization.searches.incumbent import Incumbent
 from bagehot.analytics.optimization.weights import Weights
 from bagehot.analytics.progress import Deadline, checkpoint
@@ -62,7 +62,7 @@ class WorstBanks(Incumbent[Choice]):
         network, terms = before.network, before.terms
         self._weights = Weights.of(criterion, network, terms).attributed(network, terms)
         likely = _likely_harm(before, criterion, self._weights)
-        by_id = np.array(sorted(range(network.size), key=network.names.__getitem__))
+        by_id = id_order(network)
         order = by_id[np.argsort(-likely[by_id], kind="stable")]
         self._order: Indices = order[~np.broadcast_to(terms.doomed, network.size)[order]]
         self._mass = likely[self._order] + (likely.mean() or 1.0) / 10

@@ -76,7 +76,7 @@ def add_parameters(parser: argparse.ArgumentParser, *declared: Analysis) -> None
         if isinstance(field.default, str | float | int) and not isinstance(field.default, bool):
             text += f" (default: {field.default})"
         action = add("--" + name.replace("_", "-"), help=text, **how)
-        vars(action)["takes_contents"] = name in (*_BY_BANK, "weight", "along") or bool(file_kind(analysis, name))
+        vars(action)["takes_contents"] = name in analysis.parameters.by_bank or bool(file_kind(analysis, name))
         if action.choices:
             vars(action)["others_choices"] = _choices(name, analyses.ANALYSES.values())
 

@@ -105,7 +105,7 @@ def _entry(name: str, text: str) -> Iterator[str]:
 def _describe(action: argparse.Action) -> Iterator[str]:
     value = action.metavar or ("|".join(action.choices) if action.choices else action.dest.upper())
     name = ", ".join(action.option_strings) + ("" if action.nargs == 0 else f" {value}")
-    return _entry(name.strip(), (action.help or "").replace("%%", "%"))
+    return _entry(name.strip(), action.help or "")
 
 
 def _section(title: str, actions: Iterable[argparse.Action]) -> list[str]:

@@ -67,10 +67,11 @@ def _counterparties(losses: pl.DataFrame, own: str, other: str, listed: pl.Serie
 
 def _in_words(table: pl.DataFrame) -> list[dict[str, Any]]:
     """Its rows, with each amount as text, and without the cells that are 0 or false."""
-    return [
-        {key: format_for([cell]).text(cell, up=is_cash(key)) if isinstance(cell, float) else cell for key, cell in row}
-        for row in ([item for item in whole.items() if item[1] or item[0] == "bank"] for whole in table.to_dicts())
-    ]
+
+    def written(key: str, cell: Any) -> Any:
+        return format_for([cell]).text(cell, up=is_cash(key)) if isinstance(cell, float) else cell
+
+    return [{key: written(key, cell) for key, cell in row.items() if cell or key == "bank"} for row in table.to_dicts()]
 
 
 def _changes(plan: Result, listed: pl.Series) -> pl.DataFrame:

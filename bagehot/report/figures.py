@@ -28,8 +28,9 @@ class Format(NamedTuple):
         exact = Decimal(value)
         step = Decimal(1).scaleb(-self.places + (exact.adjusted() if self.has_exponent else 0))
         nearest = exact.quantize(step)
-        is_short = up and nearest < Decimal(value * (1 - CASH_NOISE))
-        return nearest + step * is_short if nearest or is_short else abs(nearest)
+        if up and nearest < Decimal(value * (1 - CASH_NOISE)):
+            return nearest + step
+        return nearest or abs(nearest)  # a 0 has no sign
 
     def text(self, value: float, *, up: bool = False) -> str:
         if not math.isfinite(value):

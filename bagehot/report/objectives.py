@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 from bagehot.analyses.result import Result
 from bagehot.analytics.criteria import Figure
 from bagehot.analytics.stated_terms import column_named
-from bagehot.report.wording import PLANS, Results, has_plan, of_kind
+from bagehot.report.wording import Results, of_kind
 
 
 class Words(NamedTuple):
@@ -63,15 +63,14 @@ def stated_objectives(results: Results) -> str:
 
 
 def side_by_side(plans: Results) -> list[dict[str, Any]]:
-    """A row for no plan, and one for each of these, which are all for the same crisis."""
+    """A row for no plan, and one for each of these, which all have a plan for the same crisis."""
 
     def figures(result: Result, suffix: str = "") -> dict[str, Any]:
         return {figure.key: result.summary.get(figure.key + suffix) for figure in Figure}
 
-    found = {label: plan for label, plan in of_kind(plans, *PLANS).items() if has_plan(plan)}
-    fullest = max(found.values(), key=lambda plan: "bank_losses" in plan.summary)
+    fullest = max(plans.values(), key=lambda plan: "bank_losses" in plan.summary)
     rows = [{"plan": "no plan", "for": "", "injected": 0.0, "forgiven": 0.0} | figures(fullest, "_before")]
-    for label, plan in found.items():
+    for label, plan in plans.items():
         cost = {key: plan.summary.get(key, 0.0) for key in ("injected", "forgiven")}
         rows.append({"plan": label, "for": "" if plan.analysis == "evaluate" else purpose(plan)} | cost | figures(plan))
     return rows

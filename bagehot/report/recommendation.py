@@ -127,11 +127,13 @@ class _Choice:
             self.left = {label: plan for label, plan in self.left.items() if label not in found}
 
 
+def _is_over(plan: Result, budget: float | None) -> bool:
+    return budget is not None and _cost(plan)[0] > OVER_BUDGET * budget
+
+
 def _choose(plans: Results, budget: float | None) -> tuple[str, _Choice]:
     choice = _Choice(plans)
-    if budget is not None:
-        is_over = {label: _cost(plan)[0] > OVER_BUDGET * budget for label, plan in plans.items()}
-        choice.drop({label: "over the budget" if over else None for label, over in is_over.items()})
+    choice.drop({label: "over the budget" if _is_over(plan, budget) else None for label, plan in plans.items()})
     hardest = max(choice.left.values(), key=_rigour)
     choice.drop({label: _less_tested(plan, hardest) for label, plan in choice.left.items()})
     stated = [plan for plan in choice.left.values() if not spends_least(plan)] or list(choice.left.values())
@@ -243,11 +245,10 @@ def _without_a_plan(plans: Results, first: Result) -> Recommendation:
         reason = f"No plan within the limits given {'does' if is_proven else 'was found to do'} better than none"
         if any(map(spends_least, searched.values())):
             reason = "No cash or forgiveness is needed"
-        is_partial = first.summary["bank_losses"] > 0 if "bank_losses" in first.summary else False
-        others = ["Banks do lose money, so a plan for --objective bank-losses may act."] * (
-            is_partial and all(figure_of(plan) is not Figure.BANK_LOSSES for plan in searched.values())
-        )
-        return Recommendation("Do nothing.", [f"{reason}, when the objective is {aims}.", *others])
+        reasons = [f"{reason}, when the objective is {aims}."]
+        if first.summary.get("bank_losses", 0) > 0 and Figure.BANK_LOSSES not in map(figure_of, searched.values()):
+            reasons.append("Banks do lose money, so a plan for --objective bank-losses may act.")
+        return Recommendation("Do nothing.", reasons)
     if plans:
         return Recommendation("Do not take the plan that was given.", ["It gains nothing in this crisis."])
     return Recommendation("No plan was computed.", ["Run a bailout, rescue or forgiveness analysis to get one."])
@@ -263,12 +264,12 @@ def recommend(results: Results, base: Result | None) -> Recommendation:
     useful = {label: plan for label, plan in plans.items() if has_plan(plan) and _is_of_use(plan)}
     if not useful:
         return _without_a_plan(plans, first)
-    budgets = [plan.parameters["budget"] for plan in of_kind(plans, "bailout").values()]
-    label, choice = _choose(useful, max(budgets, default=None))
+    budget = max((plan.parameters["budget"] for plan in of_kind(plans, "bailout").values()), default=None)
+    label, choice = _choose(useful, budget)
     plan = useful[label]
     objections = list(_objections(plan))
-    if budgets and _cost(plan)[0] > OVER_BUDGET * max(budgets):
-        objections.append(f"It needs more than the budget of {money(max(budgets))}, which buys nothing.")
+    if budget is not None and _is_over(plan, budget):
+        objections.append(f"It needs more than the budget of {money(budget)}, which buys nothing.")
     action = advice.action(plan, with_leaders=False)
     headline = f"Take plan “{label}”: {action}."
     if objections:

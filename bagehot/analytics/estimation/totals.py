@@ -7,11 +7,7 @@ import numpy as np
 
 from bagehot.analytics.kernels import sums
 from bagehot.analytics.kernels.transport import Links
-from bagehot.analytics.network import Floats, Indices, Mask, Network
-
-
-def id_order(network: Network) -> Indices:
-    return np.array(sorted(range(network.size), key=network.names.__getitem__), np.int32)
+from bagehot.analytics.network import Floats, Indices, Mask, Network, id_order
 
 
 def sums_in_order(network: Network, debts: Mask, order: Indices) -> tuple[Indices, Floats, Floats]:

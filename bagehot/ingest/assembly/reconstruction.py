@@ -9,10 +9,10 @@ import polars as pl
 from bagehot.analytics import reconstruction
 from bagehot.analytics.estimation import completion
 from bagehot.analytics.estimation.fitting import Unmeetable
-from bagehot.analytics.estimation.totals import Totals, id_order, sums_in_order
+from bagehot.analytics.estimation.totals import Totals, sums_in_order
 from bagehot.analytics.kernels.transport import Links
 from bagehot.analytics.names import some
-from bagehot.analytics.network import LINKS_PER_BANK, Estimate, Floats, Mask, Network
+from bagehot.analytics.network import LINKS_PER_BANK, Estimate, Floats, Mask, Network, id_order
 from bagehot.analytics.stated_terms import by_bank, column_named
 from bagehot.analytics.typed import as_share, in_figures
 from bagehot.errors import InputError, NotConverged
