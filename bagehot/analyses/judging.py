@@ -1,5 +1,6 @@
 """What is said of every plan: whom it topples, and how much of it is left if the crisis is otherwise."""
 
+import math
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import asdict, replace
@@ -18,7 +19,7 @@ from bagehot.analytics.evaluate import Outlook, Prospects, carry_out, prospects,
 from bagehot.analytics.greedy import GreedyBailout
 from bagehot.analytics.names import some
 from bagehot.analytics.network import Floats
-from bagehot.analytics.plans import Bailout, Intervention, Plan
+from bagehot.analytics.plans import Bailout, Intervention, Plan, Status
 from bagehot.analytics.progress import Deadline, checkpoint, clock
 from bagehot.analytics.scenarios import NamedScenarios, RandomScenarios, Scenarios
 from bagehot.analytics.typed import in_figures
@@ -33,6 +34,7 @@ FRAGILE_SHARE = 0.5
 NEARLY_ALL = 1 - 1e-9
 JUDGING_MARGIN = 1.5  # a plan takes up to this many times as long to judge as no plan
 CLEARINGS = 16  # and its waves, its sensitivity and the last steps of its search take as long as these
+LEAST_FOR_SEARCH = 0.25  # of the time that a search would have without scenarios: it keeps this, however slow they are
 
 
 def assumed_gain(summary: Mapping[str, Any]) -> float:
@@ -122,6 +124,7 @@ class Judge:
         self._without_plan = self._prospects(Plan.of(before.network))
         self._seconds = clock() - started - self._drawing_seconds
         self._deadline: Deadline | None = None
+        self._is_short_of_time = False
 
     def _prospects(self, plan: Plan) -> list[Prospects]:
         if self._samples:
@@ -130,11 +133,23 @@ class Judge:
         return [prospects(network, terms, plan, sample, self._criterion) for sample in self._samples]
 
     def leaving_time(self, deadline: Deadline) -> Deadline:
-        """The search's share of the time, of which only one clearing and this judge have used any."""
+        """The search's share of the time, of which only one clearing and this judge have used any.
+
+        The scenarios are cleared to the end even past the limit. If that left the search no time, the user would wait
+        as long and get an empty plan. So the search keeps a share, and the run then takes longer than its limit.
+        """
         one_clearing = deadline.used - self._seconds - self._drawing_seconds
-        needed = JUDGING_MARGIN * self._seconds + CLEARINGS * one_clearing
-        self._deadline = deadline.within(deadline.left - needed)
+        without_scenarios = deadline.seconds - (1 + CLEARINGS) * one_clearing
+        left = without_scenarios - self._scenario_seconds
+        least = LEAST_FOR_SEARCH * without_scenarios
+        self._is_short_of_time = bool(self._samples) and left < least
+        self._deadline = Deadline(max(least, 0.0)) if self._is_short_of_time else deadline.within(left)
         return self._deadline
+
+    @property
+    def _scenario_seconds(self) -> float:
+        """To draw the scenarios, and to clear them without the plan and with it."""
+        return self._drawing_seconds + (1 + JUDGING_MARGIN) * self._seconds
 
     def _over_scenarios(self, plan: Plan) -> tuple[dict[str, Any], dict[str, Any]]:
         """What scenarios add to the summary, and to the banks."""
@@ -216,6 +231,12 @@ class Judge:
             yield "Greedy was cut short, so the plan may be worse than greedy's. Raise --time-limit."
         if isinstance(intervention, GreedyBailout) and intervention.cut_short:
             yield "Greedy was cut short, and has left some of the budget unplaced. Raise --time-limit."
+        if self._is_short_of_time and summary.get("status") in (Status.FEASIBLE, Status.UNKNOWN):
+            yield (
+                f"Judging a plan on {sum(map(len, self._samples)):,} scenarios takes about "
+                f"{math.ceil(self._scenario_seconds):,} s, which left the search little of the time limit. "
+                "Raise --time-limit by at least that much."
+            )
         gain = intervention.gain
         if (left := gain_left(summary | {"liquidity": intervention.liquidity})) is not None:
             yield (

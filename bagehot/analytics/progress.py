@@ -127,8 +127,13 @@ class Deadline:
         return clock() - self._start
 
     @property
+    def seconds(self) -> float:
+        """The seconds that it gave when it was set."""
+        return self._end - self._start
+
+    @property
     def nearly_used(self) -> bool:
-        return self.used >= NEARLY * (self._end - self._start)
+        return self.used >= NEARLY * self.seconds
 
     def within(self, seconds: float) -> "Deadline":
         """A deadline for a part of the work, after so many seconds. Only overtime lets it be later than this one."""

@@ -234,7 +234,7 @@ def test_plans_over_draws_count_fire_sales():
     network = small()
     network = network.with_holdings(range(4), "xxxx", 0.3 * network.external_assets)
     options = {"markets": {"x": {"depth": 300}}, "networks": 4, "objective": "bank-losses", **COSTS}
-    result = bagehot.run("bailout", network, budget=1, time_limit=3, **options)
+    result = bagehot.run("bailout", network, budget=1, **options)
     states = cleared(network, DrawnNetworks(4), result.banks["injection"].to_numpy(), markets=options["markets"])
     summary = result.summary
     assert summary["bound"] <= summary["objective_value"] == approx(np.mean([state.bank_losses for state in states]))

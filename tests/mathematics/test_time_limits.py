@@ -1,10 +1,15 @@
 """What a search says when its time is up. How long it takes is for the benchmarks."""
 
+import re
+import time
+from types import SimpleNamespace
+
 import psutil
 import pytest
 from pytest import approx
 
 import bagehot
+from bagehot.analytics.evaluate import prospects
 from bagehot.analytics.progress import Interrupted, Watcher, watching
 
 NETWORK = bagehot.generate(200)
@@ -24,6 +29,37 @@ def test_a_search_that_ends_early_does_not_blame_the_time(monkeypatch):
     monkeypatch.setattr("bagehot.analytics.optimization.searches.bailout.TOO_MANY_DEFAULTS", 0)
     assert "would not help" in bagehot.run("bailout", NETWORK, time_limit=600, **OPTIONS).warnings[0]
     assert "Time ran out" in bagehot.run("bailout", NETWORK, time_limit=0, **OPTIONS).warnings[0]
+
+
+@pytest.fixture
+def slow_scenarios(monkeypatch):
+    """By the searches' clock, each pass over a set of scenarios takes an hour longer."""
+    passes = []
+
+    def counted(*arguments):
+        passes.append(arguments)
+        return prospects(*arguments)
+
+    monkeypatch.setattr("bagehot.analyses.judging.prospects", counted)
+    slow_time = SimpleNamespace(monotonic=lambda: time.monotonic() + 3600 * len(passes))
+    monkeypatch.setattr("bagehot.analytics.progress.time", slow_time)
+
+
+@pytest.mark.parametrize(("analysis", "options"), [("bailout", {"budget": 10}), ("forgiveness", {})])
+def test_judging_on_scenarios_never_takes_all_of_a_searchs_time(request, analysis, options):
+    network = bagehot.generate(6, stressed=0.5, debts_per_bank=2)
+    options = options | {"alpha": 0.5, "beta": 0.5, "scenarios": 3, "volatility": 0.005, "time_limit": 600}
+    unhurried = bagehot.run(analysis, network, **options)
+    request.getfixturevalue("slow_scenarios")
+    result = bagehot.run(analysis, network, **options)
+    assert result.summary["fresh_gain"] > 0
+    assert (result.summary["status"], result.warnings) == ("optimal", unhurried.warnings)
+    assert result.summary["objective_value"] == approx(unhurried.summary["objective_value"])
+
+
+def test_a_search_that_scenarios_leave_short_of_time_says_how_much_more_it_needs(slow_scenarios):
+    warnings = "\n".join(bagehot.run("bailout", NETWORK, scenarios=3, time_limit=1, **OPTIONS).warnings)
+    assert re.search(r"on 1,003 scenarios takes about 18,0\d\d s.*Raise --time-limit", warnings)
 
 
 def test_the_solver_in_its_own_process_proves_the_same_and_can_be_stopped(monkeypatch):

@@ -172,9 +172,7 @@ def test_no_bailout_passes_the_bound_and_none_on_a_grid_does_better(seed):
         for a, b in itertools.product(range(9), repeat=2)
         if a + b <= 8
     )
-    result = bagehot.run(
-        "bailout", plain.network, budget=budget, objective="bank-losses", time_limit=2, **plain.options
-    )
+    result = bagehot.run("bailout", plain.network, budget=budget, objective="bank-losses", **plain.options)
     summary, cash = result.summary, result.banks["injection"].to_numpy()
     assert cash.sum() <= budget and summary["objective_value"] == approx(plain.bank_losses(cash), abs=1e-9)
     assert summary["bound"] <= best + 1e-9
@@ -188,9 +186,7 @@ def test_a_rescue_saves_its_banks_in_every_scenario(seed, through_others):
     plain.lost[0] = 0.97 * (plain.assets[0] + plain.debts[:, 0].sum() - plain.network.owed[0]) / plain.assets[0]
     eligible = {"eligible": ["1", "2", "3"]} if through_others else {}
     shocks = NamedScenarios({"calm": {}, "hard": {"all": 0.001}}).shocks
-    result = bagehot.run(
-        "rescue", plain.network, solvent="0", shock_file=shocks, time_limit=2, **eligible, **plain.options
-    )
+    result = bagehot.run("rescue", plain.network, solvent="0", shock_file=shocks, **eligible, **plain.options)
     summary, cash = result.summary, result.banks["injection"].to_numpy()
     if summary["status"] == "infeasible":
         assert through_others and plain.clear(np.array([0, 1e6, 1e6, 1e6]), further=0.001)[1][0] < 0
