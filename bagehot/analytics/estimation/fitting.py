@@ -51,8 +51,7 @@ class Cut(NamedTuple):
 
 
 def _shortfalls(totals: Totals, links: Links) -> Shortfalls:
-    owed, lent = (np.bincount(end, links.amount, totals.size) for end in (links.borrower, links.lender))
-    return Shortfalls(totals.borrows - owed, totals.lends - lent)
+    return Shortfalls(*transport.shortfalls(links, totals.borrows, totals.lends))
 
 
 def _beyond(short: Shortfalls, totals: Totals, share: float) -> Shortfalls:

@@ -20,12 +20,18 @@ class Links(NamedTuple):
     cap: Array
 
 
-class _Incidence(NamedTuple):
-    """Node v's links are `link[first[v] : first[v + 1]]`. Borrower i is node i, and lender j is node `banks + j`."""
+class _Residual(NamedTuple):
+    """The residual graph. Borrower i is node i, and lender j is node `banks + j`.
+
+    Each link has an arc from its borrower, which raises it, and an arc from its lender, which lowers it. Node v's arcs
+    are those from `first[v]` up to `first[v + 1]`, so that a search reads them in one stretch of memory.
+    """
 
     first: Array
-    link: Array
-    other: Array  # the node at each one's other end
+    head: Array  # by arc: the node that it leads to,
+    opposite: Array  # the other arc of its link,
+    room: Array  # and by how much it can still move that link
+    lowering: Array  # by link: its arc from the lender
 
 
 @compiled
@@ -89,35 +95,47 @@ def scale(links: Links, borrows: Array, lends: Array, sweeps: int, tolerance: fl
 
 
 @compiled
-def _incidence(links: Links, banks: int) -> _Incidence:
-    borrower, lender, _, _ = links
-    first = np.zeros(2 * banks + 1, np.int64)
-    for k in range(len(borrower)):
+def shortfalls(links: Links, borrows: Array, lends: Array) -> tuple[Array, Array]:
+    """By bank, what its links lack of each of its totals."""
+    borrower, lender, amount, _ = links
+    owed, lent = np.zeros(len(borrows)), np.zeros(len(lends))
+    for k in range(len(amount)):
+        owed[borrower[k]] += amount[k]
+        lent[lender[k]] += amount[k]
+    for i in range(len(borrows)):
+        owed[i] = borrows[i] - owed[i]
+        lent[i] = lends[i] - lent[i]
+    return owed, lent
+
+
+@compiled
+def _residual(links: Links, banks: int) -> _Residual:
+    borrower, lender, amount, cap = links
+    first = np.zeros(2 * banks + 1, np.int32)
+    for k in range(len(amount)):
         first[borrower[k] + 1] += 1
         first[banks + lender[k] + 1] += 1
     for node in range(2 * banks):
         first[node + 1] += first[node]
     free = first.copy()
-    link, other = np.empty(2 * len(borrower), np.int32), np.empty(2 * len(borrower), np.int32)
-    for k in range(len(borrower)):
+    arcs = 2 * len(amount)
+    head, opposite, room = np.empty(arcs, np.int32), np.empty(arcs, np.int32), np.empty(arcs)
+    lowering = np.empty(len(amount), np.int32)
+    for k in range(len(amount)):
         i, j = borrower[k], banks + lender[k]
-        link[free[i]], other[free[i]] = k, j
-        link[free[j]], other[free[j]] = k, i
+        up, down = free[i], free[j]
+        head[up], opposite[up], room[up] = j, down, cap[k] - amount[k]
+        head[down], opposite[down], room[down] = i, up, amount[k]
+        lowering[k] = down
         free[i] += 1
         free[j] += 1
-    return _Incidence(first, link, other)
+    return _Residual(first, head, opposite, room, lowering)
 
 
 @compiled
-def _room(amount: Array, cap: Array, k: int, is_raised: bool) -> float:
-    return cap[k] - amount[k] if is_raised else amount[k]
-
-
-@compiled
-def _number_levels(links: Links, incidence: _Incidence, supply: Array, demand: Array, level: Array) -> bool:
+def _number_levels(residual: _Residual, supply: Array, demand: Array, level: Array) -> bool:
     """By breadth-first search from the borrowers with a supply. Returns whether it reaches a lender with a demand."""
-    _, _, amount, cap = links
-    first, link, other = incidence
+    first, head, _, room, _ = residual
     banks = len(supply)
     queue = np.empty(2 * banks, np.int32)
     level[:] = UNREACHED
@@ -133,9 +151,9 @@ def _number_levels(links: Links, incidence: _Incidence, supply: Array, demand: A
         if node >= banks and queue[at - 1] < banks and within_reach > enough:  # a whole level has ended
             break
         at += 1
-        for place in range(first[node], first[node + 1]):
-            onward = other[place]
-            if level[onward] == UNREACHED and _room(amount, cap, link[place], node < banks) > 0.0:
+        for arc in range(first[node], first[node + 1]):
+            onward = head[arc]
+            if level[onward] == UNREACHED and room[arc] > 0.0:
                 level[onward] = level[node] + 1
                 queue[count] = onward
                 count += 1
@@ -153,36 +171,37 @@ def augment(links: Links, supply: Array, demand: Array) -> Array:
     """
     _, _, amount, cap = links
     banks = len(supply)
-    incidence = _incidence(links, banks)
-    first, link, other = incidence
+    residual = _residual(links, banks)
+    first, head, opposite, room, lowering = residual
     level, path = np.empty(2 * banks, np.int32), np.empty(2 * banks, np.int32)
-    while _number_levels(links, incidence, supply, demand, level):
-        current = first.copy()  # by node: the place of the link by which the path leaves it
+    while _number_levels(residual, supply, demand, level):
+        current = first.copy()  # by node: the arc by which the path leaves it
         for source in range(banks):
             depth = 0
             path[0] = source
             while depth >= 0 and supply[source] > 0.0:
                 node = path[depth]
-                place = current[node]
                 if node >= banks and demand[node - banks] > 0.0:
                     moved = min(supply[source], demand[node - banks])
                     for step in range(depth):
-                        moved = min(moved, _room(amount, cap, link[current[path[step]]], step % 2 == 0))
+                        moved = min(moved, room[current[path[step]]])
                     for step in range(depth):
-                        k = link[current[path[step]]]
-                        if step % 2:
-                            amount[k] -= moved
-                        else:
-                            amount[k] = cap[k] if moved == cap[k] - amount[k] else min(amount[k] + moved, cap[k])
+                        room[current[path[step]]] -= moved
+                        room[opposite[current[path[step]]]] += moved
                     supply[source] -= moved
                     demand[node - banks] -= moved
                     depth = 0
-                elif place == first[node + 1]:
+                    continue
+                arc, end = current[node], first[node + 1]
+                while arc < end and not (level[head[arc]] == depth + 1 and room[arc] > 0.0):
+                    arc += 1
+                current[node] = arc
+                if arc == end:
                     level[node] = UNREACHED
                     depth -= 1
-                elif level[other[place]] == depth + 1 and _room(amount, cap, link[place], node < banks) > 0.0:
-                    depth += 1
-                    path[depth] = other[place]
                 else:
-                    current[node] += 1
+                    depth += 1
+                    path[depth] = head[arc]
+    for k in range(len(amount)):
+        amount[k] = min(room[lowering[k]], cap[k])
     return level
