@@ -12,17 +12,16 @@ from bagehot.analytics.kernels.rule import SOLVENCY_TOLERANCE, Rule, lack, means
 
 PAID, DEFAULTED, FORGIVEN = range(3)  # the outcomes of a debt
 
-PAYOFF = np.dtype(  # on a debt, to one of its sides
-    [
-        ("if_paid", float),  # what each outcome earns that side, or minus infinity if it cannot be
-        ("if_defaulted", float),
-        ("if_forgiven", float),
-        ("amount", float),
-        ("least_loss", float),  # if the borrower fails
-        ("loss_range", float),  # how much more that loss may be
-        ("loss_price", float),  # the lender's
-    ]
-)
+_PAYOFF_FIELDS = [  # on a debt, to one of its sides
+    ("if_paid", float),  # what each outcome earns that side, or minus infinity if it cannot be
+    ("if_defaulted", float),
+    ("if_forgiven", float),
+    ("amount", float),
+    ("least_loss", float),  # if the borrower fails
+    ("loss_range", float),  # how much more that loss may be
+    ("loss_price", float),  # the lender's
+]
+PAYOFF = np.dtype((np.record, _PAYOFF_FIELDS))  # as records, so that plain Python too has the fields as attributes
 
 
 class Data(NamedTuple):
