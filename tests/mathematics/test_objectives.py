@@ -189,6 +189,30 @@ def test_forgiveness_is_exact(seed, objective):
     assert (search.goal.objective.start + search.bound) / case.unit >= best - 1e-6
 
 
+def best_by_trying_every_plan(instance, cap=np.inf):
+    network = instance.before.network
+    search = ForgivenessSearch(Forgivable(instance, Mandate(network.amount > 0, network.bank_mask([]), cap)).goal)
+    search._enumerate(Deadline.never())
+    return search.goal.objective.start + search.value
+
+
+@each_objective
+@pytest.mark.parametrize("seed", SEEDS)
+def test_trying_every_plan_passes_over_no_better_one(seed, objective):
+    case = draw_case(seed, objective)
+    best, _ = best_forgiveness(case, np.inf, spares=False)
+    assert best_by_trying_every_plan(case.instance) / case.unit == approx(best, abs=1e-6)
+
+
+def test_trying_every_plan_sees_a_small_debt_beside_a_huge_one():
+    # Forgiving the huge debt leaves b just able to pay what it owes outside, and a is saved by its own write-off.
+    network = Network.from_debts([0, 1], [2, 2], [1, 3e12], [0, 0.7, 0], [0, 0.7, 0], names="abc")
+    weight = np.array([1, 0.5, 1])
+    assert (
+        best_by_trying_every_plan(Instance(bagehot.clear(network), criterion=Criterion.named("defaults", weight))) == 0
+    )
+
+
 def test_a_bank_that_never_fails_may_be_forgiven_its_funding_loss():
     network = Network.from_debts([0], [1], [10], [100, 0], [0, 20], names="ab")
     plan = bagehot.optimal_forgiveness(network, objective="bank-losses", weight=[1, 0], funding_loss=0.5)

@@ -59,18 +59,22 @@ PLANNING_SHARE = 0.65  # for all padded shocks,
 SIMPLER_SHARE = 0.45  # and of that for the next one
 
 
-def _most_gained(goal: Goal, best: BestCase, plan: Mask) -> float:
-    """A bound for every plan that forgives at least these debts.
+def _most_gained(goal: Goal, best: BestCase, plan: Mask, *, or_more: bool) -> float:
+    """A bound for the plan that forgives these debts. With `or_more`, it holds for all that forgive others as well.
 
     No bank pays more than it owes, or than it would have if all its borrowers paid in full, unless by `lgd`.
+    Unless it may be forgiven more, a bank fails if the most that it can receive does not cover its debts.
     """
     network, terms, weights = goal.form.before.network, goal.form.before.terms, goal.objective.weights
-    forgiven = network.amount * goal.in_all_layers(plan)
-    owed = network.owed - np.bincount(network.borrower, forgiven, network.size)
+    kept = network.amount * ~goal.in_all_layers(plan)
+    owed = network.external_liabilities + np.bincount(network.borrower, kept, network.size)
     paid = np.maximum(np.minimum(owed, network.external_assets + network.claims), terms.fixed * owed)
-    received = np.bincount(network.lender, (network.amount - forgiven) * best.rate[network.borrower], network.size)
+    received = np.bincount(network.lender, kept * best.rate[network.borrower], network.size).astype(float)
     scores = weights.paid * paid + weights.senior * np.minimum(paid, terms.senior_debt) + weights.rate * best.rate
-    scores = scores + weights.loss * received + weights.solvent * best.savable
+    may_stand = best.savable
+    if not or_more:
+        may_stand = may_stand & ~terms.fails(network.external_assets, CLEARLY_OVER * received, owed / CLEARLY_OVER)
+    scores = scores + weights.loss * received + weights.solvent * may_stand
     return goal.gain * goal.objective.gain(scores - goal.form.scores)
 
 
@@ -89,7 +93,7 @@ class ForgivenessSearch(ExactSearch[Mask]):
         self._best_case = best = best_case(network, before.terms, goal.in_all_layers(goal.free))
         self.savable = best.savable
         nothing = np.zeros(len(goal.free), bool)
-        most_gained = _most_gained(goal, best, nothing)
+        most_gained = _most_gained(goal, best, nothing, or_more=True)
         least_forgiven = (shortfall(network, before.terms) * goal.solvent).reshape(goal.layers, -1).max(axis=0).sum()
         stake = max(
             most_gained,
@@ -305,8 +309,8 @@ class ForgivenessSearch(ExactSearch[Mask]):
                 return
             plan = np.zeros_like(self.goal.free)
             plan[list(debts)] = True
-            most = _most_gained(self.goal, self._best_case, plan) - self.goal.price * self._amount[plan].sum()
-            if most < self.value - self.slack:
+            most = _most_gained(self.goal, self._best_case, plan, or_more=False)
+            if most - self.goal.price * self._amount[plan].sum() < self.value - self.slack:
                 continue
             if (value := self._evaluate(plan)) > self.value:
                 self.best, self.value = plan, value
