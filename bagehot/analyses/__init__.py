@@ -1,7 +1,7 @@
 """Every analysis by name, and the one way to run any of them."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -40,6 +40,17 @@ def find(name: str) -> Analysis:
     if name not in ANALYSES:
         raise InputError(f"There is no analysis {name!r}. Choose from: {', '.join(ANALYSES)}.")
     return ANALYSES[name]
+
+
+def choices(option: str, among: Iterable[Analysis]) -> list[str]:
+    """The words that any of these analyses takes for an option."""
+    return list(dict.fromkeys(choice for analysis in among for choice in analysis.choices(option)))
+
+
+def choices_of_others(option: str, *these: Analysis) -> list[str]:
+    """The words that only other analyses take. These ignore such a word among options that are meant for several."""
+    own = choices(option, these)
+    return [choice for choice in choices(option, ANALYSES.values()) if choice not in own]
 
 
 def execute(

@@ -52,5 +52,5 @@ def clear_in_parts(network: Network, terms: Terms, parts: Floats | None) -> Clea
 
 
 def clear_whole(network: Network, alpha: float, beta: float, parts: Floats) -> Clearing:
-    """Clear with whole payments, where `parts` are the network's `instalments`."""
+    """Clear with whole payments, where `parts` are the network's `instalments`. Users' programs may import this."""
     return clear_in_parts(network, Terms(alpha, beta), parts)

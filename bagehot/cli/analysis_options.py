@@ -1,7 +1,6 @@
 """The options that follow from an analysis' declaration."""
 
 import argparse
-from collections.abc import Iterable
 from typing import Any
 
 from bagehot import analyses
@@ -42,10 +41,6 @@ def add_analysis(parser: Parser, words: list[str]) -> None:
         add_parameters(parser, analyses.find(name))
 
 
-def _choices(option: str, declared: Iterable[Analysis]) -> list[str]:
-    return list(dict.fromkeys(choice for analysis in declared for choice in analysis.choices(option)))
-
-
 def add_parameters(parser: argparse.ArgumentParser, *declared: Analysis) -> None:
     add = parser.add_argument
     fields = {
@@ -61,7 +56,7 @@ def add_parameters(parser: argparse.ArgumentParser, *declared: Analysis) -> None
         elif file_kind(analysis, name):
             how = {"metavar": "FILE"}
         elif analysis.choices(name):
-            how = {"choices": _choices(name, declared)}
+            how = {"choices": analyses.choices(name, declared)}
         elif name in _METAVARS:
             how = {"metavar": _METAVARS[name]}
         elif name in _PAIRS:
@@ -78,7 +73,7 @@ def add_parameters(parser: argparse.ArgumentParser, *declared: Analysis) -> None
         action = add("--" + name.replace("_", "-"), help=text, **how)
         vars(action)["takes_contents"] = name in analysis.parameters.by_bank or bool(file_kind(analysis, name))
         if action.choices:
-            vars(action)["others_choices"] = _choices(name, analyses.ANALYSES.values())
+            vars(action)["others_choices"] = analyses.choices_of_others(name, *declared)
 
 
 def parameters(analysis: Analysis, arguments: argparse.Namespace) -> dict[str, Any]:

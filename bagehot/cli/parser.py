@@ -119,7 +119,7 @@ class Parser(argparse.ArgumentParser):
             typed = any(word.partition("=")[0] in action.option_strings for word in words)
             if option not in stated or typed or getattr(arguments, action.dest) != action.default:
                 continue
-            if stated[option] in getattr(action, "others_choices", ()) and stated[option] not in (action.choices or ()):
+            if stated[option] in getattr(action, "others_choices", ()):
                 continue
             try:
                 setattr(arguments, action.dest, _converted(action, stated[option]))

@@ -71,8 +71,7 @@ def _fingerprint(source: Any) -> str:
 
 def _takes(analysis: Analysis, option: str, value: Any) -> bool:
     """Whether it has this option, and the value is not one that only other analyses take."""
-    is_for_others = any(value in other.choices(option) for other in analyses.ANALYSES.values() if other.choices(option))
-    return option in analysis.parameters.model_fields and (not is_for_others or value in analysis.choices(option))
+    return option in analysis.parameters.model_fields and value not in analyses.choices_of_others(option, analysis)
 
 
 def _reverse_runs(options: dict[str, Any]) -> dict[str, tuple[str, dict[str, Any]]]:

@@ -6,11 +6,11 @@ import polars as pl
 
 from bagehot.analyses.result import Result
 from bagehot.report.figures import column_format, format_for, is_cash
-from bagehot.report.wording import PLANS, Results, has_plan, of_kind, same_scenario, with_names
+from bagehot.report.wording import EQUITY_HAS_CHANGED, PLANS, Results, has_plan, of_kind, same_scenario, with_names
 
 LISTED_BANKS = 20_000
 COUNTERPARTIES = 5  # on each side of a chosen bank
-NOISE = 1e-12  # of a debt, or of a bank's assets
+NOISE = 1e-12  # of a debt: a smaller loss on it is rounding
 _RISKS = ("threat_index", "default_probability", "debtrank")
 _OTHER_LOSSES = ("fire_sale_loss", "funding_loss", "sold_share")
 
@@ -84,8 +84,7 @@ def _changes(plan: Result, listed: pl.Series) -> pl.DataFrame:
         banks = banks.join(sums, "bank", "left", maintain_order="left").with_columns(pl.col(name).fill_null(0.0))
     if "injection" not in banks.columns:
         banks = banks.with_columns(injection=0.0)
-    change = pl.col("equity_change")
-    banks = banks.with_columns(pl.when(change.abs() > NOISE * pl.col("assets")).then(change).otherwise(0.0))
+    banks = banks.with_columns(pl.when(EQUITY_HAS_CHANGED).then("equity_change").otherwise(0.0))
     figures = "injection", "let_off", "given_up", "equity_change"
     is_affected = pl.any_horizontal(pl.col(figures) != 0) | pl.col("defaulted") | pl.col("defaulted_before")
     return banks.filter(is_affected).select("bank", *figures, "defaulted_before", "defaulted")

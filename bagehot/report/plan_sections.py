@@ -9,9 +9,17 @@ from bagehot.analytics.criteria import Figure
 from bagehot.report import advice, charts, objectives
 from bagehot.report.losses import bearers
 from bagehot.report.sections import LISTED_ROWS, Rows, Section, top
-from bagehot.report.wording import PLANS, Results, has_plan, named_debts, of_kind, same_scenario, scenario
+from bagehot.report.wording import (
+    EQUITY_HAS_CHANGED,
+    PLANS,
+    Results,
+    has_plan,
+    named_debts,
+    of_kind,
+    same_scenario,
+    scenario,
+)
 
-NOISE = 1e-12  # of a bank's assets: a smaller change of its equity is no gain or loss
 PRINTED_STEPS = 20_000  # of a whole plan, which is some 400 pages
 _AS_ASSUMED = (*(figure.key for figure in Figure), "injected", "forgiven")
 _OVER_SCENARIOS = (*(f"expected_{figure.key}" for figure in Figure), "worst_liquidity")
@@ -80,10 +88,10 @@ def _tables(result: Result, is_shown_in_full: bool) -> dict[str, Rows]:
         tables |= top("Toppled", banks.filter("toppled"), "owed", "bank", "cause", "written_off", "owed")
     tables["Who bears the losses that remain"] = bearers(result)
     change = pl.col("equity_change")
-    noise = NOISE * pl.col("assets")
+    changed = banks.filter(EQUITY_HAS_CHANGED)
     columns = "bank", "equity_change", "defaulted_before", "defaulted"
-    tables |= top("Who gains", banks.filter(change > noise), "equity_change", *columns)
-    return tables | top("Who loses", banks.filter(change < -noise), "equity_change", *columns, descending=False)
+    tables |= top("Who gains", changed.filter(change > 0), "equity_change", *columns)
+    return tables | top("Who loses", changed.filter(change < 0), "equity_change", *columns, descending=False)
 
 
 def _groups(plans: Results, kind: Callable[[Result], object]) -> list[Results]:

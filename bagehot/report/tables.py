@@ -4,7 +4,7 @@ import polars as pl
 
 from bagehot.analyses.result import Result
 from bagehot.report.terminal import print_facts, print_rows
-from bagehot.report.wording import named_debts, with_names
+from bagehot.report.wording import EQUITY_HAS_CHANGED, named_debts, with_names
 
 SHOWN = 15
 _RANKED_BY = ("injection", "threat_index", "loss_caused", "contagion_index", "default_probability", "loss_spread")
@@ -34,7 +34,7 @@ def print_result(result: Result) -> None:
         debts = named_debts(result).filter("forgiven").sort("amount", descending=True, maintain_order=True)
         _print_frame(with_names(debts, "borrower", "lender", "amount"), "Debts forgiven")
     if "equity_change" in banks.columns:
-        moved = banks.filter(pl.col("equity_change").abs() > 1e-12 * pl.col("assets"))
+        moved = banks.filter(EQUITY_HAS_CHANGED)
         moved = moved.sort(pl.col("equity_change").abs(), descending=True, maintain_order=True)
         _print_frame(
             with_names(moved, "bank", "equity_change", "assets_change", "defaulted_before", "defaulted"),

@@ -13,6 +13,7 @@ from bagehot.analytics.stated_terms import column_named
 
 Results = dict[str, Result]
 Row = dict[str, Any]
+EQUITY_HAS_CHANGED = pl.col("equity_change").abs() > 1e-12 * pl.col("assets")  # by more than rounding
 PLANS = ("bailout", "rescue", "forgiveness", "evaluate")
 LEADERS = 3  # banks that a sentence names
 VALUATIONS = {"debtrank": "DebtRank", "merton": "Merton's rule", "black-cox": "the rule of Black and Cox"}
