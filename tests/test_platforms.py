@@ -56,6 +56,23 @@ print(100 - deadline.left < (time.monotonic() - began) / 2)
     assert done.stdout.startswith("compiling") and done.stdout.endswith("90000.0 None\nTrue\n"), done.stderr
 
 
+def test_collecting_the_compilers_garbage_is_off_the_clock_too():
+    script = """
+import gc, time, numpy as np
+from bagehot.analytics.kernels import sums
+from bagehot.analytics.progress import Deadline
+large_collections, real_time = [], time.monotonic
+gc.callbacks.append(lambda phase, _: gc.get_count()[0] > 5_000 and large_collections.append(phase))
+time.monotonic = lambda: real_time() + 3600 * len(large_collections)
+deadline = Deadline(600)
+sums.by_bank(np.zeros(90_000, int), np.ones(90_000), 1)
+gc.collect()
+print(bool(large_collections), deadline.passed)
+"""
+    done = python(script, NUMBA_CACHE_LOCATOR_CLASSES="IPythonCacheLocator")
+    assert done.stdout == "True False\n", done.stderr
+
+
 def test_json_is_json_in_an_ascii_locale(tmp_path):
     (path := tmp_path / "debts.csv").write_text("borrower,lender,amount\nSociété,𝔒ak,5\n", encoding="utf-8")
     words = [sys.executable, "-m", "bagehot", "run", "clearing", path, "--json"]

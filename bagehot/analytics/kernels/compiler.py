@@ -29,6 +29,7 @@ class Patience(NamedTuple):
 BEFORE_LOADING = Patience(0.25, 4_000)  # for all loops together, before numba is started
 BEFORE_COMPILING = Patience(4.0, 32_000)  # for each loop that has no machine code on disk
 MANY_CALLS = 400  # a loop that has been put off so often is inside a long search, so waiting longer would not pay
+YOUNG_OBJECTS = 1  # the garbage collector's generations up to this one hold all that compiling has just made
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -79,9 +80,10 @@ def _numba() -> ModuleType:
         def on_end(self, _: event.Event) -> None:
             began = self.thread.starts.pop()
             if not self.thread.starts:
-                Compiling.seconds += time.monotonic() - began
                 if self.thread.was_collecting:
+                    gc.collect(YOUNG_OBJECTS)  # now, or the pause would count against a time limit
                     gc.enable()
+                Compiling.seconds += time.monotonic() - began
 
     class Herald(event.Listener):
         def on_start(self, _: event.Event) -> None:
