@@ -189,9 +189,9 @@ def test_forgiveness_is_exact(seed, objective):
     assert (search.goal.objective.start + search.bound) / case.unit >= best - 1e-6
 
 
-def best_by_trying_every_plan(instance, cap=np.inf):
+def best_by_trying_every_plan(instance):
     network = instance.before.network
-    search = ForgivenessSearch(Forgivable(instance, Mandate(network.amount > 0, network.bank_mask([]), cap)).goal)
+    search = ForgivenessSearch(Forgivable(instance, Mandate(network.amount > 0, network.bank_mask([]))).goal)
     search._enumerate(Deadline.never())
     return search.goal.objective.start + search.value
 
@@ -205,12 +205,10 @@ def test_trying_every_plan_passes_over_no_better_one(seed, objective):
 
 
 def test_trying_every_plan_sees_a_small_debt_beside_a_huge_one():
-    # Forgiving the huge debt leaves b just able to pay what it owes outside, and a is saved by its own write-off.
-    network = Network.from_debts([0, 1], [2, 2], [1, 3e12], [0, 0.7, 0], [0, 0.7, 0], names="abc")
-    weight = np.array([1, 0.5, 1])
-    assert (
-        best_by_trying_every_plan(Instance(bagehot.clear(network), criterion=Criterion.named("defaults", weight))) == 0
-    )
+    # Forgiving the huge debt leaves a just able to pay what it owes outside. That topples b, which counts for less.
+    network = Network.from_debts([0], [1], [3e12], [0.7, 0], [0.7, 0.1], names="ab")
+    instance = Instance(bagehot.clear(network), criterion=Criterion.named("defaults", np.array([1, 0.25])))
+    assert best_by_trying_every_plan(instance) == -0.25
 
 
 def test_a_bank_that_never_fails_may_be_forgiven_its_funding_loss():

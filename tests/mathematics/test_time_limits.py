@@ -58,7 +58,7 @@ def test_judging_on_scenarios_never_takes_all_of_a_searchs_time(request, analysi
 
 
 def test_a_search_that_scenarios_leave_short_of_time_says_how_much_more_it_needs(slow_scenarios):
-    warnings = "\n".join(bagehot.run("bailout", NETWORK, scenarios=3, time_limit=1, **OPTIONS).warnings)
+    warnings = "\n".join(bagehot.run("bailout", NETWORK, scenarios=3, time_limit=0, **OPTIONS).warnings)
     assert re.search(r"on 1,003 scenarios takes about 18,0\d\d s.*Raise --time-limit", warnings)
 
 
