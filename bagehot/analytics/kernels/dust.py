@@ -22,15 +22,19 @@ def remove_dust(debts: Debts, assets: Array, rules: Array, state: State) -> None
     rate, received, wave = state
     size = len(assets)
     pays = np.empty(size, np.bool_)
-    payers = np.empty(size, np.int64)  # whose lenders are still to be told
-    count = 0
+    all_pay = True
     for i in range(size):
         in_full = wave[i] == 0 or rate[i] >= 1.0 - SOLVENCY_TOLERANCE
         pays[i] = in_full or payment(rule_of(rules, i), assets[i], 0.0, owed[i]) > 0.0
-        payers[count] = i
-        count += pays[i]
-    if count == size:
+        all_pay &= pays[i]
+    if all_pay:
         return
+    payers = np.empty(size, np.int64)  # whose lenders are still to be told
+    count = 0
+    for i in range(size):
+        if pays[i]:
+            payers[count] = i
+            count += 1
     is_paid = np.zeros(size, np.bool_)
     while count:
         count -= 1
