@@ -21,6 +21,7 @@ class Page(NamedTuple):
 _FILES = "debts.csv --banks banks.csv"
 _COSTS = "--shock 8% --alpha 0.9 --beta 0.9"
 _GAME = "removed", "budget", "policy"
+_READING = "banks", "holdings", "rows", "column", "reconstruct", "skip-invalid", "strict"
 
 # By command, or for `run` and `submit` by analysis.
 PAGES = {
@@ -46,8 +47,8 @@ PAGES = {
     "equilibria": Page(_COSTS, _GAME),
     "run": Page(f"clearing {_FILES} --shock 8%"),
     "submit": Page("clearing eu --shock 8% --wait"),
-    "check": Page(_FILES, ("banks", "holdings", "rows", "column", "reconstruct", "skip-invalid", "strict")),
-    "ingest": Page(f"eu {_FILES}", ("banks", "holdings", "rows", "column", "reconstruct", "skip-invalid", "strict")),
+    "check": Page(_FILES, _READING),
+    "ingest": Page(f"eu {_FILES}", _READING),
     "report": Page(f"{_FILES} --budget 50m {_COSTS}", ("label", "budget", "objective")),
     "generate": Page("trial --banks 1000"),
     "up": Page("--browser"),
@@ -113,11 +114,9 @@ def _section(title: str, actions: Iterable[argparse.Action]) -> list[str]:
     return ["", title, *lines] if lines else []
 
 
-def _opening(parser: argparse.ArgumentParser, analysis: str | None) -> list[str]:
-    command = parser.prog.split()[-1]
+def _opening(parser: argparse.ArgumentParser, command: str, analysis: str | None, example: str) -> list[str]:
     arguments = [action for action in parser._actions if not action.option_strings]
     names = [f"[{one.metavar}]" if one.nargs in ("?", "*") else str(one.metavar) for one in arguments]
-    example = PAGES.get(analysis or command, Page("")).example
     if analysis:
         names[0] = analysis
         arguments = arguments[1:]
@@ -142,8 +141,9 @@ def page(parser: argparse.ArgumentParser, analysis: str | None, *, in_full: bool
     def take(names: Iterable[str]) -> list[argparse.Action]:
         return [left.pop(name) for name in list(names) if name in left]
 
-    lines = _opening(parser, analysis)
-    own = PAGES.get(analysis or parser.prog.split()[-1], Page("")).own
+    command = parser.prog.split()[-1]
+    example, own = PAGES.get(analysis or command, Page(""))
+    lines = _opening(parser, command, analysis, example)
     if len(left) <= _MOST_FOR_ONE_LIST:
         last = take(("json", "options", "help", "help-all"))
         return "\n".join(lines + _section("Options:", take(left) + last))

@@ -61,8 +61,7 @@ def all_loops():
 
 
 def with_those_it_calls(loop):
-    named = (loop._function.__globals__.get(name) for name in loop._function.__code__.co_names)
-    return {loop}.union(*(with_those_it_calls(inner) for inner in named if isinstance(inner, _Loop)))
+    return {loop}.union(*map(with_those_it_calls, loop.called.values()))
 
 
 def test_every_loop_gives_the_same_as_plain_python(monkeypatch):

@@ -11,7 +11,7 @@ import subprocess
 import sys
 import time
 import uuid
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import docker
@@ -25,6 +25,16 @@ ROOT = Path(__file__).parents[2]
 COMPOSE = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
 LEASE_SECONDS = 4
 CHOICE = os.environ.get("BAGEHOT_TEST_STACK")
+
+
+@contextmanager
+def worker(stack, **variables):
+    words = [sys.executable, "-m", "bagehot", "worker", "--concurrency", "1"]
+    with subprocess.Popen(words, env=stack.environment | variables, stderr=subprocess.PIPE, text=True) as process:
+        try:
+            yield process
+        finally:
+            process.terminate()
 
 
 def eventually(condition, seconds=90, pause=0.02):

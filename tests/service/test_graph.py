@@ -4,8 +4,6 @@ import csv
 import http.server
 import io
 import json
-import subprocess
-import sys
 import threading
 from dataclasses import replace
 
@@ -20,7 +18,7 @@ from bagehot.analyses import ANALYSES
 from bagehot.local import processes
 from bagehot.queries import assets, batching, networks, pull, write_back
 from bagehot.queries.database import Database
-from tests.service.conftest import eventually, graph_columns, result_columns
+from tests.service.conftest import eventually, graph_columns, result_columns, worker
 
 # The paper's figure 1, under ids that must stay text.
 NAMES = ["007", "NA", "x'}) DETACH DELETE b //", "=1+1", "[bold]é"]
@@ -371,21 +369,19 @@ def test_a_database_from_a_later_release_is_refused_and_its_workers_stop(stack, 
     assert client.cypher("MATCH (m:Bagehot) RETURN m.format_version AS version") == [{"version": 3}]
     job = client.submit("clearing", name := stored(EXAMPLE))
     assert job.result().version == job.result().to_dict()["version"] == bagehot.__version__ == "0.3.0"
-    command = [sys.executable, "-m", "bagehot", "worker", "--concurrency", "1"]
     before = len(client.broker.workers("long"))
-    running = subprocess.Popen(command, env=stack.environment, stderr=subprocess.PIPE, text=True)
     try:
-        eventually(lambda: len(client.broker.workers("long")) > before)
-        client.database.run("MATCH (m:Bagehot) SET m.format_version = 99")
-        job = client.submit("clearing", name)  # this client connected before
-        with pytest.raises(BagehotError, match="Upgrade Bagehot"):
-            Database(client.settings).prepare()
-        assert "a later release has raised the database" in running.communicate(timeout=60)[1]
+        with worker(stack) as running:
+            eventually(lambda: len(client.broker.workers("long")) > before)
+            client.database.run("MATCH (m:Bagehot) SET m.format_version = 99")
+            job = client.submit("clearing", name)  # this client connected before
+            with pytest.raises(BagehotError, match="Upgrade Bagehot"):
+                Database(client.settings).prepare()
+            assert "a later release has raised the database" in running.communicate(timeout=60)[1]
         assert running.returncode == 1 and "has format 99" in stack.command("worker", code=1).stderr
         eventually(lambda: not processes.is_running(client.settings.stack()["worker"]))
         assert job.status()["state"] == "queued"
     finally:
-        running.kill()
         client.database.run("MATCH (m:Bagehot) SET m.format_version = 3")
         stack.revive()
     assert job.result().summary["defaults"] == 3

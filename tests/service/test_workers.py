@@ -1,9 +1,6 @@
 """Workers that are set up otherwise than the tests' own: spawned, misdirected, or with a wrong password."""
 
 import socket
-import subprocess
-import sys
-from contextlib import contextmanager
 
 import psutil
 import pytest
@@ -11,20 +8,10 @@ import pytest
 import bagehot
 from bagehot import Unavailable
 from bagehot.queries.database import Database, LockedOut
-from tests.service.conftest import eventually
+from tests.service.conftest import eventually, worker
 
 AS_ON_MACOS = "from billiard import context as c; c._default_context._default_context = c.SpawnContext()"
 NETWORK = bagehot.generate(20)
-
-
-@contextmanager
-def worker(stack, **variables):
-    words = [sys.executable, "-m", "bagehot", "worker", "--concurrency", "1"]
-    with subprocess.Popen(words, env=stack.environment | variables, stderr=subprocess.PIPE, text=True) as process:
-        try:
-            yield process
-        finally:
-            process.terminate()
 
 
 def elsewhere(client, password):

@@ -148,12 +148,18 @@ class _Loop:
     def _is_on_disk(self) -> bool:
         return self.folder is not None and any(self.folder.glob(f"*.{self._name}-*.nbi"))
 
+    @property
+    def called(self) -> dict[str, "_Loop"]:
+        """The loops that it calls, by the names that it knows them by."""
+        own = self._function
+        used = {name: own.__globals__.get(name) for name in own.__code__.co_names}
+        return {name: loop for name, loop in used.items() if isinstance(loop, _Loop)}
+
     @cached_property
     def _plain(self) -> Callable[..., Any]:
         """The loop as plain Python, which calls other loops in that form without asking them."""
         own = self._function
-        used = {name: own.__globals__.get(name) for name in own.__code__.co_names}
-        called = {name: loop._plain for name, loop in used.items() if isinstance(loop, _Loop)}
+        called = {name: loop._plain for name, loop in self.called.items()}
         return FunctionType(own.__code__, own.__globals__ | called, own.__name__, own.__defaults__)
 
     def _timed_in_plain_python(self, arguments: tuple) -> tuple[Any, float]:

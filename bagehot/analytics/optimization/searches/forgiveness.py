@@ -67,6 +67,7 @@ def _most_gained(goal: Goal, best: BestCase, plan: Mask, *, or_more: bool) -> fl
     """
     network, terms, weights = goal.form.before.network, goal.form.before.terms, goal.objective.weights
     kept = network.amount * ~goal.in_all_layers(plan)
+    # Added up afresh, since taking away a huge debt would cancel digits. `Network.owed` would compile a loop for it.
     owed = network.external_liabilities + np.bincount(network.borrower, kept, network.size)
     paid = np.maximum(np.minimum(owed, network.external_assets + network.claims), terms.fixed * owed)
     received = np.bincount(network.lender, kept * best.rate[network.borrower], network.size).astype(float)
