@@ -21,6 +21,10 @@ class WrongPassword(Unavailable):
     """Neo4j or the broker refused the password, so trying again is of no use."""
 
 
+class Halted(Unavailable):
+    """Neo4j could not write to its disk, and does no more work until it is restarted."""
+
+
 class LaterFormat(BagehotError):
     """A later release has raised the database's format, so this one must leave it alone."""
 

@@ -24,6 +24,5 @@ def pytest_collection_modifyitems(items):
     """Tests that share a stack run in turn, in one process. Those that kill and wait have a stack to themselves."""
     for item in items:
         group = "service" if "running_stack" in getattr(item, "fixturenames", ()) else "alone"
-        item.add_marker(
-            pytest.mark.xdist_group("recovery" if item.path.name in ("test_recovery.py", "test_workers.py") else group)
-        )
+        kills = item.path.name in ("test_recovery.py", "test_mending.py", "test_workers.py")
+        item.add_marker(pytest.mark.xdist_group("recovery" if kills else group))

@@ -38,7 +38,7 @@ def test_a_full_report(show, tmp_path):
     )
     answer = page.inner_text("#answer")
     assert "3 of 5 banks fail: 2 on their own and 1 through contagion, in 2 waves" in answer
-    assert "Debts of 4.4 go unpaid" in answer
+    assert "Before any scenario, debts of 4.4 go unpaid" in answer
     assert "inject 1.6 into 1 bank: $a_b$ (1.6). Payments rise by 3.2" in page.inner_text("body")
     assert page.title() == "Interbank network: stability report"
     assert (page.locator("script").count(), page.locator("img").count()) == (1, 0)
@@ -177,3 +177,35 @@ def test_the_whole_recommended_plan_is_on_paper(show, tmp_path):
         for column in zip(*(row.split("\t") for row in table.locator("tbody tr").all_inner_texts()), strict=True):
             numbers = [cell for cell in column if re.fullmatch(r"-?[\d,.]+", cell)]
             assert len({len(cell.partition(".")[2]) for cell in numbers}) <= 1, column
+
+
+PAIR = bagehot.Network.from_debts([0], [1], [10], [100, 50], [85, 55], names="ab")
+
+
+@pytest.mark.parametrize("more", [{}, {"budget": 30, "steps": 1}])
+def test_the_summary_leads_with_the_users_scenarios(show, tmp_path, more):
+    scenarios = {"mild": {"all": 0.01}, "severe": {"all": 0.2}}
+    page = show(bagehot.write_report(PAIR, path=tmp_path / "r.html", shock_file=scenarios, **more))
+    who_fails, cost = page.locator("#answer dd").all_inner_texts()[:2]
+    assert who_fails.startswith("Without a plan, in your scenarios: in “severe”, 2 of 2 banks fail; in “mild”, 0 of")
+    assert "in “severe”, 21.58 goes unpaid" in cost and cost.count("severe") == 1
+    assert "Before any scenario, every debt is paid in full." in cost
+
+
+@pytest.mark.parametrize("more", [{}, {"budget": 1, "steps": 1}])
+def test_the_advice_keeps_the_banks_that_must_be_solvent(show, tmp_path, more):
+    network = bagehot.Network.from_debts([0], [1], [10], [95, 50], [90, 0], names="ab")
+    page = show(bagehot.write_report(network, path=tmp_path / "r.html", also=["forgiveness"], solvent="a", **more))
+    advice = page.inner_text("#recommendation")
+    assert advice.startswith("Take plan “forgiveness”: forgive 1 debt")
+    assert "It keeps a solvent, as --solvent asks. Against no plan, that costs 5 in liquidity." in advice
+    assert ("“bailout” (lets a fail, against --solvent)" in advice) == bool(more)
+
+
+def test_a_fragile_plan_over_scenarios_is_not_advised_and_its_warning_names_it(show, tmp_path):
+    network = bagehot.Network.from_debts([0], [1], [1000], [1e4, 0], [9100, 0], names="ab")
+    options = {"alpha": 0.5, "budget": 101, "steps": 1, "shock_file": {"calm": {"all": 0}}}
+    page = show(bagehot.write_report(network, path=tmp_path / "r.html", **options))
+    assert page.inner_text(".headline").startswith("Do not act yet. The best plan here is “bailout over scenarios”")
+    fragile = [text for text in page.locator("#warnings li").all_inner_texts() if "is fragile" in text]
+    assert any(text.startswith("For “bailout over scenarios”: The plan is fragile") for text in fragile)

@@ -26,6 +26,12 @@ class GameParameters(SearchParameters):
         self.refuse_terms("A game")
         return self
 
+    @model_validator(mode="after")
+    def _a_policy_needs_a_budget(self) -> Self:
+        if "budget" not in self.model_fields_set:
+            self.refuse_idle("policy", "says how a regulator places cash. Add --budget AMOUNT")
+        return self
+
     def start(self, network: Network) -> tuple[Game, Deadline]:
         return Game(network, *self.costs, self.budget, self.policy), Deadline(self.time_limit)
 

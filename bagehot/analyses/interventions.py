@@ -106,7 +106,7 @@ class BailoutParameters(ObjectiveParameters, AimParameters, CashParameters):
             option = "--whole-payments" if self.whole_payments else "--policy greedy"
             raise ValueError(
                 f"{option} plans for one known crisis, in any amounts. "
-                "Leave it out, or scenarios, --networks and --round"
+                "Leave it out, or --scenarios, --shock-file, --networks and --round"
             )
         return self
 

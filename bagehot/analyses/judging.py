@@ -186,7 +186,8 @@ class Judge:
     def _objectives_that_would_act(self) -> list[Figure]:
         """Those that are lower if every bank that may have cash gets the whole budget."""
         network = self._before.network
-        cash = self._options["budget"] * network.bank_mask(self._options.get("eligible"))
+        budget, unit = self._options["budget"], self._options.get("round")
+        cash = (budget // unit * unit if unit else budget) * network.bank_mask(self._options.get("eligible"))
         plan, figures = Plan.of(network, cash), [figure for figure in Figure if figure is not Figure.LIQUIDITY]
         if self._scenarios is None:
             after = carry_out(self._before, plan).after
@@ -198,6 +199,9 @@ class Judge:
 
     def _idle_budget(self, intervention: Intervention) -> Iterable[str]:
         is_idle = self._options.get("budget") and not intervention.plan.injection.any()
+        if is_idle and (self._options.get("round") or 0) > self._options["budget"]:
+            yield "The plan injects nothing, since --round is more than the whole --budget. Lower --round."
+            return
         if not is_idle or self._criterion.figure is not Figure.LIQUIDITY:
             return
         with suppress(NotConverged):

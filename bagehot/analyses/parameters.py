@@ -14,6 +14,7 @@ from bagehot.analytics.network import Network
 from bagehot.analytics.stated_terms import (
     COLUMN,
     NO_MARKETS,
+    SHARE_COLUMN,
     Settled,
     check_valuation,
     column_named,
@@ -29,7 +30,6 @@ QUICK_SECONDS = 10  # a search with a longer time limit runs in the workers' lon
 _BY_BANK = ("alpha", "beta", "shock", "senior", "lgd", "min_equity", "funding_loss", "asset_volatility")
 _BEYOND_COSTS = ("senior", "lgd", "min_equity", "funding_loss", "fail", "markets", "valuation")
 _OF_MARKETS = ("kappa", "leverage_limit")
-CRISIS_OPTIONS = (*_BY_BANK, "bank_shocks", "asset_shock", "fail", "markets", "valuation", *_OF_MARKETS)
 
 
 def _by_bank(value: Any, *, word: str | None = None) -> Any:
@@ -45,7 +45,9 @@ def _by_bank(value: Any, *, word: str | None = None) -> Any:
         pass
     if isinstance(value, str) and value == word:
         return value
-    raise ValueError(f"should be {word or 'a share between 0 and 1, such as 0.08 or 8%,'} or {COLUMN}NAME")
+    if word:
+        raise ValueError(f"should be {word} or {COLUMN}NAME or {SHARE_COLUMN}NAME")
+    raise ValueError(f"should be a share between 0 and 1, such as 0.08 or 8%, or {COLUMN}NAME")
 
 
 def by_name(kind: str, entries: Any) -> Any:
@@ -86,7 +88,7 @@ def _is_array(entries: Any) -> bool:
     return np.ndim(entries) > 0
 
 
-def _spelt(option: str) -> str:
+def spelt(option: str) -> str:
     return "--" + option.replace("_", "-")
 
 
@@ -103,10 +105,13 @@ class Parameters(BaseModel):
     beta: Shares = Field(1.0, description="share of its receipts that a defaulting bank pays out")
     shock: Shares = Field(0.0, description="share of external assets lost first: 0.1 for all, or BANK=0.5")
     bank_shocks: dict[str, Share] = Field({}, description="the shocks given as BANK=SHARE")
-    senior: Seniority | None = Field(None, description="the external liabilities that are paid first")
+    senior: Seniority | None = Field(
+        None, description="the external liabilities that are paid first; share:NAME reads shares of them"
+    )
     lgd: Shares | None = Field(None, description="share of each debt that a failed bank leaves unpaid")
     min_equity: Shares | None = Field(
-        None, description="a bank fails below this share of its total assets; a column holds amounts"
+        None,
+        description="a bank fails below this share of its total assets; column:NAME holds amounts, share:NAME shares",
     )
     funding_loss: Shares | None = Field(None, description="share that a bank loses of what it owes to failed banks")
     fail: Banks = Field([], description="a bank that fails whatever it has")
@@ -177,7 +182,12 @@ class Parameters(BaseModel):
     def beyond_plain(self) -> list[str]:
         """The terms given, other than one alpha and one beta for all banks."""
         by_bank = [f"--{cost} by bank" for cost in ("alpha", "beta") if not is_one_value(getattr(self, cost))]
-        return by_bank + [_spelt(term) for term in _BEYOND_COSTS if getattr(self, term) not in (None, [])]
+        return by_bank + [spelt(term) for term in _BEYOND_COSTS if getattr(self, term) not in (None, [])]
+
+    def refuse_idle(self, option: str, why: str) -> None:
+        """Refuse an option that would change nothing, unless it is at its default."""
+        if getattr(self, option) != type(self).model_fields[option].default:
+            raise ValueError(f"{spelt(option)} {why}, or leave it out")
 
     def refuse_terms(self, what: str) -> None:
         """For something that rests on theorems about plain terms."""

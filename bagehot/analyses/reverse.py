@@ -16,7 +16,7 @@ from bagehot.analytics.network import Floats, Network
 from bagehot.analytics.plans import Plan
 from bagehot.analytics.progress import Deadline
 from bagehot.analytics.scenarios import ASSET
-from bagehot.analytics.stated_terms import COLUMN, bank_weights
+from bagehot.analytics.stated_terms import COLUMN, bank_weights, column_named
 from bagehot.analytics.worst_banks import WorstBanks
 from bagehot.errors import InputError, NotConverged
 
@@ -42,7 +42,7 @@ class ReverseParameters(WeightParameters, GivenPlan, SearchParameters):
     @field_validator("along", mode="wrap")
     @classmethod
     def _an_asset_will_do(cls, value: Any, as_column: Any) -> Any:
-        if isinstance(value, str) and not value.startswith((ASSET, COLUMN)):
+        if isinstance(value, str) and not value.startswith(ASSET) and not column_named(value):
             raise ValueError(f"should be {COLUMN}NAME or {ASSET}ID")
         return value if isinstance(value, str) and value.startswith(ASSET) else as_column(value)
 

@@ -19,6 +19,7 @@ from bagehot.errors import InputError
 
 RANDOM_OPTIONS = ("seed", "volatility", "correlation")
 SCENARIO_OPTIONS = ("scenarios", "shock_file", "probability", "networks", *RANDOM_OPTIONS)
+NO_SCENARIO = "--shock-file holds no scenario. Give it rows of scenario,bank,shock"
 SUM_ROUNDING = 1e-6  # of probabilities
 
 Weight = Annotated[float, Field(ge=0), BeforeValidator(as_share)]
@@ -48,9 +49,8 @@ class ScenarioParameters(Parameters):
 
     def _refuse_unused_random_options(self) -> None:
         for option in RANDOM_OPTIONS:
-            is_used = self.scenarios or (option == "seed" and self.networks)
-            if not is_used and getattr(self, option) != type(self).model_fields[option].default:
-                raise ValueError(f"--{option} shapes random scenarios. Add --scenarios N, or leave it out")
+            if not (self.scenarios or (option == "seed" and self.networks)):
+                self.refuse_idle(option, "shapes random scenarios. Add --scenarios N")
 
     @property
     def chosen_scenarios(self) -> Scenarios | None:
@@ -117,6 +117,6 @@ class OptionalScenarios(ScenarioParameters):
         if self.scenarios and self.shock_file is not None:
             raise ValueError("--scenarios draws random scenarios, and --shock-file names them. Give only one")
         if self.shock_file == {}:
-            raise ValueError("--shock-file holds no scenario. Give it rows of scenario,bank,shock")
+            raise ValueError(NO_SCENARIO)
         self._refuse_unused_random_options()
         return self

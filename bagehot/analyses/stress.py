@@ -8,7 +8,7 @@ import polars as pl
 from pydantic import Field, model_validator
 
 from bagehot.analyses.base import Analysis, Findings, Part, Split
-from bagehot.analyses.scenario_options import ScenarioParameters
+from bagehot.analyses.scenario_options import NO_SCENARIO, ScenarioParameters
 from bagehot.analytics import doubt, stress
 from bagehot.analytics.clearing import Clearing, clear_under
 from bagehot.analytics.debtrank import debtrank
@@ -36,8 +36,11 @@ class StressParameters(ScenarioParameters):
             )
         if self.each_bank and self.networks:
             raise ValueError("--each-bank is about one network. Leave out --networks, or fail a bank with --fail BANK")
-        if self.networks:
-            self._refuse_unused_random_options()
+        if self.shock_file == {}:
+            raise ValueError(NO_SCENARIO)
+        self._refuse_unused_random_options()
+        if not (self.scenarios or self.shock_file):
+            self.refuse_idle("level", "sets the tail over scenarios. Add --scenarios N or --shock-file FILE")
         return self
 
     @property

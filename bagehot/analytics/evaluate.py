@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Unpack
+from typing import Any, Unpack, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,7 @@ from bagehot.analytics import doubt
 from bagehot.analytics.clearing import Clearing, clear_under
 from bagehot.analytics.criteria import LIQUIDITY, Criterion, Figure
 from bagehot.analytics.kernels.scenario_batches import NO_LOSS
+from bagehot.analytics.labelled import holds_row_numbers, is_labelled
 from bagehot.analytics.network import Floats, Network, checked_amounts
 from bagehot.analytics.plans import Evaluation, Intervention, Plan
 from bagehot.analytics.progress import checkpoint
@@ -191,7 +192,7 @@ def evaluate(
         network: The banks and their debts.
         alpha: The share of its external assets that a defaulting bank pays out.
         beta: The share of its receipts that a defaulting bank pays out.
-        injection: The cash for each bank; none by default.
+        injection: The cash for each bank; none by default. A pandas Series is matched by its labels.
         forgiven: True for each debt that is forgiven, as `Network.debt_mask` gives it; none by default.
         objective: What its gain is measured in, as for `optimal_bailout`.
         weight: How many times each bank's part of that counts, likewise.
@@ -206,7 +207,10 @@ def evaluate(
     >>> evaluate(Network.from_matrix([[0, 4], [0, 0]], [3, 0]), alpha=0.5, injection=[1, 0]).liquidity
     4.0
     """
+    injection = network.in_order(injection, "injection", absent=0.0)
     cash = None if injection is None else checked_amounts(injection, "injection", network.size)
+    if is_labelled(forgiven) and not holds_row_numbers(cast(Any, forgiven).index):
+        raise InputError("forgiven goes by position, but has labels. Name its debts with Network.debt_mask.")
     mask = None if forgiven is None else np.asarray(forgiven)
     if mask is not None and (mask.dtype != bool or mask.shape != network.amount.shape):
         raise InputError(f"forgiven must hold {len(network.amount)} truth values, one a debt. See Network.debt_mask.")

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from bagehot.analytics import labelled
 from bagehot.analytics.holdings import Holdings, required
 from bagehot.analytics.kernels import sums
 from bagehot.analytics.kernels.arrays import Floats, Indices, Mask
@@ -40,6 +41,10 @@ def checked_amounts(values: ArrayLike, argument: str, size: int) -> Floats:
 
 class ColumnReader(Protocol):
     """Knows how a network's files were written: their units and their decimal mark."""
+
+    @property
+    def strict(self) -> bool:
+        """Whether a reading that is in doubt is refused."""
 
     def figures(self, network: Network, key: str, is_share: bool) -> tuple[Floats, list[str]]:
         """A property as shares or as amounts, with NaN where it is no number; and any warnings."""
@@ -116,7 +121,7 @@ class Network:
             borrower: By debt, the position from 0 of the bank that owes it.
             lender: By debt, the position of the bank that it is owed to.
             amount: By debt, its face value.
-            external_assets: By bank. Its length is the number of banks.
+            external_assets: By bank. Its length is the number of banks. A pandas Series is matched by its labels.
             external_liabilities: By bank; 0 by default.
             names: The banks' ids; their positions by default.
 
@@ -124,11 +129,13 @@ class Network:
             InputError: An amount is negative or not finite, a bank owes itself, or the lengths differ.
         """
         size = np.size(external_assets)
-        assets = checked_amounts(external_assets, "external_assets", size)
-        outside = np.zeros(size) if external_liabilities is None else external_liabilities
         ids = list(map(str, range(size) if names is None else names))
         if len(ids) != size or len(set(ids)) != size:
             raise InputError(f"names must hold {size} different names, one a bank.")
+        order = labelled.order_for(None if names is None else ids, external_assets, external_liabilities)
+        assets = labelled.in_new_order(external_assets, order, "external_assets")
+        outside = labelled.in_new_order(external_liabilities, order, "external_liabilities")
+        assets = checked_amounts(assets, "external_assets", size)
         amounts = checked_amounts(amount, "liabilities", np.size(borrower))
         try:
             matrix = sparse.csr_array((amounts, (borrower, lender)), shape=(size, size))
@@ -138,7 +145,7 @@ class Network:
         rows = np.repeat(np.arange(size, dtype=np.int32), np.diff(matrix.indptr))
         if (loops := rows[rows == matrix.indices]).size:
             raise InputError(f"Bank {ids[loops[0]]!r} owes itself. Set that debt to 0.")
-        liabilities = checked_amounts(outside, "external_liabilities", size)
+        liabilities = checked_amounts(np.zeros(size) if outside is None else outside, "external_liabilities", size)
         return cls(ids, assets, liabilities, rows, matrix.indices.astype(np.int32, copy=False), matrix.data)
 
     @classmethod
@@ -151,8 +158,15 @@ class Network:
     ) -> Network:
         """Build from a dense or sparse square matrix in which **row owes column**.
 
-        The other arguments, and the errors, are those of `from_debts`.
+        A pandas data frame is matched by the labels of its rows and columns. The other arguments, and the errors,
+        are those of `from_debts`.
         """
+        if labelled.is_labelled(liabilities) and np.ndim(liabilities) == 2:
+            names = ids = None if names is None else list(map(str, names))
+            order = labelled.order_for(ids, liabilities, liabilities.T, external_assets, external_liabilities)
+            liabilities = labelled.matrix_in_order(liabilities, order, "liabilities")
+            external_assets = labelled.in_new_order(external_assets, order, "external_assets")
+            external_liabilities = labelled.in_new_order(external_liabilities, order, "external_liabilities")
         try:
             dense = not sparse.issparse(liabilities)
             matrix = sparse.coo_array(np.asarray(liabilities, dtype=np.float64) if dense else liabilities)
@@ -328,6 +342,18 @@ class Network:
         hint = f"Ids look like {self.names[0]!r}." if meant is None else f"Did you mean {meant!r}?"
         raise InputError(f"There is no bank {bank!r} in the network. {hint}")
 
+    def in_order(self, values: Any, argument: str, absent: float | None = None) -> Any:
+        """A pandas Series as an array by bank, matched by its labels; and anything else as it is.
+
+        Args:
+            values: What a caller gave.
+            argument: What messages call it.
+            absent: The value for a bank that the Series leaves out. By default, that is an error.
+        """
+        return labelled.in_order(
+            values, self.names, lambda bank: self.position(bank) if self.knows(bank) else None, argument, absent
+        )
+
     def bank_mask(self, banks: Iterable[str] | None) -> Mask:
         """True for the named banks, or for every bank if `banks` is None."""
         if banks is None:
@@ -388,12 +414,13 @@ class Network:
 
     def after_loss(self, share: Floats | float) -> Network:
         """The network after each bank has lost this share of its external assets, and so of each holding."""
-        kept = np.broadcast_to(1 - share, self.size)
+        kept = np.broadcast_to(1 - self.in_order(share, "share", absent=0.0), self.size)
         holdings = self.holdings and self.holdings.scaled(kept[self.holdings.bank])
         return self.with_assets(self.external_assets * kept, holdings)
 
     def reduced_to(self, external_assets: Floats) -> Network:
         """`after_loss`, given the external assets that are left."""
+        external_assets = self.in_order(external_assets, "external_assets")
         if self.holdings is None:
             return self.with_assets(external_assets)
         kept = np.divide(external_assets, self.external_assets, out=np.ones(self.size), where=self.external_assets > 0)
@@ -424,6 +451,7 @@ class Network:
 
         Shares the sums that depend on debts alone.
         """
+        external_assets = self.in_order(external_assets, "external_assets")
         changed = replace(self, external_assets=external_assets, holdings=holdings or self.holdings)
         for name in ("first_debt", "owed", "exact_claims", "claims"):
             changed.__dict__[name] = getattr(self, name)
@@ -437,7 +465,7 @@ class Network:
 
     def injected(self, cash: Floats) -> Network:
         """The network with this cash, by bank, added to the external assets."""
-        return self.with_assets(self.external_assets + cash)
+        return self.with_assets(self.external_assets + self.in_order(cash, "cash", absent=0.0))
 
     def forgiving(self, debts: Mask) -> Network:
         """The network with these debts set to zero; every debt keeps its position."""

@@ -17,16 +17,23 @@ from bagehot.analytics.typed import as_share
 from bagehot.errors import InputError
 
 COLUMN = "column:"
+SHARE_COLUMN = "share:"  # a column of shares, even where the option would take a column for amounts
 NO_MARKETS = "--kappa and --leverage-limit are about fire sales. Add --markets FILE, or leave them out."
 BEYOND_VALUATION = ("senior", "min_equity", "funding_loss", "markets")
 OWN_COLUMNS = ("external_assets", "external_liabilities")
 ROUNDING = 1 + 1e-9  # senior debt may pass the external liabilities by this, unremarked
+LARGEST_PERCENTAGE = 100
+NEXT_TO_NOTHING = 1e-3  # of what they might be shares of: amounts so small are more likely ratios
 
-Stated = float | str | Sequence[float] | Floats  # one value, `column:NAME`, or a value for each bank
+Stated = float | str | Sequence[float] | Floats  # one value, `column:NAME`, `share:NAME`, or a value for each bank
 
 
 class MoreTerms(TypedDict, total=False):
-    """The terms of default beside alpha and beta. The first four also take "column:NAME", or an array by bank.
+    """The terms of default beside alpha and beta.
+
+    The first four also take "column:NAME", an array by bank, or a pandas Series, which is matched by its labels.
+    "share:NAME" reads a column as shares: of the external liabilities for `senior`, and of total assets for
+    `min_equity`.
 
     Attributes:
         senior: "all", or the amount of each bank's external liabilities that is paid before all else.
@@ -59,7 +66,13 @@ class Settled(NamedTuple):
 
 
 def column_named(stated: Any) -> str | None:
-    return stated.removeprefix(COLUMN).strip() if isinstance(stated, str) and stated.startswith(COLUMN) else None
+    """The NAME of column:NAME or share:NAME."""
+    is_column = isinstance(stated, str) and stated.startswith((COLUMN, SHARE_COLUMN))
+    return stated.partition(":")[2].strip() if is_column else None
+
+
+def names_shares(stated: Any) -> bool:
+    return isinstance(stated, str) and stated.startswith(SHARE_COLUMN)
 
 
 def find_property(name: str, available: Iterable[str]) -> str:
@@ -86,6 +99,7 @@ def _cells(network: Network, stated: Any, option: str) -> tuple[np.ndarray, str 
     """A value for each bank, and the column that they are from."""
     name = column_named(stated)
     if name is None:
+        stated = network.in_order(stated, option)
         if np.shape(stated) != (network.size,):
             raise InputError(f"{option} needs one value, or one for each of the {network.size:,} banks.")
         return np.asarray(stated), None
@@ -100,7 +114,7 @@ def _cells(network: Network, stated: Any, option: str) -> tuple[np.ndarray, str 
 def by_bank(network: Network, stated: Any, option: str, said: list[str], *, is_share: bool = True) -> Floats:
     """A column or an array, checked. Any warnings are added to `said`."""
     cells, key = _cells(network, stated, option)
-    source = option if key is None else f"{option} {COLUMN}{key}"
+    source = option if key is None else f"{option} {SHARE_COLUMN if names_shares(stated) else COLUMN}{key}"
     is_numeric = cells.dtype.kind in "fiu"
     if key is not None and key not in OWN_COLUMNS and network.conventions is not None:
         values, doubts = network.conventions.figures(network, key, is_share)
@@ -120,6 +134,42 @@ def by_bank(network: Network, stated: Any, option: str, said: list[str], *, is_s
         example = "a share, such as 0.45" if is_share else "an amount, such as 1234.5"
         raise InputError(f"{source} is {'; and '.join(found)}. Give every bank {example}.")
     return values
+
+
+def _look_like_ratios(amounts: Floats, base: Floats) -> bool:
+    """Whether these are more likely shares or percentages of the `base`. Amounts grow with it, and ratios do not."""
+    both = (amounts > 0) & (base > 0)
+    if not both.any() or amounts.max() > LARGEST_PERCENTAGE:
+        return False
+    if amounts[both].sum() < NEXT_TO_NOTHING * base[both].sum():
+        return True
+    grow_with_base = np.log(amounts[both] / base[both]).std() < np.log(amounts[both]).std()
+    return bool(amounts.max() <= 1 < base.max() and not grow_with_base)
+
+
+class Base(NamedTuple):
+    """What the shares of an option are shares of."""
+
+    amounts: Floats
+    name: str
+
+
+def amounts_by_bank(network: Network, stated: Any, option: str, base: Base, said: list[str]) -> Floats:
+    """The amounts in a column or an array; or, for share:NAME, that column's shares of the `base`."""
+    if names_shares(stated):
+        return by_bank(network, stated, option, said) * base.amounts
+    amounts = by_bank(network, stated, option, said, is_share=False)
+    if _look_like_ratios(amounts, base.amounts):
+        column = column_named(stated)
+        fix = f"give {option} {SHARE_COLUMN}{column}" if column else "multiply by those first"
+        finding = (
+            f"{option} {stated if column else 'by bank'} was read as money, but its largest value is "
+            f"{amounts.max():.6g}. If it holds shares of {base.name}, {fix}."
+        )
+        if network.conventions is not None and network.conventions.strict:
+            raise InputError(f"The reading is in doubt, which --strict refuses: {finding}")
+        said.append(finding)
+    return amounts
 
 
 def is_one_value(stated: Any) -> bool:
@@ -146,6 +196,8 @@ def bank_weights(network: Network, stated: Any, said: list[str], option: str = "
     try:
         weights = by_bank(network, stated, option, doubts)
     except InputError:
+        if names_shares(stated):
+            raise
         weights = by_bank(network, stated, option, doubts := [], is_share=False)
     if not weights.any():
         raise InputError(f"{option} is 0 for every bank, so nothing counts. Give some bank more.")
@@ -157,8 +209,8 @@ def _senior(network: Network, stated: Any, said: list[str]) -> Floats:
     if isinstance(stated, str) and stated == "all":
         return network.owed_outside
     if is_one_value(stated):
-        raise InputError(f"--senior must be all or {COLUMN}NAME, but is {stated!r}.")
-    senior = by_bank(network, stated, "--senior", said, is_share=False)
+        raise InputError(f"--senior must be all or {COLUMN}NAME or {SHARE_COLUMN}NAME, but is {stated!r}.")
+    senior = amounts_by_bank(network, stated, "--senior", Base(network.owed_outside, "external liabilities"), said)
     if (excess := senior > network.owed_outside * ROUNDING).any():
         said.append(
             f"--senior is more than the external liabilities, and was capped, "
@@ -168,10 +220,11 @@ def _senior(network: Network, stated: Any, said: list[str]) -> Floats:
 
 
 def _min_equity(network: Network, stated: Any, said: list[str]) -> Floats:
+    base = Base(network.external_assets + network.claims, "total assets")
     if is_one_value(stated):
-        minimum = shares(network, stated, "--min-equity", said) * (network.external_assets + network.claims)
+        minimum = shares(network, stated, "--min-equity", said) * base.amounts
     else:
-        minimum = by_bank(network, stated, "--min-equity", said, is_share=False)
+        minimum = amounts_by_bank(network, stated, "--min-equity", base, said)
     if (missed := (shortfall(network, Terms(min_equity=minimum)) > 0) & (minimum > 0)).any():
         said.append(
             f"Below --min-equity before any shock, and so failing in every result, "

@@ -1,7 +1,6 @@
 """The commands that store, list, export and query networks."""
 
 import json
-import warnings
 from argparse import ArgumentParser
 from typing import Any
 
@@ -11,6 +10,7 @@ from rich.progress import Progress
 from bagehot.cli import options, output
 from bagehot.client.service import Client
 from bagehot.errors import InputError
+from bagehot.queries import catalog
 from bagehot.report import terminal
 
 
@@ -103,10 +103,11 @@ def query(parser: ArgumentParser, words: list[str]) -> None:
         elif arguments.cypher is not None:
             rows = client.cypher(arguments.cypher, given, timeout=arguments.timeout)
         else:
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always", UserWarning)
-                rows = client.query(arguments.name, **given | {"timeout": arguments.timeout})
-            output.warn(str(warning.message) for warning in caught if warning.category is UserWarning)
+            named = catalog.find(arguments.name)
+            rows, sources, warnings = catalog.run_named(client.database, named, given, arguments.timeout)
+            output.warn(warnings)
+            if sources and not (warnings or arguments.json or arguments.csv):
+                output.say(" ".join(map(str, sources)))
     if arguments.csv and not arguments.json:
         from bagehot.report.export import as_csv
 

@@ -11,6 +11,7 @@ from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+from warnings import warn
 
 from bagehot.client.connections import Connections
 from bagehot.client.job import Job
@@ -41,7 +42,7 @@ class Client(Connections):
         super().__init__(Settings.read(**settings))
 
     def up(self, *, browser: bool = False, worker: bool = True) -> Row:
-        """Start the local stack, or whatever of it has died, and return its `status`.
+        """Start the local stack, or whatever of it has died, halted or been upgraded, and return its `status`.
 
         Args:
             browser: Also serve Neo4j Browser on loopback.
@@ -192,7 +193,7 @@ class Client(Connections):
         """
         from bagehot import analyses
         from bagehot.ingest.assembly.conventions import with_conventions
-        from bagehot.ingest.assembly.parameters import check_early
+        from bagehot.ingest.assembly.parameters import check_early, in_bank_order, series_among
         from bagehot.ingest.loading import read_for_stored
         from bagehot.queries.pull import properties_for, pull
         from bagehot.queries.selection import Selection
@@ -205,12 +206,19 @@ class Client(Connections):
         check_early(declared, options)
         label = checked_label(analysis if label is None else label)
         stored = networks.describe(self.database, network)
+        if series_among(declared, options):
+            funding = upstream is not None and options.get("funding_loss") is not None
+            chosen = Selection(dict(where or {}), around, hops, upstream, funding=funding or None)
+            banks_alone = pull(self.database, stored, chosen, properties_for(stored, []), False).network
+            options = in_bank_order(declared, options, banks_alone)
         parameters, warnings = read_for_stored(
             (declared, options),
             stored["report"],
             lambda bank: networks.holds(self.database, network, [bank], []),
             reading,
         )
+        if stack.has_outdated_worker(self.settings):
+            warnings.append(stack.OUTDATED_WORKER)
         has_funding = upstream is not None and bool(parameters.funding_loss)
         selection = Selection(dict(where or {}), around, hops, upstream, funding=has_funding or None)
         if write != "none":
@@ -301,7 +309,7 @@ class Client(Connections):
         return [asdict(query) for query in ([catalog.find(name)] if name else catalog.named_queries().values())]
 
     def query(self, name: str, /, network: str | None = None, *, timeout: float = 30, **parameters: Any) -> list[Row]:
-        """The rows of a named query.
+        """The rows of a named query. If they are for a subgraph, or mix two crises, a warning says so.
 
         Args:
             name: One of `queries`.
@@ -310,7 +318,10 @@ class Client(Connections):
             **parameters: The query's own, such as `label=` and `limit=`.
         """
         query = catalog.find(name)  # before any connection is needed
-        return catalog.run_named(self.database, query, {"network": network, **parameters}, timeout)
+        answer = catalog.run_named(self.database, query, {"network": network, **parameters}, timeout)
+        for warning in answer.warnings:
+            warn(warning, stacklevel=2)
+        return answer.rows
 
     def cypher(self, text: str, parameters: Mapping[str, Any] | None = None, *, timeout: float = 30) -> list[Row]:
         """The rows of read-only Cypher.

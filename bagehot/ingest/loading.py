@@ -16,7 +16,7 @@ from bagehot.ingest.assembly.debt_list import read_list
 from bagehot.ingest.assembly.holdings import from_properties, with_holdings
 from bagehot.ingest.assembly.joining import graph_by_names, join
 from bagehot.ingest.assembly.matrix import read_matrix
-from bagehot.ingest.assembly.parameters import check_early, read_parameters
+from bagehot.ingest.assembly.parameters import check_early, in_bank_order, read_parameters
 from bagehot.ingest.assembly.reconstruction import reconstruct
 from bagehot.ingest.audit import Audit
 from bagehot.ingest.declarations import BALANCE_ROLES, BANKS, DEBTS, HOLDINGS, OF_THE_NETWORK, TABLES, Declaration
@@ -161,7 +161,7 @@ def load_for(
     audit = Audit(options or InputOptions())
     network = _read_network(exposures, banks, holdings, audit)
     audit.is_bank = network.knows
-    parameters = [read_parameters(*run, audit) for run in runs]
+    parameters = [read_parameters(analysis, in_bank_order(analysis, own, network), audit) for analysis, own in runs]
     _refuse_unused_options(audit)
     measures.question_units(audit, expects_none=_OF_OPTIONS)
     audit.finish()

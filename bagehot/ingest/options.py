@@ -116,10 +116,10 @@ class InputOptions:
             raise InputError(f"{option} is about estimated debts. Add --reconstruct METHOD, or leave it out.")
         if self.links_per_bank is not None and not _is_positive(self.links_per_bank):
             raise InputError(f"--links-per-bank must be a number above 0, but is {self.links_per_bank!r}.")
-        is_column = str(self.reported_above).startswith("column:")
+        is_column = str(self.reported_above).startswith(("column:", "share:"))
         if self.reported_above is not None and not is_column and not _is_positive(_as_number(self.reported_above)):
             raise InputError(
-                f"--reported-above must be a share of equity above 0, such as 10%, or column:NAME, "
+                f"--reported-above must be a share of equity above 0, such as 10%, or column:NAME or share:NAME, "
                 f"but is {self.reported_above!r}."
             )
         if not is_column and self.reported_above is not None and _as_number(self.reported_above) > 1:

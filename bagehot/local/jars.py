@@ -36,16 +36,28 @@ def _pins(kind: str) -> dict[str, str]:
     return json.loads((resources.files(__package__) / "jars.json").read_text())[kind]
 
 
+def _remove_damaged(folder: Path, pins: dict[str, str]) -> dict[str, str]:
+    """Returns the pins of the jars that the folder then lacks."""
+    missing = {digest: coordinates for coordinates, digest in pins.items()}
+    for jar in folder.glob("*.jar"):
+        if missing.pop(hashlib.sha256(jar.read_bytes()).hexdigest(), None) is None:
+            jar.unlink()
+    return {coordinates: digest for digest, coordinates in missing.items()}
+
+
 def jar_folder(settings: Settings, kind: str) -> Path:
-    """The folder of the `server` or `browser` jars. It appears whole or not at all."""
+    """The folder of the `server` or `browser` jars. Each is checked, and fetched if it is missing or damaged."""
     pins = _pins(kind)
     cache = settings.cache.expanduser().resolve()
     folder = cache / f"neo4j-{kind}-{hashlib.sha256(json.dumps(pins).encode()).hexdigest()[:12]}"
     cache.mkdir(parents=True, exist_ok=True)
     with FileLock(cache / "download.lock"):
-        if not folder.exists():
+        if missing := _remove_damaged(folder, pins):
             with tempfile.TemporaryDirectory(dir=cache) as scratch, _trusting_ssl_cert_file():
-                _download(pins, Path(scratch), settings.maven_url).rename(folder)
+                fetched = _download(missing, Path(scratch), settings.maven_url)
+                folder.mkdir(exist_ok=True)
+                for jar in fetched.iterdir():
+                    jar.rename(folder / jar.name)
     return folder
 
 

@@ -11,16 +11,21 @@ from typing import Any
 
 import psutil
 
+from bagehot.errors import BagehotError
+
 
 def write_private(path: Path, text: str) -> None:
     """Replace a file in one step with one that only its owner can read."""
-    path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
     draft = path.with_name(path.name + ".new")
-    with open(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600), "w") as file:
-        file.write(text)
-        file.flush()
-        os.fsync(file.fileno())
-    draft.replace(path)
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
+        with open(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600), "w") as file:
+            file.write(text)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    except OSError as error:
+        raise BagehotError(f"{path} cannot be written: {error.strerror}. Correct that, and try again.") from None
 
 
 def free_port(preferred: int | None) -> int:

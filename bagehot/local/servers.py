@@ -93,7 +93,7 @@ def broker_command(settings: Settings, record: dict[str, Any]) -> list[str]:
         "bind 127.0.0.1",
         f"port {record['port']}",
         f"requirepass {record['password']}",
-        "appendonly yes",
+        "appendonly no",  # lost messages are sent again from the job records, so no disk can stop the broker
         'save ""',
     ]
     write_private(folder / "valkey.conf", "\n".join([*lines, f'dir "{quoted}"', ""]))

@@ -13,14 +13,15 @@ import psutil
 from filelock import FileLock
 
 from bagehot.analytics.progress import checkpoint
-from bagehot.errors import BagehotError, Unavailable, WrongPassword
-from bagehot.local import logs, processes, servers
+from bagehot.errors import BagehotError, Halted, LaterFormat, Unavailable, WrongPassword
+from bagehot.local import editions, logs, processes, servers
 from bagehot.queries.database import Database
 from bagehot.settings import Settings, require_posix
 from bagehot.workers.broker import LANES, Broker, process_name
 
 SERVICES = ("neo4j", "broker", "worker")
 START_SECONDS = 300
+OUTDATED_WORKER = "The local worker runs another release of Bagehot than this command. Run `bagehot up` to restart it."
 
 
 def _lock(settings: Settings) -> FileLock:
@@ -52,7 +53,7 @@ def _await(settings: Settings, service: str, record: dict[str, Any], ready: Call
         try:
             if ready():
                 return
-        except WrongPassword:
+        except (WrongPassword, Halted):
             raise
         except Unavailable:
             pass
@@ -61,8 +62,35 @@ def _await(settings: Settings, service: str, record: dict[str, Any], ready: Call
     raise BagehotError(f"The local {service} did not start ({last}). See {log}, then run `bagehot up` again.")
 
 
+def _has_halted(settings: Settings) -> bool:
+    """Of a running Neo4j. A later release's database is refused here, before any of its stack is stopped."""
+    with closing(Database(settings, patience=0)) as database:
+        try:
+            database.refuse_later_format()
+        except LaterFormat:
+            raise
+        except BagehotError as error:
+            return isinstance(error, Halted)
+    return False
+
+
+def _stop_unfit(settings: Settings, state: dict[str, Any]) -> None:
+    """Stop what runs but cannot serve: a Neo4j that has halted, and whatever another release started."""
+    if _is_local(settings, "neo4j") and processes.is_running(state["neo4j"]) and _has_halted(settings):
+        checkpoint("restarting Neo4j, which has halted")
+        processes.stop(state["neo4j"])
+    for service in reversed(SERVICES):
+        if _is_local(settings, service) and editions.is_outdated(service, state[service]):
+            checkpoint(f"restarting the {service} of another release")
+            processes.stop(state[service])
+
+
+def has_outdated_worker(settings: Settings) -> bool:
+    return editions.is_outdated("worker", settings.stack().get("worker", {}))
+
+
 def up(settings: Settings, browser: bool = False, worker: bool = True) -> None:
-    """Start whatever is not running, and wait until each answers."""
+    """Start whatever is not running or cannot serve, and wait until each answers."""
     require_posix("The local stack")
     with _lock(settings):
         logs.rotate(settings)
@@ -75,10 +103,12 @@ def up(settings: Settings, browser: bool = False, worker: bool = True) -> None:
                 settings.stack_file, json.dumps(state, indent=1)
             )  # the password outlives a failed start
             state[service] |= processes.spawn(command(), logs.log_folder(settings) / f"{service}.log", environment)
+            state[service]["edition"] = editions.edition_of(service, state[service])
             processes.write_private(settings.stack_file, json.dumps(state, indent=1))
 
         if "password" not in neo4j and _is_local(settings, "neo4j") and (home / "neo4j" / "data").exists():
             raise BagehotError(f"{home} holds a database, but stack.json with its password is gone. Restore that file.")
+        _stop_unfit(settings, state)
         if browser and not neo4j.get("browser"):
             processes.stop(neo4j)
         if not processes.is_running(neo4j) and (browser or neo4j.get("browser")):
@@ -123,7 +153,7 @@ def down(settings: Settings) -> None:
         state = settings.stack()
         for service in reversed(SERVICES):
             processes.stop(record := state.get(service, {}))
-            for key in ("pid", "started", "browser"):
+            for key in ("pid", "started", "edition", "browser"):
                 record.pop(key, None)
         processes.write_private(settings.stack_file, json.dumps(state, indent=1))
 
@@ -147,6 +177,8 @@ def status(settings: Settings) -> dict[str, dict[str, Any]]:
         "processes": heard,
         "on_this_host": here,
     }
+    if has_outdated_worker(settings):
+        report["worker"]["problem"] = OUTDATED_WORKER
     for service in SERVICES:
         if _is_local(settings, service) and processes.is_running(state.get(service, {})):
             report[service]["pid"] = state[service]["pid"]

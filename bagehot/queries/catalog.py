@@ -6,14 +6,13 @@ A file's first line describes it. Each line `// $name = JSON` gives a parameter 
 
 import json
 import re
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib import resources
 from typing import Any, NamedTuple
 
 from bagehot.errors import BagehotError, InputError
-from bagehot.queries import jobs, labels, networks
+from bagehot.queries import jobs, labels, networks, provenance
 from bagehot.queries.database import Database, Row
 from bagehot.queries.read_only import read
 
@@ -102,7 +101,15 @@ def _sources(database: Database, query: NamedQuery, bound: Row) -> _Sources:
     return _Sources(load, used)
 
 
-def run_named(database: Database, query: NamedQuery, given: Mapping[str, Any], timeout: float) -> list[Row]:
+class Answer(NamedTuple):
+    """`sources` say which crisis and which banks the `rows` are for, and `warnings` what may mislead."""
+
+    rows: list[Row]
+    sources: list[provenance.Provenance]
+    warnings: list[str]
+
+
+def run_named(database: Database, query: NamedQuery, given: Mapping[str, Any], timeout: float) -> Answer:
     bound = _bind(query, given)
     sources = _sources(database, query, bound)
     if "bank" in bound and not database.run("MATCH (b:Bank {network: $network, id: $bank}) RETURN 1", **bound):
@@ -110,11 +117,12 @@ def run_named(database: Database, query: NamedQuery, given: Mapping[str, Any], t
     rows = read(database, query.cypher, bound, timeout)
     if _sources(database, query, bound) != sources:
         raise BagehotError("The results were rewritten while the query ran. Run it again.")
+    origins = [provenance.of_label(database, name, label["job"]) for name, label in sources.labels.items()]
+    warnings = list(provenance.cautions(origins)) if origins else []
     for name, label in sources.labels.items():
         if later := jobs.last_unwritten(database, sources.load, name, label["number"]):
-            warnings.warn(
+            warnings.append(
                 f"Label {name!r} holds the results of job {label['job']}. The later job {later} ran with --write none: "
-                f"see `bagehot result {later}`.",
-                stacklevel=3,
+                f"see `bagehot result {later}`."
             )
-    return rows
+    return Answer(rows, origins, warnings)

@@ -5,13 +5,13 @@ import re
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 import neo4j
 from neo4j import exceptions
 
-from bagehot.errors import BagehotError, InputError, LaterFormat, Unavailable, WrongPassword
+from bagehot.errors import BagehotError, Halted, InputError, LaterFormat, Unavailable, WrongPassword
 from bagehot.settings import Settings, redacted, unreachable
 from bagehot.version import VERSION
 
@@ -21,7 +21,12 @@ from bagehot.version import VERSION
 FORMAT_VERSION = 3
 LEAST_NEO4J = 5, 23  # the first with `CALL (b) {...}`
 LOCKOUT_SECONDS = 12  # by default, Neo4j locks a user out for 5 at a time
+TRANSACTION_SECONDS = 120
+MEMORY_SECONDS = 60  # how long a client waits for others to free Neo4j's memory
+TRIES_ALONE = 3  # a transaction that runs out of memory so often, while no other holds any, will never fit
+LITTLE_MEMORY = 2**22  # bytes, that other transactions may hold and still not be the cause
 USUAL_DATABASE = "neo4j"
+_MAY_HAVE_HALTED = re.compile("TransactionLogError|TransactionCommitFailed|TransactionStartFailed|DatabaseUnavailable")
 _UNIQUE = {
     "Bagehot": "n.name",
     "Bank": "(n.network, n.id)",
@@ -44,6 +49,20 @@ class LockedOut(Unavailable):
     """Some client has sent wrong passwords for this user, so Neo4j refuses even the right one for a while."""
 
 
+class MemoryFull(Unavailable):
+    """The memory that all of Neo4j's transactions share is used up."""
+
+    def __init__(self) -> None:
+        super().__init__(
+            "Neo4j ran out of the memory that all its transactions share. Try again once other clients have "
+            "finished, or give it a larger heap (BAGEHOT_NEO4J_HEAP)."
+        )
+
+
+def _is_out_of_memory(error: exceptions.Neo4jError) -> bool:
+    return bool(re.search("OutOfMemory|MemoryLimit", error.code or ""))
+
+
 def _refuse_later(version: int | None) -> None:
     if version is not None and version > FORMAT_VERSION:
         raise LaterFormat(
@@ -60,25 +79,22 @@ class Transaction:
         try:
             return [dict(record.items()) for record in self._inner.run(cypher, parameters)]
         except exceptions.TransientError as error:
-            if "OutOfMemory" in (error.code or "") or "MemoryLimit" in (error.code or ""):  # a retry would be in vain
-                raise BagehotError("Neo4j ran out of memory. Give it a larger heap (BAGEHOT_NEO4J_HEAP).") from None
+            if _is_out_of_memory(error):  # the driver would try again even if the transaction can never fit
+                raise MemoryFull from None
             raise
 
 
 class Database:
-    """`patience` is how many seconds a transaction is tried again for, through deadlocks and outages.
+    """`patience` is how many seconds a transaction is tried again for, through deadlocks and outages."""
 
-    After `timeout` seconds the server ends a transaction, which frees the locks of a client that froze.
-    """
-
-    def __init__(self, settings: Settings, patience: float = 3.0, timeout: float | None = None) -> None:
+    def __init__(self, settings: Settings, patience: float = 3.0) -> None:
         (uri, auth) = settings.neo4j()
-        self._timeout = timeout
         self._name = settings.neo4j_database
         self.address = redacted(uri)
         self._prepared = False
         self._preparing = threading.Lock()
         self._lockout_patience = max(patience, LOCKOUT_SECONDS) if patience >= 1 else 0.0
+        self._memory_patience = max(patience, MEMORY_SECONDS) if patience >= 1 else 0.0
         try:
             self._driver = neo4j.GraphDatabase.driver(
                 uri,
@@ -113,17 +129,50 @@ class Database:
             raise WrongPassword(
                 f"Neo4j at {self.address} refused the password. Check BAGEHOT_NEO4J_USER and BAGEHOT_NEO4J_PASSWORD."
             ) from None
-        except (exceptions.DriverError, exceptions.TransientError, OSError) as error:
-            raise unreachable(f"Neo4j at {self.address}", "BAGEHOT_NEO4J_URI", error) from error
+        except (exceptions.DriverError, OSError) as error:
+            raise self._unreachable(error) from error
         except exceptions.Neo4jError as error:
+            if _is_out_of_memory(error):
+                raise MemoryFull from None
+            if _MAY_HAVE_HALTED.search(error.code or "") and (cause := self._cause_of_halt(error)):
+                raise Halted(
+                    f"Neo4j at {self.address} has halted: {cause}. If its disk is full, make room. Then restart it, "
+                    "which `bagehot up` does for the local stack. Nothing that was stored is lost."
+                ) from error
+            if isinstance(error, exceptions.TransientError):
+                raise self._unreachable(error) from error
             if "AuthenticationRateLimit" in (error.code or ""):
                 raise LockedOut(
                     f"Neo4j at {self.address} has locked this user out for a while, after wrong passwords. "
                     "Stop whatever keeps sending one, and try again."
                 ) from None
             if re.search("TimedOut|Terminated|LockClientStopped", error.code or ""):
-                raise Unavailable(f"Neo4j ended a transaction early: {error.message}") from error
+                raise Unavailable(
+                    f"Neo4j ended a transaction early, perhaps since this client or another was suspended: "
+                    f"{error.message}"
+                ) from error
             raise BagehotError(f"Neo4j refused a request: {error.message}") from error
+
+    def _unreachable(self, error: BaseException) -> Unavailable:
+        return unreachable(f"Neo4j at {self.address}", "BAGEHOT_NEO4J_URI", error)
+
+    def _cause_of_halt(self, error: exceptions.Neo4jError) -> str | None:
+        """The error itself does not name the cause, but the server's list of its databases does."""
+        cypher = "SHOW DATABASES YIELD name, home, statusMessage WHERE name = $name OR ($name IS NULL AND home)"
+        with suppress(exceptions.Neo4jError, exceptions.DriverError), self._driver.session(database="system") as system:
+            for record in system.run(cypher, name=self._name):
+                if record["statusMessage"]:
+                    return record["statusMessage"].rstrip(".")
+        has_halted = re.search("critical error|Could not append", error.message or "")
+        return "it could not write to its transaction log" if has_halted else None
+
+    def _others_hold_memory(self) -> bool:
+        cypher = "SHOW TRANSACTIONS YIELD estimatedUsedHeapMemory RETURN sum(estimatedUsedHeapMemory)"
+        try:
+            with self.session() as session:
+                return session.run(cypher).single(strict=True)[0] > LITTLE_MEMORY
+        except BagehotError:  # not even that fits, or this user may not see it
+            return True
 
     def in_session(self, work: Callable[[neo4j.Session], Outcome], mode: str = neo4j.WRITE_ACCESS) -> Outcome:
         """Do `work`, and wait out a lockout."""
@@ -207,16 +256,34 @@ class Database:
                 self._create_schema()
             self._prepared = True
 
+    def refuse_later_format(self) -> None:
+        """Without raising an earlier format, as `prepare` would."""
+        _refuse_later(self._stored_format())
+
     def check_format(self) -> None:
         """Refuse a format that a later release has raised since this client first connected."""
         self.prepare()
-        _refuse_later(self._stored_format())
+        self.refuse_later_format()
 
-    def transact(self, work: Callable[[Transaction], Outcome]) -> Outcome:
-        """Run `work` in one transaction, again after a passing fault."""
-        self.prepare()
-        unit = neo4j.unit_of_work(timeout=self._timeout)(lambda inner: work(Transaction(inner)))
-        return self.in_session(lambda session: session.execute_write(unit))
+    def transact(self, work: Callable[[Transaction], Outcome], timeout: float = TRANSACTION_SECONDS) -> Outcome:
+        """Run `work` in one transaction, again after a passing fault.
+
+        After `timeout` seconds the server ends it, which frees the locks of a client that was suspended.
+        """
+        unit = neo4j.unit_of_work(timeout=timeout)(lambda inner: work(Transaction(inner)))
+        give_up = time.monotonic() + self._memory_patience
+        tries_alone = 0
+        while True:
+            try:
+                self.prepare()
+                return self.in_session(lambda session: session.execute_write(unit))
+            except MemoryFull:
+                if time.monotonic() >= give_up:
+                    raise
+                tries_alone = 0 if self._others_hold_memory() else tries_alone + 1
+                if tries_alone == TRIES_ALONE:
+                    raise BagehotError("Neo4j ran out of memory. Give it a larger heap (BAGEHOT_NEO4J_HEAP).") from None
+                time.sleep(0.5)
 
     def run(self, cypher: str, /, **parameters: Any) -> list[Row]:
         return self.transact(lambda run: run(cypher, **parameters))

@@ -17,6 +17,8 @@ from bagehot.queries.database import Database, Row, Transaction
 ACTIVE = ("queued", "running")
 WRITES = ("all", "banks", "none")  # what a job may put on the graph
 MAX_ATTEMPTS = 4
+CHORE_SECONDS = 10  # work that can be left for later waits no longer for a lock, which a suspended client may hold
+NETWORK_CHANGED = "The network was replaced or deleted meanwhile. Run this again on the present one."
 BLOB_BYTES = 4 * 2**20
 _JSON_FIELDS = ("parameters", "selection", "summary", "timings")
 _OPTIONAL = ("summary", "error", "started", "finished", "worker")
@@ -154,6 +156,7 @@ def claim(database: Database, job: str, number: int, worker: str, lease_seconds:
         taken = record and run(
             """MATCH (s:Step {id: $step, state: 'queued'}), (j:Job {id: $job})
             SET s.state = 'running', s.token = $token, s.attempts = s.attempts + 1, s.progress = 'pull',
+                s.setback = null,
                 s.lease = timestamp() + $lease
             SET j.state = 'running', j.started = coalesce(j.started, datetime()), j.worker = $worker,
                 j.attempts = CASE WHEN s.attempts > j.attempts THEN s.attempts ELSE j.attempts END,
@@ -201,6 +204,25 @@ def fail(database: Database, claim: Claim, reason: str) -> None:
     database.transact(work)
 
 
+def note_setback(database: Database, claim: Claim, reason: str) -> None:
+    """Why a worker has put a step down. It becomes the job's error if this was the last attempt."""
+    cypher = "MATCH (s:Step {id: $step, token: $token}) SET s.setback = $reason"
+    database.run(cypher, step=claim.step, token=claim.token, reason=reason)
+
+
+def fail_without_network(database: Database) -> None:
+    """Fail each unfinished job whose network was replaced or deleted. Its worker then loses its lease, and stops."""
+    orphans = """MATCH (s:Step {number: 0}) MATCH (j:Job {id: s.job})
+    WHERE NOT EXISTS { MATCH (:Load {id: j.load, state: 'live'}) } RETURN j.id AS id"""
+    for job in database.run(orphans):
+
+        def work(run: Transaction, job: str = job["id"]) -> None:
+            if (record := _lock(run, job)) and record["state"] in ACTIVE:
+                end(run, job, "failed", error=NETWORK_CHANGED)
+
+        database.transact(work, timeout=CHORE_SECONDS)
+
+
 def finish_chunk(database: Database, claim: Claim, output: bytes, timings: dict[str, float]) -> bool:
     """Keep a chunk's output. True if it was the last, so that step 0 is now queued."""
 
@@ -234,12 +256,15 @@ def requeue_expired(database: Database) -> None:
 
         def work(run: Transaction, step: Row = step) -> None:
             _lock(run, step["job"])
-            reset = " AND s.id = $id SET s.state = 'queued', s.token = null, s.sent = 0 RETURN s.attempts AS attempts"
+            reset = " AND s.id = $id SET s.state = 'queued', s.token = null, s.sent = 0"
+            reset += " RETURN s.attempts AS attempts, s.setback AS setback"
             if (found := run(expired + reset, id=step["id"])) and found[0]["attempts"] >= MAX_ATTEMPTS:
                 reason = (
                     f"Its worker died or fell silent in each of {MAX_ATTEMPTS} attempts, perhaps for lack of memory. "
                     "See the worker's log, and give it more memory or the job a smaller network."
                 )
+                if found[0]["setback"]:
+                    reason = f"None of {MAX_ATTEMPTS} attempts got through. {found[0]['setback']}"
                 end(run, step["job"], "failed", error=reason)
 
         database.transact(work)

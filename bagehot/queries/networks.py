@@ -15,10 +15,10 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
-from bagehot.errors import BagehotError, InputError
-from bagehot.queries import assets
+from bagehot.errors import BagehotError, InputError, Unavailable
+from bagehot.queries import assets, jobs
 from bagehot.queries.batching import BATCH, batches
-from bagehot.queries.database import Database, Row, Transaction
+from bagehot.queries.database import TRANSACTION_SECONDS, Database, Row, Transaction
 
 if TYPE_CHECKING:
     from bagehot.analytics.network import Network
@@ -27,6 +27,7 @@ ABANDONED_LEASES = 4  # a load that has written nothing for this many leases is 
 HEAP_A_NODE = 4300  # bytes to rename one, with a margin: a heap of 512m took 110,000 banks, and died at 130,000
 HEAP_KEPT_BACK = 1.125  # Java keeps a ninth of the heap back
 ALWAYS_FITS = 10_000  # banks and assets
+RENAMED_A_SECOND = 1000  # banks and assets, on the slowest server that is waited for
 
 BANKS_OF = "MATCH (b:Bank {network: $network}) USING INDEX b:Bank(network)"
 CREATE_DEBTS = """
@@ -41,7 +42,7 @@ WHERE wanted[1] IS NULL OR EXISTS { MATCH (b)-[:OWES]->(l) WHERE l.id = wanted[1
 
 class NetworkChanged(BagehotError):
     def __init__(self) -> None:
-        super().__init__("The network was replaced or deleted meanwhile. Run this again on the present one.")
+        super().__init__(jobs.NETWORK_CHANGED)
 
 
 def lock_load(run: Transaction, load: str) -> str | None:
@@ -180,6 +181,10 @@ def _rename(run: Transaction, old: str, new: str) -> None:
     run(assets.ASSETS_OF + " SET a.network = $new", network=old, new=new)
 
 
+def _seconds_to_rename(nodes: int) -> float:
+    return TRANSACTION_SECONDS + nodes / RENAMED_A_SECOND
+
+
 def _retire(run: Transaction, name: str, load: str) -> None:
     """Hide a live load's banks and assets, and drop its labels."""
     run("MATCH (l:Load {id: $load}) SET l.state = 'discarded'", load=load)
@@ -198,7 +203,8 @@ def store(
     if clash := {"id", "network", "row", "external_assets", "external_liabilities"} & set(network.properties):
         raise InputError(f"The bank property {clash.pop()!r} is one that Bagehot sets itself. Rename it.")
     asset_count = len(network.holdings.assets) if network.holdings else 0
-    _check_heap(database, network.size + asset_count, _nodes_stored(database, name))
+    replaced = _nodes_stored(database, name)
+    _check_heap(database, network.size + asset_count, replaced)
     load = uuid.uuid4().hex
     of_estimate = estimate_columns(network)
     record = {
@@ -232,14 +238,14 @@ def store(
     database.run("CREATE (:Load {id: $load, state: 'loading', touched: timestamp()})", load=load)
     try:
         _stage(database, load, network, {**network.properties, **of_estimate}, progress)
-        old = database.transact(swap)
+        old = database.transact(swap, _seconds_to_rename(network.size + asset_count + replaced))
     except BaseException:
         with suppress(BagehotError):  # a worker, or the next load, cleans up what cannot be reached now
             _abandon(database, load, 0)
             purge(database, load)
         raise
     if old:
-        purge(database, old)
+        _remove_retired(database, old)
 
 
 def delete(database: Database, name: str) -> None:
@@ -254,20 +260,24 @@ def delete(database: Database, name: str) -> None:
         _retire(run, name, load)
         run("MATCH (n:Network {name: $name}) DELETE n", name=name)
 
-    database.transact(retire)
-    purge(database, load)
+    database.transact(retire, _seconds_to_rename(stored["banks"] + stored["assets"]))
+    _remove_retired(database, load)
+
+
+def _remove_retired(database: Database, load: str) -> None:
+    """The change is made by now. What cannot be removed at once, a worker or the next load removes."""
+    with suppress(Unavailable):
+        jobs.fail_without_network(database)
+        purge(database, load)
 
 
 def _abandon(database: Database, load: str, idle_seconds: float) -> None:
-    database.run(
-        """MATCH (l:Load {id: $load}) SET l.id = l.id
-        WITH l WHERE l.state = 'loading' AND l.touched <= timestamp() - $idle SET l.state = 'discarded'""",
-        load=load,
-        idle=int(1000 * idle_seconds),
-    )
+    cypher = """MATCH (l:Load {id: $load}) SET l.id = l.id
+    WITH l WHERE l.state = 'loading' AND l.touched <= timestamp() - $idle SET l.state = 'discarded'"""
+    database.transact(lambda run: run(cypher, load=load, idle=int(1000 * idle_seconds)), jobs.CHORE_SECONDS)
 
 
-def purge(database: Database, load: str) -> None:
+def purge(database: Database, load: str, timeout: float = TRANSACTION_SECONDS) -> None:
     """Delete a discarded load's nodes and edges, a batch at a time."""
 
     def some(run: Transaction) -> bool:
@@ -285,14 +295,18 @@ def purge(database: Database, load: str) -> None:
         run("MATCH (l:Load {id: $load}) DELETE l", load=load)
         return False
 
-    while database.transact(some):
+    while database.transact(some, timeout):
         pass
 
 
 def clean_up(database: Database, lease_seconds: float) -> None:
-    """Remove what killed loads and interrupted deletions have left."""
+    """Remove what killed loads and interrupted deletions have left.
+
+    A suspended load still holds its locks. It is passed over until the server has ended its transaction.
+    """
     idle = ABANDONED_LEASES * lease_seconds
     remains = "MATCH (l:Load) WHERE l.state <> 'live' AND l.touched <= timestamp() - $idle RETURN l.id AS id"
     for load in database.run(remains, idle=int(1000 * idle)):
-        _abandon(database, load["id"], idle)
-        purge(database, load["id"])
+        with suppress(Unavailable):
+            _abandon(database, load["id"], idle)
+            purge(database, load["id"], jobs.CHORE_SECONDS)

@@ -14,6 +14,7 @@ from bagehot.analytics.network import Floats, Indices, Mask, Network
 from bagehot.analytics.progress import checkpoint
 from bagehot.analytics.stated_terms import OWN_COLUMNS, find_property
 from bagehot.analytics.typed import in_figures
+from bagehot.crisis import SUBGRAPH
 from bagehot.errors import BagehotError, InputError
 from bagehot.queries import assets
 from bagehot.queries.batching import BY_ELEMENT, batches
@@ -187,7 +188,7 @@ def _pull(
         owed_beyond = np.array(across["debts"], float)
         external, liabilities = external + across["claims"], liabilities + owed_beyond
         warnings.append(
-            f"This is a subgraph: {size:,} of {stored['banks']:,} banks. Their debts to the others "
+            f"{SUBGRAPH}: {size:,} of {stored['banks']:,} banks. Their debts to the others "
             f"({in_figures(sum(across['debts']))}) count as external liabilities, and their claims on the others "
             f"({in_figures(sum(across['claims']))}) as external assets at face value, before any shock."
         )

@@ -91,7 +91,9 @@ def read(database: Database, cypher: str, parameters: Row, timeout: float) -> li
             raise InputError(f"Neo4j refused the read-only query: {error.message}".replace("EXPLAIN ", "")) from None
         except exceptions.TransientError as error:
             if "Memory" in (error.code or ""):
-                raise BagehotError("The query ran out of memory in Neo4j. Narrow it, or add a LIMIT.") from None
+                raise BagehotError(
+                    "The query ran out of memory in Neo4j. Narrow it, or wait for other clients."
+                ) from None
             raise
 
     database.prepare()

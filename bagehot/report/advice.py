@@ -15,7 +15,6 @@ from bagehot.report.objectives import WORDS, figure_of, weighting
 from bagehot.report.wording import (
     LEADERS,
     Results,
-    aside,
     counted,
     has_plan,
     largest,
@@ -59,8 +58,8 @@ def _direct_effect(result: Result) -> str:
     return f"{subject} {_change(summary[figure.key] - summary[f'{figure.key}_before'])}, and {defaults}."
 
 
-def effect_as_assumed(result: Result, base: Result | None) -> str:
-    return f"In the crisis as assumed{aside(result, base)}, {_direct_effect(result)}"
+def effect_as_assumed(result: Result) -> str:
+    return f"In the crisis as assumed, {_direct_effect(result)}"
 
 
 def _effect(result: Result) -> Iterator[str]:

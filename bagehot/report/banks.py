@@ -6,7 +6,16 @@ import polars as pl
 
 from bagehot.analyses.result import Result
 from bagehot.report.figures import column_format, format_for, is_cash
-from bagehot.report.wording import EQUITY_HAS_CHANGED, PLANS, Results, has_plan, of_kind, same_scenario, with_names
+from bagehot.report.wording import (
+    EQUITY_HAS_CHANGED,
+    PLANS,
+    Results,
+    has_plan,
+    of_kind,
+    same_scenario,
+    scenario,
+    with_names,
+)
 
 LISTED_BANKS = 20_000
 COUNTERPARTIES = 5  # on each side of a chosen bank
@@ -20,6 +29,8 @@ def _listed(results: Results, shown: Result) -> pl.DataFrame:
     table = shown.banks.sort(unpaid, "loss", descending=True, maintain_order=True).head(LISTED_BANKS)
     table = with_names(table, "bank", "cause", "wave", "owed", "paid", "recovery_rate", "loss", "equity")
     for label, result in results.items():
+        if not same_scenario(result, shown):
+            continue
         for column in ("injection",) if result.analysis in PLANS else _RISKS:
             if column in result.banks.columns:
                 heading = f"{label}: {column}" if column == "injection" or column in table.columns else column
@@ -90,8 +101,9 @@ def _changes(plan: Result, listed: pl.Series) -> pl.DataFrame:
     return banks.filter(is_affected).select("bank", *figures, "defaulted_before", "defaulted")
 
 
-def bank_data(results: Results, base: Result | None) -> dict[str, Any]:
-    label, shown = next((label, result) for label, result in results.items() if base is None or result is base)
+def bank_data(results: Results, shown: Result) -> dict[str, Any]:
+    """`shown` is one of the results. Those for another crisis are left out."""
+    label = next(label for label, result in results.items() if result is shown)
     table = _listed(results, shown)
     listed = table["bank"]
     losses = _losses(shown)
@@ -102,6 +114,7 @@ def bank_data(results: Results, base: Result | None) -> dict[str, Any]:
     other_losses = other_losses.filter(pl.any_horizontal(pl.col(_OTHER_LOSSES) > 0))
     return {
         "label": label,
+        "crisis": scenario(shown) + (", after the plan" if shown.analysis in PLANS else ""),
         "total": shown.banks.height,
         "listed": table.height,
         "searched": 2 if "name" in table.columns else 1,

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from bagehot.analyses.result import Result
-from bagehot.report.wording import Results, between, counted, has_plan, same_scenario
+from bagehot.report.wording import Results, aside, between, counted, has_plan, same_scenario
 
 Spread = list[dict[str, Any]]
 
@@ -23,7 +23,7 @@ def spreads(results: Results) -> dict[str, Spread]:
     return found | {f"with {label}": plan.summary["spread"] for label, plan in plans.items()}
 
 
-def how_much_is_known(results: Results, reading: dict[str, Any]) -> Iterator[str]:
+def how_much_is_known(results: Results, main: Result, reading: dict[str, Any]) -> Iterator[str]:
     """`reading` is the reconciliation report. In that of an earlier release, an estimate has no known debts."""
     if not reading.get("reconstructed"):
         return
@@ -33,10 +33,10 @@ def how_much_is_known(results: Results, reading: dict[str, Any]) -> Iterator[str
         yield f"{known} Every figure is about this one estimate. Add --networks N to see how much others differ."
         return
     low, _, high = by_label["no plan"]
-    draws = next(result.summary["networks"] for result in results.values() if "spread" in result.summary)
+    drawn = next(result for result in results.values() if "spread" in result.summary)
     yield (
-        f"{known} In nine tenths of {counted(draws, 'network')} that fit the same data, without a plan, the defaults "
-        f"are {between(low['defaults'], high['defaults'])} "
+        f"{known} In nine tenths of {counted(drawn.summary['networks'], 'network')} that fit the same data, "
+        f"without a plan{aside(drawn, main)}, the defaults are {between(low['defaults'], high['defaults'])} "
         f"and the unpaid debts {between(low['unpaid'], high['unpaid'])}. "
         "That is a range over draws and no confidence interval: the truth can lie outside it."
     )

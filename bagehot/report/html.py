@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from bagehot.analytics.names import some
 from bagehot.report import charts, estimates, objectives, reverse, story
 from bagehot.report.banks import bank_data
 from bagehot.report.export import write_whole
+from bagehot.report.focus import Focus, focus_of, unplanned
 from bagehot.report.losses import bearers
 from bagehot.report.plan_sections import comparisons, plan_sections, whole_plan
 from bagehot.report.recipe import Recipe
@@ -98,12 +100,13 @@ def _stress(result: Result) -> tuple[list[str], dict[str, Rows]]:
     return drawn, {f"Debts unpaid{level}": measures, "Scenarios": summary.get("named_scenarios", [])}
 
 
-def _sections(results: Results, base: Result | None, recommended: str | None) -> Iterator[Section]:
+def _sections(results: Results, focus: Focus, recommended: str | None) -> Iterator[Section]:
     if recommended is not None:
         yield whole_plan(recommended, results[recommended])
     yield from comparisons(results)
-    if base:
-        yield from _picture(results, base, recommended)
+    if pictured := focus.base or next(iter(unplanned(results)), None):
+        for section in _picture(results, pictured, recommended):
+            yield replace(section, text=f"With {scenario(pictured)}. {section.text}")
 
     def each(title: str, *analyses: str) -> Iterator[tuple[str, str, Result]]:
         for label, result in of_kind(results, *analyses).items():
@@ -122,6 +125,8 @@ def _sections(results: Results, base: Result | None, recommended: str | None) ->
         frontier = result.summary["frontier"]
         filled = [key for key in keys if any(point.get(key) is not None for point in frontier)]
         points = [{key: point[key] for key in filled} for point in frontier]
+        if any(plan.parameters.get("eligible") or plan.parameters.get("round") for plan in results.values()):
+            text += "Here any bank may get cash, in any amount: --eligible and --round do not apply. "
         yield Section(title, text + story.break_even(result), [charts.frontier(result)], {"By budget": points})
     for title, text, result in each("Stress test", "stress"):
         yield Section(title, f"{text}On top of that: {runs_in_words(result)}.", *_stress(result))
@@ -145,10 +150,14 @@ def _brief(option: Any) -> str:
     return readable(option)
 
 
-def _base(results: Results) -> Result | None:
-    """A result that shows the network with no plan: the label `clearing` if there is one, and stress only at need."""
-    unplanned = of_kind(results, "clearing", "threat") | of_kind(results, "stress")
-    return unplanned.get("clearing") or next(iter(unplanned.values()), None)
+def _warnings(results: Results, reading: dict[str, Any]) -> Iterator[str]:
+    """Each once, and with the results that it is about, unless it is about the input."""
+    labels: dict[str, list[str]] = {}
+    for label, result in results.items():
+        for warning in result.warnings:
+            labels.setdefault(warning, []).append(f"“{label}”")
+    for warning, own in labels.items():
+        yield warning if warning in reading["warnings"] else f"For {', '.join(own)}: {warning}"
 
 
 def write_report(
@@ -160,8 +169,8 @@ def write_report(
     recipes: Sequence[Recipe] = (),
 ) -> Path:
     """`results` are by label; `inputs` say where they came from, and `reading` is the reconciliation report."""
-    base = _base(results)
-    recommendation = recommend(results, base)
+    focus = focus_of(results)
+    recommendation = recommend(results, focus.main)
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__ or "", "."), autoescape=True, undefined=jinja2.StrictUndefined
     )
@@ -171,15 +180,16 @@ def write_report(
         title=title,
         made=f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC by Bagehot {VERSION}",
         objectives=objectives.stated_objectives(results),
+        crisis=scenario(focus.main),
         recommendation=recommendation,
-        answer=story.answer(results, base, reading, recommendation.label),
+        answer=story.answer(results, focus, reading, recommendation.label),
         spread_chart=charts.spreads(spreads) if (spreads := estimates.spreads(results)) else None,
-        sections=list(_sections(results, base, recommendation.label)),
-        banks=bank_data(results, base),
+        sections=list(_sections(results, focus, recommendation.label)),
+        banks=bank_data(results, focus.main),
         inputs=inputs,
         reading=reading,
         recipes=recipes,
         results=results,
-        warnings=list(dict.fromkeys(warning for result in results.values() for warning in result.warnings)),
+        warnings=list(_warnings(results, reading)),
     )
     return write_whole(Path(path), lambda draft: draft.write_text(page, encoding="utf-8"))

@@ -5,6 +5,7 @@ from typing import Any
 import polars as pl
 
 from bagehot.analyses.result import Result
+from bagehot.report.wording import is_subgraph
 
 UNPAID = "debts unpaid"
 MARKED_DOWN = "debts of weakened banks marked down"
@@ -25,6 +26,8 @@ def bearers(result: Result) -> list[dict[str, Any]]:
         on_weakened = _total(banks, "loss_on_weakened")
         marked_down = float((banks["owed"] - banks["paid"]).filter(~banks["defaulted"]).sum())
     outsiders = "other outside creditors" if "senior" in banks.columns else "outside creditors"
+    if is_subgraph(result):
+        outsiders += " and banks outside the subgraph"
     losses = [
         ("banks", "the shock", result.summary.get("shock_loss", 0.0)),
         ("senior creditors", UNPAID, senior),

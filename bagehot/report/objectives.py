@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 from bagehot.analyses.result import Result
 from bagehot.analytics.criteria import Figure
+from bagehot.analytics.names import some
 from bagehot.analytics.stated_terms import column_named
 from bagehot.report.wording import Results, of_kind
 
@@ -44,11 +45,22 @@ def gain_in_words(result: Result) -> str:
     return WORDS[figure_of(result)].gain + weighting(result)
 
 
+def kept_solvent(result: Result) -> list[str]:
+    """The banks that the user asked to keep solvent. "all" is only the default of a plan that spends least."""
+    banks = result.parameters.get("solvent") or []
+    return [] if spends_least(result) and "all" in banks else banks
+
+
+def banks_in_words(banks: list[str]) -> str:
+    return "every bank" if "all" in banks else some(banks)
+
+
 def purpose(result: Result) -> str:
+    condition = f" that keeps {banks_in_words(banks)} solvent" if (banks := kept_solvent(result)) else ""
     if spends_least(result):
-        return "the least cash" if result.analysis == "rescue" else "the least forgiveness"
+        return ("the least cash" if result.analysis == "rescue" else "the least forgiveness") + condition
     worst = ", in the worst scenario" if result.parameters.get("aim") == "worst" else ""
-    return WORDS[figure_of(result)].purpose + weighting(result) + worst
+    return WORDS[figure_of(result)].purpose + condition + weighting(result) + worst
 
 
 def stated_objectives(results: Results) -> str:

@@ -7,12 +7,24 @@ tested hardest, and the best is the one with the most gain that holds. The reaso
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+import polars as pl
+
 from bagehot.analyses.judging import FRAGILE_SHOCK, assumed_gain, gain_left, mend_for_fragility, mend_for_toppling
 from bagehot.analyses.result import Result
 from bagehot.analyses.scenario_options import SCENARIO_OPTIONS
 from bagehot.analytics.criteria import Figure
+from bagehot.analytics.names import some
 from bagehot.report import advice
-from bagehot.report.objectives import WORDS, figure_of, gain_in_words, purpose, spends_least, weighting
+from bagehot.report.objectives import (
+    WORDS,
+    banks_in_words,
+    figure_of,
+    gain_in_words,
+    kept_solvent,
+    purpose,
+    spends_least,
+    weighting,
+)
 from bagehot.report.wording import (
     PLANS,
     Results,
@@ -99,8 +111,20 @@ def _less_tested(plan: Result, hardest: Result) -> str | None:
     return f"not tested over the same {'networks' if _rigour(hardest)[0] else 'scenarios'}"
 
 
+def _has_a_goal(plan: Result) -> bool:
+    """Whether it is there to keep banks solvent, so that it need not gain."""
+    return spends_least(plan) or bool(kept_solvent(plan))
+
+
+def _left_to_fail(plan: Result, required: list[str]) -> str | None:
+    """Those of the banks that --solvent names which fail with this plan."""
+    names = [pl.col(key).is_in(required).fill_null(False) for key in ("bank", "name") if key in plan.banks.columns]
+    failed = plan.banks.filter("defaulted", pl.any_horizontal(pl.lit("all" in required), *names))["bank"].to_list()
+    return f"lets {some(failed)} fail, against --solvent" if failed else None
+
+
 def _is_of_use(plan: Result) -> bool:
-    return any(_cost(plan)) and (spends_least(plan) or max(assumed_gain(plan.summary), gain_that_holds(plan)) > 0)
+    return any(_cost(plan)) and (_has_a_goal(plan) or max(assumed_gain(plan.summary), gain_that_holds(plan)) > 0)
 
 
 def _best(plans: Results) -> str:
@@ -131,9 +155,10 @@ def _is_over(plan: Result, budget: float | None) -> bool:
     return budget is not None and _cost(plan)[0] > OVER_BUDGET * budget
 
 
-def _choose(plans: Results, budget: float | None) -> tuple[str, _Choice]:
+def _choose(plans: Results, budget: float | None, required: list[str]) -> tuple[str, _Choice]:
     choice = _Choice(plans)
     choice.drop({label: "over the budget" if _is_over(plan, budget) else None for label, plan in plans.items()})
+    choice.drop({label: _left_to_fail(plan, required) for label, plan in choice.left.items()})
     hardest = max(choice.left.values(), key=_rigour)
     choice.drop({label: _less_tested(plan, hardest) for label, plan in choice.left.items()})
     stated = [plan for plan in choice.left.values() if not spends_least(plan)] or list(choice.left.values())
@@ -164,6 +189,10 @@ def _why(label: str, choice: _Choice) -> Iterator[str]:
     figure = figure_of(plan)
     gain = gain_that_holds(plan)
     rivals = {other: one for other, one in choice.left.items() if other != label}
+    if banks := kept_solvent(plan):
+        yield f"It keeps {banks_in_words(banks)} solvent, as --solvent asks."
+        if (price := -assumed_gain(plan.summary)) > 0:
+            yield f"Against no plan, that costs {money(price)} in {WORDS[figure].figure}."
     if gain > 0 and (_trial(plan) or gain_left(plan.summary) is None):
         verb = "raises" if figure is Figure.LIQUIDITY else "lowers"
         subject = WORDS[figure].figure + (f"{weighting(plan)}," if weighting(plan) else "")
@@ -197,12 +226,12 @@ def _objections(plan: Result) -> Iterator[str]:
             f"It brings down {counted(summary['toppled'], 'bank')} that would otherwise stand. "
             + mend_for_toppling(plan.analysis)
         )
-    if (left := gain_left(summary)) is not None and not _trial(plan):
+    if (left := gain_left(summary)) is not None:
         yield (
             f"If banks lose a further {FRAGILE_SHOCK:.1%}, its gain falls from {money(assumed_gain(summary))} to "
             f"{money(left)}. {mend_for_fragility(plan.analysis, plan.parameters)}"
         )
-    elif _trial(plan) and gain_that_holds(plan) <= 0 and not spends_least(plan):
+    elif _trial(plan) and gain_that_holds(plan) <= 0 and not _has_a_goal(plan):
         yield f"It gains nothing {_where_it_holds(plan)}."
 
 
@@ -211,13 +240,13 @@ def _risk(plan: Result) -> str | None:
     summary = plan.summary
     if harm := _harm_at_worst(plan):
         return f"It makes the worst scenario worse by {money(harm)}."
-    if (left := gain_left(summary)) is not None:
-        return f"If banks lose a further {FRAGILE_SHOCK:.1%}, it gains only {money(left)}." if _trial(plan) else None
+    if gain_left(summary) is not None:
+        return None
     for row in summary.get("sensitivity", ()):
         further = f"If banks lose a further {100 * row['further_shock']:g}%"
-        if row["gain"] < -NOISE * abs(gain_that_holds(plan)):
+        if row["gain"] < -NOISE * abs(gain_that_holds(plan)) and assumed_gain(summary) >= 0:
             return f"{further}, it does more harm than good."
-        if spends_least(plan) and row["further_shock"] == FRAGILE_SHOCK and row["defaults"] > summary["defaults"]:
+        if _has_a_goal(plan) and row["further_shock"] == FRAGILE_SHOCK and row["defaults"] > summary["defaults"]:
             return f"{further}, defaults rise to {row['defaults']:,} again. --scenarios N gives a margin."
     return None
 
@@ -234,7 +263,7 @@ def _cautions(plan: Result) -> Iterator[str]:
         yield f"A better plan may exist, since its gap to the proven bound is {percent_up(plan.summary['gap'])}."
 
 
-def _without_a_plan(plans: Results, first: Result) -> Recommendation:
+def _without_a_plan(plans: Results, main: Result) -> Recommendation:
     searched = {label: plan for label, plan in plans.items() if plan.analysis != "evaluate"}
     if unmet := [label for label, plan in searched.items() if not has_plan(plan)]:
         reason = f"For “{unmet[0]}”, no plan was found that meets the conditions."
@@ -246,7 +275,7 @@ def _without_a_plan(plans: Results, first: Result) -> Recommendation:
         if any(map(spends_least, searched.values())):
             reason = "No cash or forgiveness is needed"
         reasons = [f"{reason}, when the objective is {aims}."]
-        if first.summary.get("bank_losses", 0) > 0 and Figure.BANK_LOSSES not in map(figure_of, searched.values()):
+        if main.summary.get("bank_losses", 0) > 0 and Figure.BANK_LOSSES not in map(figure_of, searched.values()):
             reasons.append("Banks do lose money, so a plan for --objective bank-losses may act.")
         return Recommendation("Do nothing.", reasons)
     if plans:
@@ -254,25 +283,24 @@ def _without_a_plan(plans: Results, first: Result) -> Recommendation:
     return Recommendation("No plan was computed.", ["Run a bailout, rescue or forgiveness analysis to get one."])
 
 
-def recommend(results: Results, base: Result | None) -> Recommendation:
-    """For the crisis of `base` if it has any plan, and otherwise for that of the first plan."""
-    plans = of_kind(results, *PLANS)
-    first = next(iter((plans or results).values()))
-    if base and (not plans or any(same_scenario(plan, base) for plan in plans.values())):
-        first = base
-    plans = {label: plan for label, plan in plans.items() if same_scenario(plan, first)}
+def recommend(results: Results, main: Result) -> Recommendation:
+    """For the crisis of `main`."""
+    plans = {label: plan for label, plan in of_kind(results, *PLANS).items() if same_scenario(plan, main)}
     useful = {label: plan for label, plan in plans.items() if has_plan(plan) and _is_of_use(plan)}
     if not useful:
-        return _without_a_plan(plans, first)
+        return _without_a_plan(plans, main)
     budget = max((plan.parameters["budget"] for plan in of_kind(plans, "bailout").values()), default=None)
-    label, choice = _choose(useful, budget)
+    required = [bank for plan in plans.values() for bank in kept_solvent(plan)]
+    label, choice = _choose(useful, budget, required)
     plan = useful[label]
     objections = list(_objections(plan))
+    if unmet := _left_to_fail(plan, required):
+        objections.append(f"It {unmet}. Run a rescue to see what that takes.")
     if budget is not None and _is_over(plan, budget):
         objections.append(f"It needs more than the budget of {money(budget)}, which buys nothing.")
     action = advice.action(plan, with_leaders=False)
     headline = f"Take plan “{label}”: {action}."
     if objections:
         headline = f"Do not act yet. The best plan here is “{label}”, to {action}."
-    reasons = [advice.effect_as_assumed(plan, base), *objections, *_why(label, choice), *_cautions(plan)]
+    reasons = [advice.effect_as_assumed(plan), *objections, *_why(label, choice), *_cautions(plan)]
     return Recommendation(headline, reasons, label)

@@ -39,18 +39,18 @@ def _shock(share: float | None) -> str:
     )
 
 
-def finding(result: Result, base: Result | None) -> str:
+def finding(result: Result, main: Result) -> str:
     summary = result.summary
     if "worst_banks" in summary:
         words = objectives.WORDS[Figure(summary["objective"])].figure + objectives.weighting(result)
         proof = "does most harm" if not summary["gap"] else "does most harm of those tried"
         doubt = f" The gap to a proven bound is {percent_up(summary['gap'])}." if summary["gap"] else ""
         return (
-            f"The failure of {', '.join(summary['worst_banks'])} {proof}{aside(result, base)}: it takes {words} from "
+            f"The failure of {', '.join(summary['worst_banks'])} {proof}{aside(result, main)}: it takes {words} from "
             f"{money(summary['objective_before'])} to {money(summary['objective_value'])}.{doubt}"
         )
     unplanned = summary.get("breaking_shock_before", summary["breaking_shock"])
-    said = f"To come to {_harm(result)}{aside(result, base)} takes {_shock(unplanned)} on {_shocked(result)}."
+    said = f"To come to {_harm(result)}{aside(result, main)} takes {_shock(unplanned)} on {_shocked(result)}."
     return said + (
         f" With the plan it takes {_shock(summary['breaking_shock'])}." if "breaking_shock_before" in summary else ""
     )

@@ -6,10 +6,10 @@ from typing import Any
 
 import polars as pl
 
-from bagehot.analyses.parameters import CRISIS_OPTIONS
 from bagehot.analyses.result import Result
 from bagehot.analytics.names import some
-from bagehot.analytics.stated_terms import column_named
+from bagehot.analytics.stated_terms import column_named, names_shares
+from bagehot.crisis import SUBGRAPH, crisis_of
 
 Results = dict[str, Result]
 Row = dict[str, Any]
@@ -73,6 +73,8 @@ def largest(banks: pl.DataFrame, by: pl.Expr, in_words: Callable[[float], str] =
 def _stated(value: Any, as_percentage: bool = True) -> str:
     if isinstance(value, int | float):
         return f"of {100 * value:.4g}%" if as_percentage else f"{value:g}"
+    if names_shares(value):
+        return f"by the shares in column {column_named(value)}"
     return f"as in column {column_named(value)}" if column_named(value) else "by bank"
 
 
@@ -107,15 +109,17 @@ def _terms(options: Row) -> list[str]:
 
 
 def scenario(result: Result) -> str:
+    """Its crisis, and its banks unless those are the whole network."""
     options = result.parameters
     shocks = []
     if options["shock"]:
         shocks.append(f"a loss {_stated(options['shock'])} on external assets")
-    if options["bank_shocks"]:
-        shocks.append(f"{counted(len(options['bank_shocks']), 'shock')} to named banks")
+    if by_bank := options["bank_shocks"]:
+        shocks.append("a loss " + some([f"{_stated(share)} at {bank}" for bank, share in by_bank.items()]))
     if by_asset := options.get("asset_shock"):
         shocks.append("a loss on " + some([f"{asset} {_stated(share)}" for asset, share in by_asset.items()]))
-    return f"{', '.join(_terms(options))} and {' and '.join(shocks) or 'no further shock'}"
+    part = f", in a subgraph of {counted(result.banks.height, 'bank')}" if is_subgraph(result) else ""
+    return f"{', '.join(_terms(options))} and {' and '.join(shocks) or 'no further shock'}{part}"
 
 
 def runs_in_words(result: Result) -> str:
@@ -130,22 +134,19 @@ def runs_in_words(result: Result) -> str:
 
 
 def same_scenario(one: Result, other: Result) -> bool:
-    return _crisis(one) == _crisis(other) and one.banks["bank"].equals(other.banks["bank"])
+    """Whether two results are for the same crisis, and the same banks."""
+    return crisis_of(one.parameters) == crisis_of(other.parameters) and one.banks["bank"].equals(other.banks["bank"])
 
 
-def _crisis(result: Result) -> Row:
-    return {
-        key: value
-        for key in CRISIS_OPTIONS
-        if (value := result.parameters.get(key)) not in (None, [], {}) and (key, value) != ("kappa", 1)
-    }
-
-
-def aside(result: Result, base: Result | None) -> str:
-    """What sets a result's crisis apart from the report's own, if anything does."""
-    if base and same_scenario(result, base):
+def aside(result: Result, main: Result) -> str:
+    """What sets a result apart from the report's `main` crisis, if anything does."""
+    if same_scenario(result, main):
         return ""
-    return f" (on {counted(result.banks.height, 'bank')}, with {scenario(result)})"
+    return f" (with {scenario(result)})"
+
+
+def is_subgraph(result: Result) -> bool:
+    return any(warning.startswith(SUBGRAPH) for warning in result.warnings)
 
 
 def of_kind(results: Results, *analyses: str) -> Results:

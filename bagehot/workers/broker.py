@@ -12,7 +12,7 @@ import redis
 from celery import Celery
 from kombu.exceptions import OperationalError
 
-from bagehot.errors import InputError, WrongPassword
+from bagehot.errors import InputError, Unavailable, WrongPassword
 from bagehot.settings import Settings, redacted, unreachable
 
 TASK = "bagehot.run_job"
@@ -83,6 +83,11 @@ class Broker:
                 f"The broker at {self.address} refused the password. Check BAGEHOT_REDIS_URL."
             ) from None
         except (redis.RedisError, OperationalError, OSError) as error:
+            if isinstance(error, redis.ResponseError) or isinstance(error.__cause__, redis.ResponseError):
+                raise Unavailable(
+                    f"The broker at {self.address} refused a request: {str(error).rstrip('.')}. "
+                    "If its disk or its memory is full, make room. Jobs then go on by themselves."
+                ) from None
             raise unreachable(f"The broker at {self.address}", "BAGEHOT_REDIS_URL", error) from None
 
     def ping(self) -> None:

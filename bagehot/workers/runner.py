@@ -25,7 +25,6 @@ from bagehot.workers.broker import Broker, process_name
 from bagehot.workers.lease import Lease
 
 OUTAGE_SECONDS = 300  # how long finished work waits for Neo4j to come back
-TRANSACTION_SECONDS = 120
 
 log = logging.getLogger(__name__)
 
@@ -36,9 +35,9 @@ class Runner:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.name = process_name(os.getpid())
-        self.database = Database(settings, OUTAGE_SECONDS, TRANSACTION_SECONDS)
+        self.database = Database(settings, OUTAGE_SECONDS)
         self.broker = Broker(settings)
-        self.brisk_database = Database(settings, 0.5, TRANSACTION_SECONDS)
+        self.brisk_database = Database(settings, 0.5)
         self._held: dict[str, tuple[Row, Pulled]] = {}
 
     def run(self, job: str, number: int) -> None:
@@ -54,6 +53,8 @@ class Runner:
             log.info("Step %s was cancelled or given away.", claim.step)
         except Unavailable as error:  # the lease runs out, and the step is queued again
             log.warning("Step %s is put down: %s", claim.step, error)
+            with suppress(BagehotError):
+                jobs.note_setback(self.brisk_database, claim, redacted(str(error)))
         except Exception as error:
             expected = isinstance(error, BagehotError)
             log.error("Step %s failed: %s", claim.step, error, exc_info=not expected)

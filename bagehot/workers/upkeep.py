@@ -45,6 +45,7 @@ def start(runner: Runner, lane: str) -> None:
         try:
             if not broker.lately("outage"):  # after one, living workers get time to renew their leases
                 jobs.requeue_expired(database)
+            jobs.fail_without_network(database)
             overdue = jobs.overdue(database, RESEND_SECONDS)
         except BagehotError:
             broker.remember("outage", 3 + lease / 3)

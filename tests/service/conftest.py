@@ -5,6 +5,7 @@ Set BAGEHOT_TEST_STACK to `containers` or `local` to choose.
 
 import json
 import os
+import re
 import secrets
 import signal
 import subprocess
@@ -93,26 +94,39 @@ class Stack:
         self.client.up()
 
 
+def neo4j_variables():
+    """The compose file's settings, with their defaults. Without the heap, Java would take a quarter of the machine."""
+    stated = COMPOSE["neo4j"]["environment"]
+    return {name: re.sub(r"\$\{\w+:-(.*)\}", r"\1", value) for name, value in stated.items() if name != "NEO4J_AUTH"}
+
+
+def publishing_address(engine_host, is_inside_container):
+    """Loopback, unless the tests reach the containers from another machine or container. Passwords are random."""
+    is_here = engine_host in ("localhost", "127.0.0.1", "::1") and not is_inside_container
+    return "127.0.0.1" if is_here else "0.0.0.0"
+
+
 def start_containers(cleanup):
     from testcontainers.community.neo4j import Neo4jContainer
     from testcontainers.community.redis import RedisContainer
+    from testcontainers.core.utils import inside_container
 
-    password, bolt, port = secrets.token_hex(16), processes.free_port(None), processes.free_port(None)
+    password = secrets.token_hex(16)
     neo4j = Neo4jContainer(COMPOSE["neo4j"]["image"], password=password)
     redis = RedisContainer(COMPOSE["redis"]["image"], password=password)
-    for name, value in COMPOSE["neo4j"]["environment"].items():
-        if "$" not in value:  # no usage reports, and no loading of files
-            neo4j.with_env(name, value)
-    # On loopback alone, and at fixed ports, so that a killed container comes back at the same address.
-    neo4j.ports = {"7687": ("127.0.0.1", bolt)}
-    redis.ports = {"6379": ("127.0.0.1", port)}
+    for name, value in neo4j_variables().items():
+        neo4j.with_env(name, value)
+    # At fixed ports, so that a killed container comes back at the same address.
+    address = publishing_address(neo4j.get_docker_client().host(), inside_container())
+    neo4j.ports = {"7687": (address, processes.free_port(None))}
+    redis.ports = {"6379": (address, processes.free_port(None))}
     containers = {
         name: cleanup.enter_context(one).get_wrapped_container() for name, one in (("neo4j", neo4j), ("broker", redis))
     }
     return containers, {
-        "neo4j_uri": f"bolt://{neo4j.get_container_host_ip()}:{bolt}",
+        "neo4j_uri": neo4j.get_connection_url(),
         "neo4j_password": password,
-        "redis_url": f"redis://:{password}@{redis.get_container_host_ip()}:{port}/0",
+        "redis_url": f"redis://:{password}@{redis.get_container_host_ip()}:{redis.get_exposed_port(6379)}/0",
     }
 
 

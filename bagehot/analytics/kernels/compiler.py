@@ -10,6 +10,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache, cached_property, partial
 from importlib import resources
 from pathlib import Path
@@ -98,6 +99,28 @@ def _numba() -> ModuleType:
     return numba
 
 
+class _TolerantCache:
+    """numba's cache of one loop, in which a damaged file or a full disk costs only the time to compile again."""
+
+    def __init__(self, inner: Any) -> None:
+        self._inner = inner
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._inner, name)
+
+    def load_overload(self, *arguments: Any) -> Any:
+        try:
+            return self._inner.load_overload(*arguments)
+        except Exception:  # a damaged file can make unpickling raise anything
+            with suppress(OSError):
+                self._inner.flush()
+            return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        with suppress(Exception):  # it reads the index first, which may be damaged still
+            self._inner.save_overload(*arguments)
+
+
 class _Loop:
     seconds_before_loading = BEFORE_LOADING.seconds  # that are left in this process
     may_wait = True
@@ -116,9 +139,11 @@ class _Loop:
         function.__qualname__ = name
         njit = partial(_numba().njit, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
         try:
-            return njit(cache=True)(function)
+            dispatcher = njit(cache=True)(function)
         except RuntimeError:  # there is no folder to write to, so each process compiles for itself
             return njit(function)
+        dispatcher._cache = _TolerantCache(dispatcher._cache)
+        return dispatcher
 
     @cached_property
     def _name(self) -> str:

@@ -62,6 +62,15 @@ def _misfit(links: Floats, stated: Floats) -> float:
     )
 
 
+def _the_rest(role: str, figures: dict[str, Floats]) -> str:
+    """What becomes of the stated interbank assets or liabilities that no link covers."""
+    if role == "interbank_liabilities":
+        return "No bank loses by the rest."
+    if "total_assets" in figures and "external_assets" not in figures:
+        return "The rest is among the external assets, so a --shock falls on it, but no bank's failure does."
+    return "No bank's failure causes a loss on the rest."
+
+
 def _reconcile(network: Network, debts: Floats, figures: dict[str, Floats], audit: Audit) -> None:
     claims = network.claims
     coverage = {}
@@ -71,7 +80,7 @@ def _reconcile(network: Network, debts: Floats, figures: dict[str, Floats], audi
         coverage[role] = share = float(links[~np.isnan(figures[role])].sum() / np.nansum(figures[role]))
         said = audit.notes if 0.95 <= share <= 1.05 else audit.warnings
         can_complete = share < 0.95 and {"interbank_assets", "interbank_liabilities"} <= set(figures)
-        fix = " The rest counts as safe. To estimate it, add --reconstruct gravity." if can_complete else ""
+        fix = f" {_the_rest(role, figures)} To estimate it, add --reconstruct gravity." if can_complete else ""
         said.append(f"The links cover {share:.1%} of the stated {role.replace('_', ' ')}.{fix}")
     as_read, reversed_ = (sum(_misfit(links[way], figures[role]) for role, links in sides.items()) for way in (0, 1))
     if not sides and "total_assets" in figures and "total_liabilities" in figures:

@@ -10,16 +10,18 @@ import numpy as np
 import polars as pl
 
 from bagehot.analyses.base import Analysis
-from bagehot.analyses.parameters import Parameters, Places
+from bagehot.analyses.parameters import Parameters, Places, spelt
 from bagehot.analyses.result import Result
 from bagehot.analytics.holdings import is_sound
-from bagehot.analytics.network import Floats, Mask
+from bagehot.analytics.labelled import is_labelled
+from bagehot.analytics.network import Floats, Mask, Network, checked_amounts
 from bagehot.analytics.scenarios import ASSET, holding_key
+from bagehot.analytics.typed import as_amount, in_figures
 from bagehot.errors import InputError
 from bagehot.ingest.audit import Audit
 from bagehot.ingest.declarations import FORGIVE, INJECT, MARKETS, PROTECTED, SHOCKS, Declaration
 from bagehot.ingest.formats.sources import open_source
-from bagehot.ingest.tables import sheets, sums, totals
+from bagehot.ingest.tables import measures, sheets, sums, totals
 from bagehot.ingest.tables.cells import is_missing, warn_of_twins
 from bagehot.ingest.tables.table import Table
 
@@ -202,9 +204,46 @@ def _tables_among(analysis: Analysis, options: Mapping[str, Any]) -> dict[str, s
     }
 
 
+def series_among(analysis: Analysis, options: Mapping[str, Any]) -> list[str]:
+    """The options by bank that are given as a pandas Series."""
+    by_bank = (*analysis.parameters.by_bank, "inject")
+    return [
+        option
+        for option, value in options.items()
+        if option.replace("-", "_") in by_bank and is_labelled(value) and np.ndim(value) == 1
+    ]
+
+
+def in_bank_order(analysis: Analysis, options: Mapping[str, Any], network: Network) -> dict[str, Any]:
+    """The options, with each Series matched to this network's banks. A shock or a plan may leave banks out."""
+    matched = dict(options)
+    for option in series_among(analysis, options):
+        absent = 0.0 if option in ("shock", "inject") else None
+        matched[option] = values = network.in_order(options[option], spelt(option), absent)
+        if option == "inject":
+            cash = checked_amounts(values, "--inject", network.size).tolist()
+            matched[option] = {bank: amount for bank, amount in zip(network.names, cash, strict=True) if amount}
+    return matched
+
+
+def _question_scale(option: str, typed: Any, taken: Any, audit: Audit) -> None:
+    """An amount such as 20bn counts the network's units. If those are millions, that is unlikely to be meant."""
+    unit = measures.common_unit(audit.measures)
+    if unit.scale is None or unit.scale == 1:
+        return
+    if isinstance(typed, Mapping) and isinstance(taken, Mapping):
+        for key, entry in typed.items():
+            _question_scale(option, entry, taken.get(str(key)), audit)
+    elif isinstance(typed, str) and isinstance(taken, float) and as_amount(typed) == taken:
+        audit.doubt(
+            f"The files are in {unit}, so {spelt(option)} {typed} was read as {in_figures(taken)} {unit}. "
+            f"If you mean {typed} in all, give {taken / unit.scale:.15g}. If the reading is right, give {taken:.15g}."
+        )
+
+
 def check_early(analysis: Analysis, options: Mapping[str, Any]) -> None:
-    """Refuse faulty options before a network is read, unless they name a table, which needs the network's unit."""
-    if not _tables_among(analysis, options):
+    """Refuse faulty options before a network is read, unless a table needs its unit, or a Series its banks."""
+    if not _tables_among(analysis, options) and not series_among(analysis, options):
         read_parameters(analysis, options, Audit())
 
 
@@ -219,4 +258,7 @@ def read_parameters(analysis: Analysis, options: Mapping[str, Any], audit: Audit
             if options.get("probability") is not None:
                 raise InputError("The --shock-file has a column of probabilities. Leave out --probability.")
             values["probability"] = probability
-    return analysis.validate({option.replace("-", "_"): value for option, value in values.items()}).read_from(places)
+    parameters = analysis.validate({option.replace("-", "_"): value for option, value in values.items()})
+    for option, typed in options.items():
+        _question_scale(option, typed, getattr(parameters, option.replace("-", "_"), None), audit)
+    return parameters.read_from(places)

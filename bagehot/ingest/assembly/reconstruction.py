@@ -13,7 +13,7 @@ from bagehot.analytics.estimation.totals import Totals, sums_in_order
 from bagehot.analytics.kernels.transport import Links
 from bagehot.analytics.names import some
 from bagehot.analytics.network import LINKS_PER_BANK, Estimate, Floats, Mask, Network, id_order
-from bagehot.analytics.stated_terms import by_bank, column_named
+from bagehot.analytics.stated_terms import Base, amounts_by_bank, column_named, names_shares
 from bagehot.analytics.typed import as_share, in_figures
 from bagehot.errors import InputError, NotConverged
 from bagehot.ingest.assembly.banks import Banks
@@ -65,14 +65,16 @@ def _equity(figures: dict[str, Floats]) -> Floats:
 def _thresholds(banks: Banks, known: Network, audit: Audit) -> Floats | None:
     if (stated := audit.options.reported_above) is None:
         return None
-    if column_named(stated):
-        columns = replace(known, properties=banks.properties, conventions=with_units(banks.conventions, audit))
-        return by_bank(columns, stated, "--reported-above", audit.warnings, is_share=False)
-    if not {"external_assets", "total_assets", "equity"} & set(banks.figures):
+    has_equity = {"external_assets", "total_assets", "equity"} & set(banks.figures)
+    if not has_equity and (names_shares(stated) or not column_named(stated)):
         raise InputError(
             "--reported-above is a share of equity, which the bank file lacks. Add it, or give column:NAME."
         )
-    return float(as_share(stated)) * np.maximum(_equity(banks.figures), 0.0)
+    equity = np.maximum(_equity(banks.figures), 0.0) if has_equity else np.zeros(known.size)
+    if not column_named(stated):
+        return float(as_share(stated)) * equity
+    columns = replace(known, properties=banks.properties, conventions=with_units(banks.conventions, audit))
+    return amounts_by_bank(columns, stated, "--reported-above", Base(equity, "equity"), audit.warnings)
 
 
 def _balanced(banks: Banks, audit: Audit) -> Banks:
