@@ -82,7 +82,7 @@ QUESTIONS = {
     "Is only a part of the network wanted?": "where around hops upstream",
     "Where are the data?": "banks rows bank-sheet items",
     "How are the tables read?": "column filter sheet ignore-column unit total not-total decimal encoding "
-    "skip-invalid strict accept",
+    "skip-invalid strict accept max-cells max-text",
     "Where does the answer go?": "label write wait output with-columns json",
     "Anything else?": "options help help-all",
 }

@@ -52,6 +52,8 @@ def add_table_options(parser: argparse.ArgumentParser) -> None:
     repeated("--not-total", dest="not_totals", metavar="NAME", help="this is no sum, though it adds up")
     add("--decimal", choices=CHOICES["decimal"], help="the decimal mark, where the file leaves it unclear")
     add("--encoding", metavar="NAME", help="the code page of a file that is not Unicode, such as cp1250")
+    add("--max-cells", metavar="N", help="the most cells that one file may hold (default: 30m, more for a large file)")
+    add("--max-text", metavar="BYTES", help="the most text, likewise (default: 256 MiB, more for a large file)")
     add("--strict", action="store_true", help="refuse, and do not just warn, if the reading may be wrong")
     repeated("--accept", choices=ACCEPTABLE, metavar="DOUBT", help="settle a doubt that a warning names")
 

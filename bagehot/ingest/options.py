@@ -1,4 +1,4 @@
-"""How to read the input, and the limits on its size."""
+"""How to read the input."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from numbers import Real
 from typing import NamedTuple
 
-from bagehot.analytics.typed import as_share
+from bagehot.analytics.typed import as_amount, as_share
 from bagehot.errors import InputError
 from bagehot.ingest.declarations import TABLES
 from bagehot.ingest.units import statement
@@ -19,10 +19,6 @@ CHOICES = {
 # The doubts that no other option settles, by their names for --accept.
 ACCEPTABLE = ("repeats", "lookalikes", "direction", "layout", "order", "gaps")
 
-MAX_FILE_BYTES = 4 * 2**30
-MAX_DOCUMENT_BYTES = 2**29  # JSON, GraphML and unpacked workbooks, which take far more room once parsed
-MAX_CELLS = 400_000_000
-MAX_SHEET_CELLS = 30_000_000
 MAX_DENSE_LINKS = 25_000_000
 
 
@@ -83,6 +79,8 @@ class InputOptions:
     accept: Sequence[str] = ()
     reported_above: float | str | None = None
     links_per_bank: float | None = None
+    max_cells: int | str | None = None
+    max_text: int | str | None = None
 
     def __post_init__(self) -> None:
         for option in ("totals", "not_totals", "ignored", "accept"):
@@ -109,6 +107,11 @@ class InputOptions:
         if self.items is not None and not all(self.items.rpartition("=")):
             raise InputError(f"--items takes ITEM_COLUMN=VALUE_COLUMN, but got {self.items!r}.")
         self._check_estimation()
+        for option in ("max_cells", "max_text"):
+            if (stated := getattr(self, option)) is not None:
+                if not _is_positive(limit := _as_number(as_amount(stated))):
+                    raise InputError(f"--{option.replace('_', '-')} must be a number such as 90m, but is {stated!r}.")
+                object.__setattr__(self, option, math.ceil(limit))
 
     def _check_estimation(self) -> None:
         stated = {"--reported-above": self.reported_above, "--links-per-bank": self.links_per_bank}

@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import reprlib
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
@@ -16,9 +17,12 @@ from bagehot.analytics.network import Network
 from bagehot.errors import InputError
 from bagehot.ingest.assembly.conventions import EXPORTED, Conventions
 from bagehot.ingest.assembly.holdings import PROPERTY
+from bagehot.ingest.tables.cells import GUARDED
 
 FORMATS = (".csv", ".xlsx", ".parquet", ".graphml")
 SHEET_ROWS = 1_048_575
+LONGEST_CELL = 32_767  # characters, in a sheet
+_NOT_XML = "[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]"
 
 Tables = dict[str, pl.DataFrame]
 
@@ -59,11 +63,25 @@ def _with_conventions(network: Network) -> Tables:
     return tables
 
 
+def _with_apostrophes(table: pl.DataFrame, start: str) -> pl.DataFrame:
+    """Before each text and header that has this `start`."""
+    guarded = [column.str.replace(start, "'$0") if column.dtype == pl.String else column for column in table]
+    return pl.DataFrame(guarded).rename(lambda name: re.sub(start, r"'\g<0>", name))
+
+
 def spreadsheet_safe(table: pl.DataFrame) -> pl.DataFrame:
     """With an apostrophe before text that a spreadsheet would run. Reading takes it off again."""
-    risky = r"^([=+\-@'\t\r])"
-    guarded = [column.str.replace(risky, "'$1") if column.dtype == pl.String else column for column in table]
-    return pl.DataFrame(guarded).rename(lambda name: re.sub(risky, r"'\1", name))
+    return _with_apostrophes(table, r"^[=+\-@'\t\r]")
+
+
+def _refuse_text(tables: Tables, path: Path, is_unfit: Callable[[pl.Series], pl.Series], fault: str) -> None:
+    for table in tables.values():
+        for column in (pl.Series("the header", table.columns), *table.select(pl.col(pl.String))):
+            if len(unfit := column.filter(is_unfit(column))):
+                raise InputError(
+                    f"{path} cannot hold the text {reprlib.repr(unfit[0])} of {column.name}, which {fault}. "
+                    "Export to CSV or Parquet."
+                )
 
 
 def as_csv(rows: Sequence[dict[str, Any]]) -> str:
@@ -156,13 +174,17 @@ def export(content: Network | Result, path: str | os.PathLike, *, columns_of: Ne
     path = check_format(path)
     suffix = "" if path.is_dir() else path.suffix.lower()
     tables = _with_conventions(content) if isinstance(content, Network) else _result_tables(content, columns_of)
+    if isinstance(content, Network) and suffix not in ("", ".csv"):  # reading takes such an apostrophe off any format
+        tables = {name: _with_apostrophes(table, GUARDED) for name, table in tables.items()}
     if suffix == ".graphml":
+        _refuse_text(tables, path, lambda text: text.str.contains(_NOT_XML), "has a character that XML does not allow")
         return [write_whole(path, partial(_write_graphml, tables))]
     if suffix == ".xlsx":
         if (height := max(table.height for table in tables.values())) > SHEET_ROWS:
             raise InputError(
                 f"{height:,} rows do not fit a sheet, which holds {SHEET_ROWS:,}. Export to CSV or Parquet."
             )
+        _refuse_text(tables, path, lambda text: text.str.len_chars() > LONGEST_CELL, "is too long for a cell")
         if isinstance(content, Result):
             facts = [
                 *content.summary.items(),

@@ -10,7 +10,6 @@ import pytest
 import xlsxwriter
 
 from bagehot import InputError
-from bagehot.ingest import options as limits
 from tests.files.support import assets_of, debts_of, warnings_of
 
 DEBTS = "borrower,lender,amount\nOrla,Pike,60\nPike,Quill,40\nQuill,Orla,10\n"
@@ -150,12 +149,6 @@ def test_an_archive_brings_its_bank_file(load, tmp_path):
         archive.writestr("banks.csv", BANKS)
     loaded = load(path)
     assert (debts_of(loaded), assets_of(loaded)) == (RING, ASSETS)
-
-
-def test_the_size_limit_holds_after_unpacking(load, monkeypatch):
-    monkeypatch.setattr(limits, "MAX_FILE_BYTES", 2**20)
-    with pytest.raises(InputError, match="unpacked, has 2 MiB"):
-        load(gzip.compress(b"0" * 2**21))
 
 
 def test_graphml_may_keep_its_names_in_an_attribute(load, tmp_path):

@@ -211,7 +211,7 @@ def test_a_small_workbook_that_would_be_huge_is_refused(load, tmp_path):
     ):
         for _ in range(513):
             part.write(bytes(2**20))
-    with pytest.raises(InputError, match="unpacks to 513 MiB"):
+    with pytest.raises(InputError, match="537,919,488 bytes of text or more, over the limit"):
         load(bomb)
     with xlsxwriter.Workbook(corner := tmp_path / "corner.xlsx") as book:
         sheet = book.add_worksheet()

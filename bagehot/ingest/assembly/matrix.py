@@ -54,7 +54,8 @@ def _split_off_balance_sheets(table: Table, labels: Labels) -> tuple[Labels, Gri
         across=np.delete(np.array(labels.across, object), in_columns).tolist(),
         columns=np.delete(labels.columns, in_columns).tolist(),
     )
-    return rest, Grid.of_rows(f"{grid.name} [its balance sheets]", rows, lines, header=header, **known)
+    sheets = Grid.of_rows(f"{grid.name} [its balance sheets]", rows, lines, header=header, **known)
+    return rest, sheets.with_formats_of(grid, labels.columns)
 
 
 def _without_stated_margins(table: Table, labels: Labels, values: Floats) -> Labels:

@@ -11,8 +11,8 @@ from bagehot.errors import InputError
 from bagehot.ingest.assembly.conventions import EXPORTED, Conventions
 from bagehot.ingest.declarations import BANKS, Kind
 from bagehot.ingest.formats.grid import THOUSAND
-from bagehot.ingest.tables.cells import as_numbers, is_missing, trimmed
-from bagehot.ingest.tables.measures import OWN_UNITS
+from bagehot.ingest.tables.cells import GUARDED, as_numbers, is_missing, trimmed
+from bagehot.ingest.tables.measures import OWN_UNITS, Declared
 from bagehot.ingest.tables.numbering import number
 from bagehot.ingest.tables.table import Table
 
@@ -24,7 +24,7 @@ def _typed(column: pl.Series) -> list[Any]:
     """A property's values: numbers or truth values if all are plainly so, and otherwise text."""
     if column.dtype != pl.String:
         return (column.set(~column.is_finite().fill_null(True), None) if column.dtype.is_float() else column).to_list()
-    text = trimmed(column).replace("", None).str.replace(r"^'([=+\-@'])", "$1")
+    text = trimmed(column).replace("", None).str.replace(GUARDED, "$1")
     stated = text.filter(~is_missing(text))
     if len(stated) and stated.str.contains(_PLAIN_NUMBER).all():
         whole = not stated.str.contains("[.eE]").any()
@@ -46,6 +46,19 @@ def _numbers(table: Table, at: int) -> Floats | None:
     if stated.str.contains(_PLAIN_NUMBER).all() and stated.str.contains(f"^{THOUSAND}$").any():
         return as_numbers(table.grid, [at], None, table.decimal).values[0]
     return None
+
+
+def _objection_to_formats(table: Table, at: int) -> str | None:
+    """Why the column cannot be read as amounts, if its number formats say other than its unit does."""
+    if not table.grid.shown_in([at]):
+        return None
+    trial = table.audit.scratch()
+    try:
+        units = Declared(BANKS.name, table.grid, table.unit_columns, trial)
+        units.of_amounts([at], table.header[at], f"{table.name}, {table.grid.heading(at)}")
+    except InputError as error:
+        return str(error)
+    return next((doubt for doubt in trial.doubts if "number format" in doubt), None)
 
 
 def exported_conventions(table: Table) -> Conventions | None:
@@ -79,7 +92,7 @@ def further_columns(
     properties: dict[str, list[Any]] = {}
     shares, unclear = [], {}
     for at in kept:
-        key = re.sub(r"[\x00-\x1f]", " ", table.header[at])
+        key = re.sub(r"[\x00-\x1f]", " ", re.sub(GUARDED, r"\1", table.header[at]))
         while key in _RESERVED or key in properties:
             key = f"file_{key}"
             table.audit.notes.append(f"{table.name}: column {grid.heading(at)} is kept as the property {key}.")
@@ -87,6 +100,8 @@ def further_columns(
             values = known[at] if at in known else _numbers(table, at)
         except InputError as error:  # which matters only if an option names the column
             values, unclear[key] = None, str(error)
+        if at not in known and (objection := _objection_to_formats(table, at)):
+            unclear[key] = objection
         if values is not None and grid.column(at).name in grid.percentages:
             shares.append(key)
         column = (grid.column(at) if values is None else pl.Series(values)).filter(table.live)

@@ -13,12 +13,10 @@ from pathlib import PurePosixPath
 from typing import IO, Any
 
 from bagehot.errors import InputError
-from bagehot.ingest import options as limits
+from bagehot.ingest.formats.budget import Budget
 
 PIECE = 2**24  # bytes unpacked at a time
 MOST_MEMBERS = 100
-ALWAYS_UNPACKED = 2**27  # bytes; beyond them, a file may grow only so many times:
-MOST_GROWTH = 500
 _PACKERS: dict[bytes, Callable[..., Any]] = {rb"\x1f\x8b": gzip.open, rb"BZh\d1AY": bz2.open, rb"\xfd7zXZ\0": lzma.open}
 _ENDS_WITH_A_MARK = 2  # the flag of an LZMA member that need not be told its size
 DAMAGE = (OSError, EOFError, RuntimeError, ValueError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
@@ -49,23 +47,6 @@ def refuse_foreign(raw: bytes, name: str) -> None:
     for kind, (opening, endings, instead) in _FOREIGN.items():
         if re.match(opening, start) or (is_binary and name.lower().endswith(endings)):
             raise InputError(f"{name} is in {kind} format, which Bagehot does not read. Export it as {instead}.")
-
-
-def check_size(name: str, size: int, limit: int) -> None:
-    if size > limit:
-        raise InputError(
-            f"{name} has {size / 2**20:,.0f} MiB or more, over the limit of {limit // 2**20:,} MiB for its kind. "
-            "Save only the period and columns needed, as Parquet or CSV."
-        )
-
-
-def _check_unpacked(name: str, size: int, packed: int) -> None:
-    check_size(f"{name}, unpacked,", size, limits.MAX_FILE_BYTES)
-    if size > max(ALWAYS_UNPACKED, MOST_GROWTH * packed):
-        raise InputError(
-            f"{name} unpacks to {size / 2**20:,.0f} MiB or more, over {MOST_GROWTH} times its size, as no table does. "
-            "If you trust it, unpack it yourself."
-        )
 
 
 def _read_within(file: IO[bytes], check: Callable[[int], None]) -> bytes:
@@ -110,12 +91,12 @@ def _damaged(name: str, error: Exception) -> InputError:
     return InputError(f"{name} cannot be unpacked: {error}. Fetch it again, or unpack it yourself.")
 
 
-def unpacked(raw: bytes, name: str) -> bytes:
+def unpacked(raw: bytes, name: str, budget: Budget) -> bytes:
     """The content of a gzip, bzip2 or xz file; any other as it is."""
     for opening, packer in _PACKERS.items():
         if re.match(opening, raw):
             try:
-                return _read_within(packer(io.BytesIO(raw)), lambda size: _check_unpacked(name, size, len(raw)))
+                return _read_within(packer(io.BytesIO(raw)), lambda size: budget.check(name, text=size))
             except DAMAGE as error:
                 raise _damaged(name, error) from None
     return raw
@@ -125,7 +106,7 @@ def is_workbook(paths: Collection[str]) -> bool:
     return any(path.startswith("xl/") or path == "mimetype" for path in paths)
 
 
-def members(raw: bytes, name: str) -> dict[str, bytes]:
+def members(raw: bytes, name: str, budget: Budget) -> dict[str, bytes]:
     """The files in a zip archive, or the parts of a workbook."""
     try:
         archive = zipfile.ZipFile(io.BytesIO(raw))
@@ -137,12 +118,7 @@ def members(raw: bytes, name: str) -> dict[str, bytes]:
         parts = [part for part in parts if not PurePosixPath(part.filename).name.startswith(".")]
         if not 0 < len(parts) <= MOST_MEMBERS:
             raise InputError(f"{name} holds {len(parts):,} files. Pack the debts, and the banks, by themselves.")
-    elif size > limits.MAX_DOCUMENT_BYTES:
-        raise InputError(
-            f"{name} unpacks to {size / 2**20:,.0f} MiB, over the limit of {limits.MAX_DOCUMENT_BYTES // 2**20} MiB "
-            "for a workbook. Save the data as CSV or Parquet."
-        )
-    _check_unpacked(name, size, len(raw))
+    budget.check(name, text=size)
     try:
         return {part.filename: _member(archive, part) for part in parts}
     except DAMAGE as error:

@@ -1,6 +1,6 @@
 """Cells as a source holds them, before any is understood."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from bagehot.ingest.audit import NO_VALUE, Account, Audit
+from bagehot.ingest.formats.number_formats import Shown
 
 QUOTED = 90  # characters of a row in a message
 THOUSAND = r"-?[1-9]\d{0,2}\.\d{3}"  # a number whose point may be a thousands separator
@@ -23,7 +24,8 @@ class Grid:
 
     `titles` and `footnotes` are the lines above and below the table. `percentages` and `merged` name those of
     the frame's columns in which a workbook formats numbers as percentages, or has merged them. A grid
-    `has_plain_points` if every cell like 1.234 is known to be a number, and not text.
+    `has_plain_points` if every cell like 1.234 is known to be a number, and not text. `formats` has, for the frame's
+    columns, the lines on which a workbook shows their numbers scaled or with a unit.
     """
 
     name: str
@@ -38,6 +40,7 @@ class Grid:
     merged: frozenset[str] = frozenset()
     units: Mapping[str, str] = field(default_factory=dict)  # by header: what a row of units says of it
     has_plain_points: bool = False
+    formats: Mapping[str, Mapping[Shown, np.ndarray]] = field(default_factory=dict)
     account: Account = field(default_factory=lambda: Account(0))
 
     @classmethod
@@ -68,6 +71,16 @@ class Grid:
 
     def column(self, at: int) -> pl.Series:
         return self.cells.to_series(at)
+
+    def shown_in(self, columns: Iterable[int]) -> set[Shown]:
+        """The number formats that scale a figure of these columns, or give it a unit."""
+        by_column = (self.formats.get(self.cells.columns[at], {}) for at in columns) if self.formats else ()
+        return {shown for own in by_column for shown, lines in own.items() if np.isin(lines, self.lines).any()}
+
+    def with_formats_of(self, source: "Grid", columns: Iterable[int]) -> "Grid":
+        """For figures that were moved here from those columns. Each may have had any of their formats."""
+        formats = dict.fromkeys(source.shown_in(columns), self.lines)
+        return replace(self, formats=dict.fromkeys(self.cells.columns, formats) if formats else {})
 
     def take(self, keep: np.ndarray) -> "Grid":
         return self if keep.all() else replace(self, cells=self.cells.filter(keep), lines=self.lines[keep])

@@ -6,10 +6,13 @@ from typing import Any
 import polars as pl
 
 from bagehot.errors import InputError
+from bagehot.ingest.formats.budget import Budget
 from bagehot.ingest.formats.grid import Grid
 
 
 def _text(value: Any) -> str:
+    if isinstance(value, bytes):  # as some databases write their text
+        return value.decode(errors="backslashreplace")
     return str(value).encode(errors="replace").decode()  # JSON can spell half a character
 
 
@@ -24,21 +27,37 @@ def as_column(values: list[Any]) -> pl.Series:
     return pl.Series([None if value is None else _text(value) for value in values], dtype=pl.String)
 
 
-def of_records(name: str, records: Iterable[Any]) -> Grid:
+def of_records(name: str, records: Iterable[Any], budget: Budget) -> Grid:
     records = list(records)
     if not all(isinstance(record, Mapping) for record in records):
         raise InputError(f'{name} must be a list of records, like {{"borrower": "A", "lender": "B", "amount": 5}}.')
     keys = list(dict.fromkeys(key for record in records for key in record))
+    text = sum(len(value) for record in records for value in record.values() if isinstance(value, str))
+    budget.spend(name, cells=len(records) * len(keys), text=text)
     columns = [as_column([record.get(key) for record in records]) for key in keys]
     return Grid.of_columns(name, list(map(_text, keys)), columns, counted_in="record")
 
 
-def _plain(column: pl.Series) -> pl.Series:
-    if column.dtype.is_decimal():
+def _of_decimals(column: pl.Series) -> pl.Series:
+    """Whole numbers may be ids, so they keep every digit. A float would hold only about 16."""
+    digits = column.cast(pl.String).str.replace(r"\.0*$", "")
+    if digits.str.contains(".", literal=True).any():
         return column.cast(pl.Float64)
+    whole = digits.cast(pl.Int64, strict=False)
+    return whole if whole.null_count() == column.null_count() else digits
+
+
+def _plain(column: pl.Series) -> pl.Series:
+    """As numbers, truth values or text."""
+    if column.dtype.is_decimal():
+        return _of_decimals(column)
     if column.dtype.is_numeric() or column.dtype in (pl.String, pl.Boolean):
         return column
-    return as_column([None if cell is None else str(cell) for cell in column.to_list()])
+    if column.dtype in (pl.Categorical, pl.Enum, pl.Date):
+        return column.cast(pl.String)
+    if isinstance(column.dtype, pl.Datetime):  # Python knows fewer years and time zones
+        return column.dt.to_string("%Y-%m-%d %H:%M:%S%.f" + ("%:z" if column.dtype.time_zone else ""))
+    return as_column([None if cell is None else _text(cell) for cell in column.to_list()])
 
 
 def of_polars(name: str, frame: pl.DataFrame) -> Grid:

@@ -3,12 +3,14 @@
 import posixpath
 import re
 
+import polars as pl
 from defusedxml import ElementTree
 
 from bagehot.ingest.audit import NO_VALUE
+from bagehot.ingest.formats.budget import Budget
 from bagehot.ingest.formats.grid import THOUSAND
-from bagehot.ingest.formats.markup import CORNER, Markup, Range, check_extent, percent_factor
-from bagehot.ingest.options import MAX_SHEET_CELLS
+from bagehot.ingest.formats.markup import CORNER, Markup, Range, Style
+from bagehot.ingest.formats.number_formats import BUILT_IN, PLAIN
 
 Parts = dict[str, bytes]
 
@@ -19,7 +21,11 @@ _ATTRIBUTE = re.compile(rb"""([\w:]+)\s*=\s*(?:"([^"]*)"|'([^']*)')""")
 _VALUE = re.compile(rb"<(?:\w+:)?v>([^<]+)<")
 _FORMULA = re.compile(rb"<(?:\w+:)?f\b")
 _GROUPED_TEXT = re.compile(rf">\s*{THOUSAND}\s*</(?:\w+:)?t>".encode())
-_BUILT_IN_FORMATS = {"9": "0%", "10": "0.00%"}
+_SHARED = re.compile(rb' t="s"(?: s="\d+")?><(?:\w+:)?v>(\d{1,9})</(?:\w+:)?v></')
+_END_OF_STRING = re.compile(rb"</(?:\w+:)?si\s*>|<(?:\w+:)?si\s*/>")
+_NO_MARKUP = re.compile(rb"(?s)<!--.*?-->|<!\[CDATA\[.*?\]\]>|<\?.*?\?>")
+LONGEST_PLACE = 12  # digits or letters. A cell that is further out is over any budget all the same.
+AMPLE = 10
 _LETTERS = 26
 
 
@@ -56,12 +62,34 @@ def _in_usual_form(sheet: bytes) -> bytes:
     return sheet
 
 
-def _check_extent(sheet: bytes, name: str) -> None:
-    """Only a column past Z, and a row whose number has enough digits, can pass the limit."""
-    letters = set(re.findall(rb'c r="([A-Z]{2,})\d+"[^>]*(?<!/)>', sheet)) or {b"Z"}
-    width = max(map(_column_number, letters))
-    far_rows = re.findall(rb'c r="[A-Z]+(\d{%d,})"[^>]*(?<!/)>' % len(str(MAX_SHEET_CELLS // width)), sheet)
-    check_extent(name, max(map(int, far_rows), default=0), width)
+def _filled_cells(sheet: bytes) -> pl.DataFrame:
+    """The row and the column, from 0, and the style of each cell that holds something."""
+    tags = pl.Series([sheet.decode(errors="replace")]).str.extract_all(r'c r="[A-Z]+\d+"(?: \w+="\w+")*\s*>').explode()
+    found = tags.drop_nulls().str.extract_groups(r'r="(?<letters>[A-Z]+)(?<row>\d+)"(?:.* s="(?<style>\d+)")?').struct
+    letters = found["letters"]
+    columns = {one: _column_number(one.encode()[:LONGEST_PLACE]) - 1 for one in letters.unique()}
+    return pl.DataFrame(
+        {
+            "row": found["row"].str.head(LONGEST_PLACE).cast(pl.Int64) - 1,
+            "column": letters.replace_strict(columns, return_dtype=pl.Int64),
+            "style": found["style"].cast(pl.Int64, strict=False),
+        }
+    )
+
+
+def _shared_lengths(parts: Parts) -> list[int]:
+    """The bytes of each shared string, with its markup."""
+    strings = next((content for part, content in parts.items() if part.lower() == "xl/sharedstrings.xml"), b"")
+    plain = _NO_MARKUP.sub(lambda found: b" " * len(found[0]), strings)
+    return list(map(len, _END_OF_STRING.split(plain[max(plain.find(b"si>"), 0) :])))
+
+
+def _shared_text(sheet: bytes, lengths: list[int]) -> int:
+    """The bytes that the sheet's cells take from the shared strings. A cell that is unclear may take the longest."""
+    longest = max(lengths)
+    used = [int(number) for number in _SHARED.findall(sheet)]
+    unclear = sheet.count(b' t="s"') - len(used)
+    return sum(lengths[number] for number in used if number < len(lengths)) + unclear * longest
 
 
 def _sheet_parts(parts: Parts) -> dict[str, str]:
@@ -76,12 +104,18 @@ def _sheet_parts(parts: Parts) -> dict[str, str]:
     }
 
 
-def _percent_factors(parts: Parts) -> dict[bytes, int]:
-    """By the attribute that gives a cell a style with a percent sign."""
+def _styles(parts: Parts) -> list[Style]:
     styles = ElementTree.fromstring(parts.get("xl/styles.xml", b"<styles/>"))
-    own = {one.get("numFmtId"): one.get("formatCode", "") for one in styles.findall("{*}numFmts/{*}numFmt")}
-    formats = [(_BUILT_IN_FORMATS | own).get(style.get("numFmtId"), "") for style in styles.findall("{*}cellXfs/{*}xf")]
-    return {b' s="%d"' % at: factor for at, code in enumerate(formats) if (factor := percent_factor(code))}
+    codes = {str(number): code for number, code in BUILT_IN.items()}
+    codes |= {one.get("numFmtId"): one.get("formatCode", "") for one in styles.findall("{*}numFmts/{*}numFmt")}
+    return [Style.of(codes.get(style.get("numFmtId"), "")) for style in styles.findall("{*}cellXfs/{*}xf")]
+
+
+def _note_formats(cells: pl.DataFrame, styles: list[Style], markup: Markup) -> None:
+    notable = [at for at, style in enumerate(styles) if style.shown != PLAIN]
+    by_style = cells.filter(pl.col("style").is_in(notable)).group_by("column", "style").agg("row")
+    for column, style, rows in by_style.iter_rows():
+        markup.formats[column, styles[style].shown] += rows
 
 
 def _as_shown(sheet: bytes, markup: Markup, factors: dict[bytes, int], asks_to_be_worked_out: bool) -> bytes:
@@ -118,21 +152,31 @@ def _has_only_zeros(sheet: bytes) -> bool:
     return all(result == b"0" or result.startswith(b"#") for result in results)
 
 
-def inspected(parts: Parts, name: str) -> tuple[Parts, dict[str, Markup]]:
+def inspected(parts: Parts, name: str, budget: Budget) -> tuple[Parts, dict[str, Markup]]:
     """The workbook's parts with its cells as they are shown, and the markup of each sheet."""
-    factors = _percent_factors(parts)
+    for part in ("xl/styles.xml", "xl/workbook.xml", "xl/_rels/workbook.xml.rels"):
+        budget.check_xml(name, parts.get(part, b""))
+    styles = _styles(parts)
+    factors = {b' s="%d"' % at: style.percent_factor for at, style in enumerate(styles) if style.percent_factor}
     asks_to_be_worked_out = bool(re.search(rb'fullCalcOnLoad="(1|true)"', parts["xl/workbook.xml"]))
     shares_grouped_text = _GROUPED_TEXT.search(parts.get("xl/sharedStrings.xml", b""))
+    lengths = _shared_lengths(parts)
     markups, changed = {}, {}
     for part, sheet_name in _sheet_parts(parts).items():
         sheet = _in_usual_form(parts[part])
-        _check_extent(sheet, name)
+        cells = _filled_cells(sheet)
+        last_row, last_column = cells.select(pl.col("row", "column").max().fill_null(0)).row(0)
+        text = cells.height * max(lengths)  # at most. Counting is slow, so it is done only if this is not ample.
+        text = text if budget.has_room(AMPLE * text) else _shared_text(sheet, lengths)
+        budget.spend(name, cells=(last_row + 1) * (last_column + 1), text=text)
         merges = [
             Range(int(top) - 1, _column_number(left) - 1, int(bottom), _column_number(right))
             for left, top, right, bottom in re.findall(rb"""mergeCell ref=["']([A-Z]+)(\d+):([A-Z]+)(\d+)""", sheet)
         ]
         has_grouped_text = shares_grouped_text or (b"inlineStr" in sheet and _GROUPED_TEXT.search(sheet))
         markups[sheet_name] = markup = Markup(merges, has_plain_points=not has_grouped_text)
+        _note_formats(cells, styles, markup)
+        markup.first_column = cells.select(pl.col("column").min().fill_null(0)).item()
         sheet = _as_shown(sheet, markup, factors, asks_to_be_worked_out)
         if markup.merges or markup.percentages:
             corner = f'<row r="1"><c r="A1" t="inlineStr"><is><t>{CORNER}</t></is></c></row>'.encode()

@@ -1,6 +1,5 @@
 """Any supported file or object, as named grids: one, or a workbook's sheets, or a graph's edges and nodes."""
 
-import io
 import json
 import os
 import re
@@ -10,11 +9,11 @@ from typing import Any
 import polars as pl
 
 from bagehot.errors import InputError
-from bagehot.ingest import options as limits
 from bagehot.ingest.audit import Audit
-from bagehot.ingest.formats import containers, graphs, records
+from bagehot.ingest.formats import containers, graph_xml, graphs, records
+from bagehot.ingest.formats.budget import CELLS_AN_OBJECT, Budget, TooLarge
 from bagehot.ingest.formats.graphs import Grids
-from bagehot.ingest.formats.grid import Grid
+from bagehot.ingest.formats.parquet import read_parquet
 from bagehot.ingest.formats.text import read_text, to_utf8
 from bagehot.ingest.formats.workbook import read_workbook
 
@@ -22,7 +21,8 @@ _ZIP = b"PK\x03\x04"
 _OLD_OFFICE = b"\xd0\xcf\x11\xe0"
 
 
-def _json(text: bytes, name: str, audit: Audit) -> Grids:
+def _json(text: bytes, name: str, audit: Audit, budget: Budget) -> Grids:
+    budget.check(name, cells=CELLS_AN_OBJECT * sum(map(text.count, (b",", b"{", b"["))))
     try:
         try:
             document = json.loads(text)
@@ -34,49 +34,42 @@ def _json(text: bytes, name: str, audit: Audit) -> Grids:
     except RecursionError:
         raise InputError(f"{name} is nested too deeply. Give a flat list of records.") from None
     if not isinstance(document, dict):
-        return {"": records.of_records(name, document if isinstance(document, list) else [document])}
+        return {"": records.of_records(name, document if isinstance(document, list) else [document], budget)}
     lists = {key: value for key, value in document.items() if isinstance(value, list)}
     if "nodes" in lists and (edges := next((key for key in ("links", "edges") if key in lists), None)):
-        return graphs.of_node_link(name, lists["nodes"], lists[edges], document.get("directed", True), audit)
+        if lists.get("links") and lists.get("edges"):
+            audit.doubt(f"{name} has both links and edges, and only its links were read.", accept="layout")
+        return graphs.of_node_link(name, lists["nodes"], lists[edges], document.get("directed", True), audit, budget)
     if "analysis" in document:  # a result, as --json prints it
         lists.pop("warnings", None)
     if not lists:
-        return {"": records.of_records(name, [document])}
-    return {key: records.of_records(f"{name} [{key}]", value) for key, value in lists.items()}
+        return {"": records.of_records(name, [document], budget)}
+    return {key: records.of_records(f"{name} [{key}]", value, budget) for key, value in lists.items()}
 
 
-def _parquet(raw: bytes, name: str) -> Grid:
-    try:
-        scan = pl.scan_parquet(io.BytesIO(raw))
-        if scan.select(pl.len()).collect().item() * len(scan.collect_schema()) > limits.MAX_CELLS:
-            raise InputError(f"{name} has over {limits.MAX_CELLS:,} cells. Save only the period and columns needed.")
-        return records.of_polars(name, scan.collect())
-    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
-        raise InputError(f"{name} cannot be read as Parquet: {error}. Export it again.") from None
-
-
-def _text_file(raw: bytes, name: str, audit: Audit) -> Grids:
+def _text_file(raw: bytes, name: str, audit: Audit, budget: Budget) -> Grids:
     declared = re.match(rb"<\?xml[^>]*encoding=[\"']([\w-]+)", raw)
     text = to_utf8(raw, name, audit.options.encoding or (declared[1].decode() if declared else None), audit)
     is_json = re.match(rb'\s*(\{\s*["}]|\[\s*[{\]\[])', text) or (name.lower().endswith(".json") and text.strip())
     if not is_json and not re.match(rb"\s*<(\?xml|graphml|gexf|!)", text):
-        return {"": read_text(text, name)}
-    containers.check_size(name, len(text), limits.MAX_DOCUMENT_BYTES)
-    return _json(text, name, audit) if is_json else graphs.of_xml(text, name)
+        return {"": read_text(text, name, budget)}
+    return (_json if is_json else graph_xml.read_graph)(text, name, audit, budget)
 
 
-def _archive(files: dict[str, bytes], name: str, audit: Audit) -> Grids:
+def _archive(files: dict[str, bytes], name: str, audit: Audit, budget: Budget) -> Grids:
     """Several files are like a workbook's sheets, each under its name without the ending."""
     if len(files) == 1:
         ((path, raw),) = files.items()
-        return _content(raw, f"{name} [{path}]", audit, packed=True)
+        return _content(raw, f"{name} [{path}]", audit, budget, packed=True)
     grids: Grids = {}
     errors = []
     for path, raw in files.items():
         stem = PurePosixPath(path).stem
         key = "banks" if stem.endswith(".banks") else path if stem in grids else stem
         try:
-            inner = _content(raw, f"{name} [{path}]", audit, packed=True)
+            inner = _content(raw, f"{name} [{path}]", audit, budget, packed=True)
+        except TooLarge:
+            raise
         except InputError as error:
             errors.append(f"Passed over: {error}")
             audit.doubt(errors[-1], accept="gaps")
@@ -87,31 +80,33 @@ def _archive(files: dict[str, bytes], name: str, audit: Audit) -> Grids:
     return grids
 
 
-def _content(raw: bytes, name: str, audit: Audit, packed: bool = False) -> Grids:
-    raw = raw if packed else containers.unpacked(raw, name)
+def _content(raw: bytes, name: str, audit: Audit, budget: Budget, packed: bool = False) -> Grids:
+    raw = raw if packed else containers.unpacked(raw, name, budget)
     containers.refuse_foreign(raw, name.removesuffix("]"))
     if raw.startswith(_ZIP):
-        files = containers.members(raw, name)
+        files = containers.members(raw, name, budget)
         if containers.is_workbook(files):
-            return read_workbook(files, name)
+            return read_workbook(files, name, budget)
         if packed:
             raise InputError(f"{name} is an archive inside an archive. Unpack it.")
-        return _archive(files, name, audit)
+        return _archive(files, name, audit, budget)
     if raw.startswith(_OLD_OFFICE):
-        return read_workbook(raw, name)
+        return read_workbook(raw, name, budget)
     if raw.startswith(b"PAR1"):
-        return {"": _parquet(raw, name)}
-    return _text_file(raw, name, audit)
+        return {"": read_parquet(raw, name, budget)}
+    return _text_file(raw, name, audit, budget)
 
 
 def _file(path: Path, audit: Audit) -> Grids:
     name = str(path)
     try:
-        containers.check_size(name, path.stat().st_size, limits.MAX_FILE_BYTES)
+        size = path.stat().st_size
+        budget = Budget.of_file(size, audit.options)
+        budget.check(name, text=size)
         raw = path.read_bytes()
     except OSError as error:
         raise InputError(f"{name} cannot be read: {error.strerror}. Check the path.") from None
-    return _content(raw, name, audit)
+    return _content(raw, name, audit, budget)
 
 
 def open_source(source: Any, audit: Audit) -> Grids:
@@ -120,11 +115,11 @@ def open_source(source: Any, audit: Audit) -> Grids:
     if isinstance(source, pl.DataFrame | pl.LazyFrame):
         return {"": records.of_polars("the data frame", source.lazy().collect())}
     if hasattr(source, "is_directed"):
-        return graphs.of_networkx("the graph", source)
+        return graphs.of_networkx("the graph", source, Budget())
     if hasattr(source, "reset_index") and hasattr(source, "columns"):
         return {"": records.of_pandas("the data frame", source)}
     if isinstance(source, list):
-        return {"": records.of_records("the list", source)}
+        return {"": records.of_records("the list", source, Budget())}
     raise InputError(
         f"A {type(source).__name__} cannot be read. Give a path, a pandas or polars data frame, a networkx "
         "graph or a list of records; for arrays, use Network.from_matrix."

@@ -11,9 +11,10 @@ import polars as pl
 
 from bagehot.errors import InputError
 from bagehot.ingest.audit import Audit
+from bagehot.ingest.formats.budget import CELLS_AN_OBJECT, Budget
 from bagehot.ingest.formats.grid import Grid
-from bagehot.ingest.options import MAX_CELLS
 
+QUICK_FROM = 50_000  # bytes
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -82,7 +83,7 @@ def _sniff(lines: list[str]) -> tuple[str, int]:
     return best[1:]
 
 
-def read_text(data: bytes, name: str) -> Grid:
+def read_text(data: bytes, name: str, budget: Budget) -> Grid:
     """Split UTF-8 text into cells, keeping every row's line number."""
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
@@ -100,31 +101,38 @@ def read_text(data: bytes, name: str) -> Grid:
             delimiter = sample[0].strip('"')[4]
             data = data[len(sample[0]) :]
         short_header = sample[0].startswith('"') and _fields(sample[:1], delimiter) == [width - 1]
-        if (
-            delimiter != " "
-            and len(data) > 50_000
-            and not short_header
-            and not any(f'{delimiter} "' in line for line in sample)
-        ):
-            grid = _read_quickly(data, name, delimiter, width)
-            if grid is not None:
-                return grid
-        return _read_patiently(data.decode(), name, delimiter)
+        lines = data.count(b"\n") + (not data.endswith(b"\n"))
+        if delimiter != " " and len(data) > QUICK_FROM and not short_header and _has_plain_quotes(data, delimiter):
+            budget.check(name, cells=lines * width, text=len(data))
+            if (cells := _read_quickly(data, delimiter, width)) is not None and cells.height == lines:
+                budget.spend(name, cells=lines * width, text=len(data))
+                return Grid(name, cells, np.arange(1, lines + 1), delimiter=delimiter)
+        separators = data.count(delimiter.encode()) - (data.count(b"  ") if delimiter == " " else 0)
+        budget.check(name, cells=CELLS_AN_OBJECT * (lines + separators))
+        return _read_patiently(data.decode(), name, delimiter, budget)
     except csv.Error as error:
         raise InputError(
             f"{name} cannot be split into cells: {error}. Look for a quote that is never closed."
         ) from None
 
 
-def _read_quickly(data: bytes, name: str, delimiter: str, width: int) -> Grid | None:
-    """None unless each line is one row of `width` cells at most."""
+def _has_plain_quotes(data: bytes, delimiter: str) -> bool:
+    """Whether every quote opens a cell, closes one or is doubled. On any other, the two readers would differ."""
+    if b'"' not in data:
+        return True
+    characters = np.frombuffer(b"\n" + data + b"\n", np.uint8)
+    quotes = np.flatnonzero(characters == ord('"'))
+    beside = np.concatenate([characters[quotes[::2] - 1], characters[quotes[1::2] + 1]])
+    return len(quotes) % 2 == 0 and bool(np.isin(beside, list(f'{delimiter}\n"'.encode())).all())
+
+
+def _read_quickly(data: bytes, delimiter: str, width: int) -> pl.DataFrame | None:
+    """None unless each row has `width` cells at most."""
     schema = {str(column): pl.String for column in range(width)}
     try:
-        cells = pl.read_csv(data, has_header=False, separator=delimiter, schema=schema, missing_columns="insert")
+        return pl.read_csv(data, has_header=False, separator=delimiter, schema=schema, missing_columns="insert")
     except pl.exceptions.PolarsError:
         return None
-    lines = np.count_nonzero(np.frombuffer(data, np.uint8) == 10) + (not data.endswith(b"\n"))
-    return Grid(name, cells, np.arange(1, lines + 1), delimiter=delimiter) if cells.height == lines else None
 
 
 def _is_from_r(text: str, rows: list[list[str]]) -> bool:
@@ -138,7 +146,7 @@ def _is_from_r(text: str, rows: list[list[str]]) -> bool:
     return len(set(names)) == len(names) and all(name.isdecimal() for name in names) and not second.endswith('"')
 
 
-def _read_patiently(text: str, name: str, delimiter: str) -> Grid:
+def _read_patiently(text: str, name: str, delimiter: str, budget: Budget) -> Grid:
     if delimiter == " ":
         text = re.sub(r"(?m)^ +| +$", "", text.replace("\t", " "))
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
@@ -151,9 +159,7 @@ def _read_patiently(text: str, name: str, delimiter: str) -> Grid:
         rows.append(row)
         lines.append(line)
         line = reader.line_num + 1
-    width = max(map(len, rows))
-    if width * len(rows) > MAX_CELLS:
-        raise InputError(f"{name} has over {MAX_CELLS:,} cells. Give the exposures as a list of debts.")
+    budget.spend(name, cells=len(rows) * max(map(len, rows)), text=len(text))
     if _is_from_r(text, rows):
         rows[0].insert(0, "")
     return Grid.of_rows(name, rows, lines, delimiter=delimiter)

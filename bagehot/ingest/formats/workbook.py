@@ -1,7 +1,6 @@
-"""Workbooks: xlsx, xls and ods."""
+"""Workbooks: xlsx, xlsb, xls and ods."""
 
 import io
-import re
 import zipfile
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -12,8 +11,9 @@ import polars as pl
 
 from bagehot.errors import InputError
 from bagehot.ingest.formats import ods, sheet_xml
-from bagehot.ingest.formats.grid import THOUSAND, Grid
-from bagehot.ingest.formats.markup import Markup, Range, percent_factor, with_markup
+from bagehot.ingest.formats.budget import Budget
+from bagehot.ingest.formats.grid import Grid
+from bagehot.ingest.formats.markup import Markup, Range, Style, with_formats, with_markup
 
 Sheets = Iterator[tuple[str, Grid]]
 
@@ -24,11 +24,11 @@ def _exact(text: pl.Series, numbers: pl.Series) -> pl.Series:
     return numbers.cast(pl.String).zip_with(rounded, text)
 
 
-def _xlsx(parts: dict[str, bytes], name: str) -> Sheets:
+def _xlsx(parts: dict[str, bytes], name: str, budget: Budget) -> Sheets:
     """The reader gets only the parts that were unpacked within the limits, and inspected."""
     import fastexcel
 
-    parts, markups = sheet_xml.inspected(parts, name)
+    parts, markups = sheet_xml.inspected(parts, name, budget)
     with zipfile.ZipFile(packed := io.BytesIO(), "w") as copy:
         for part, content in parts.items():
             copy.writestr(part, content)
@@ -40,26 +40,33 @@ def _xlsx(parts: dict[str, bytes], name: str) -> Sheets:
         )
         if not text.is_empty():
             columns = [_exact(text[column], numbers[column]) for column in text.columns]
-            grid = Grid.of_columns(f"{name} [{sheet}]", [], columns, has_plain_points=markup.has_plain_points)
+            grid = Grid.of_columns(f"{name} [{sheet}]", [], columns)
             grid = replace(grid, header=None)
-            yield sheet, with_markup(grid, markup) if markup.merges or markup.percentages else grid
+            if markup.merges or markup.percentages:
+                yield sheet, with_markup(grid, markup, budget)
+            else:
+                yield sheet, with_formats(grid, markup, markup.first_column)
 
 
-def _of_rows(sheets: Iterable[tuple[str, list[list[str]], Markup]], name: str) -> Sheets:
+def _of_rows(sheets: Iterable[tuple[str, list[list[str]], Markup]], name: str, budget: Budget) -> Sheets:
     for sheet, rows, markup in sheets:
         if any(map(any, rows)):
+            text = sum(sum(map(len, row)) for row in rows)
+            budget.spend(name, cells=len(rows) * max(map(len, rows)), text=text)
             grid = Grid.of_rows(f"{name} [{sheet}]", rows, np.arange(1, len(rows) + 1), counted_in="row")
-            yield sheet, with_markup(replace(grid, has_plain_points=markup.has_plain_points), markup)
+            yield sheet, with_markup(grid, markup, budget)
 
 
-def _xls(raw: bytes) -> Iterator[tuple[str, list[list[str]], Markup]]:
+def _xls(raw: bytes, name: str, budget: Budget) -> Iterator[tuple[str, list[list[str]], Markup]]:
     """By a reader that tells an error from an empty cell."""
     import xlrd
 
-    book = xlrd.open_workbook(file_contents=raw, formatting_info=True, ragged_rows=True, logfile=io.StringIO())
-    factors = [percent_factor(book.format_map[style.format_key].format_str or "") for style in book.xf_list]
+    book = xlrd.open_workbook(
+        file_contents=raw, formatting_info=True, ragged_rows=True, on_demand=True, logfile=io.StringIO()
+    )
+    styles = [Style.of(book.format_map[style.format_key].format_str or "") for style in book.xf_list]
 
-    def shown(cell: Any, column: int, markup: Markup) -> str:
+    def shown(cell: Any, row: int, column: int, markup: Markup) -> str:
         if cell.ctype == xlrd.XL_CELL_ERROR:
             return xlrd.error_text_from_code[cell.value]
         if cell.ctype == xlrd.XL_CELL_DATE:
@@ -67,26 +74,28 @@ def _xls(raw: bytes) -> Iterator[tuple[str, list[list[str]], Markup]]:
         if cell.ctype == xlrd.XL_CELL_BOOLEAN:
             return "true" if cell.value else "false"
         if cell.ctype != xlrd.XL_CELL_NUMBER:
-            markup.has_plain_points &= not re.fullmatch(THOUSAND, cell.value.strip())
-            return cell.value
-        number, factor = repr(cell.value).removesuffix(".0"), factors[cell.xf_index]
-        return markup.percentage(column, number, factor) if factor else number
+            return markup.text(cell.value)
+        return markup.number(row, column, cell.value, styles[cell.xf_index])
 
-    for sheet in book.sheets():
+    for sheet in book:
+        budget.check(name, cells=sheet.nrows * sheet.ncols)
         markup = Markup([Range(top, left, bottom, right) for top, bottom, left, right in sheet.merged_cells])
-        yield sheet.name, [[shown(cell, at, markup) for at, cell in enumerate(row)] for row in sheet.get_rows()], markup
+        rows = [[shown(cell, row, at, markup) for at, cell in enumerate(sheet.row(row))] for row in range(sheet.nrows)]
+        yield sheet.name, rows, markup
 
 
-def read_workbook(content: dict[str, bytes] | bytes, name: str) -> dict[str, Grid]:
-    """Each sheet that holds anything, from the parts of an xlsx or ods file, or the bytes of an xls file."""
+def read_workbook(content: dict[str, bytes] | bytes, name: str, budget: Budget) -> dict[str, Grid]:
+    """Each sheet that holds anything, from the parts of an xlsx, xlsb or ods file, or the bytes of an xls file."""
     if isinstance(content, bytes):
-        sheets = _of_rows(_xls(content), name)
+        sheets = _of_rows(_xls(content, name, budget), name, budget)
     elif "xl/workbook.bin" in content:
-        raise InputError(f"{name} is in xlsb format, in which Bagehot cannot see errors. Save it as xlsx.")
+        from bagehot.ingest.formats import xlsb
+
+        sheets = _of_rows(xlsb.sheets(content, name, budget), name, budget)
     elif "content.xml" in content:
-        sheets = _of_rows(ods.sheets(content["content.xml"], name), name)
+        sheets = _of_rows(ods.sheets(content["content.xml"], name, budget), name, budget)
     else:
-        sheets = _xlsx(content, name)
+        sheets = _xlsx(content, name, budget)
     try:
         grids = dict(sheets)
     except InputError:

@@ -17,6 +17,7 @@ from bagehot.ingest.units import CODES, currency_of
 
 _ERROR = rf"#(N/A|NV|REF!|DIV/0!|VALUE!|NAME\?|NUM!|NULL!|SPILL!|CALC!)|Err:\d+|{re.escape(NO_VALUE)}"
 MISSING = rf"(?i)^(|n\.?/?a\.?|nan|null|none|nil|{_ERROR}|[-–—.:?]|--|\.\.\.?)$"
+GUARDED = r"^'([=+\-@'])"  # text with the apostrophe that keeps a spreadsheet from running it
 YES = ("true", "1", "1.0", "yes", "y", "x", "ja", "oui")
 NO = ("false", "0", "0.0", "no", "n", "", "nein", "non")
 _CURRENCY = rf"(?:[A-Z]{{1,2}})?\p{{Sc}}|\b(?:{CODES})|kr\.?|zł|Kč"
@@ -39,7 +40,7 @@ def as_ids(column: pl.Series, where: str, audit: Audit) -> pl.Series:
     if ids.str.contains("^([#(]|Err:)").any():
         ids = ids.set(ids.str.contains(f"^({_ERROR})$").fill_null(False), None)
     if ids.str.contains(r"^'|[^\x00-\x7f]").any():
-        ids = ids.str.normalize("NFC").str.replace(r"^'([=+\-@'])", "$1")  # the guard that keeps a formula text
+        ids = ids.str.normalize("NFC").str.replace(GUARDED, "$1")
         grouped = ids.str.contains(r"^\d{1,3}([\xa0\u202f]\d{3})+$").fill_null(False)
         ids = ids.str.replace_all(r"\D", "").zip_with(grouped, ids.str.replace_all(r"[\xa0\u202f]", " "))
     is_number = ids.str.contains(r"^\d[\d.,]*([eE]\+\d\d)?$").fill_null(False)

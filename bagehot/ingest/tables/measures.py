@@ -15,6 +15,7 @@ from bagehot.ingest import units
 from bagehot.ingest.audit import Audit, Measure, option
 from bagehot.ingest.declarations import SHOCKS
 from bagehot.ingest.formats.grid import Grid
+from bagehot.ingest.formats.number_formats import Shown
 from bagehot.ingest.tables.cells import currencies_in, trimmed
 from bagehot.ingest.tables.numbering import number
 from bagehot.ingest.tables.roles import PERIOD, simplify
@@ -162,6 +163,32 @@ class Declared:
             self._audit.warnings.append(f"{grid.name}: {grid.heading(at)} has {listed}, which were made one unit.")
         return np.array(scales)[codes]
 
+    def _with_formats(self, formats: set[Shown], unit: Unit, where: str) -> Unit:
+        """The declared unit, with any currency that a workbook's number formats add. They must not contradict it."""
+        currencies = sorted({shown.unit.currency for shown in formats if shown.unit.currency})
+        if len(currencies) > 1:
+            raise InputError(
+                f"{where} mixes currencies in its number formats: {', '.join(currencies)}. Convert all amounts to one. "
+                f"If they are converted already, add {self._advice(unit if any(unit) else Unit(None, 1.0))}."
+            )
+        scale = unit.scale or 1.0
+        if scale > 1 and (divisor := max((shown.divisor for shown in formats), default=1)) > 1:
+            stored = unit._replace(scale=max(scale / divisor, 1.0))
+            raise InputError(
+                f"{where} is stated to be in {unit}, but its number format shows each figure divided by {divisor:,}. "
+                f"If the figures as shown are in {unit}, add {self._advice(stored)}. "
+                f"If the figures as stored are, add {self._advice(unit)}."
+            )
+        for shown in sorted(formats, key=str):
+            meant = Unit(shown.unit.currency, shown.unit.scale and shown.unit.scale / shown.divisor)
+            if meant.scale not in (None, scale) or len({meant.currency, unit.currency} - {None}) > 1:
+                taken = unit.otherwise(Unit(None, 1.0))
+                self._audit.doubt(
+                    f"{where} was taken to be in {taken}, though its number format shows {shown.unit}. "
+                    f"If that is right, add {self._advice(taken)}; else name its own unit."
+                )
+        return unit.otherwise(Unit(next((code for code in currencies if code.isalpha()), None)))
+
     def of_amounts(self, columns: list[int], heading: str, where: str) -> Floats | float:
         """What brings the amounts in some columns, which share a heading, to the unit of all results."""
         grid, audit = self._grid, self._audit
@@ -185,6 +212,7 @@ class Declared:
             elif not own.scale and any(one.scale for one in stated):
                 scales = self._scale_by_row(at, stated, codes, unit.scale)
                 unit, by_row = unit._replace(scale=float(scales[0])), scales / scales[0]
+        unit = self._with_formats(grid.shown_in(columns), unit, where)
         if own.currency and not unit.scale:  # a header that says EUR means euros
             unit = unit._replace(scale=1.0)
         if not unit.scale and any(one.is_share for one in self.in_margins):

@@ -10,8 +10,8 @@ import polars as pl
 from bagehot.errors import InputError
 from bagehot.ingest.audit import Audit, option
 from bagehot.ingest.declarations import BALANCE_ROLES, BANKS
+from bagehot.ingest.formats.budget import Budget
 from bagehot.ingest.formats.grid import Grid
-from bagehot.ingest.options import MAX_SHEET_CELLS
 from bagehot.ingest.tables import layout
 from bagehot.ingest.tables.cells import holds_numbers, is_missing, trimmed
 from bagehot.ingest.tables.margins import without_margins
@@ -75,8 +75,8 @@ def _describes_the_items(grid: Grid, at: int, headed: bool) -> bool:
     return not holds_numbers(grid.column(at), share=0) and not (name and is_missing(grid.column(at)).all())
 
 
-def _reshaped(grid: Grid, new: Grid, heading: str) -> Grid:
-    """The `new` cells with all that is known of the grid, in which `heading` stood over all the figures."""
+def _reshaped(grid: Grid, new: Grid, heading: str, figures: list[int]) -> Grid:
+    """The `new` cells with all that is known of the grid, in which `heading` stood over the columns of `figures`."""
     unit = of_header(heading)
     in_percent = [column.name for column in new.cells if grid.percentages and trimmed(column).str.ends_with("%").any()]
     return replace(
@@ -88,7 +88,7 @@ def _reshaped(grid: Grid, new: Grid, heading: str) -> Grid:
         titles=(str(unit) if any(unit) else heading, *grid.titles),
         percentages=frozenset(in_percent),
         merged=frozenset(),
-    )
+    ).with_formats_of(grid, figures)
 
 
 def turned(grid: Grid, side: int, given: Given, audit: Audit) -> Grid:
@@ -110,7 +110,7 @@ def turned(grid: Grid, side: int, given: Given, audit: Audit) -> Grid:
     audit.notes.append(f"{grid.name} has a column for each bank, and a row for each item.")
     header, *banks = (list(column) for column in zip(*rows, strict=True))
     down = Grid.of_rows(grid.name, banks, np.array(columns, np.int64) + 1, header=header, counted_in="column")
-    across = _reshaped(grid, down, names[side] if headed else "")
+    across = _reshaped(grid, down, names[side] if headed else "", columns)
     return across.take(np.array([any(cells) for cells in banks], bool))
 
 
@@ -143,10 +143,8 @@ def by_bank(grid: Grid, given: Given, audit: Audit) -> tuple[Grid, int]:
     table.refuse("missing bank or item", "Enter both.", (ids.is_null() | (items.fill_null("") == "")).to_numpy())
     grid, ids, items = table.grid.take(table.live), ids.filter(table.live), items.filter(table.live)
     (bank, first_row), (item, first_item) = number(ids), number(items.str.to_lowercase())
-    if len(first_row) * len(first_item) > MAX_SHEET_CELLS:
-        raise InputError(
-            f"{grid.name} has {len(first_item):,} different items. Check that --items names the items first."
-        )
+    by_item = f"{grid.name}, with a column for each of the {len(first_item):,} items that --items names,"
+    Budget.of_file(0, audit.options).check(by_item, cells=len(first_row) * len(first_item))
     names = items.gather(first_item).to_list()
     source = np.full((len(names), len(first_row)), -1)
     source[item, bank] = np.arange(len(grid))
@@ -176,4 +174,4 @@ def by_bank(grid: Grid, given: Given, audit: Audit) -> tuple[Grid, int]:
         columns += [(f"{name}{OWN_UNITS}{header[column]}", spread(grid.column(column), at)) for at, name in kept]
     table.close(kept=steady)
     wide = Grid.of_columns(grid.name, [name for name, _ in columns], [cells for _, cells in columns], grid.counted_in)
-    return _reshaped(grid, replace(wide, lines=grid.lines[first_row]), header[value_column]), len(kept)
+    return _reshaped(grid, replace(wide, lines=grid.lines[first_row]), header[value_column], [value_column]), len(kept)
