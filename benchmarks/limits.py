@@ -7,6 +7,7 @@ from benchmarks.measure import peak_memory, row, timed
 
 def time_limits() -> None:
     costs = {"alpha": 0.6, "beta": 0.6}
+    valuation = {"valuation": "black-cox", "asset_volatility": 0.02, "lgd": 0.6}
     for work, analysis, banks, limit, options in (
         ("Bailout, costs 0.6", "bailout", 100_000, 30, costs),
         ("Bailout, costs 0.6", "bailout", 5_000, 5, costs),
@@ -19,6 +20,11 @@ def time_limits() -> None:
         ("Forgiveness, no costs", "forgiveness", 30_000, 5, {}),
         ("Forgiveness, costs 0.6", "forgiveness", 30_000, 5, costs),
         ("Forgiveness, costs 0.6", "forgiveness", 2_500, 5, costs),
+        ("Frontier under a valuation", "frontier", 3_000, 2, valuation),
+        ("Rescue under a valuation", "rescue", 30_000, 3, valuation),
+        ("Least shock, costs 0.6", "reverse", 300_000, 1, costs | {"until_defaults": 270_000}),
+        ("The worst 25,000 banks", "reverse", 30_000, 3, {"lgd": 1, "worst": 25_000}),
+        ("Verifying, costs 0.6", "verify", 30_000, 3, costs),
         ("Dynamics, costs 0.6", "dynamics", 30_000, 3, costs),
         ("Equilibria, costs 0.6", "equilibria", 30_000, 3, costs),
         ("Equilibria with cash, costs 0.6", "equilibria", 30_000, 3, costs | {"budget": 1000}),

@@ -16,7 +16,9 @@ from benchmarks import simple_rules
 from benchmarks.heavy_tailed import heavy_tailed
 from benchmarks.measure import row
 
-MIXES = 40
+MIXES = 52
+FIRST_VALUATION = 40  # from this seed on, each mix is a rescue under a valuation
+FEW_BANKS = (5, 30, 200, 1_500)
 SEARCHES = ("bailout", "bailout", "rescue", "bailout", "forgiveness")  # in turn, by seed
 BANKS = (200, 600, 1_500, 5_000)
 BUDGETS = (0.003, 0.03, 0.1, 0.3, 1.0, 2.0)  # as shares of what banks lack when paid in full
@@ -41,6 +43,8 @@ class Mix:
 
     @classmethod
     def of_seed(cls, seed: int) -> "Mix":
+        if seed >= FIRST_VALUATION:
+            return cls._under_a_valuation(seed)
         random = np.random.default_rng(seed)
         banks, has_sales = int(random.choice(BANKS)), random.random() < 0.35
         if has_sales or random.random() < 0.7:
@@ -70,6 +74,17 @@ class Mix:
         is_rounded = search != "forgiveness" and random.random() < 0.35
         unit = float(f"{random.choice(UNITS) * np.median(lacks):.1g}") if is_rounded else None
         return cls(search, network, terms, scenarios, aim, unit, max(random.choice(BUDGETS) * lacks.sum(), unit or 0))
+
+    @classmethod
+    def _under_a_valuation(cls, seed: int) -> "Mix":
+        random = np.random.default_rng(seed)
+        network = bagehot.generate(FEW_BANKS[seed % len(FEW_BANKS)], seed=seed, debts_per_bank=3, stressed=0.3)
+        terms: dict[str, Any] = {"valuation": ("black-cox", "merton", "debtrank")[seed % 3], "lgd": 0.6}
+        if terms["valuation"] != "debtrank":
+            terms["asset_volatility"] = float(random.choice((0.02, 0.05)))
+        scenarios = bagehot.RandomScenarios(12, volatility=0.02, seed=seed) if random.random() < 0.3 else None
+        unit = float(f"{0.2 * np.median(network.shortfall[network.shortfall > 0]):.1g}")
+        return cls("rescue", network, terms, scenarios, "mean", unit if random.random() < 0.3 else None, 0.0)
 
     def __str__(self) -> str:
         features = [f"{name} {value}" if np.isscalar(value) else name for name, value in self.terms.items()]

@@ -16,6 +16,7 @@ WithForgiveness = Callable[[Mask], Clearing]
 ROUNDS = 8  # in which a rule spends its budget, clearing again after each
 SHORTLIST = 60  # banks whose rescue is tried by clearing, in a round
 MOST_FORGIVEN_BANKS = 300
+HALVINGS = 22
 HAIR = 1 + 1e-9  # on what a bank lacks, so that rounding does not leave it short
 
 
@@ -71,12 +72,29 @@ def bailouts(cleared: WithCash, network: Network, budget: float, unit: float | N
             yield name, cash if unit is None else np.floor(cash / unit) * unit
 
 
+def _least_sum(cleared: WithCash, shares: Floats, network: Network, targets: Mask, unit: float | None) -> Floats:
+    too_little, enough = 0.0, network.owed.sum()
+    for _ in range(HALVINGS):
+        amount = (too_little + enough) / 2
+        fails = cleared(rounded_up(amount * shares, unit)).defaulted[targets].any()
+        too_little, enough = (amount, enough) if fails else (too_little, amount)
+    return rounded_up(enough * shares, unit)
+
+
 def rescues(cleared: WithCash, network: Network, targets: Mask, unit: float | None) -> Iterator[tuple[str, Floats]]:
-    """Each rule first helps some banks that fail by themselves, and then gives the targets what they still lack."""
+    """Some rules first help banks that fail by themselves, and then give the targets what they still lack.
+
+    The others share out the least sum that is enough.
+    """
     lends_to_targets = network.matrix @ targets.astype(float) > 0
     for name, helped in ("directly", 0), ("through their borrowers", lends_to_targets), ("through all banks", 1):
         cash = rounded_up(network.shortfall * HAIR * helped, unit)
         yield name, cash + rounded_up(cleared(cash).lack * HAIR * targets, unit)
+    before = cleared(np.zeros(network.size))
+    for how, weight in ("equally", np.ones(network.size)), ("by size", network.owed), ("by lack", before.lack):
+        for whom, helped in ("the targets", targets), ("failing banks", before.defaulted), ("all banks", 1):
+            if (shares := weight * helped).any():
+                yield f"{how} among {whom}", _least_sum(cleared, shares / shares.sum(), network, targets, unit)
 
 
 def _debts_that_save(state: Clearing, bank: int, forgiven: Mask) -> np.ndarray:

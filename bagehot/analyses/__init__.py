@@ -13,7 +13,7 @@ from bagehot.analyses.parameters import Parameters
 from bagehot.analyses.result import Result
 from bagehot.analytics.clearing import Clearing
 from bagehot.analytics.network import Network
-from bagehot.analytics.progress import checkpoint
+from bagehot.analytics.progress import checkpoint, clock
 from bagehot.errors import InputError
 from bagehot.version import VERSION
 
@@ -61,7 +61,7 @@ def execute(
     chunks: list[Part] | None = None,
 ) -> Result:
     """Run an analysis to its result. `chunks` are those of a split analysis, if they ran elsewhere."""
-    started = time.perf_counter()
+    started, on_the_clock = time.perf_counter(), clock()
     parameters.check(network)
     shocked, parameters, doubts = parameters.applied_to(network)
     if analysis.split and chunks is None:
@@ -94,7 +94,7 @@ def execute(
     if parameters.needs_holdings:
         summary["shock_loss"] = float((network.external_assets - shocked.external_assets).sum())
         summary["shock_loss"] += summary.get("further_loss", 0.0)
-    notes = [*warnings, *doubts, *findings.warnings]
+    notes = [*warnings, *doubts, *findings.warnings, *parameters.overrun(clock() - on_the_clock)]
     timings = {"analysis": time.perf_counter() - started}
     options = parameters.model_dump(mode="json")
     return Result(analysis.name, options, notes, summary, banks, exposures, timings, _holdings_table(state), VERSION)

@@ -20,7 +20,7 @@ from bagehot.analytics.plans import Bailout, Evaluation, Plan, Status
 from bagehot.analytics.progress import Deadline
 
 CLEARINGS_A_STEP = 6  # that follow its search
-NOTICEABLE_SECONDS = 0.15
+NOTICEABLE_SECONDS = 1.5  # over all the steps
 GREEDY_SHARE = 0.5  # of a step's time, at most
 _CUT_SHORT = "Greedy was cut short at some budgets, where it then seems worse than it is. Raise --time-limit."
 _UNPROVEN = "Some plans are not proven best: see each point's gap. A longer --time-limit may close it."
@@ -57,7 +57,7 @@ def _chunk(network: Network, parameters: FrontierParameters, number: int, count:
     greedy = GreedyBailout(before, before, np.zeros(network.size), ())
     if is_defined_under(parameters.terms.beyond_plain):
         greedy = place_greedily(before, budget, everybody, deadline.share(GREEDY_SHARE).at_least(LEAST_SECONDS))
-    if deadline.passed and clearings > NOTICEABLE_SECONDS:  # no time even to set the search up
+    if deadline.passed and count * clearings > NOTICEABLE_SECONDS:  # no time even to set the search up
         best = Bailout(
             before, greedy.after, Status.FEASIBLE, parameters.criterion.ideal(network), 1.0, greedy.injection
         )

@@ -27,6 +27,7 @@ from bagehot.analytics.typed import as_amount, as_share
 from bagehot.errors import InputError
 
 QUICK_SECONDS = 10  # a search with a longer time limit runs in the workers' long lane
+GRACE_FACTOR, GRACE_SECONDS = 1.1, 2  # an analysis keeps its time limit if it takes a tenth more, and 2 s
 _BY_BANK = ("alpha", "beta", "shock", "senior", "lgd", "min_equity", "funding_loss", "asset_volatility")
 _BEYOND_COSTS = ("senior", "lgd", "min_equity", "funding_loss", "fail", "markets", "valuation")
 _OF_MARKETS = ("kappa", "leverage_limit")
@@ -214,6 +215,10 @@ class Parameters(BaseModel):
         """Whether the job may hold a worker for long."""
         return False
 
+    def overrun(self, seconds: float) -> list[str]:
+        """A warning, if an analysis that took so long has not kept its time limit."""
+        return []
+
     @property
     def needs_network(self) -> bool:
         """Whether `check` and `applied_to` look at more than that the named banks and debts exist."""
@@ -295,3 +300,11 @@ class SearchParameters(Parameters):
     @property
     def long(self) -> bool:
         return self.time_limit > QUICK_SECONDS
+
+    def overrun(self, seconds: float) -> list[str]:
+        if seconds <= GRACE_FACTOR * self.time_limit + GRACE_SECONDS:
+            return []
+        return [
+            f"This took {seconds:,.0f} s, for a --time-limit of {self.time_limit:g} s. The clearings that give its "
+            "figures always run to the end, and here they are slow, or there are many scenarios or steps."
+        ]

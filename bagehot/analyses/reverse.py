@@ -1,5 +1,6 @@
 """Reverse stress tests: the least shock that does a given harm, and the few banks whose failure does most."""
 
+from contextlib import suppress
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -17,10 +18,12 @@ from bagehot.analytics.plans import Plan
 from bagehot.analytics.progress import Deadline
 from bagehot.analytics.scenarios import ASSET
 from bagehot.analytics.stated_terms import COLUMN, bank_weights, column_named
+from bagehot.analytics.valuation import creeping_at_most
 from bagehot.analytics.worst_banks import WorstBanks
 from bagehot.errors import InputError, NotConverged
 
 QUESTIONS = ("until_defaults", "until_unpaid", "until_fails", "worst")
+SEARCH_SHARE = 0.8  # of the time limit. The rest is for the harm curve.
 CURVE_POINTS = 21
 CURVE_REACH = 1.5  # times the larger breaking shock
 CURVE_LEAST = 0.1  # its reach, if the harm is done without any shock
@@ -70,10 +73,6 @@ class ReverseParameters(WeightParameters, GivenPlan, SearchParameters):
     def needs_network(self) -> bool:
         return super().needs_network or self.worst is not None
 
-    @property
-    def long(self) -> bool:
-        return self.worst is not None and super().long
-
     def named_banks(self) -> list[str]:
         return super().named_banks() + ([] if self.until_fails is None else [self.until_fails])
 
@@ -91,48 +90,69 @@ class ReverseParameters(WeightParameters, GivenPlan, SearchParameters):
             )
 
 
-def _harm_curve(paths: dict[str, Path], found: list[Breaking]) -> list[dict[str, Any]]:
-    """`paths` are by the suffix of their keys. A shock under which the network does not clear is left out."""
+def _harm_curve(paths: dict[str, Path], found: list[Breaking], deadline: Deadline) -> tuple[list[dict[str, Any]], bool]:
+    """`paths` are by the suffix of their keys. Also returns whether there was time for every point.
+
+    A shock under which the network does not clear is left out.
+    """
     breaking = [one.at.shock for one in found if one.at is not None]
     reach = min(CURVE_REACH * max(breaking) or CURVE_LEAST, 1.0) if len(breaking) == len(found) else 1.0
-    shocks = {*np.linspace(0, reach, CURVE_POINTS).tolist(), *breaking, *(JUST_BEFORE * shock for shock in breaking)}
-    rows = []
-    for shock in sorted(shocks):
-        try:
+    even = np.linspace(0, reach, CURVE_POINTS).tolist()
+    most_telling_first = [0.0, *breaking, *(JUST_BEFORE * shock for shock in breaking), *even[::4], *even]
+    rows: dict[float, dict[str, Any]] = {}
+    is_whole = True
+    for shock in dict.fromkeys(most_telling_first):
+        if rows and deadline.passed:
+            is_whole = False
+            break
+        with suppress(NotConverged), creeping_at_most(deadline.left / 2 if rows else np.inf):
             states = {suffix: path.at(shock) for suffix, path in paths.items()}
-        except NotConverged:
-            continue
-        figures = {
-            key + suffix: getattr(state, key) for suffix, state in states.items() for key in ("defaults", "unpaid")
-        }
-        rows.append({"shock": shock} | figures)
-    return rows
+            rows[shock] = {"shock": shock} | {
+                key + suffix: getattr(state, key) for suffix, state in states.items() for key in ("defaults", "unpaid")
+            }
+    return [rows[shock] for shock in sorted(rows)], is_whole
+
+
+def _doubt_about(found: Breaking, suffix: str, deadline: Deadline) -> str:
+    why = "The network is on the edge of a spiral there."
+    if deadline.nearly_used:
+        why = "Time ran out, so raise --time-limit."
+    return (
+        f"A lower shock than breaking_shock{suffix} may do the harm too: the search ruled out only those below "
+        f"{found.bound:.6g}. {why}"
+    )
 
 
 def _breaking(network: Network, parameters: ReverseParameters, plan: Plan) -> Findings:
+    deadline = Deadline(parameters.time_limit)
     warnings: list[str] = []
     along = parameters.direction(network, warnings)
     bank = None if parameters.until_fails is None else network.position(parameters.until_fails)
     harm = Harm(parameters.until_defaults, parameters.until_unpaid, bank)
     plans = {"": plan, "_before": Plan.of(network)} if parameters.has_plan else {"": plan}
     paths = {suffix: Path.of(network, parameters.terms, one, along) for suffix, one in plans.items()}
-    found = {suffix: breaking_shock(path, harm) for suffix, path in paths.items()}
+    found: dict[str, Breaking] = {}
+    searching = deadline.share(SEARCH_SHARE)
+    for suffix, path in paths.items():
+        own = searching.share(1 / (len(paths) - len(found)))
+        found[suffix] = breaking_shock(path, harm, own)
+        if not found[suffix].is_exact:
+            warnings.append(_doubt_about(found[suffix], suffix, own))
     summary: dict[str, Any] = {f"breaking_shock{suffix}": one.at and one.at.shock for suffix, one in found.items()}
-    if not all(one.is_exact for one in found.values()):
-        warnings.append(
-            "A somewhat lower shock may do the harm too. The search could not rule that out, since the network is on "
-            "the edge of a spiral there."
-        )
+    summary |= {f"breaking_shock_bound{suffix}": one.bound for suffix, one in found.items() if not one.is_exact}
     point = found[""].at
     if point is None:
-        warnings.append("No further shock does that harm, so the figures are those without one.")
+        does = "does" if found[""].is_exact else "was found to do"
+        warnings.append(f"No further shock {does} that harm, so the figures are those without one.")
     elif not point.shock:
         warnings.append("That harm is done without any further shock.")
     state = point.state if point else paths[""].at(0.0)
     summary["further_loss"] = float(
         (network.external_assets - paths[""].shocked(point.shock if point else 0.0).external_assets).sum()
     )
-    summary["harm_curve"] = _harm_curve(paths, list(found.values()))
+    summary["harm_curve"], is_whole = _harm_curve(paths, list(found.values()), deadline)
+    if not is_whole:
+        warnings.append("Time ran out, so the harm curve lacks some points. Raise --time-limit.")
     return Findings(state, summary, warnings=warnings)
 
 

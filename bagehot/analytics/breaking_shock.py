@@ -17,8 +17,9 @@ from bagehot.analytics.clearing import Clearing, clear_under
 from bagehot.analytics.kernels.rule import SOLVENCY_TOLERANCE
 from bagehot.analytics.network import Floats, Network
 from bagehot.analytics.plans import Plan
-from bagehot.analytics.progress import checkpoint
+from bagehot.analytics.progress import Deadline, checkpoint
 from bagehot.analytics.terms import Terms
+from bagehot.analytics.valuation import creeping_at_most
 from bagehot.errors import NotConverged
 
 PRECISION = 5e-10  # of a shock
@@ -74,10 +75,14 @@ class Point(NamedTuple):
 
 
 class Breaking(NamedTuple):
-    """`at` is None if no shock does the harm. `is_exact` is False if a lower shock could not be ruled out."""
+    """`at` is None if no shock was found to do the harm.
+
+    `is_exact` is False if a lower shock could not be ruled out. None below `bound` does the harm.
+    """
 
     at: Point | None
     is_exact: bool = True
+    bound: float = 0.0
 
 
 def _failure_shocks(earlier: Point | None, low: Point, exposure: Floats) -> Floats:
@@ -107,13 +112,13 @@ def _guess(harm: Harm, failures: Floats, low: Point, high: Point, has_overshot: 
     return float(between[max(min(needed, middle if has_overshot or harm.unpaid is not None else len(between)), 1) - 1])
 
 
-def _narrowed(path: Path, harm: Harm, low: Point, high: Point) -> tuple[Point, Point]:
-    """The harm is done at `high` and not at `low`. They end within the PRECISION, unless clearing does not settle."""
+def _narrowed(path: Path, harm: Harm, low: Point, high: Point, deadline: Deadline) -> tuple[Point, Point]:
+    """The harm is done at `high` and not at `low`. They end within the PRECISION, if time and clearing allow."""
     exposure = (low.state.network.external_assets - high.state.network.external_assets) / (high.shock - low.shock)
     earlier = None
     failures = _failure_shocks(earlier, low, exposure)
     has_overshot, misses, width = False, 0, high.shock - low.shock
-    while high.shock - low.shock > PRECISION:
+    while high.shock - low.shock > PRECISION and not deadline.passed:
         guess = _guess(harm, failures, low, high, has_overshot)
         if misses >= PATIENCE:
             guess = (low.shock + high.shock) / 2
@@ -122,7 +127,8 @@ def _narrowed(path: Path, harm: Harm, low: Point, high: Point) -> tuple[Point, P
             guess = high.shock if is_borne_out else low.shock + SHORT_OF * (high.shock - low.shock)
         shock = float(np.clip(guess + PRECISION / 4, low.shock + 0.9 * PRECISION, high.shock - 0.9 * PRECISION))
         try:
-            point = Point(shock, path.at(shock))
+            with creeping_at_most(deadline.left):
+                point = Point(shock, path.at(shock))
         except NotConverged:  # on the very edge of a spiral
             break
         if has_overshot := harm.is_done_in(point.state):
@@ -137,12 +143,14 @@ def _narrowed(path: Path, harm: Harm, low: Point, high: Point) -> tuple[Point, P
     return low, high
 
 
-def _lowest_under_sales(path: Path, harm: Harm, start: float, stop: float) -> Breaking:
+def _lowest_under_sales(path: Path, harm: Harm, start: float, stop: float, deadline: Deadline) -> Breaking:
     """The least shock between these two that does the harm, given that neither of them does."""
     intervals, is_exact = [(start, stop)], True
     for _ in range(MOST_INTERVALS):
         if not intervals:
             return Breaking(None, is_exact)
+        if deadline.passed:
+            break
         low, high = intervals.pop()
         try:
             if not harm.is_done_in(path.at(high, holdings_at=low)):
@@ -153,18 +161,22 @@ def _lowest_under_sales(path: Path, harm: Harm, start: float, stop: float) -> Br
             is_exact &= high - low > PRECISION
         if high - low > PRECISION:
             intervals += [((low + high) / 2, high), (low, (low + high) / 2)]
-    return Breaking(None, is_exact=False)
+    return Breaking(None, is_exact=False, bound=intervals[-1][0] if intervals and is_exact else 0.0)
 
 
-def breaking_shock(path: Path, harm: Harm) -> Breaking:
+def breaking_shock(path: Path, harm: Harm, deadline: Deadline | None = None) -> Breaking:
+    """The network is cleared under no shock and under the hardest, even past the deadline."""
+    deadline = deadline or Deadline.never()
     low = Point(0.0, path.at(0.0))
     if harm.is_done_in(low.state):
         return Breaking(low)
     found, ruled_out = Breaking(None), 1.0
     if harm.is_done_in(hardest := path.at(1.0)):
-        low, high = _narrowed(path, harm, low, Point(1.0, hardest))
-        found, ruled_out = Breaking(high, high.shock - low.shock <= PRECISION), low.shock
+        low, high = _narrowed(path, harm, low, Point(1.0, hardest), deadline)
+        found, ruled_out = Breaking(high, high.shock - low.shock <= PRECISION, low.shock), low.shock
     if path.terms.has_sales:
-        lower = _lowest_under_sales(path, harm, 0.0, ruled_out)
-        return lower if lower.at is not None else Breaking(found.at, found.is_exact and lower.is_exact)
+        lower = _lowest_under_sales(path, harm, 0.0, ruled_out, deadline)
+        if lower.at is not None:
+            return lower
+        return found if lower.is_exact else Breaking(found.at, is_exact=False, bound=lower.bound)
     return found

@@ -12,7 +12,7 @@ from bagehot.analytics.estimation.gravity import Gravity
 from bagehot.analytics.estimation.totals import Totals
 from bagehot.analytics.network import Estimate, Floats, Network
 from bagehot.analytics.progress import checkpoint
-from bagehot.analytics.scenarios import FRESH, GivenScenarios, RandomScenarios, Scenarios, chunk_range
+from bagehot.analytics.scenarios import FRESH, GivenScenarios, NamedScenarios, RandomScenarios, Scenarios, chunk_range
 from bagehot.errors import InputError
 
 NOTHING_TO_DRAW = (
@@ -107,6 +107,13 @@ class DrawnNetworks(Scenarios):
             return super().probabilities
         shock = np.arange(len(self)) % len(self.shocks)
         return (self.shocks.probabilities / np.bincount(shock))[shock]
+
+    def possible(self) -> "DrawnNetworks":
+        """Every run keeps its place, and so its draw. One with an impossible scenario has no further loss."""
+        if not isinstance(self.shocks, NamedScenarios) or not self.shocks.impossible:
+            return self
+        losses = {**self.shocks.shocks, **{name: {} for name in self.shocks.impossible}}
+        return replace(self, shocks=replace(self.shocks, shocks=losses))
 
     def _draws_of(self, network: Network) -> _Draws:
         if not network.estimated.any():

@@ -15,11 +15,12 @@ from bagehot.analytics.network import Floats, Indices, Mask
 Links = tuple[Indices, Indices, Floats]
 ROUNDING = 1e-12
 FITTING_ROUNDS = 100
+COMPARED_PARTS = 2**38  # of all turnover. Totals are compared in these, so that no unit's rounding decides a tie.
 
 
-def too_large(lends: Floats, borrows: Floats) -> Mask:
+def too_large(lends: Floats, borrows: Floats, rounding: float) -> Mask:
     """The banks that lend more than all others borrow, so that no matrix meets the totals."""
-    return lends + borrows > lends.sum() * (1 + ROUNDING)
+    return lends + borrows > lends.sum() + rounding
 
 
 def _star(hub: int, lends: Floats, borrows: Floats) -> Links:
@@ -100,23 +101,29 @@ def max_entropy(lends: Floats, borrows: Floats) -> Links:
 class _Largest:
     """Finds the bank with the largest total, while totals fall. Its heap also holds stale entries."""
 
-    def __init__(self, total_of: Callable[[int], float], banks: list[int]) -> None:
-        self._total_of = total_of
-        self._heap = sorted((-total_of(bank), bank) for bank in banks)
+    def __init__(self, total_of: Callable[[int], float], banks: list[int], unit: float) -> None:
+        self._exact_total_of = total_of
+        self._unit = unit
+        self._heap = sorted((-self.total_of(bank), bank) for bank in banks)
+
+    def total_of(self, bank: int) -> int:
+        """As it is compared: in whole parts of the `unit`."""
+        total = self._exact_total_of(bank)
+        return max(round(total / self._unit * COMPARED_PARTS), 1) if total else 0
 
     def in_order(self) -> list[int]:
         """The banks, largest first. Only before any total has changed."""
         return [bank for _, bank in self._heap]
 
     def note_change(self, bank: int) -> None:
-        heapq.heappush(self._heap, (-self._total_of(bank), bank))
+        heapq.heappush(self._heap, (-self.total_of(bank), bank))
 
     def apart_from(self, *barred: int) -> int | None:
         aside = set()
         found = None
         while self._heap and found is None:
             negated_total, bank = self._heap[0]
-            if -negated_total != self._total_of(bank):
+            if -negated_total != self.total_of(bank):
                 heapq.heappop(self._heap)
             elif bank in barred:
                 aside.add(heapq.heappop(self._heap))
@@ -130,15 +137,17 @@ class _Largest:
 class _Matching:
     """The totals that are still to be met, and the links so far."""
 
-    def __init__(self, lends: Floats, borrows: Floats) -> None:
+    def __init__(self, lends: Floats, borrows: Floats, turnover: Floats) -> None:
         self.lends: list[float] = lends.tolist()
         self.borrows: list[float] = borrows.tolist()
         self.links: list[tuple[int, int, float]] = []
         self._left = float(lends.sum())
-        self._noise = (ROUNDING * (lends + borrows)).tolist()
-        self._lenders = _Largest(self.lends.__getitem__, np.flatnonzero(lends).tolist())
-        self._borrowers = _Largest(self.borrows.__getitem__, np.flatnonzero(borrows).tolist())
-        self._busiest = _Largest(self._turnover, list(range(len(lends))))
+        unit = float(turnover.sum())
+        self._noise = (ROUNDING * turnover).tolist()
+        self._lenders = _Largest(self.lends.__getitem__, np.flatnonzero(lends).tolist(), unit)
+        self._borrowers = _Largest(self.borrows.__getitem__, np.flatnonzero(borrows).tolist(), unit)
+        self._busiest = _Largest(self._turnover, list(range(len(lends))), unit)
+        self._rounding = ROUNDING * self._left
 
     def _turnover(self, bank: int) -> float:
         return self.borrows[bank] + self.lends[bank]
@@ -158,16 +167,16 @@ class _Matching:
             self._busiest.note_change(bank)
 
     def pair_equals(self) -> None:
-        by_total: dict[float, list[int]] = {}
+        by_total: dict[int, list[int]] = {}
         for borrower in self._borrowers.in_order():
-            by_total.setdefault(self.borrows[borrower], []).append(borrower)
+            by_total.setdefault(self._borrowers.total_of(borrower), []).append(borrower)
         for lender in self._lenders.in_order():
-            amount = self.lends[lender]
-            equals = by_total.get(amount, [])
+            equals = by_total.get(self._lenders.total_of(lender), [])
             from_end = 2 if equals[-1:] == [lender] else 1
             if len(equals) < from_end:
                 continue
-            if self._room_beside(self._busiest.apart_from(equals[-from_end], lender)) >= amount:
+            amount = min(self.lends[lender], self.borrows[equals[-from_end]])
+            if self._room_beside(self._busiest.apart_from(equals[-from_end], lender)) >= amount * (1 - ROUNDING):
                 self._link(equals.pop(-from_end), lender, amount)
 
     def pair_largest(self) -> None:
@@ -179,7 +188,7 @@ class _Matching:
             hub = self._busiest.apart_from(borrower, lender)
             room = self._room_beside(hub)
             if hub is not None and room < amount * (1 - ROUNDING):  # after this, the hub is a party to everything
-                if room > 0:
+                if room > self._rounding:
                     self._link(borrower, lender, room)
                 star = _star(hub, np.array(self.lends), np.array(self.borrows))
                 self.links += zip(*(column.tolist() for column in star), strict=True)
@@ -187,13 +196,13 @@ class _Matching:
             self._link(borrower, lender, amount)
 
 
-def min_density(lends: Floats, borrows: Floats) -> Links:
+def min_density(lends: Floats, borrows: Floats, turnover: Floats) -> Links:
     """Meet the totals with few links: equal totals are paired first, then the largest that remain.
 
     Each link exhausts a total, so there are at most twice as many as banks. The fewest possible
-    is NP-hard to find, and is not promised.
+    is NP-hard to find, and is not promised. `turnover` is by bank: its two totals, with any known debts.
     """
-    matching = _Matching(lends, borrows)
+    matching = _Matching(lends, borrows, turnover)
     matching.pair_equals()
     matching.pair_largest()
     borrower, lender, amount = np.array(matching.links, dtype=np.float64).reshape(-1, 3).T

@@ -97,6 +97,10 @@ class Scenarios(ABC):
         """Of each scenario. They add up to 1."""
         return np.full(len(self), 1 / len(self))
 
+    def possible(self) -> "Scenarios":
+        """Without the losses that have a probability of 0, which no plan need withstand."""
+        return self
+
     def padded(self, network: Network, cover: float) -> Floats:
         """External assets after a loss that, bank by bank, the share `cover` of the scenarios do not exceed."""
         return np.quantile(np.hstack(list(self.batches(network))), 1 - cover, axis=1, method="lower")
@@ -220,6 +224,16 @@ class NamedScenarios(Scenarios):
             return super().probabilities
         weights = np.array([self.probability[name] for name in self.shocks], float)
         return weights / weights.sum()
+
+    @property
+    def impossible(self) -> list[str]:
+        return [name for name, weight in (self.probability or {}).items() if not weight]
+
+    def possible(self) -> "NamedScenarios":
+        if not self.probability or not self.impossible:
+            return self
+        weights = {name: self.probability[name] for name in self.shocks if self.probability[name]}
+        return NamedScenarios({name: self.shocks[name] for name in weights}, weights)
 
     def chunk_networks(self, network: Network, number: int, chunks: int) -> Iterator[Network]:
         runs = chunk_range(len(self), number, chunks)

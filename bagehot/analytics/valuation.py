@@ -4,6 +4,10 @@ The rules are DebtRank (Bardoscia et al. 2015), and those of Merton (1974) and o
 (Barucca et al. 2020). Each value rises with the value of the bank's claims, so there is a greatest solution.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
 import numpy as np
 
 from bagehot.analytics.kernels import marking
@@ -15,6 +19,8 @@ from bagehot.errors import NotConverged
 SWEEPS_A_ROUND = 200
 MOST_WORK = 500_000_000  # sweeps times banks, before values count as never settling,
 FEWEST_SWEEPS = 5_000  # and at least so many
+WORK_A_SECOND = 10_000_000  # about, on a slow machine
+TRIAL_SECONDS = 0.02  # that a search spends on one plan whose values creep
 SAFE_DEVIATIONS = 3.5  # a bank that is so far from default is all but sound
 
 _RULES = {
@@ -22,6 +28,22 @@ _RULES = {
     Valuation.MERTON: marking.MERTON,
     Valuation.BLACK_COX: marking.BLACK_COX,
 }
+
+
+_most_work = ContextVar("most_work", default=MOST_WORK)
+
+
+@contextmanager
+def creeping_at_most(seconds: float) -> Iterator[None]:
+    """For a search with a time limit: a clearing gives up on values that still creep after about so long.
+
+    This counts work and not time, so that the same search gives the same plan.
+    """
+    token = _most_work.set(int(min(WORK_A_SECOND * seconds, _most_work.get())))
+    try:
+        yield
+    finally:
+        _most_work.reset(token)
 
 
 class Marking:
@@ -58,7 +80,7 @@ class Marking:
 
     def settle(self) -> None:
         debts = self._network.debts
-        for _ in range(max(MOST_WORK // self._network.size, FEWEST_SWEEPS) // SWEEPS_A_ROUND):
+        for _ in range(max(_most_work.get() // self._network.size, FEWEST_SWEEPS) // SWEEPS_A_ROUND):
             checkpoint()
             if marking.settle(self._rule, debts, self._network.borrower, self._books, self._marks, SWEEPS_A_ROUND):
                 return

@@ -19,6 +19,7 @@ from bagehot.analytics.network import Floats, Indices, Mask, id_order
 from bagehot.analytics.optimization.searches.incumbent import Incumbent
 from bagehot.analytics.optimization.weights import Weights
 from bagehot.analytics.progress import Deadline, checkpoint
+from bagehot.analytics.valuation import TRIAL_SECONDS, creeping_at_most
 from bagehot.errors import NotConverged
 
 EXCHANGE_SHARE = 0.5  # of the time that the greedy choice leaves
@@ -88,7 +89,7 @@ class WorstBanks(Incumbent[Choice]):
         try:
             state = self.after(np.concatenate([np.array(fixed, int), *groups]))
         except NotConverged:
-            return -np.inf if all(group.is_settled for group in node) else np.inf
+            return np.inf
         harm = -self._criterion.gain(self._before, state)
         terms, weights = self._before.terms, self._weights
         own_part = weights.at_stake(state) if terms.valuation is None else weights.solvent
@@ -115,26 +116,36 @@ class WorstBanks(Incumbent[Choice]):
         numbers = count(0, -1)  # of nodes with equal bounds the newest goes first, which leads to a choice soonest
         root: Node = (Group(0, len(candidates), more),)
         nodes = [(-self._bound(fixed, candidates, root), next(numbers), root)]
-        found = None
+        found, unresolved = None, -np.inf
         while nodes and -nodes[0][0] > to_beat + self.noise and not deadline.passed:
             less_bound, _, node = heapq.heappop(nodes)
             if all(group.is_settled for group in node):  # only a root can be
                 return (*fixed, *candidates.tolist()), -less_bound
             for branch in reversed(list(self._branches(node, mass))):
-                if (bound := min(self._bound(fixed, candidates, branch), -less_bound)) <= to_beat + self.noise:
+                if deadline.passed:
+                    unresolved = max(unresolved, -less_bound)
+                    break
+                own_bound = self._bound(fixed, candidates, branch)
+                if (bound := min(own_bound, -less_bound)) <= to_beat + self.noise:
                     continue
-                if all(group.is_settled for group in branch):
+                if all(group.is_settled for group in branch) and own_bound == np.inf:  # it does not clear
+                    unresolved = max(unresolved, bound)
+                elif all(group.is_settled for group in branch):
                     to_beat = bound
                     found = (*fixed, *(int(bank) for group in branch for bank in candidates[group.start : group.stop]))
                 else:
                     heapq.heappush(nodes, (-bound, next(numbers), branch))
-        return found, max(-nodes[0][0], to_beat) if nodes else to_beat
+        return found, max(-nodes[0][0] if nodes else -np.inf, to_beat, unresolved)
 
     def _choose_greedily(self, deadline: Deadline) -> None:
         chosen: Choice = ()
         for done in range(self._banks):
             checkpoint(f"choosing bank {done + 1:,} of {self._banks:,}")
-            likeliest = (*chosen, int(self._order[~np.isin(self._order, chosen)][0]))
+            free = self._order[~np.isin(self._order, chosen)]
+            if deadline.passed:
+                chosen = (*chosen, *free[: self._banks - done].tolist())
+                break
+            likeliest = (*chosen, int(free[0]))
             own = deadline.share(1 / (self._banks - done))
             chosen = (
                 likeliest if own.passed else self._complete(chosen, 1, self.evaluate(likeliest), own)[0] or likeliest
@@ -146,15 +157,18 @@ class WorstBanks(Incumbent[Choice]):
         while value != self.value and self._banks > 1:
             value = self.value
             for bank in self.best:
-                if bank in self.best and not deadline.passed:
+                if deadline.passed:
+                    return
+                if bank in self.best:
                     kept = tuple(other for other in self.best if other != bank)
                     if found := self._complete(kept, 1, self.value, deadline)[0]:
                         self.offer(found)
 
     def run(self, deadline: Deadline) -> None:
-        self._choose_greedily(deadline)
-        self._exchange(deadline.share(EXCHANGE_SHARE))
-        checkpoint("bounding")
-        found, bound = self._complete((), self._banks, self.value, deadline)
+        with creeping_at_most(TRIAL_SECONDS):
+            self._choose_greedily(deadline)
+            self._exchange(deadline.share(EXCHANGE_SHARE))
+            checkpoint("bounding")
+            found, bound = self._complete((), self._banks, self.value, deadline)
         self.offer(found or self.best)
         self.tighten(bound)

@@ -51,9 +51,11 @@ def finding(result: Result, main: Result) -> str:
         )
     unplanned = summary.get("breaking_shock_before", summary["breaking_shock"])
     said = f"To come to {_harm(result)}{aside(result, main)} takes {_shock(unplanned)} on {_shocked(result)}."
-    return said + (
-        f" With the plan it takes {_shock(summary['breaking_shock'])}." if "breaking_shock_before" in summary else ""
-    )
+    if "breaking_shock_before" in summary:
+        said += f" With the plan it takes {_shock(summary['breaking_shock'])}."
+    if any(key.startswith("breaking_shock_bound") for key in summary):
+        said += " A lower shock could not be ruled out: see the warnings."
+    return said
 
 
 def sections(results: Results) -> Iterator[Section]:

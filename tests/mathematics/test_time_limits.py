@@ -9,6 +9,8 @@ import pytest
 from pytest import approx
 
 import bagehot
+from bagehot.analyses import ANALYSES
+from bagehot.analytics.clearing import Clearing
 from bagehot.analytics.evaluate import prospects
 from bagehot.analytics.progress import Interrupted, Watcher, watching
 
@@ -23,6 +25,53 @@ def test_greedy_is_cut_short_with_a_warning(monkeypatch, analysis, options):
     monkeypatch.setattr("bagehot.analytics.progress.OVERTIME", 0)
     result = bagehot.run(analysis, NETWORK, time_limit=0, **OPTIONS, **options)
     assert result.summary["injected"] == 0 and any("Greedy was cut short" in text for text in result.warnings)
+
+
+COSTS = {"alpha": 0.7, "beta": 0.7}
+MARKED = {"valuation": "black-cox", "asset_volatility": 0.02, "lgd": 0.6}
+HOLDERS = bagehot.generate(300, assets=2)
+SALES = {"markets": {asset: {"depth": 1e6} for asset in HOLDERS.holdings.assets}, "leverage_limit": 25}
+LARGEST_LENDER = HOLDERS.names[HOLDERS.claims.argmax()]
+# For each analysis with a time limit, questions that take thousands of steps to answer in full.
+HARD_QUESTIONS = {
+    "bailout": [COSTS | {"budget": 500}, MARKED | {"budget": 500}],
+    "rescue": [MARKED],
+    "forgiveness": [COSTS],
+    "best-response": [COSTS | {"bank": LARGEST_LENDER}],
+    "verify": [COSTS],
+    "dynamics": [COSTS],
+    "equilibria": [COSTS],
+    "reverse": [{"lgd": 1, "worst": 200}, COSTS | {"until_defaults": 290}, SALES | {"until_defaults": 290}],
+    "frontier": [MARKED | {"budget": 500, "steps": 3}],
+}
+FEW_CLEARINGS = 40
+
+
+@pytest.mark.parametrize(
+    ("analysis", "options"),
+    [
+        (name, options)
+        for name, declared in ANALYSES.items()
+        if "time_limit" in declared.parameters.model_fields
+        for options in HARD_QUESTIONS[name]
+    ],
+)
+def test_every_analysis_stops_at_its_time_limit_and_says_so(monkeypatch, analysis, options):
+    """With no time at all, it makes only the clearings that its figures need."""
+    clearings, under = [], Clearing.under
+    monkeypatch.setattr("bagehot.analytics.progress.OVERTIME", 0)
+    monkeypatch.setattr(Clearing, "under", lambda *state: clearings.append(state) or under(*state))
+    result = bagehot.run(analysis, HOLDERS, time_limit=0, **options)
+    assert 0 < len(clearings) <= FEW_CLEARINGS
+    assert any("--time-limit" in warning for warning in result.warnings)
+    assert ANALYSES[analysis].validate(options | {"time_limit": 60}).long
+
+
+def test_a_shock_that_is_found_in_haste_comes_with_a_true_bound():
+    options = COSTS | {"until_defaults": 290}
+    hasty, exact = (bagehot.run("reverse", HOLDERS, time_limit=limit, **options).summary for limit in (0, 600))
+    assert hasty["breaking_shock_bound"] <= exact["breaking_shock"] <= hasty["breaking_shock"]
+    assert hasty["defaults"] >= 290 and "breaking_shock_bound" not in exact
 
 
 def test_a_search_that_ends_early_does_not_blame_the_time(monkeypatch):
@@ -53,7 +102,9 @@ def test_judging_on_scenarios_never_takes_all_of_a_searchs_time(request, analysi
     request.getfixturevalue("slow_scenarios")
     result = bagehot.run(analysis, network, **options)
     assert result.summary["fresh_gain"] > 0
-    assert (result.summary["status"], result.warnings) == ("optimal", unhurried.warnings)
+    *warnings, overrun = result.warnings
+    assert (result.summary["status"], warnings) == ("optimal", unhurried.warnings)
+    assert re.match(r"This took 14,4\d\d s, for a --time-limit of 600 s", overrun)
     assert result.summary["objective_value"] == approx(unhurried.summary["objective_value"])
 
 

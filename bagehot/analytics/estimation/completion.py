@@ -43,18 +43,27 @@ def _max_entropy(totals: Totals) -> Links:
 
 def _min_density(totals: Totals) -> Links:
     """What the fewest links would put on a known pair, or above a threshold, takes a few more."""
-    links = _merged(totals, reconstruction.min_density(totals.lends, totals.borrows))
+    turnover = totals.whole_lends + totals.whole_borrows
+    links = _merged(totals, reconstruction.min_density(totals.lends, totals.borrows, turnover))
     if totals.are_alone:
         return links
     are_open = totals.are_open(links.borrower, links.lender)
-    return fitting.fitted(totals, Links(*(values[are_open] for values in links)), 0, np.random.default_rng(STORED_DRAW))
+    links = Links(*(values[are_open] for values in links))
+    return fitting.fitted(totals, links, 0, np.random.default_rng(STORED_DRAW), is_sparse=True)
+
+
+def _without_specks(totals: Totals, links: Links) -> Links:
+    """A link that is only the rounding of the largest totals is no debt, if it is next to nothing for its own banks."""
+    smaller_total = np.minimum(totals.whole_borrows[links.borrower], totals.whole_lends[links.lender])
+    is_speck = links.amount < np.minimum(totals.rounding, (ROOM - 1) * smaller_total)
+    return Links(*(values[~is_speck] for values in links))
 
 
 def estimate(totals: Totals, method: str, links_per_bank: float) -> Links:
     """Raises `fitting.Unmeetable` if no links can meet the totals."""
     if method == "gravity":
         return Gravity(totals, links_per_bank).draw(STORED_DRAW)
-    return _max_entropy(totals) if method == "max-entropy" else _min_density(totals)
+    return _max_entropy(totals) if method == "max-entropy" else _without_specks(totals, _min_density(totals))
 
 
 def beyond_thresholds(totals: Totals) -> tuple[Mask, Mask]:
@@ -64,13 +73,13 @@ def beyond_thresholds(totals: Totals) -> tuple[Mask, Mask]:
     """
     is_many = np.isinf(totals.threshold)
     by_lender = np.minimum(totals.threshold, totals.lends)
-    borrowers = ~is_many & (totals.borrows > ROOM * (by_lender.sum() - by_lender))
+    borrowers = ~is_many & (totals.borrows > ROOM * (by_lender.sum() - by_lender) + totals.rounding)
     debts = np.sort(totals.borrows[~is_many])
     threshold = np.minimum(totals.threshold, totals.lends)
     smaller = np.searchsorted(debts, threshold)
     carried = np.append(0.0, np.cumsum(debts))[smaller] + threshold * (len(debts) - smaller)
     carried += totals.borrows[is_many].sum() - np.minimum(totals.borrows, threshold)
-    return borrowers, ~is_many & (totals.lends > ROOM * carried)
+    return borrowers, ~is_many & (totals.lends > ROOM * carried + totals.rounding)
 
 
 def with_estimates(network: Network, totals: Totals, links: Links, how: Estimate) -> Network:

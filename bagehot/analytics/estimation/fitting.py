@@ -54,11 +54,9 @@ def _shortfalls(totals: Totals, links: Links) -> Shortfalls:
     return Shortfalls(*transport.shortfalls(links, totals.borrows, totals.lends))
 
 
-def _beyond(short: Shortfalls, totals: Totals, share: float) -> Shortfalls:
-    """Those that are more than this share of their totals, and 0 for the others."""
-    return Shortfalls(
-        short.owed * (short.owed > share * totals.borrows), short.lent * (short.lent > share * totals.lends)
-    )
+def _beyond(short: Shortfalls, borrows: Floats, lends: Floats, share: float) -> Shortfalls:
+    """Those that are more than this share of these totals, and 0 for the others."""
+    return Shortfalls(short.owed * (short.owed > share * borrows), short.lent * (short.lent > share * lends))
 
 
 def _drawn(weight: Floats, count: int, random: np.random.Generator) -> Indices:
@@ -117,7 +115,9 @@ def widened(totals: Totals, links: Links, usual_amount: float, random: np.random
     short = Shortfalls(totals.borrows * ~has_links[0], totals.lends * ~has_links[1])
     for done in range(WIDENINGS + 1):
         if done:
-            short = _beyond(_shortfalls(totals, _scaled(totals, links, TRIAL_SWEEPS)), totals, FAR_SHORT)
+            short = _beyond(
+                _shortfalls(totals, _scaled(totals, links, TRIAL_SWEEPS)), totals.borrows, totals.lends, FAR_SHORT
+            )
             if not np.any(short):
                 break
         borrower, lender = _pairs_for(totals, links, short, totals.borrows, totals.lends, random)
@@ -142,40 +142,45 @@ def _across(cut: Cut, totals: Totals, links: Links, random: np.random.Generator)
     return _new_pairs(totals, links, np.append(borrower, more[0]), np.append(lender, more[1]))
 
 
-def _flow(totals: Totals, links: Links, tolerance: float, is_first: bool) -> Cut | None:
+def _flow(totals: Totals, links: Links, tolerance: float, is_first: bool, is_sparse: bool) -> Cut | None:
     """Move the links' amounts to the totals as far as they can go. Returns the cut that stops them, if one does.
 
     What is left then is rounding, which may be a large bank's and have ended up with a small one. So each side
     in turn passes its remainder on to the other, whose banks may exceed their totals by the tolerance. After the
-    first flow, so few banks are short that those two passes do it all.
+    first flow, so few banks are short that those two passes do it all. But they would leave specks on the empty
+    links of a sparse estimate, so that always has the exact pass first, in which rounding moves nothing.
     """
-    size, short = totals.size, _shortfalls(totals, links)
-    for from_lenders, slack in [(False, 0.0)] * is_first + [(False, tolerance), (True, tolerance)]:
-        if not np.any(_beyond(short, totals, ROUNDING * tolerance)):
+    size, short, whole = totals.size, _shortfalls(totals, links), (totals.whole_borrows, totals.whole_lends)
+    for from_lenders, slack in [(False, 0.0)] * (is_first or is_sparse) + [(False, tolerance), (True, tolerance)]:
+        if not np.any(_beyond(short, *whole, ROUNDING * tolerance)):
             return None
-        supply, demand = _beyond(short, totals, slack or tolerance / 10)[from_lenders], short[not from_lenders]
+        supply, demand = _beyond(short, *whole, slack or tolerance / 10)[from_lenders], short[not from_lenders]
+        speck = tolerance * (is_sparse and not slack)
+        if speck:
+            supply, demand = _beyond(short, *whole, speck)
         if not supply.any():
             continue
-        own_totals, other_totals = (totals.lends, totals.borrows) if from_lenders else (totals.borrows, totals.lends)
+        own_totals, other_totals = whole[::-1] if from_lenders else whole
         turned = links._replace(borrower=links.lender, lender=links.borrower) if from_lenders else links
-        is_reached = transport.augment(turned, supply, np.maximum(demand + slack * other_totals, 0.0)) != UNREACHED
+        demand = np.maximum(demand + slack * other_totals, 0.0)
+        is_reached = transport.augment(turned, supply, demand, speck) != UNREACHED
         short = _shortfalls(totals, links)
         is_stopped = (
             (supply > ROUNDING * slack * own_totals).any() if slack else supply.sum() > tolerance * own_totals.sum()
         )
         if is_stopped:
             sides = is_reached[:size], ~is_reached[size:]
-            clearly = _beyond(short, totals, CLEARLY_SHORT)
+            clearly = _beyond(short, totals.borrows, totals.lends, CLEARLY_SHORT)
             borrowers, lenders = sides[::-1] if from_lenders else sides
             return Cut(
                 borrowers & (totals.borrows > 0),
                 lenders & (totals.lends > 0),
-                clearly if np.any(clearly) else _beyond(short, totals, tolerance),
+                clearly if np.any(clearly) else _beyond(short, *whole, tolerance),
             )
     return None
 
 
-def fitted(totals: Totals, links: Links, sweeps: int, random: np.random.Generator) -> Links:
+def fitted(totals: Totals, links: Links, sweeps: int, random: np.random.Generator, *, is_sparse: bool = False) -> Links:
     """The links with amounts that meet the totals, and with any that had to be added.
 
     Raises:
@@ -186,7 +191,7 @@ def fitted(totals: Totals, links: Links, sweeps: int, random: np.random.Generato
     for tolerance in TOLERANCES:
         while len(links.amount) <= MOST_LINKS:
             checkpoint()
-            if (cut := _flow(totals, links, tolerance, is_first=cut is None)) is None:
+            if (cut := _flow(totals, links, tolerance, cut is None, is_sparse)) is None:
                 return Links(*(values[links.amount > 0] for values in links))
             borrower, lender = _across(cut, totals, links, random)
             if not len(borrower):

@@ -8,6 +8,7 @@ import numpy as np
 from bagehot.analytics.kernels import sums
 from bagehot.analytics.kernels.transport import Links
 from bagehot.analytics.network import Floats, Indices, Mask, Network, id_order
+from bagehot.analytics.reconstruction import ROUNDING
 
 
 def sums_in_order(network: Network, debts: Mask, order: Indices) -> tuple[Indices, Floats, Floats]:
@@ -32,6 +33,8 @@ class Totals:
         threshold: The most that one of those claims may be. A bank that has none stands for many, so that no
             threshold applies to its debts either.
         known: The pairs whose debt is known, each as borrower times the number of banks plus lender, sorted.
+        whole_borrows: Its debts with the known ones. What is left of that sum has the rounding of all of it.
+        whole_lends: Likewise its claims.
     """
 
     order: Indices
@@ -39,12 +42,34 @@ class Totals:
     lends: Floats
     threshold: Floats
     known: Indices
+    whole_borrows: Floats
+    whole_lends: Floats
 
     @classmethod
-    def of(cls, order: Indices, borrows: Floats, lends: Floats, threshold: Floats | None, known: Indices) -> "Totals":
-        """The two sides may differ by rounding. `threshold` alone is in the network's own order."""
+    def of(
+        cls,
+        order: Indices,
+        borrows: Floats,
+        lends: Floats,
+        threshold: Floats | None,
+        known: Indices,
+        whole: tuple[Floats, Floats] | None = None,
+    ) -> "Totals":
+        """`threshold` alone is in the network's own order. `whole` has the totals with the known debts.
+
+        The two sides may differ by rounding. That is most likely the largest totals', so they take most of it.
+        """
+        whole_borrows, whole_lends = whole or (borrows, lends)
+        if whole and len(known) and lends.any():
+            by_borrower, by_lender = whole_borrows * (borrows > 0), whole_lends * (lends > 0)
+            excess = (lends.sum() - borrows.sum()) / (by_borrower.sum() + by_lender.sum())
+            borrows, lends = (
+                np.maximum(borrows + excess * by_borrower, 0.0),
+                np.maximum(lends - excess * by_lender, 0.0),
+            )
         lends = lends * (borrows.sum() / lends.sum()) if lends.any() else lends
-        return cls(order, borrows, lends, np.full(len(order), np.inf) if threshold is None else threshold[order], known)
+        limits = np.full(len(order), np.inf) if threshold is None else threshold[order]
+        return cls(order, borrows, lends, limits, known, whole_borrows, whole_lends)
 
     @classmethod
     def of_estimate(cls, network: Network) -> "Totals":
@@ -66,6 +91,11 @@ class Totals:
     def are_alone(self) -> bool:
         """Whether nothing is known but the totals."""
         return not len(self.known) and not self.has_thresholds
+
+    @property
+    def rounding(self) -> float:
+        """By how much any sum of these totals may be off."""
+        return ROUNDING * float(self.whole_lends.sum())
 
     def pairs(self, borrower: Indices, lender: Indices) -> Indices:
         return borrower.astype(np.int64) * self.size + lender

@@ -14,6 +14,7 @@ DEBTRANK, MERTON, MERTON_WITH_COSTS, BLACK_COX = range(4)
 SETTLED = 1e-13  # a value that would fall by less is at rest
 DECLARED, SUPPORTED = 1, 2  # a supported bank is valued as if it had the cash to be solvent
 BLOCKS = 64  # of banks, in a sweep
+FEW_FALL = 0.01  # of the banks; once no more fall in a sweep, following each fall is quicker
 
 FARTHEST = 9.0  # standard deviations, beyond which a probability is below rounding
 POINTS_A_UNIT = 128
@@ -94,6 +95,37 @@ def _due(rule: int, assets: float, received: float, owed: float, share: float, s
 
 
 @compiled
+def _follow_falls(rule: int, debts: Debts, books: Books, marks: Marks) -> None:
+    """Pass each fall on at once, from a queue, for as many steps as a sweep has. So a chain takes no sweep a bank."""
+    first_debt, lender, amount, owed, _ = debts
+    assets, claims, share, scale, status = books
+    value, loss, loss_seen = marks
+    size = len(owed)
+    queue = np.empty(size, np.int64)
+    is_queued = loss != loss_seen
+    count = 0
+    for i in range(size):
+        if is_queued[i]:
+            queue[count] = i
+            count += 1
+    at = 0
+    while at < count:
+        i = queue[at]
+        at += 1
+        is_queued[i] = False
+        loss_seen[i] = loss[i]
+        due = _due(rule, assets[i], max(claims[i] - loss[i], 0.0), owed[i], share[i], scale[i], status[i])
+        if due < value[i] - SETTLED:
+            for k in range(first_debt[i], first_debt[i + 1]):
+                loss[lender[k]] += (value[i] - due) * amount[k]
+                if count < size and not is_queued[lender[k]]:
+                    is_queued[lender[k]] = True
+                    queue[count] = lender[k]
+                    count += 1
+            value[i] = due
+
+
+@compiled
 def settle(rule: int, debts: Debts, borrower: Array, books: Books, marks: Marks, sweeps: int) -> bool:
     """Go through the banks so many times at most, and return whether their values rest.
 
@@ -106,21 +138,23 @@ def settle(rule: int, debts: Debts, borrower: Array, books: Books, marks: Marks,
     fall = np.zeros(len(owed))
     block = len(owed) // BLOCKS + 1
     for _ in range(sweeps):
-        at_rest = True
+        fallen = 0
         for start in range(0, len(owed), block):
             stop = min(start + block, len(owed))
-            has_fallen = False
+            fallen_before = fallen
             for i in range(np.uint64(start), np.uint64(stop)):
                 fall[i] = 0.0
                 if loss[i] != loss_seen[i]:
                     loss_seen[i] = loss[i]
                     due = _due(rule, assets[i], max(claims[i] - loss[i], 0.0), owed[i], share[i], scale[i], status[i])
                     if due < value[i] - SETTLED:
-                        fall[i], value[i], has_fallen = value[i] - due, due, True
-            if has_fallen:
-                at_rest = False
+                        fall[i], value[i] = value[i] - due, due
+                        fallen += 1
+            if fallen > fallen_before:
                 for k in range(np.uint64(first_debt[start]), np.uint64(first_debt[stop])):
                     loss[np.uint32(lender[k])] += fall[np.uint32(borrower[k])] * amount[k]
-        if at_rest:
+        if fallen == 0:
             return True
+        if fallen <= FEW_FALL * len(owed):
+            _follow_falls(rule, debts, books, marks)
     return False

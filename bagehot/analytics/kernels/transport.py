@@ -133,7 +133,7 @@ def _residual(links: Links, banks: int) -> _Residual:
 
 
 @compiled
-def _number_levels(residual: _Residual, supply: Array, demand: Array, level: Array) -> bool:
+def _number_levels(residual: _Residual, supply: Array, demand: Array, level: Array, speck: float) -> bool:
     """By breadth-first search from the borrowers with a supply. Returns whether it reaches a lender with a demand."""
     first, head, _, room, _ = residual
     banks = len(supply)
@@ -145,7 +145,7 @@ def _number_levels(residual: _Residual, supply: Array, demand: Array, level: Arr
             level[i] = 0
             queue[count] = i
             count += 1
-    enough, within_reach, at = 2.0 * supply.sum(), 0.0, 0
+    enough, within_reach, at = 2.0 * supply.sum() * (1.0 + speck), 0.0, 0
     while at < count:
         node = queue[at]
         if node >= banks and queue[at - 1] < banks and within_reach > enough:  # a whole level has ended
@@ -163,18 +163,26 @@ def _number_levels(residual: _Residual, supply: Array, demand: Array, level: Arr
 
 
 @compiled
-def augment(links: Links, supply: Array, demand: Array) -> Array:
+def _less(amount: float, taken: float, speck: float) -> float:
+    return amount - taken if amount - taken > speck * taken else 0.0
+
+
+@compiled
+def augment(links: Links, supply: Array, demand: Array, speck: float) -> Array:
     """Dinic's maximum flow: move amounts until as much as possible of the borrowers' supply meets the lenders' demand.
 
     A path goes from a borrower to a lender by raising a link, and back to a borrower by lowering one. All three
-    arguments change. Returns each node's level in the last search, which marks a minimum cut.
+    arrays change. What a move leaves is 0 if it is no more than the share `speck` of the move.
+    Returns each node's level in the last search, which marks a minimum cut.
     """
     _, _, amount, cap = links
     banks = len(supply)
     residual = _residual(links, banks)
     first, head, opposite, room, lowering = residual
+    for k in range(len(amount)):
+        room[opposite[lowering[k]]] = _less(cap[k], amount[k], speck)
     level, path = np.empty(2 * banks, np.int32), np.empty(2 * banks, np.int32)
-    while _number_levels(residual, supply, demand, level):
+    while _number_levels(residual, supply, demand, level, speck):
         current = first.copy()  # by node: the arc by which the path leaves it
         for source in range(banks):
             depth = 0
@@ -186,10 +194,10 @@ def augment(links: Links, supply: Array, demand: Array) -> Array:
                     for step in range(depth):
                         moved = min(moved, room[current[path[step]]])
                     for step in range(depth):
-                        room[current[path[step]]] -= moved
+                        room[current[path[step]]] = _less(room[current[path[step]]], moved, speck)
                         room[opposite[current[path[step]]]] += moved
-                    supply[source] -= moved
-                    demand[node - banks] -= moved
+                    supply[source] = _less(supply[source], moved, speck)
+                    demand[node - banks] = _less(demand[node - banks], moved, speck)
                     depth = 0
                     continue
                 arc, end = current[node], first[node + 1]

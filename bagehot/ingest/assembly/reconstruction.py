@@ -106,12 +106,12 @@ def _balanced(banks: Banks, audit: Audit) -> Banks:
 def _left_to_estimate(banks: Banks, known: Network, threshold: Floats | None) -> Totals:
     order = id_order(known)
     pairs, owed, lent = sums_in_order(known, ~known.estimated, order)
-    borrows, lends = banks.figures["interbank_liabilities"][order], banks.figures["interbank_assets"][order]
+    whole = banks.figures["interbank_liabilities"][order], banks.figures["interbank_assets"][order]
     borrows, lends = (
         np.where(sums < (1 - reconstruction.ROUNDING) * total, total - sums, 0.0)
-        for total, sums in ((borrows, owed), (lends, lent))
+        for total, sums in zip(whole, (owed, lent), strict=True)
     )
-    return Totals.of(order, borrows, lends, threshold, pairs)
+    return Totals.of(order, borrows, lends, threshold, pairs, whole)
 
 
 def _estimate(totals: Totals, known: Network, method: str, links_per_bank: float) -> Links:
@@ -121,7 +121,7 @@ def _estimate(totals: Totals, known: Network, method: str, links_per_bank: float
         return some([known.names[bank] for bank in np.sort(totals.order[banks]).tolist()])
 
     besides = " beyond the known debts" if len(totals.known) else ""
-    if (impossible := reconstruction.too_large(totals.lends, totals.borrows)).any():
+    if (impossible := reconstruction.too_large(totals.lends, totals.borrows, totals.rounding)).any():
         raise InputError(
             f"No matrix can meet these totals: {named(impossible)} lends more than all other banks borrow{besides}, "
             "and cannot lend to itself. Correct its totals, or add the missing counterparties."

@@ -129,6 +129,8 @@ def run_highs(
         return NOTHING_LEARNT
     if start is not None and mixed:
         columns = np.arange(len(start), dtype=np.int32)
+        # Given fractions, HiGHS first solves a smaller problem to complete them, and reports that problem's bounds.
+        start = np.where(problem.whole, np.round(start), start)
         highs.setSolution(len(start), columns, np.clip(start, problem.lower, problem.upper))
     if listener:
         _tell(highs, listener)

@@ -46,6 +46,10 @@ class Instance:
     criterion: Criterion = LIQUIDITY
     sunk: Floats | float = 0.0
 
+    def __post_init__(self) -> None:
+        if self.scenarios is not None:
+            object.__setattr__(self, "scenarios", self.scenarios.possible())
+
     @property
     def probabilities(self) -> Floats:
         return np.ones(1) if self.scenarios is None else self.scenarios.probabilities

@@ -291,7 +291,7 @@ class BailoutSearch(CashSearch):
         if not self.has_program:
             state = self.form.after(self.best)
             solvent = ~state.defaulted
-            *_, cheapest = descents(self.plans, solvent, solvent, Deadline(TRIMMING_SECONDS), by_clearing=True)
+            *_, cheapest = descents(self.plans, solvent, solvent, deadline.within(TRIMMING_SECONDS), by_clearing=True)
             if cheapest.sum() < self.best.sum():
                 self.take_if_no_worse(cheapest)
             self.reduce_to(self.plans.need_in(state, solvent), deadline)

@@ -7,6 +7,7 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 
 from bagehot.analytics.plans import Status
+from bagehot.analytics.valuation import TRIAL_SECONDS, creeping_at_most
 from bagehot.errors import NotConverged
 
 Plan = TypeVar("Plan")
@@ -41,7 +42,8 @@ class Incumbent(ABC, Generic[Plan]):
     def evaluate(self, plan: Plan) -> float:
         """The objective; -inf if the plan breaks a condition, or if the network does not clear under it."""
         try:
-            return self._evaluate(plan)
+            with creeping_at_most(TRIAL_SECONDS):
+                return self._evaluate(plan)
         except NotConverged:
             return -np.inf
 

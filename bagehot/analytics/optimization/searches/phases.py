@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from bagehot.analytics.optimization.searches.incumbent import Incumbent
 from bagehot.analytics.progress import Deadline, checkpoint
+from bagehot.analytics.valuation import TRIAL_SECONDS, creeping_at_most
 from bagehot.errors import NotConverged, SolverCrashed
 
 TRIMMING_SECONDS = 0.5  # that taking the idle parts out of a plan gets, even past a time limit
@@ -30,7 +31,7 @@ def run_phases(search: Incumbent, phases: Iterable[Phase], deadline: Deadline) -
             continue
         checkpoint(f"{phase.name}: {search.value:,.6g} so far, of at most {search.bound:,.6g}")
         try:
-            with suppress(NotConverged):  # of a plan on the very edge of a spiral
+            with suppress(NotConverged), creeping_at_most(TRIAL_SECONDS):  # a plan on the very edge of a spiral
                 phase.work(deadline.share(phase.share).at_least(phase.least_seconds))
         except SolverCrashed as crash:
             search.crashes.append(str(crash))

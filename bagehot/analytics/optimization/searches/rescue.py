@@ -6,6 +6,7 @@ import numpy as np
 
 from bagehot.analytics.clearing import Clearing
 from bagehot.analytics.network import Floats, Mask
+from bagehot.analytics.optimization.heuristics import cash_scaling
 from bagehot.analytics.optimization.heuristics.cash_descent import descents
 from bagehot.analytics.optimization.reductions import fixed_prices
 from bagehot.analytics.optimization.reductions.extensive_form import ExtensiveForm, Instance
@@ -50,6 +51,7 @@ class RescueSearch(CashSearch):
     def portfolio(self) -> list[Phase]:
         """The plans that every rescue starts from."""
         return [
+            Phase("scaling simple plans", self._scale, 0.25, self.terms.valuation is not None),
             Phase("building up", lambda deadline: self._descend(self._required, deadline), 0.15),
             Phase("cutting down", lambda deadline: self._descend(self.plans.highest, deadline), 0.2),
             Phase("planning for padded shocks", self._pad, 0.3, self.form.layers > 1),
@@ -64,6 +66,7 @@ class RescueSearch(CashSearch):
             Phase("planning at fixed prices", self._replan, 0.2, has_sales),
             Phase("moves by clearing", self._move_by_clearing, 0.4, not self.has_program),
             Phase("bisecting each injection", self.bisect_injections, 0.3, not self.has_program),
+            Phase("sharing the cash anew", self._reshare, 0.5, self.terms.valuation is not None),
             Phase("bounding by bisection", self._bound_by_bisection, 0.3, not self.has_program),
             Phase("bounding at fixed prices", self._bound_at_fixed_prices, 0.9, has_sales),
             Phase("solving", self._solve, 0.95, self.has_program),
@@ -86,6 +89,20 @@ class RescueSearch(CashSearch):
 
     def _descend(self, levels: np.ndarray, deadline: Deadline, *, by_clearing: bool = False) -> None:
         self.offer_each(descents(self.plans, levels, self._required, deadline, by_clearing=by_clearing))
+
+    def _saves_in_units(self, cash: Floats) -> bool:
+        return self.evaluate(self.plans.units.up(cash)) > -np.inf
+
+    def _scale(self, deadline: Deadline) -> None:
+        for shares in cash_scaling.simple_shares(self.plans, self.targets):
+            if deadline.passed or self.proven or self.value == -np.inf:
+                return
+            if (cash := cash_scaling.scaled(shares, -self.value, self._saves_in_units, deadline)) is not None:
+                self.offer(self.plans.units.up(cash))
+
+    def _reshare(self, deadline: Deadline) -> None:
+        if self.best.any():
+            self.offer(self.plans.units.up(cash_scaling.reshared(self.best, self._saves_in_units, deadline)))
 
     def _move_by_clearing(self, deadline: Deadline) -> None:
         plans = self.plans
