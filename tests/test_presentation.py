@@ -178,4 +178,4 @@ def test_a_result_of_an_earlier_release_can_be_recommended():
     plan = bagehot.run("bailout", TUTORIAL / "loans.csv", TUTORIAL / "balance_sheets.csv", budget=40, **CRISIS)
     kept = ("liquidity", "liquidity_before", "defaults", "defaults_before", "injected", "status", "bound", "gap")
     old = replace(plan, summary={key: plan.summary[key] for key in kept})
-    assert "if the crisis is exactly as assumed" in " ".join(recommend({"old": old}, None).reasons)
+    assert "if the crisis is exactly as assumed" in " ".join(recommend({"old": old}, old).reasons)

@@ -106,11 +106,6 @@ class ScenarioParameters(Parameters):
                 f"The scenarios' probabilities add up to {total:.6g}, so each was divided by that. If the rest is a "
                 "case in which nothing happens, add it as a scenario with a shock of 0."
             )
-        if impossible := [repr(name) for name, weight in (self.probability or {}).items() if not weight]:
-            warnings.append(
-                f"With a probability of 0, {some(impossible)} count(s) in no mean or worst case, and no plan is made "
-                "to hold there."
-            )
         return warnings
 
 

@@ -38,7 +38,7 @@ def test_no_plan_need_hold_in_a_scenario_that_cannot_come():
     shocks, weights = {"mild": {"a": 0.1}, "off": {"a": 0.94}}, {"mild": 1, "off": 0}
     rescue = bagehot.run("rescue", network, solvent="a", shock_file=shocks, probability=weights)
     assert (rescue.summary["injected"], rescue.summary["status"]) == (approx(5), "optimal")
-    assert [row["defaults"] for row in rescue.summary["named_scenarios"]] == [0, 1] and "'off'" in rescue.warnings[0]
+    assert [row["defaults"] for row in rescue.summary["named_scenarios"]] == [0, 1]
     plan = bagehot.optimal_forgiveness(network, solvent=["a"], scenarios=NamedScenarios(shocks, weights))
     assert (plan.status, plan.forgiven.tolist()) == ("optimal", [True])
 
@@ -58,7 +58,7 @@ def estimated(matrix, are_known, method, unit=1.0):
 def test_true_totals_are_met_beside_a_large_known_debt(method):
     matrix = np.array([[0, 0, 5.87], [0, 0, 3_285_097.84], [0, 16.72, 0]])
     assert estimated(matrix, matrix > 1e4, method) == approx(matrix, abs=1e-6)
-    for seed in range(25):
+    for seed in (*range(25), 116, 218):
         random = np.random.default_rng(seed)
         matrix = np.exp(random.normal(2, 1, (4, 4))) * (random.random((4, 4)) < 0.4)
         matrix[0, 1], matrix[2, random.integers(2)] = 10 ** random.uniform(5, 10, 2)

@@ -76,7 +76,7 @@ def test_a_breaking_shock_is_what_bisection_finds(seed):
 def test_a_breaking_shock_takes_few_clearings(monkeypatch):
     tried = []
     monkeypatch.setattr(breaking_shock, "checkpoint", lambda: tried.append(1))
-    monkeypatch.setattr("bagehot.analyses.reverse._harm_curve", lambda *_: [])
+    monkeypatch.setattr("bagehot.analyses.reverse._harm_curve", lambda *_: ([], True))
     for defaults in (1, 20, 300):
         bagehot.run("reverse", bagehot.generate(1000, stressed=0), until_defaults=defaults, alpha=0.9, beta=0.9)
     assert len(tried) < 3 * 20

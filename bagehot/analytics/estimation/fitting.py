@@ -180,6 +180,13 @@ def _flow(totals: Totals, links: Links, tolerance: float, is_first: bool, is_spa
     return None
 
 
+def _eased(totals: Totals, links: Links) -> Links:
+    """With each bank short by its own rounding, so that a large one can give way to a small one."""
+    by_borrower = totals.whole_borrows[links.borrower] / totals.borrows[links.borrower]
+    by_lender = totals.whole_lends[links.lender] / totals.lends[links.lender]
+    return links._replace(amount=links.amount * np.maximum(1 - TOLERANCES[0] * (by_borrower + by_lender), 0.0))
+
+
 def fitted(totals: Totals, links: Links, sweeps: int, random: np.random.Generator, *, is_sparse: bool = False) -> Links:
     """The links with amounts that meet the totals, and with any that had to be added.
 
@@ -197,5 +204,6 @@ def fitted(totals: Totals, links: Links, sweeps: int, random: np.random.Generato
             if not len(borrower):
                 break
             links = _joined(links, totals.links(borrower, lender, np.zeros(len(lender))))
+        links = _eased(totals, links)
     assert cut is not None
     raise Unmeetable(cut.borrowers, cut.lenders)
