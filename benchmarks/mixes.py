@@ -11,6 +11,7 @@ import numpy as np
 
 import bagehot
 from bagehot import Clearing, Network, Scenarios
+from bagehot.analytics.clearing import clear_under
 from bagehot.analytics.network import Floats, Mask
 from benchmarks import simple_rules
 from benchmarks.heavy_tailed import heavy_tailed
@@ -109,8 +110,13 @@ class Mix:
         by_size = np.lexsort((-self.network.owed, self.network.shortfall > 0, ~state.defaulted))
         return np.isin(np.arange(self.network.size), by_size[:TARGETS])
 
+    @cached_property
+    def _settled_terms(self) -> bagehot.Terms:
+        """Those of the network before any scenario or plan, from which DebtRank takes each bank's book equity."""
+        return bagehot.clear(self.network, **self.terms).terms
+
     def clear(self, network: Network) -> Clearing:
-        return bagehot.clear(network, **self.terms)
+        return clear_under(network, self._settled_terms)
 
     def _liquidity(self, states: list[Clearing]) -> float:
         return float((np.min if self.aim == "worst" else np.mean)([state.liquidity for state in states]))
