@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 import bagehot
-from bagehot.analytics.breaking_shock import Harm, breaking_shock
-from bagehot.analytics.breaking_shock import Path as ShockPath
 from bagehot.analytics.plans import Plan
 from bagehot.analytics.progress import clock
+from bagehot.analytics.reverse.breaking_shock import Harm, breaking_shock
+from bagehot.analytics.reverse.breaking_shock import Path as ShockPath
 from benchmarks.measure import ai4risk, at_most, in_turn, row, timed
 
 COSTS = {"alpha": 0.9, "beta": 0.9}

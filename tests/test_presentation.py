@@ -96,12 +96,12 @@ def test_a_plan_that_holds_beats_a_fragile_one_and_one_over_the_budget():
         dear=("rescue", SCENARIOS),
     )
     assert label == "sturdy" and text.startswith("Take plan “sturdy”: inject 40")
-    assert "“dear” (over the budget)" in text and "“exact” (a further loss of 0.1% cuts its gain" in text
+    assert "“dear” (over the budget)" in text and "“exact” (is fragile: a further loss of 0.1%" in text
 
 
 def test_a_fragile_plan_is_not_to_be_acted_on():
     label, text = advice(exact=("bailout", {"budget": 40}))
-    assert label == "exact" and text.startswith("Do not act yet.") and "falls from 375.4 to 38.28" in text
+    assert label == "exact" and text.startswith("Do not act yet.") and "its gain from 375.4 to 38.28" in text
 
 
 def test_a_greedy_plan_and_one_without_a_margin_are_flagged():
@@ -136,9 +136,9 @@ def test_a_plan_that_topples_banks_gives_way_or_is_held_back():
     chain = bagehot.Network.from_debts([0, 1], [1, 2], [1000, 400], [1e4, 0, 0], [9500, 0, 400], names="abc")
     costs = {"alpha": 0.5, "beta": 0.5}
     label, text = advice(chain, costs, forgive=("forgiveness", {}))
-    assert label == "forgive" and text.startswith("Do not act yet.") and "brings down 2 banks" in text
+    assert label == "forgive" and text.startswith("Do not act yet.") and "topples 2 bank(s)" in text
     label, text = advice(chain, costs, forgive=("forgiveness", {}), cash=("evaluate", {"inject": {"a": 600}}))
-    assert label == "cash" and "“forgive” (brings down 2 banks" in text
+    assert label == "cash" and "“forgive” (topples 2 bank(s)" in text
 
 
 def test_a_plan_that_can_do_harm_says_so_and_gives_way():
@@ -154,7 +154,7 @@ def test_a_plan_that_can_do_harm_says_so_and_gives_way():
 def test_on_an_estimate_only_a_plan_over_draws_is_to_be_taken():
     network, crisis = load(reported_above=0.5).network, {"shock": ["4.5%", "Ash=15%"], "alpha": 0.8, "beta": 0.8}
     one = ("bailout", {"budget": 6})
-    assert "made for one estimate" in advice(network, crisis, one=one)[1]
+    assert "is for one estimate" in advice(network, crisis, one=one)[1]
     label, text = advice(network, crisis, one=one, many=("bailout", {"budget": 6, "round": 1, "networks": 10}))
     assert label == "many" and "over fresh draws of the network" in text
 

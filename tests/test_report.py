@@ -69,7 +69,7 @@ def test_a_fragile_plan_is_shown_beside_one_that_holds(show, tmp_path):
     options = {"alpha": 0.5, "beta": 0.5, "budget": 1100, "steps": 1, "shock_file": {"worse": {"all": 0.005}}}
     page = show(bagehot.write_report(chain, path=tmp_path / "r.html", also=["forgiveness"], **options))
     said = "\n".join(page.locator("section > p").all_inner_texts())
-    assert "1 bank: a (1,000.01)" in said and "topples 2 banks" in said and "--no-new-defaults" in said
+    assert "1 bank: a (1,000.01)" in said and "topples 2 bank(s)" in said and "--no-new-defaults" in said
     assert page.inner_text(".headline").startswith("Take plan “bailout over scenarios”")
     fragile, sturdy = page.inner_text("p:text('Plan “bailout” is')"), page.locator("#answer dd").last.inner_text()
     assert "fragile" in fragile and "Compare plan" in fragile and "it still gains" in sturdy
@@ -138,7 +138,7 @@ def test_harm_is_charted_against_the_shock_and_losses_are_split(show, tmp_path):
         "To come to 4 defaults takes a further loss of" in answer
         and "With the plan it takes a further loss of" in answer
     )
-    chart = page.locator("section:has(h2:text('What it would take: reverse')) svg text").all_text_contents()
+    chart = page.locator("section:has(h2:text-is('What it would take')) svg text").all_text_contents()
     assert {"with the plan", "without the plan"} <= set(chart)
     assert "does most harm" in page.locator("section:has(h2:text('worst banks'))").inner_text()
 

@@ -4,26 +4,30 @@ An analysis can import all that it needs from here.
 """
 
 import reprlib
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Generic, Literal, TypeVar, get_args, get_origin
+from enum import Enum, auto
+from typing import Any, Generic, Literal, NamedTuple, get_args, get_origin
 
 import numpy as np
 import polars as pl
 from pydantic import ValidationError
 
-from bagehot.analyses.parameters import Amount as Amount
-from bagehot.analyses.parameters import Banks as Banks
+from bagehot.analyses.option_types import Amount as Amount
+from bagehot.analyses.option_types import Banks as Banks
+from bagehot.analyses.option_types import Share as Share
+from bagehot.analyses.option_types import another_network as another_network
+from bagehot.analyses.option_types import from_file as from_file
+from bagehot.analyses.options import Options as Options
+from bagehot.analyses.options import P
 from bagehot.analyses.parameters import Parameters as Parameters
 from bagehot.analyses.parameters import SearchParameters as SearchParameters
-from bagehot.analyses.parameters import Share as Share
-from bagehot.analyses.parameters import from_file as from_file
 from bagehot.analytics.clearing import Clearing
+from bagehot.analytics.clearing.solvency import assets_left
 from bagehot.analytics.criteria import Figure
 from bagehot.analytics.network import Network
 from bagehot.analytics.plans import Intervention, Searched
 from bagehot.analytics.progress import Deadline
-from bagehot.analytics.solvency import assets_left
 from bagehot.errors import InputError
 
 Policy = Literal["optimal", "greedy"]
@@ -31,13 +35,17 @@ Part = dict[str, np.ndarray]
 
 BANK_COLUMNS = ("owed", "paid", "assets", "equity", "recovery_rate", "defaulted", "cause", "wave", "loss")
 CHANGE_COLUMNS = ("defaulted_before", "assets_change", "equity_change")
+COSTS = "--shock 8% --alpha 0.9 --beta 0.9"  # in examples
 
 
 @dataclass(frozen=True)
 class Findings:
-    """A cleared state, and what the analysis adds to the summary and columns of any clearing."""
+    """A cleared state, and what the analysis adds to the summary and columns of any clearing.
 
-    state: Clearing
+    An analysis that does not clear gives None as its state. Its result then has only what it adds.
+    """
+
+    state: Clearing | None
     summary: dict[str, Any] = field(default_factory=dict)
     banks: dict[str, Any] = field(default_factory=dict)
     exposures: dict[str, Any] = field(default_factory=dict)
@@ -93,8 +101,6 @@ _STATUS_WARNINGS = {
     "unknown": "No plan was found that meets the conditions, so the figures are those without any plan. {why}",
 }
 
-P = TypeVar("P", bound=Parameters)
-
 
 @dataclass(frozen=True)
 class Split(Generic[P]):
@@ -104,9 +110,43 @@ class Split(Generic[P]):
     chunk: Callable[[Network, P, int, int], Part]  # network, parameters, this chunk's number, of how many
 
 
+def given_any(*names: str) -> Callable[[Collection[str]], bool]:
+    """For `Analysis.called_for`."""
+    return lambda options: any(name in options for name in names)
+
+
+class Plans(Enum):
+    """Which plans an analysis' result holds."""
+
+    NONE = auto()
+    GIVEN = auto()
+    BEST = auto()  # one, which it searches for
+    BY_BUDGET = auto()  # the best for each of several budgets
+
+
+class Help(NamedTuple):
+    example: str = ""  # what follows the command, or its files
+    leading: tuple[str, ...] = ()  # the options that its --help leads with
+
+
+class Reported(NamedTuple):
+    """A section of the report, for each result. By default it has the summary, and the first banks by each column.
+
+    Other `contents` come from a function of the result and all the report's results, which returns a `Section` or
+    None. It is named as "module:function", so that the charts' library is loaded only when a report is written.
+    """
+
+    title: str
+    contents: str = "bagehot.report.sections:figures_and_banks"
+
+
 @dataclass(frozen=True)
 class Analysis(Generic[P]):
-    """`function` gets the shocked network and the parameters; with a `split`, also all chunks in order."""
+    """`function` gets the network and the parameters; with a `split`, also all chunks in order.
+
+    The network comes after its shock, unless `before_shock` is set. Each option that is declared as
+    `another_network` adds a keyword argument. A report from files runs the analysis if `called_for` its options.
+    """
 
     name: str
     question: str
@@ -115,6 +155,11 @@ class Analysis(Generic[P]):
     bank_columns: tuple[str, ...] = ()
     debt_columns: tuple[str, ...] = ()
     split: Split[P] | None = None
+    before_shock: bool = False
+    plans: Plans = Plans.NONE
+    help: Help = Help()
+    section: Reported | None = None
+    called_for: Callable[[Collection[str]], bool] = lambda options: False
 
     @property
     def all_bank_columns(self) -> tuple[str, ...]:

@@ -4,7 +4,7 @@ from typing import Self
 
 from pydantic import model_validator
 
-from bagehot.analyses.base import Analysis, Findings
+from bagehot.analyses.base import COSTS, Analysis, Findings, Help, Reported
 from bagehot.analyses.parameters import Parameters
 from bagehot.analytics.clearing import clear_under
 from bagehot.analytics.network import Network
@@ -32,7 +32,21 @@ def _threat(network: Network, parameters: ThreatParameters) -> Findings:
     return Findings(state, banks={"threat_index": threat_of(state)})
 
 
-CLEARING = Analysis("clearing", "who fails, by itself or through contagion", Parameters, _clearing)
+CLEARING = Analysis(
+    "clearing",
+    "who fails, by itself or through contagion",
+    Parameters,
+    _clearing,
+    help=Help(COSTS, ("fail", "senior", "lgd", "markets", "valuation")),
+    called_for=lambda options: True,
+)
 THREAT = Analysis(
-    "threat", "the liquidity gained per unit of cash, by bank", ThreatParameters, _threat, ("threat_index",)
+    "threat",
+    "the liquidity gained per unit of cash, by bank",
+    ThreatParameters,
+    _threat,
+    ("threat_index",),
+    help=Help(COSTS, ("senior",)),
+    section=Reported("Top threats", "bagehot.report.by_analysis.threat:section"),
+    called_for=lambda options: not {"lgd", "markets", "valuation"} & set(options),
 )

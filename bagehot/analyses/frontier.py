@@ -5,10 +5,23 @@ from typing import Any, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from bagehot.analyses.base import CHANGE_COLUMNS, Analysis, Findings, Part, Split, why_unproven
+from bagehot.analyses.base import (
+    CHANGE_COLUMNS,
+    COSTS,
+    Analysis,
+    Findings,
+    Help,
+    Part,
+    Plans,
+    Reported,
+    Split,
+    given_any,
+    why_unproven,
+)
 from bagehot.analyses.judging import JUDGED_COLUMNS, Judge
 from bagehot.analyses.objective_options import ObjectiveParameters
-from bagehot.analyses.parameters import Amount, SearchParameters
+from bagehot.analyses.option_types import Amount
+from bagehot.analyses.parameters import SearchParameters
 from bagehot.analytics.bailout import best_bailout
 from bagehot.analytics.clearing import Clearing, clear_under
 from bagehot.analytics.criteria import Criterion, Figure
@@ -138,7 +151,7 @@ def _frontier(network: Network, parameters: FrontierParameters, chunks: list[Par
     summary: dict[str, Any] = {"injected": float(best.injection.sum()), "frontier": points}
     if criterion.figure.is_loss:
         summary["break_even_budget"] = _break_even(points)
-    return Judge("frontier", parameters, before).findings(best, summary, warnings)
+    return Judge(parameters, before).findings(best, summary, warnings)
 
 
 FRONTIER = Analysis(
@@ -148,4 +161,8 @@ FRONTIER = Analysis(
     _frontier,
     (*CHANGE_COLUMNS, "injection", *JUDGED_COLUMNS),
     split=Split(lambda parameters, banks: parameters.steps, _chunk),
+    plans=Plans.BY_BUDGET,
+    help=Help(f"--budget 100m {COSTS}", ("budget", "steps", "objective", "weight")),
+    section=Reported("What a budget buys", "bagehot.report.by_analysis.frontier:section"),
+    called_for=given_any("budget"),
 )

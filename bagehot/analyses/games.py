@@ -2,12 +2,24 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict
+from functools import partial
 from typing import Any, Self
 
 from pydantic import Field, model_validator
 
-from bagehot.analyses.base import CHANGE_COLUMNS, Analysis, Findings, Policy, from_file, plan_findings, why_unproven
-from bagehot.analyses.parameters import Amount, SearchParameters
+from bagehot.analyses.base import (
+    CHANGE_COLUMNS,
+    COSTS,
+    Analysis,
+    Findings,
+    Help,
+    Policy,
+    Reported,
+    plan_findings,
+    why_unproven,
+)
+from bagehot.analyses.option_types import Amount, from_file
+from bagehot.analyses.parameters import SearchParameters
 from bagehot.analytics.best_response import best_response
 from bagehot.analytics.dynamics import Ending, Move, dynamics, verify
 from bagehot.analytics.equilibria import equilibria
@@ -170,12 +182,27 @@ def _equilibria(network: Network, parameters: GameParameters) -> Findings:
     return _findings(game, start, found.best or start, summary, deadline, doubts, warnings)
 
 
-_COLUMNS = (*CHANGE_COLUMNS, "injection"), ("forgiven",)
-BEST_RESPONSE = Analysis(
-    "best-response", "which claims one lender does best to forgive", ResponseParameters, _best_response, *_COLUMNS
+_LEADING = "bank", "removed", "budget", "policy"
+_game = partial(
+    Analysis,
+    bank_columns=(*CHANGE_COLUMNS, "injection"),
+    debt_columns=("forgiven",),
+    help=Help(COSTS, _LEADING),
+    section=Reported("Lenders acting for themselves", "bagehot.report.by_analysis.games:section"),
 )
-VERIFY = Analysis("verify", "whether any lender would change what it forgives", ProfileParameters, _verify, *_COLUMNS)
-DYNAMICS = Analysis("dynamics", "where best responses in turn lead", ProfileParameters, _dynamics, *_COLUMNS)
-EQUILIBRIA = Analysis(
-    "equilibria", "every stable outcome, and what selfishness costs", GameParameters, _equilibria, *_COLUMNS
+BEST_RESPONSE = _game(
+    "best-response",
+    "which claims one lender does best to forgive",
+    ResponseParameters,
+    _best_response,
+    help=Help(f"--bank Oak {COSTS}", _LEADING),
 )
+VERIFY = _game(
+    "verify",
+    "whether any lender would change what it forgives",
+    ProfileParameters,
+    _verify,
+    help=Help(f"--removed forgiven.csv {COSTS}", _LEADING),
+)
+DYNAMICS = _game("dynamics", "where best responses in turn lead", ProfileParameters, _dynamics)
+EQUILIBRIA = _game("equilibria", "every stable outcome, and what selfishness costs", GameParameters, _equilibria)

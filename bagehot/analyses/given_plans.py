@@ -5,10 +5,11 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from bagehot.analyses.parameters import Parameters, from_file
+from bagehot.analyses.option_types import from_file
+from bagehot.analyses.parameters import Parameters
 from bagehot.analytics.network import LARGEST_AMOUNT, Network
+from bagehot.analytics.notation.numbers import as_amount
 from bagehot.analytics.plans import Plan
-from bagehot.analytics.typed import as_amount
 
 Injection = Annotated[float, Field(ge=0, le=LARGEST_AMOUNT), BeforeValidator(as_amount)]
 

@@ -6,12 +6,14 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from bagehot.analyses.base import CHANGE_COLUMNS, Analysis, Findings, Policy, from_file
+from bagehot.analyses.base import CHANGE_COLUMNS, COSTS, Analysis, Findings, Help, Plans, Policy, from_file, given_any
 from bagehot.analyses.given_plans import GivenPlan, cash_of, cost_of, forgiveness_of
-from bagehot.analyses.judging import JUDGED_COLUMNS, SCENARIO_COLUMNS, Judge
+from bagehot.analyses.judging import JUDGED_COLUMNS, Judge
 from bagehot.analyses.objective_options import FigureName, ObjectiveParameters, WeightParameters
-from bagehot.analyses.parameters import Amount, Banks, SearchParameters
+from bagehot.analyses.option_types import Amount, Banks
+from bagehot.analyses.parameters import SearchParameters
 from bagehot.analyses.scenario_options import OptionalScenarios
+from bagehot.analyses.trial import SCENARIO_COLUMNS
 from bagehot.analytics.bailout import best_bailout
 from bagehot.analytics.clearing import Clearing, clear_under
 from bagehot.analytics.draws import ONLY_KNOWN_DEBTS
@@ -24,15 +26,15 @@ from bagehot.analytics.forgiveness import (
     check_size,
 )
 from bagehot.analytics.greedy import place_greedily, refuse_unless_defined
-from bagehot.analytics.names import some
 from bagehot.analytics.network import Floats, Mask, Network
+from bagehot.analytics.notation.names import some
+from bagehot.analytics.notation.numbers import as_amount
 from bagehot.analytics.optimization.heuristics.threat_greedy import LEAST_SECONDS
 from bagehot.analytics.optimization.reductions.extensive_form import Instance
 from bagehot.analytics.optimization.units import Units
 from bagehot.analytics.plans import Mandate
 from bagehot.analytics.progress import Deadline
 from bagehot.analytics.rescue import best_rescue
-from bagehot.analytics.typed import as_amount
 from bagehot.analytics.whole_payments import clear_in_parts, instalments
 from bagehot.errors import InputError
 
@@ -41,8 +43,8 @@ def _all_or(network: Network, banks: list[str]) -> Mask:
     return network.bank_mask(None if "all" in banks else banks)
 
 
-def _judge(analysis: str, parameters: OptionalScenarios, before: Clearing, parts: Floats | None = None) -> Judge:
-    return Judge(analysis, parameters, before, parameters.chosen_scenarios, parts)
+def _judge(parameters: OptionalScenarios, before: Clearing, parts: Floats | None = None) -> Judge:
+    return Judge(parameters, before, parameters.chosen_scenarios, parts)
 
 
 def _least(objective: str, amount: float) -> dict[str, Any]:
@@ -133,7 +135,7 @@ def _bailout(network: Network, parameters: BailoutParameters) -> Findings:
     eligible = network.bank_mask(parameters.eligible)
     instance = Instance(before, parameters.chosen_scenarios, parameters.aim == "worst", parts, parameters.criterion)
     instance.check_size(before.defaults)
-    judge = _judge("bailout", parameters, before, parts)
+    judge = _judge(parameters, before, parts)
     deadline = judge.leaving_time(deadline)
     if parameters.policy == "greedy":
         greedy = place_greedily(before, parameters.budget, eligible, deadline.at_least(LEAST_SECONDS))
@@ -157,7 +159,7 @@ def _rescue(network: Network, parameters: RescueParameters) -> Findings:
     eligible = network.bank_mask(parameters.eligible)
     instance = Instance(before, parameters.chosen_scenarios)
     instance.check_size()
-    judge = _judge("rescue", parameters, before)
+    judge = _judge(parameters, before)
     deadline = judge.leaving_time(deadline)
     plan = best_rescue(instance, targets, eligible, deadline, Units.of(parameters.round))
     summary = cash_of(plan.plan)
@@ -209,7 +211,7 @@ def _forgiveness(network: Network, parameters: ForgivenessParameters) -> Finding
     )
     instance = Instance(before, parameters.chosen_scenarios, parameters.aim == "worst", criterion=parameters.criterion)
     check_size(instance)
-    judge = _judge("forgiveness", parameters, before)
+    judge = _judge(parameters, before)
     plan = best_forgiveness(instance, mandate, judge.leaving_time(deadline))
     summary = forgiveness_of(plan.plan, network)
     if mandate.least:
@@ -247,13 +249,30 @@ def _evaluate(network: Network, parameters: EvaluateParameters) -> Findings:
     warnings = parameters.scenario_warnings()
     if not plan.injection.any() and not plan.forgiven.any():
         warnings.append("The plan gives no cash and forgives no debt. Check the files of --inject and --forgive.")
-    return _judge("evaluate", parameters, before).findings(evaluation, cost_of(plan, network), warnings)
+    return _judge(parameters, before).findings(evaluation, cost_of(plan, network), warnings)
 
 
 _DEBT_COLUMNS = ("forgiven",)
 _CASH_COLUMNS = (*CHANGE_COLUMNS, "injection", *JUDGED_COLUMNS, *SCENARIO_COLUMNS)
-BAILOUT = Analysis("bailout", "where a budget of cash does most good", BailoutParameters, _bailout, _CASH_COLUMNS)
-RESCUE = Analysis("rescue", "the least cash that makes given banks solvent", RescueParameters, _rescue, _CASH_COLUMNS)
+BAILOUT = Analysis(
+    "bailout",
+    "where a budget of cash does most good",
+    BailoutParameters,
+    _bailout,
+    _CASH_COLUMNS,
+    plans=Plans.BEST,
+    help=Help(f"--budget 50m {COSTS}", ("budget", "objective", "weight", "eligible", "round", "policy")),
+    called_for=given_any("budget"),
+)
+RESCUE = Analysis(
+    "rescue",
+    "the least cash that makes given banks solvent",
+    RescueParameters,
+    _rescue,
+    _CASH_COLUMNS,
+    plans=Plans.BEST,
+    help=Help(f"--solvent Alder {COSTS}", ("solvent", "eligible", "round")),
+)
 FORGIVENESS = Analysis(
     "forgiveness",
     "which debts are better forgiven",
@@ -261,7 +280,17 @@ FORGIVENESS = Analysis(
     _forgiveness,
     (*CHANGE_COLUMNS, *JUDGED_COLUMNS, *SCENARIO_COLUMNS),
     _DEBT_COLUMNS,
+    plans=Plans.BEST,
+    help=Help(f"--no-new-defaults {COSTS}", ("objective", "max-forgiven", "protected", "no-new-defaults", "solvent")),
 )
 EVALUATE = Analysis(
-    "evaluate", "what a given plan would do", EvaluateParameters, _evaluate, _CASH_COLUMNS, _DEBT_COLUMNS
+    "evaluate",
+    "what a given plan would do",
+    EvaluateParameters,
+    _evaluate,
+    _CASH_COLUMNS,
+    _DEBT_COLUMNS,
+    plans=Plans.GIVEN,
+    help=Help(f"--inject plan.csv {COSTS}", ("inject", "forgive", "plan", "objective", "weight")),
+    called_for=given_any("inject", "forgive"),
 )

@@ -4,7 +4,8 @@ from typing import ClassVar, Literal
 
 from pydantic import Field
 
-from bagehot.analyses.parameters import Column, Parameters
+from bagehot.analyses.option_types import Column
+from bagehot.analyses.parameters import Parameters
 from bagehot.analytics.criteria import LIQUIDITY, Criterion, Figure
 from bagehot.analytics.network import Network
 from bagehot.analytics.stated_terms import bank_weights

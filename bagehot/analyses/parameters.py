@@ -1,85 +1,33 @@
-"""The options that every analysis takes: the shock, and the terms of default."""
+"""The options that state a crisis: the shock, and the terms of default."""
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
-from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr, model_validator
+from pydantic import Field, PrivateAttr, model_validator
 
+from bagehot.analyses.option_types import AssetShocks, Banks, Seniority, Share, Shares, from_file
+from bagehot.analyses.options import Applied, Options
 from bagehot.analytics.criteria import LIQUIDITY, Criterion
-from bagehot.analytics.names import EXAMPLES
 from bagehot.analytics.network import Network
 from bagehot.analytics.stated_terms import (
-    COLUMN,
     NO_MARKETS,
-    SHARE_COLUMN,
     Settled,
     check_valuation,
-    column_named,
     is_one_value,
     settle_terms,
     shares,
 )
 from bagehot.analytics.terms import LGD_STANDS_ALONE, Terms
-from bagehot.analytics.typed import as_amount, as_share
 from bagehot.errors import InputError
+from bagehot.options import spelt
 
 QUICK_SECONDS = 10  # a search with a longer time limit runs in the workers' long lane
 GRACE_FACTOR, GRACE_SECONDS = 1.1, 2  # an analysis keeps its time limit if it takes a tenth more, and 2 s
 _BY_BANK = ("alpha", "beta", "shock", "senior", "lgd", "min_equity", "funding_loss", "asset_volatility")
 _BEYOND_COSTS = ("senior", "lgd", "min_equity", "funding_loss", "fail", "markets", "valuation")
 _OF_MARKETS = ("kappa", "leverage_limit")
-
-
-def _by_bank(value: Any, *, word: str | None = None) -> Any:
-    """`column:NAME`, an array, or else one share or the `word`."""
-    if column_named(value):
-        return value
-    try:
-        if np.ndim(value):
-            return np.asarray(value, float).tolist()
-        if word is None and 0 <= (share := float(as_share(value))) <= 1:
-            return share
-    except (TypeError, ValueError):
-        pass
-    if isinstance(value, str) and value == word:
-        return value
-    if word:
-        raise ValueError(f"should be {word} or {COLUMN}NAME or {SHARE_COLUMN}NAME")
-    raise ValueError(f"should be a share between 0 and 1, such as 0.08 or 8%, or {COLUMN}NAME")
-
-
-def by_name(kind: str, entries: Any) -> Any:
-    """Entries such as ASSET=SHARE, where `kind` is "asset", as a mapping."""
-    if isinstance(entries, Mapping):
-        return entries
-    found: dict[str, str] = {}
-    for entry in entries if isinstance(entries, list | tuple) else [entries]:
-        name, _, share = str(entry).rpartition("=")
-        if not name or found.setdefault(name, share) != share:
-            raise ValueError(f"should be {kind.upper()}=SHARE, with one share for each {kind}")
-    return found
-
-
-Share = Annotated[float, Field(ge=0, le=1), BeforeValidator(as_share)]
-Amount = Annotated[float, Field(ge=0), BeforeValidator(as_amount)]
-Shares = Annotated[float | str | list[float], BeforeValidator(_by_bank)]
-AssetShocks = Annotated[dict[str, Share], BeforeValidator(partial(by_name, "asset"))]
-Seniority = Annotated[str | list[float], BeforeValidator(partial(_by_bank, word="all"))]
-Banks = Annotated[list[str], BeforeValidator(lambda value: [value] if isinstance(value, str | int) else value)]
-Places = dict[str | tuple[str, str], str]  # by bank or debt: the file and line that names it
-
-
-def _column_or_array(value: Any) -> Any:
-    try:
-        return value if column_named(value) else [float(entry) for entry in np.asarray(value, float)]
-    except (TypeError, ValueError):
-        raise ValueError(f"should be {COLUMN}NAME") from None
-
-
-Column = Annotated[str | list[float], BeforeValidator(_column_or_array)]
 
 
 def _is_array(entries: Any) -> bool:
@@ -89,18 +37,8 @@ def _is_array(entries: Any) -> bool:
     return np.ndim(entries) > 0
 
 
-def spelt(option: str) -> str:
-    return "--" + option.replace("_", "-")
-
-
-def from_file(kind: str, description: str, default: Any) -> Any:
-    """A parameter that users may give as a file, which `bagehot.ingest.assembly.parameters` reads."""
-    return Field(default, description=description, json_schema_extra={"file": kind})
-
-
-class Parameters(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True)
-    by_bank: ClassVar[tuple[str, ...]] = _BY_BANK  # the options that may name a column
+class Parameters(Options):
+    by_bank: ClassVar[tuple[str, ...]] = _BY_BANK
 
     alpha: Shares = Field(1.0, description="share of its external assets that a defaulting bank pays out")
     beta: Shares = Field(1.0, description="share of its receipts that a defaulting bank pays out")
@@ -128,7 +66,6 @@ class Parameters(BaseModel):
         None, description="the rule by which debts lose value before a bank fails"
     )
     asset_volatility: Shares | None = Field(None, description="of external assets over the horizon, for a valuation")
-    _places: Places = PrivateAttr(default_factory=dict)
     _terms: Terms | None = PrivateAttr(None)
     _criterion: Criterion = PrivateAttr(LIQUIDITY)
 
@@ -185,11 +122,6 @@ class Parameters(BaseModel):
         by_bank = [f"--{cost} by bank" for cost in ("alpha", "beta") if not is_one_value(getattr(self, cost))]
         return by_bank + [spelt(term) for term in _BEYOND_COSTS if getattr(self, term) not in (None, [])]
 
-    def refuse_idle(self, option: str, why: str) -> None:
-        """Refuse an option that would change nothing, unless it is at its default."""
-        if getattr(self, option) != type(self).model_fields[option].default:
-            raise ValueError(f"{spelt(option)} {why}, or leave it out")
-
     def refuse_terms(self, what: str) -> None:
         """For something that rests on theorems about plain terms."""
         if self.beyond_plain:
@@ -210,54 +142,8 @@ class Parameters(BaseModel):
     def _criterion_for(self, network: Network, said: list[str]) -> Criterion:
         return LIQUIDITY
 
-    @property
-    def long(self) -> bool:
-        """Whether the job may hold a worker for long."""
-        return False
-
-    def overrun(self, seconds: float) -> list[str]:
-        """A warning, if an analysis that took so long has not kept its time limit."""
-        return []
-
-    @property
-    def needs_network(self) -> bool:
-        """Whether `check` and `applied_to` look at more than that the named banks and debts exist."""
-        return self.needs_holdings or not all(is_one_value(getattr(self, option)) for option in self.by_bank)
-
     def named_banks(self) -> list[str]:
         return [*self.bank_shocks, *self.fail]
-
-    def named_debts(self) -> list[tuple[str, str]]:
-        return []
-
-    def named_columns(self) -> list[str]:
-        return [column for option in self.by_bank if (column := column_named(getattr(self, option)))]
-
-    def read_from(self, places: Places) -> Self:
-        """Remember where files named banks and debts, for `check` to say."""
-        self._places = places
-        return self
-
-    def _check_names(self, network: Network) -> None:
-        problems: list[str] = []
-        more = 0
-        for named in (*self.named_banks(), *self.named_debts()):
-            banks = [named] if isinstance(named, str) else named
-            if len(problems) >= EXAMPLES and not all(map(network.knows, banks)):  # a hint takes long to find
-                more += 1
-                continue
-            try:
-                network.position(named) if isinstance(named, str) else network.debt_position(*named)
-            except InputError as error:
-                problems.append(f"{self._places[named]}: {error}" if named in self._places else str(error))
-        if more := more + len(problems[EXAMPLES:]):
-            problems[EXAMPLES:] = [f"And {more:,} more are unknown."]
-        if problems:
-            raise InputError("\n".join(problems))
-
-    def check(self, network: Network) -> None:
-        """Refuse options that do not fit this network, but for those that only `applied_to` can judge."""
-        self._check_names(network)
 
     def shocked(self, network: Network, said: list[str] | None = None) -> Network:
         """Any warnings are added to `said`."""
@@ -275,7 +161,7 @@ class Parameters(BaseModel):
             **{term: getattr(self, term) for term in (*_BEYOND_COSTS, *_OF_MARKETS, "asset_volatility")},
         )
 
-    def applied_to(self, network: Network) -> "Crisis":
+    def applied_to(self, network: Network) -> Applied[Self]:
         settled = self._settled(network)
         applied = self.model_copy()
         applied._terms = settled.terms
@@ -283,15 +169,7 @@ class Parameters(BaseModel):
         applied._criterion = self._criterion_for(network, doubts)
         if self.kappa != 1 and not any("volume" in market for market in (self.markets or {}).values()):
             doubts.append("--kappa changes nothing, since --markets gives depths, and no volatility and volume.")
-        return Crisis(self.shocked(network, doubts), applied, doubts)
-
-
-class Crisis(NamedTuple):
-    """A network after its shock, with parameters whose `terms` are that network's."""
-
-    network: Network
-    parameters: Parameters
-    warnings: list[str]
+        return Applied(self.shocked(network, doubts), applied, doubts)
 
 
 class SearchParameters(Parameters):

@@ -7,7 +7,7 @@ from typing import Any
 
 import polars as pl
 
-from bagehot.analytics.notebook import SHOWN, html_table
+from bagehot.analytics.notation.notebook import SHOWN, html_table
 
 
 @dataclass(frozen=True)
@@ -39,12 +39,20 @@ class Result:
     def _repr_html_(self) -> str:
         facts = [(key, value) for key, value in self.summary.items() if not isinstance(value, list | dict)]
         facts += [("warning", warning) for warning in self.warnings]
-        order = [pl.col("injection")] if "injection" in self.banks.columns else []
-        banks = self.banks.sort(*order, pl.col("owed") - pl.col("paid"), descending=True, maintain_order=True)
-        wanted = ("bank", "name", "injection", "cause", "owed", "paid", "equity")
-        banks = banks.select(key for key in wanted if key in banks.columns).head(SHOWN)
+        banks = self.banks
+        if self.has_clearing:
+            order = [pl.col("injection")] if "injection" in banks.columns else []
+            banks = banks.sort(*order, pl.col("owed") - pl.col("paid"), descending=True, maintain_order=True)
+            wanted = ("bank", "name", "injection", "cause", "owed", "paid", "equity")
+            banks = banks.select(key for key in wanted if key in banks.columns)
+        banks = banks.head(SHOWN)
         caption = f"{banks.height} of {self.banks.height:,} banks"
         return html_table(self.analysis, ["figure", "value"], facts) + html_table(caption, banks.columns, banks.rows())
+
+    @property
+    def has_clearing(self) -> bool:
+        """Whether it has the figures and columns of a cleared network."""
+        return "defaulted" in self.banks.columns
 
     @property
     def tables(self) -> dict[str, pl.DataFrame]:

@@ -6,20 +6,21 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from bagehot.analyses.base import Analysis, Findings, why_unproven
+from bagehot.analyses.base import Analysis, Findings, Help, Reported, given_any, why_unproven
 from bagehot.analyses.given_plans import GivenPlan, cost_of
 from bagehot.analyses.objective_options import FigureName, WeightParameters
-from bagehot.analyses.parameters import Amount, Column, SearchParameters
-from bagehot.analytics.breaking_shock import Breaking, Harm, Path, breaking_shock
+from bagehot.analyses.option_types import Amount, Column
+from bagehot.analyses.parameters import SearchParameters
 from bagehot.analytics.clearing import Clearing, clear_under
+from bagehot.analytics.clearing.valuation import creeping_at_most
 from bagehot.analytics.holdings import required
 from bagehot.analytics.network import Floats, Network
 from bagehot.analytics.plans import Plan
 from bagehot.analytics.progress import Deadline
+from bagehot.analytics.reverse.breaking_shock import Breaking, Harm, Path, breaking_shock
+from bagehot.analytics.reverse.worst_banks import WorstBanks
 from bagehot.analytics.scenarios import ASSET
 from bagehot.analytics.stated_terms import COLUMN, bank_weights, column_named
-from bagehot.analytics.valuation import creeping_at_most
-from bagehot.analytics.worst_banks import WorstBanks
 from bagehot.errors import InputError, NotConverged
 
 QUESTIONS = ("until_defaults", "until_unpaid", "until_fails", "worst")
@@ -200,4 +201,10 @@ REVERSE = Analysis(
     _reverse,
     ("declared", "injection"),
     ("forgiven",),
+    help=Help(
+        "--until-defaults 10 --lgd 0.45",
+        ("until-defaults", "until-unpaid", "until-fails", "along", "worst", "objective", "inject", "plan"),
+    ),
+    section=Reported("What it would take", "bagehot.report.by_analysis.reverse:section"),
+    called_for=given_any(*QUESTIONS),
 )

@@ -8,13 +8,14 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from bagehot.analyses.base import from_file
 from bagehot.analyses.names import lookalikes
-from bagehot.analyses.parameters import Parameters, Share, by_name
+from bagehot.analyses.option_types import Share, by_name
+from bagehot.analyses.parameters import Parameters
 from bagehot.analytics.draws import NOTHING_TO_DRAW, DrawnNetworks
 from bagehot.analytics.holdings import required
-from bagehot.analytics.names import some
 from bagehot.analytics.network import Network
+from bagehot.analytics.notation.names import some
+from bagehot.analytics.notation.numbers import as_share
 from bagehot.analytics.scenarios import ASSET, NamedScenarios, RandomScenarios, Scenarios, holding_in
-from bagehot.analytics.typed import as_share
 from bagehot.errors import InputError
 
 RANDOM_OPTIONS = ("seed", "volatility", "correlation")

@@ -7,14 +7,14 @@ import numpy as np
 import polars as pl
 from pydantic import Field, model_validator
 
-from bagehot.analyses.base import Analysis, Findings, Part, Split
+from bagehot.analyses.base import Analysis, Findings, Help, Part, Reported, Split, given_any
 from bagehot.analyses.scenario_options import NO_SCENARIO, ScenarioParameters
-from bagehot.analytics import doubt, stress
+from bagehot.analytics import stress
 from bagehot.analytics.clearing import Clearing, clear_under
 from bagehot.analytics.debtrank import debtrank
 from bagehot.analytics.draws import by_shock
 from bagehot.analytics.network import Floats, Network
-from bagehot.analytics.scenarios import NamedScenarios, Scenarios, chunk_count, chunk_range
+from bagehot.analytics.scenarios import NamedScenarios, chunk_count, chunk_range, uncertainty
 
 BINS = 40
 _RISK = ("default_probability", "fundamental_probability", "contagion_probability", "expected_loss")
@@ -55,11 +55,6 @@ def _count(parameters: StressParameters, banks: int) -> int:
     return chunk_count(parameters.runs(banks), banks)
 
 
-def _times(scenarios: Scenarios) -> Floats:
-    """How many times each scenario counts. Equal ones count once, so that shares of them are exact."""
-    return scenarios.probabilities / scenarios.probabilities.max()
-
-
 def _chunk(network: Network, parameters: StressParameters, number: int, count: int) -> Part:
     scenarios = parameters.chosen_scenarios
     if scenarios is None:
@@ -67,14 +62,7 @@ def _chunk(network: Network, parameters: StressParameters, number: int, count: i
         harm = stress.fail_each(clear_under(network, parameters.terms), banks)
         by_run = np.vstack([harm.caused, debtrank(network, banks)])
         return {"by_bank": harm.times_victim, "by_run": by_run, "suffered": harm.suffered}
-    terms, times = parameters.terms, _times(scenarios)
-    if terms.has_sales or not scenarios.shares_debts or (times != 1).any():
-        stored_loss = None if scenarios.shares_debts else clear_under(network, terms).loss
-        runs = chunk_range(len(scenarios), number, count)
-        crises = scenarios.chunk_networks(network, number, count)
-        losses = stress.clear_each(network, terms, crises, times[runs.start : runs.stop], stored_loss)
-    else:
-        losses = stress.clear_scenarios(network, terms, scenarios.chunk(network, number, count))
+    losses = stress.losses_over(network, parameters.terms, scenarios, (number, count))
     return {"by_bank": losses.by_bank, "by_run": losses.by_scenario}
 
 
@@ -116,7 +104,7 @@ def _stress(network: Network, parameters: StressParameters, chunks: list[Part]) 
     state = clear_under(network, parameters.terms)
     columns: dict[str, Any]
     scenarios = parameters.chosen_scenarios
-    times = np.ones(runs) if scenarios is None else _times(scenarios)
+    times = np.ones(runs) if scenarios is None else scenarios.times
     probability = times / times.sum()
     if parameters.each_bank:
         defaults, losses, lost, ranks = by_run
@@ -128,7 +116,7 @@ def _stress(network: Network, parameters: StressParameters, chunks: list[Part]) 
         alone, caught, lost, *moments = by_bank
         columns = dict(zip(_RISK, np.array([alone + caught, alone, caught, lost]) / times.sum(), strict=True))
         if parameters.networks:
-            columns |= doubt.by_bank(np.array(moments) / times.sum(), network.claims)
+            columns |= uncertainty.by_bank(np.array(moments) / times.sum(), network.claims)
     summary: dict[str, Any] = {
         "scenarios": runs,
         "expected_loss": float(np.average(losses, weights=times)),
@@ -136,7 +124,7 @@ def _stress(network: Network, parameters: StressParameters, chunks: list[Part]) 
         "worst_loss": float(losses[times > 0].max()),
     }
     if parameters.networks:
-        summary |= {"networks": parameters.networks, "spread": doubt.spread(defaults, losses, probability)}
+        summary |= {"networks": parameters.networks, "spread": uncertainty.spread(defaults, losses, probability)}
     if parameters.scenarios:
         by_scenario = by_shock(losses, parameters.scenarios)  # runs that repeat a scenario are not independent
         summary["expected_loss_error"] = (
@@ -182,6 +170,9 @@ STRESS = Analysis(
     "who fails, and what is lost, over many scenarios",
     StressParameters,
     _stress,
-    (*_RISK, *_HARM, *_INDICES, *doubt.COLUMNS),
+    (*_RISK, *_HARM, *_INDICES, *uncertainty.COLUMNS),
     split=Split(_count, _chunk),
+    help=Help("--scenarios 1000 --volatility 2%", ("scenarios", "volatility", "correlation", "level", "each-bank")),
+    section=Reported("Stress test", "bagehot.report.by_analysis.stress:section"),
+    called_for=given_any("scenarios", "shock_file", "networks", "each_bank"),
 )

@@ -4,6 +4,7 @@ from typing import Unpack
 
 import numpy as np
 
+from bagehot.analytics.clearing.solvency import shortfall
 from bagehot.analytics.criteria import Criterion
 from bagehot.analytics.greedy import GreedyBailout
 from bagehot.analytics.network import Floats, Mask, Network
@@ -12,12 +13,11 @@ from bagehot.analytics.optimization.reductions.extensive_form import Instance
 from bagehot.analytics.optimization.searches import tie_breaks
 from bagehot.analytics.optimization.searches.bailout import BailoutSearch
 from bagehot.analytics.optimization.searches.cash import may_fail_harmlessly
-from bagehot.analytics.optimization.searches.ties import prefer_earlier_banks
+from bagehot.analytics.optimization.searches.lexicographic import prefer_earlier_banks
 from bagehot.analytics.optimization.units import ANY_AMOUNTS, Units
 from bagehot.analytics.plans import Bailout, Status, aims_at_worst, check_amount, warned_of_crashes
 from bagehot.analytics.progress import Deadline
 from bagehot.analytics.scenarios import Scenarios
-from bagehot.analytics.solvency import shortfall
 from bagehot.analytics.stated_terms import MoreTerms, Stated, terms_for, weights_for
 from bagehot.analytics.whole_payments import clear_in_parts, instalments
 from bagehot.errors import InputError

@@ -7,17 +7,14 @@ from typing import Any, Unpack, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bagehot.analytics import doubt
 from bagehot.analytics.clearing import Clearing, clear_under
 from bagehot.analytics.criteria import LIQUIDITY, Criterion, Figure
-from bagehot.analytics.kernels.scenario_batches import NO_LOSS
-from bagehot.analytics.labelled import holds_row_numbers, is_labelled
 from bagehot.analytics.network import Floats, Network, checked_amounts
+from bagehot.analytics.notation.labelled import holds_row_numbers, is_labelled
 from bagehot.analytics.plans import Evaluation, Intervention, Plan
-from bagehot.analytics.progress import checkpoint
-from bagehot.analytics.scenarios import Scenarios
+from bagehot.analytics.scenarios import Scenarios, uncertainty
+from bagehot.analytics.scenarios.clearings import ClearedBatch, clear_scenarios
 from bagehot.analytics.stated_terms import MoreTerms, Stated, terms_for, weights_for
-from bagehot.analytics.stress import cleared_batches
 from bagehot.analytics.terms import Terms
 from bagehot.analytics.whole_payments import clear_in_parts
 from bagehot.errors import InputError
@@ -36,7 +33,7 @@ class Sensitivity:
 
 
 @dataclass(frozen=True, eq=False)
-class Prospects:
+class ScenarioOutcomes:
     """A network over scenarios. `default_probability` and `doubts` are by bank, and all else by scenario."""
 
     liquidity: Floats
@@ -65,8 +62,8 @@ class Outlook:
     `default_probability` by bank.
     """
 
-    before: Prospects
-    after: Prospects
+    before: ScenarioOutcomes
+    after: ScenarioOutcomes
     criterion: Criterion = field(default=LIQUIDITY, kw_only=True)
 
     @property
@@ -86,48 +83,35 @@ class Outlook:
         return error if error > ROUNDING * abs(self.before.objective).max() else 0.0
 
 
-def _clearings(network: Network, terms: Terms, plan: Plan, scenarios: Scenarios) -> Iterator[Clearing]:
-    """With the plan, in each scenario. Under plain terms they come in batches, whose arrays have a row a scenario."""
-    remaining = network.forgiving(plan.forgiven)
-    if not terms.is_plain or not scenarios.shares_debts:
-        for crisis in scenarios.networks(remaining):
-            checkpoint()
-            yield clear_under(crisis.injected(plan.injection), terms)
-        return
-    funded = (assets + plan.injection[:, None] for assets in scenarios.batches(network))
-    for batch, used in cleared_batches(remaining, terms, funded):
-        rate, received = batch.rate[:, :used].T, batch.received[:, :used].T
-        received = np.where(received < (1 - NO_LOSS) * remaining.claims, received, remaining.claims)
-        yield Clearing.under(terms, remaining, rate, received, rate < 1)
-
-
-def prospects(network: Network, terms: Terms, plan: Plan, scenarios: Scenarios, criterion: Criterion) -> Prospects:
+def scenario_outcomes(
+    network: Network, terms: Terms, plan: Plan, scenarios: Scenarios, criterion: Criterion
+) -> ScenarioOutcomes:
     """The plan's cash arrives after each scenario's losses."""
-    probability = scenarios.probabilities
+    probability, times = scenarios.probabilities, scenarios.times
     default_probability = np.zeros(network.size)
     sums: dict[str, list[Floats]] = {key: [] for key in ("objective", "unpaid", *(figure.key for figure in Figure))}
-    stored_loss = (
-        None
-        if scenarios.shares_debts
-        else clear_under(network.forgiving(plan.forgiven).injected(plan.injection), terms).loss
-    )
+    remaining = network.forgiving(plan.forgiven)
+    stored_loss = None if scenarios.shares_debts else clear_under(remaining.injected(plan.injection), terms).loss
     moments: Floats = np.zeros(1)
     done = 0
-    for state in _clearings(network, terms, plan, scenarios):
+    for cleared in clear_scenarios(remaining, terms, scenarios, plan.injection):
+        state = cleared.as_clearing(remaining, terms) if isinstance(cleared, ClearedBatch) else cleared
         parts = {figure: np.atleast_2d(figure.by_bank(state)) for figure in Figure}
         for figure, by_bank in parts.items():
             sums[figure.key].append(by_bank.sum(axis=1))
         sums["objective"].append(criterion.weighted(parts[criterion.figure]).sum(axis=1))
         sums["unpaid"].append((state.network.owed - parts[Figure.LIQUIDITY]).sum(axis=1))
         if stored_loss is not None:
-            moments = moments + probability[done] * doubt.moments(state, stored_loss)
+            moments = moments + probability[done] * uncertainty.moments(state, stored_loss)
         failed = parts[Figure.DEFAULTS]
-        default_probability += (probability[done : done + len(failed)] / probability.max()) @ failed
+        default_probability += times[done : done + len(failed)] @ failed
         done += len(failed)
-    default_probability /= (probability / probability.max()).sum()  # so that a share of equal scenarios is exact
+    default_probability /= times.sum()
     by_scenario = {key: np.concatenate(values) for key, values in sums.items()}
-    doubts = {} if stored_loss is None else doubt.by_bank(moments, network.claims)
-    return Prospects(default_probability=default_probability, probability=probability, doubts=doubts, **by_scenario)
+    doubts = {} if stored_loss is None else uncertainty.by_bank(moments, network.claims)
+    return ScenarioOutcomes(
+        default_probability=default_probability, probability=probability, doubts=doubts, **by_scenario
+    )
 
 
 def outlook(intervention: Intervention, scenarios: Scenarios) -> Outlook:
@@ -142,8 +126,8 @@ def outlook(intervention: Intervention, scenarios: Scenarios) -> Outlook:
     """
     network, terms, criterion = intervention.before.network, intervention.before.terms, intervention.criterion
     return Outlook(
-        before=prospects(network, terms, Plan.of(network), scenarios, criterion),
-        after=prospects(network, terms, intervention.plan, scenarios, criterion),
+        before=scenario_outcomes(network, terms, Plan.of(network), scenarios, criterion),
+        after=scenario_outcomes(network, terms, intervention.plan, scenarios, criterion),
         criterion=criterion,
     )
 

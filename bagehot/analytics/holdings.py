@@ -9,9 +9,9 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from bagehot.analytics.kernels.arrays import Floats, Indices
+from bagehot.analytics.kernels.arrays import Floats, Indices, Mask
 from bagehot.analytics.kernels.sales import Held, Impact
-from bagehot.analytics.names import nearest, some
+from bagehot.analytics.notation.names import nearest, some
 from bagehot.errors import InputError
 
 Markets = Mapping[str, Mapping[str, float]]  # by asset: its depth, or its volatility and volume
@@ -56,6 +56,11 @@ class Holdings:
     def scaled(self, factor: Floats) -> "Holdings":
         """With each holding multiplied by its own factor."""
         return replace(self, amount=self.amount * factor)
+
+    def of_banks(self, banks: Mask) -> "Holdings":
+        """Those of some banks. Every asset keeps its place."""
+        rows = self.matrix[banks]
+        return Holdings(self.assets, rows.indptr.astype(np.int64), rows.indices.astype(np.int32), rows.data)
 
     @cached_property
     def _positions(self) -> dict[str, int]:

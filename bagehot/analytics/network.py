@@ -11,19 +11,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from bagehot.analytics import labelled
 from bagehot.analytics.holdings import Holdings, required
-from bagehot.analytics.kernels import sums
+from bagehot.analytics.kernels import chains, sums
 from bagehot.analytics.kernels.arrays import Floats, Indices, Mask
 from bagehot.analytics.kernels.cascade import Debts
-from bagehot.analytics.names import name_column, nearest, some
-from bagehot.analytics.notebook import SHOWN, html_table
+from bagehot.analytics.notation import labelled
+from bagehot.analytics.notation.names import name_column, nearest, some
+from bagehot.analytics.notation.notebook import SHOWN, html_table
 from bagehot.analytics.terms import Terms
 from bagehot.errors import InputError
 
 LARGEST_AMOUNT = 1e100  # sums and products of amounts stay far from overflow
 HOLDINGS_ROUNDING = 1 + 1e-9  # holdings may pass the external assets by this
 LINKS_PER_BANK = 10.0  # estimated debts in a draw, by default
+_SUMS_OF_DEBTS = ("first_debt", "owed", "exact_claims", "claims")
 
 
 def checked_amounts(values: ArrayLike, argument: str, size: int) -> Floats:
@@ -64,6 +65,11 @@ class Estimate:
     threshold: Floats | None = None
     links_per_bank: float = LINKS_PER_BANK
 
+    def of_part(self, banks: Mask, debts: Mask) -> Estimate | None:
+        """None if all of these debts are known."""
+        threshold = None if self.threshold is None else self.threshold[banks]
+        return replace(self, debts=self.debts[debts], threshold=threshold) if self.debts[debts].any() else None
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Network:
@@ -85,6 +91,8 @@ class Network:
         holdings: The part of the external assets that is in common assets; None if that is not known.
         owed_beyond: In a part of a network, how much of the external liabilities is owed to the other banks.
         written_off: After forgiveness, what each bank has given up as a lender.
+        stated: By role, what the bank file states beside the balance sheet, such as "interbank_assets". It is in
+            the network's unit, with NaN for a bank that does not state it.
         conventions: Of a network that was read from files: how an option reads a property as `column:NAME`.
 
     >>> Network.from_matrix([[0, 5], [0, 0]], [3, 0], names=["a", "b"]).owed.tolist()
@@ -103,6 +111,7 @@ class Network:
     holdings: Holdings | None = field(default=None, kw_only=True)
     owed_beyond: Floats | None = field(default=None, kw_only=True)
     written_off: Floats | None = field(default=None, kw_only=True)
+    stated: Mapping[str, Floats] = field(default_factory=dict, kw_only=True)
     conventions: ColumnReader | None = field(default=None, kw_only=True)
 
     @classmethod
@@ -453,15 +462,60 @@ class Network:
         """
         external_assets = self.in_order(external_assets, "external_assets")
         changed = replace(self, external_assets=external_assets, holdings=holdings or self.holdings)
-        for name in ("first_debt", "owed", "exact_claims", "claims"):
-            changed.__dict__[name] = getattr(self, name)
-        return changed
+        return changed._knowing(**{name: getattr(self, name) for name in _SUMS_OF_DEBTS})
+
+    def _knowing(self, **cached: Any) -> Network:
+        """Fill in cached properties that another network has worked out already."""
+        vars(self).update(cached)
+        return self
+
+    def with_external_positions(self, assets: Floats, liabilities: Floats) -> Network:
+        """The same debts with other external assets and liabilities."""
+        changed = replace(self, external_assets=assets, external_liabilities=liabilities)
+        return changed._knowing(exact_claims=self.exact_claims)
 
     def written_by(self, conventions: ColumnReader) -> Network:
         """The same network, with the conventions of its files."""
-        changed = replace(self, conventions=conventions)
-        changed.__dict__.update(self.__dict__, conventions=conventions)
-        return changed
+        return replace(self)._knowing(**vars(self) | {"conventions": conventions})
+
+    def renumbered(self, by: chains.Renumbered) -> Network:
+        """A copy in another order, for clearing alone: it has no names."""
+        books = self.external_assets, self.external_liabilities, self.owed
+        assets, liabilities, owed = (chains.taken(values, by.order) for values in books)
+        copy = Network((), assets, liabilities, by.borrower, by.lender, by.amount)
+        return copy._knowing(first_debt=by.first_debt, owed=owed)
+
+    def subgraph(self, banks: Iterable[str]) -> Network:
+        """These banks, in the network's order, with the debts among them.
+
+        Their claims on the other banks become external assets at face value, and their debts to them become
+        external liabilities. So each bank keeps its equity.
+
+        >>> Network.from_matrix([[0, 5], [0, 0]], [3, 0], names=["a", "b"]).subgraph(["b"]).external_assets.tolist()
+        [5.0]
+        """
+        inside = self.bank_mask(banks)
+        rows = np.flatnonzero(inside).tolist()
+        place = (np.cumsum(inside) - 1).astype(np.int32)
+        kept = inside[self.borrower] & inside[self.lender]
+        across = self.amount * ~kept
+        claims, debts = (np.bincount(end, across, self.size).astype(float) for end in (self.lender, self.borrower))
+        return Network(
+            [self.names[row] for row in rows],
+            (self.external_assets + claims)[inside],
+            (self.external_liabilities + debts)[inside],
+            place[self.borrower[kept]],
+            place[self.lender[kept]],
+            self.amount[kept],
+            {key: [values[row] for row in rows] for key, values in self.properties.items()},
+            reconstructed=bool(self.estimated[kept].any()),
+            estimate=self.estimate.of_part(inside, kept) if self.estimate else None,
+            holdings=self.holdings and self.holdings.of_banks(inside),
+            owed_beyond=(debts if self.owed_beyond is None else debts + self.owed_beyond)[inside],
+            written_off=None if self.written_off is None else self.written_off[inside],
+            stated={role: values[inside] for role, values in self.stated.items()},
+            conventions=self.conventions,
+        )
 
     def injected(self, cash: Floats) -> Network:
         """The network with this cash, by bank, added to the external assets."""
@@ -473,8 +527,7 @@ class Network:
         if self.written_off is not None:
             written_off += self.written_off
         changed = replace(self, amount=np.where(debts, 0.0, self.amount), written_off=written_off)
-        changed.__dict__["first_debt"] = self.first_debt
-        return changed
+        return changed._knowing(first_debt=self.first_debt)
 
 
 def id_order(network: Network) -> Indices:

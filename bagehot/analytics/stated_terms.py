@@ -9,11 +9,10 @@ from typing import Any, NamedTuple, TypedDict, Unpack
 import numpy as np
 
 from bagehot.analytics.holdings import Holdings, Market, Markets, required
-from bagehot.analytics.names import counted_banks, some
 from bagehot.analytics.network import LARGEST_AMOUNT, Floats, Network
-from bagehot.analytics.solvency import shortfall
+from bagehot.analytics.notation.names import counted_banks, some
+from bagehot.analytics.notation.numbers import as_share
 from bagehot.analytics.terms import ByBank, Terms, Valuation
-from bagehot.analytics.typed import as_share
 from bagehot.errors import InputError
 
 COLUMN = "column:"
@@ -225,7 +224,8 @@ def _min_equity(network: Network, stated: Any, said: list[str]) -> Floats:
         minimum = shares(network, stated, "--min-equity", said) * base.amounts
     else:
         minimum = amounts_by_bank(network, stated, "--min-equity", base, said)
-    if (missed := (shortfall(network, Terms(min_equity=minimum)) > 0) & (minimum > 0)).any():
+    is_below = Terms(min_equity=minimum).fails(network.external_assets, network.claims, network.owed)
+    if (missed := is_below & (minimum > 0)).any():
         said.append(
             f"Below --min-equity before any shock, and so failing in every result, "
             f"are {counted_banks(network.names, missed)}."

@@ -1,33 +1,22 @@
-"""Clearing under many scenarios, and the statistics of the losses."""
+"""Stress tests: the losses over many scenarios and their tail, and the harm that each bank's failure does."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from itertools import repeat
 from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 
-from bagehot.analytics import doubt
 from bagehot.analytics.clearing import Clearing, clear_under
 from bagehot.analytics.kernels import scenario_batches
-from bagehot.analytics.kernels.scenario_batches import NO_LOSS, Batch, Claims
-from bagehot.analytics.network import Floats, Indices, Mask, Network
+from bagehot.analytics.kernels.scenario_batches import NO_LOSS
+from bagehot.analytics.network import Floats, Indices, Network
 from bagehot.analytics.progress import checkpoint
-from bagehot.analytics.scenarios import batch_size, one_factor
+from bagehot.analytics.scenarios import GivenScenarios, Scenarios, chunk_range, uncertainty
+from bagehot.analytics.scenarios import batch_size as batch_size
+from bagehot.analytics.scenarios import one_factor as one_factor
+from bagehot.analytics.scenarios.clearings import ClearedBatch, clear_scenarios
 from bagehot.analytics.terms import Terms
-
-__all__ = [
-    "Harm",
-    "Losses",
-    "Tail",
-    "batch_size",
-    "clear_scenarios",
-    "fail_each",
-    "one_factor",
-    "run_scenarios",
-    "tail",
-]
 
 CONFIDENCE = 0.95  # of the interval from which a quantile's standard error is read
 
@@ -43,88 +32,31 @@ class Harm(NamedTuple):
     suffered: Floats  # by bank: its further losses, summed over the others' failures
 
 
-class _SideBySide:
-    """Fills in the rates and receipts of a batch of scenarios."""
-
-    def __init__(self, network: Network, terms: Terms) -> None:
-        first, debts = network.by_lender
-        self._claims = Claims(first, network.borrower[debts].astype(np.uint32), network.amount[debts], network.claims)
-        self._debts = network.debts
-        self._rule = terms.rule
-        # Those with most lenders go first. Those with none pass no loss on, so one look at the end does for them.
-        lenders = np.diff(network.first_debt)
-        self._borrowers, self._others = np.split(np.argsort(-lenders, kind="stable"), [np.count_nonzero(lenders)])
-
-    def iterate(self, batch: Batch) -> Mask:
-        """Returns which scenarios have not come to rest."""
-        batch.rate[:] = 1.0
-        hit = np.zeros(len(batch.rate), bool)
-        unsettled = scenario_batches.iterate(self._debts, self._claims, self._rule, batch, hit, self._borrowers)
-        scenario_batches.iterate(self._debts, self._claims, self._rule, batch, hit, self._others)
-        return unsettled
-
-
-def clear_each(
-    network: Network,
-    terms: Terms,
-    crises: Iterable[Network],
-    times: Floats | None = None,
-    stored_loss: Floats | None = None,
-) -> Losses:
-    """Clear these versions of a network one by one, under any terms. Each counts so many `times` in the sums by bank.
-
-    For drawn networks, give the `stored_loss` of each bank. The sums then go on with the rows of `doubt.moments`.
-    """
-    by_bank: Floats = np.zeros((1, network.size))
+def losses_over(network: Network, terms: Terms, scenarios: Scenarios, chunk: tuple[int, int] = (0, 1)) -> Losses:
+    """Of one chunk. Over drawn networks, the sums by bank go on with the rows of `uncertainty.moments`."""
+    stored_loss = None if scenarios.shares_debts else clear_under(network, terms).loss
+    times = scenarios.times[chunk_range(len(scenarios), *chunk).start :]
+    by_bank = np.zeros((3 if stored_loss is None else 6, network.size))
     by_scenario = []
-    for crisis, count in zip(crises, repeat(1.0) if times is None else times, strict=False):
-        checkpoint()
-        state = clear_under(crisis, terms)
-        alone = terms.fails(crisis.external_assets, crisis.claims, crisis.owed)
-        loss = np.where(state.loss > NO_LOSS * network.claims, state.loss, 0.0)
-        further = () if stored_loss is None else doubt.moments(state, stored_loss)
-        by_bank = by_bank + count * np.array([state.defaulted & alone, state.defaulted & ~alone, loss, *further])
-        by_scenario.append((state.unpaid, state.defaults))
-    return Losses(by_bank, np.array(by_scenario, float).T)
-
-
-def cleared_batches(network: Network, terms: Terms, scenarios: Iterable[Floats]) -> Iterator[tuple[Batch, int]]:
-    """Under plain terms: each batch once it is cleared, and how many of its columns are in use.
-
-    The next batch overwrites its rates and receipts.
-    """
-    width = batch_size(network)
-    side_by_side = _SideBySide(network, terms) if width > 1 else None
-    rate, received = np.empty((2, network.size, width))
-    for given in scenarios:
-        checkpoint()
-        used = given.shape[1]
-        assets = given if used == width else np.pad(given, ((0, 0), (0, width - used)), "edge")
-        batch = Batch(assets, rate, received)
-        unsettled = side_by_side.iterate(batch) if side_by_side else np.ones(1, bool)
-        for column in np.flatnonzero(unsettled[:used]):
-            state = clear_under(network.with_assets(assets[:, column].copy()), terms)
-            rate[:, column] = state.recovery_rate
-            received[:, column] = state.received
-        yield batch, used
-
-
-def clear_scenarios(network: Network, terms: Terms, scenarios: Iterable[Floats]) -> Losses:
-    """Clear with each scenario's external assets, given as columns in batches of `batch_size`."""
-    if not terms.is_plain:
-        crises = (network.reduced_to(assets.copy()) for batch in scenarios for assets in batch.T)
-        return clear_each(network, terms, crises)
-    by_bank = np.zeros((3, network.size))
-    by_scenario = [
-        scenario_batches.tally(network.claims, network.owed, terms.rule, batch, used, by_bank)
-        for batch, used in cleared_batches(network, terms, scenarios)
-    ]
-    return Losses(by_bank, np.concatenate(by_scenario, axis=1))
+    for cleared in clear_scenarios(network, terms, scenarios, chunk=chunk):
+        if isinstance(cleared, ClearedBatch):
+            sums = scenario_batches.tally(network.claims, network.owed, terms.rule, *cleared, times, by_bank)
+        else:
+            crisis, failed = cleared.network, cleared.defaulted
+            alone = terms.fails(crisis.external_assets, crisis.claims, crisis.owed)
+            loss = np.where(cleared.loss > NO_LOSS * network.claims, cleared.loss, 0.0)
+            further = () if stored_loss is None else uncertainty.moments(cleared, stored_loss)
+            by_bank += times[0] * np.array([failed & alone, failed & ~alone, loss, *further])
+            sums = np.array([[cleared.unpaid], [cleared.defaults]])
+        by_scenario.append(sums)
+        times = times[sums.shape[1] :]
+    return Losses(by_bank, np.hstack(by_scenario))
 
 
 def run_scenarios(network: Network, alpha: float, beta: float, scenarios: Iterable[Floats]) -> Losses:
-    """`clear_scenarios`, with default costs as `clear` takes them."""
-    return clear_scenarios(network, Terms(alpha, beta), scenarios)
+    """`losses_over` equally likely scenarios, whose external assets are given as columns."""
+    assets = np.hstack(list(scenarios))
+    return losses_over(network, Terms(alpha, beta), GivenScenarios(assets, np.ones(assets.shape[1])))
 
 
 def _after_failure(before: Clearing, bank: int) -> Clearing:
@@ -172,7 +104,7 @@ class Tail:
 
 def weighted_tail(losses: Floats, probability: Floats, level: float) -> dict[str, float]:
     """`tail` of scenarios that were stated, and so have no sampling error."""
-    quantile = doubt.quantile(losses, probability, level)
+    quantile = uncertainty.quantile(losses, probability, level)
     excess = float(probability @ np.maximum(losses - quantile, 0.0))
     return {"value_at_risk": quantile, "expected_shortfall": quantile + excess / (1 - level)}
 

@@ -5,10 +5,10 @@ from typing import NamedTuple, Unpack
 import numpy as np
 
 from bagehot.analytics.clearing import Clearing, clear_under
+from bagehot.analytics.clearing.direct_solves import default_system
+from bagehot.analytics.clearing.solvency import net_assets
 from bagehot.analytics.kernels.rule import SOLVENCY_TOLERANCE
 from bagehot.analytics.network import Floats, Mask, Network
-from bagehot.analytics.solvency import net_assets
-from bagehot.analytics.stalls import default_system
 from bagehot.analytics.stated_terms import MoreTerms, Stated, terms_for
 from bagehot.errors import InputError
 

@@ -6,7 +6,6 @@ from typing import Any
 from bagehot import analyses
 from bagehot.analyses.base import Analysis
 from bagehot.cli.parser import Parser
-from bagehot.ingest.assembly.parameters import file_kind
 
 _BY_BANK = dict.fromkeys(("alpha", "beta", "lgd", "min_equity", "funding_loss", "asset_volatility"), "SHARE") | {
     "senior": "all"
@@ -36,9 +35,9 @@ def add_analysis(parser: Parser, words: list[str]) -> None:
             f"  {one.name:<15}{one.question}" for one in analyses.ANALYSES.values()
         )
     else:
-        parser.analysis = name
-        parser.description = f"finds {analyses.find(name).question}"
-        add_parameters(parser, analyses.find(name))
+        parser.analysis = analyses.find(name)
+        parser.description = f"finds {parser.analysis.question}"
+        add_parameters(parser, parser.analysis)
 
 
 def add_parameters(parser: argparse.ArgumentParser, *declared: Analysis) -> None:
@@ -48,12 +47,12 @@ def add_parameters(parser: argparse.ArgumentParser, *declared: Analysis) -> None
         for analysis in declared[::-1]
         for name, field in analysis.parameters.model_fields.items()
     }
-    del fields["bank_shocks"]
+    fields.pop("bank_shocks", None)
     for name, (analysis, field) in fields.items():
         how: dict[str, Any] = {}
         if field.annotation is bool:
             how = {"action": "store_const", "const": True}
-        elif file_kind(analysis, name):
+        elif name in analysis.parameters.marked("file"):
             how = {"metavar": "FILE"}
         elif analysis.choices(name):
             how = {"choices": analyses.choices(name, declared)}
@@ -71,7 +70,7 @@ def add_parameters(parser: argparse.ArgumentParser, *declared: Analysis) -> None
         if isinstance(field.default, str | float | int) and not isinstance(field.default, bool):
             text += f" (default: {field.default})"
         action = add("--" + name.replace("_", "-"), help=text, **how)
-        vars(action)["takes_contents"] = name in analysis.parameters.by_bank or bool(file_kind(analysis, name))
+        vars(action)["takes_contents"] = name in (*analysis.parameters.by_bank, *analysis.parameters.marked("file"))
         if action.choices:
             vars(action)["others_choices"] = analyses.choices_of_others(name, *declared)
 

@@ -10,6 +10,7 @@ from rich.progress import Progress
 from bagehot.cli import options, output
 from bagehot.client.service import Client
 from bagehot.errors import InputError
+from bagehot.options import pairs
 from bagehot.queries import catalog
 from bagehot.report import terminal
 
@@ -73,7 +74,7 @@ def export(parser: ArgumentParser, words: list[str]) -> None:
 
 def _query_parameters(entries: list[str] | None) -> dict[str, Any]:
     found: dict[str, Any] = {}
-    for key, value in options.pairs(entries, "--param").items():
+    for key, value in pairs(entries, "--param").items():
         try:
             found[key.removesuffix(":")] = json.loads(value) if key.endswith(":") else value
         except ValueError:

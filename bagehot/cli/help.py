@@ -7,7 +7,12 @@ import argparse
 import shutil
 import textwrap
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
+
+from bagehot.options import Topic
+
+if TYPE_CHECKING:
+    from bagehot.analyses.base import Analysis
 
 LEAST_WIDTH, MOST_WIDTH = 80, 120
 OPTION_WIDTH = 26  # the columns before an option's description
@@ -20,31 +25,10 @@ class Page(NamedTuple):
 
 _FILES = "debts.csv --banks banks.csv"
 _COSTS = "--shock 8% --alpha 0.9 --beta 0.9"
-_GAME = "removed", "budget", "policy"
 _READING = "banks", "holdings", "rows", "column", "reconstruct", "skip-invalid", "strict"
 
-# By command, or for `run` and `submit` by analysis.
+# By command. An analysis declares its own.
 PAGES = {
-    "clearing": Page(_COSTS, ("fail", "senior", "lgd", "markets", "valuation")),
-    "threat": Page(_COSTS, ("senior",)),
-    "bailout": Page(f"--budget 50m {_COSTS}", ("budget", "objective", "weight", "eligible", "round", "policy")),
-    "rescue": Page(f"--solvent Alder {_COSTS}", ("solvent", "eligible", "round")),
-    "forgiveness": Page(
-        f"--no-new-defaults {_COSTS}", ("objective", "max-forgiven", "protected", "no-new-defaults", "solvent")
-    ),
-    "evaluate": Page(f"--inject plan.csv {_COSTS}", ("inject", "forgive", "plan", "objective", "weight")),
-    "frontier": Page(f"--budget 100m {_COSTS}", ("budget", "steps", "objective", "weight")),
-    "stress": Page(
-        "--scenarios 1000 --volatility 2%", ("scenarios", "volatility", "correlation", "level", "each-bank")
-    ),
-    "reverse": Page(
-        "--until-defaults 10 --lgd 0.45",
-        ("until-defaults", "until-unpaid", "until-fails", "along", "worst", "objective", "inject", "plan"),
-    ),
-    "best-response": Page(f"--bank Oak {_COSTS}", ("bank", *_GAME)),
-    "verify": Page(f"--removed forgiven.csv {_COSTS}", _GAME),
-    "dynamics": Page(_COSTS, _GAME),
-    "equilibria": Page(_COSTS, _GAME),
     "run": Page(f"clearing {_FILES} --shock 8%"),
     "submit": Page("clearing eu --shock 8% --wait"),
     "check": Page(_FILES, _READING),
@@ -66,7 +50,7 @@ PAGES = {
 # Each of these that a command has is in its short help.
 COMMON = "banks shock alpha beta scenarios networks time-limit label wait output options json"
 
-# The options of `--help-all`, by the question that they answer.
+# The options of `--help-all`, by the question that they answer. An input option names its own.
 QUESTIONS = {
     "What is the crisis?": "shock asset-shock fail",
     "What does a failure cost?": "alpha beta senior lgd min-equity funding-loss valuation asset-volatility",
@@ -78,11 +62,10 @@ QUESTIONS = {
     "each-bank",
     "What would it take to do harm?": "until-defaults until-unpaid until-fails along worst",
     "What do the lenders forgive by themselves?": "bank removed",
-    "Is the network known only in part?": "reconstruct reported-above links-per-bank networks",
+    Topic.ESTIMATES: "networks",
     "Is only a part of the network wanted?": "where around hops upstream",
-    "Where are the data?": "banks rows bank-sheet items",
-    "How are the tables read?": "column filter sheet ignore-column unit total not-total decimal encoding "
-    "skip-invalid strict accept max-cells max-text",
+    Topic.DATA: "banks",
+    Topic.TABLES: "",
     "Where does the answer go?": "label write wait output with-columns json",
     "Anything else?": "options help help-all",
 }
@@ -134,7 +117,7 @@ def _opening(parser: argparse.ArgumentParser, command: str, analysis: str | None
     ]
 
 
-def page(parser: argparse.ArgumentParser, analysis: str | None, *, in_full: bool) -> str:
+def page(parser: argparse.ArgumentParser, analysis: "Analysis | None", *, in_full: bool) -> str:
     """The help of a command, or of one analysis under it."""
     left = {name[2:]: action for action in parser._actions for name in action.option_strings if name[:2] == "--"}
 
@@ -142,15 +125,18 @@ def page(parser: argparse.ArgumentParser, analysis: str | None, *, in_full: bool
         return [left.pop(name) for name in list(names) if name in left]
 
     command = parser.prog.split()[-1]
-    example, own = PAGES.get(analysis or command, Page(""))
-    lines = _opening(parser, command, analysis, example)
+    example, own = analysis.help if analysis else PAGES.get(command, Page(""))
+    lines = _opening(parser, command, analysis.name if analysis else None, example)
     if len(left) <= _MOST_FOR_ONE_LIST:
         last = take(("json", "options", "help", "help-all"))
         return "\n".join(lines + _section("Options:", take(left) + last))
-    lines += _section("Its own options:", take(name for name in left if name not in _LISTED) + take(own))
+    topics = {name: action.topic for name, action in left.items() if hasattr(action, "topic")}
+    lines += _section("Its own options:", take(name for name in left if name not in (*_LISTED, *topics)) + take(own))
     if in_full:
         for question, options in QUESTIONS.items():
-            lines += _section(question, take(options.split()))
+            lines += _section(
+                question, take([*options.split(), *(name for name in topics if topics[name] == question)])
+            )
         return "\n".join(lines)
     lines += _section("Common options:", take(COMMON.split()))
     return "\n".join([*lines, "", "--help-all lists every option, by the question that it answers."])

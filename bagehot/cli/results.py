@@ -11,6 +11,7 @@ from bagehot.cli import analysis_options, options, output
 from bagehot.cli.parser import Parser
 from bagehot.client import direct
 from bagehot.errors import Unavailable
+from bagehot.options import Topic, pairs
 from bagehot.report import tables
 from bagehot.report.export import check_format, export
 
@@ -50,7 +51,7 @@ def submit(parser: Parser, words: list[str]) -> None:
         parser.add_argument("--plan", metavar="JOB", help="judge the plan of this earlier job")
     parser.add_argument("--wait", action="store_true", help="wait, and print the result")
     options.add_result_output(parser)
-    options.add_table_options(parser)
+    options.add_input_options(parser, [Topic.TABLES])
     add = parser.add_argument
     add("--where", action="append", metavar="PROPERTY=VALUE", help="only banks with this property")
     add("--around", metavar="BANK", help="only banks near this one")
@@ -59,7 +60,7 @@ def submit(parser: Parser, words: list[str]) -> None:
     arguments = parser.parse_args(words)
     check_format(arguments.output or "")
     selection = {key: getattr(arguments, key) for key in ("label", "write", "around", "hops", "upstream")}
-    selection |= {"where": options.pairs(arguments.where, "--where")}
+    selection |= {"where": pairs(arguments.where, "--where")}
     with bagehot.Client() as client:
         job = client.submit(
             arguments.analysis,

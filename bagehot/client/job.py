@@ -92,7 +92,7 @@ class Job:
         if record["state"] in jobs.ACTIVE:
             raise BagehotError(f"Job {self.id} is still {record['state']}. Wait for it with `bagehot wait {self.id}`.")
         require_success(record)
-        return Result.unpack(jobs.packed_result(self._client.database, self.id), record["timings"])
+        return Result.unpack(jobs.result_of(self.id).read(self._client.database), record["timings"])
 
 
 def require_success(record: dict[str, Any]) -> None:

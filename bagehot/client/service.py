@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,7 +14,7 @@ from warnings import warn
 
 from bagehot.client.connections import Connections
 from bagehot.client.job import Job
-from bagehot.errors import InputError, Unavailable
+from bagehot.errors import InputError
 from bagehot.ingest.options import InputOptions
 from bagehot.local import stack
 from bagehot.queries import catalog, jobs, labels, networks, read_only
@@ -101,13 +100,10 @@ class Client(Connections):
 
     def network(self, name: str, **selection: Any) -> Network:
         """A stored network, or the part chosen by `where`, `around` and `hops`, or `upstream`."""
-        from bagehot.ingest.assembly.conventions import with_conventions
-        from bagehot.queries.pull import pull
         from bagehot.queries.selection import Selection
+        from bagehot.workers.inputs import pull_for
 
-        stored = networks.describe(self.database, name)
-        pulled = pull(self.database, stored, Selection(**selection), stored["properties"], with_holdings=True)
-        return with_conventions(pulled.network, stored["report"])
+        return pull_for(self.database, networks.describe(self.database, name), Selection(**selection), None).network
 
     def delete(self, name: str, *, label: str | None = None) -> None:
         """Delete a network, or only one label's properties. Its jobs keep their results."""
@@ -132,31 +128,9 @@ class Client(Connections):
             path: Where to write.
             labels: Report only the jobs that have these labels.
         """
-        from bagehot.report import html, recipe
+        from bagehot.client.stored_report import write_stored_report
 
-        stored = networks.describe(self.database, name)
-        kept = {job["id"]: job for job in self.jobs(name)}
-        held = {label["name"]: kept.get(label["job"]) for label in stored["labels"] if label["state"] == "complete"}
-        usable = {label: job for label, job in held.items() if job}
-        wanted = list(map(checked_label, labels or usable))
-        if not wanted or set(wanted) - set(usable):
-            raise InputError(
-                f"Network {name!r} has complete results under these labels: {', '.join(usable) or 'none'}. "
-                "Submit the analyses to report on first."
-            )
-        inputs = {"network": f"{name}, loaded {stored['loaded'][:19]}"}
-        for label in wanted:
-            part = {key: value for key, value in usable[label]["selection"].items() if value not in (None, {})}
-            inputs[f"{label} job"] = usable[label]["id"] + (f", on {part}" if part else "")
-        results = {label: self.result(usable[label]["id"]) for label in wanted}
-        recipes = [
-            recipe.recipe(
-                ["submit", result.analysis, name],
-                recipe.options_of(result) | {"label": label} | usable[label]["selection"] | {"funding": None},
-            )
-            for label, result in results.items()
-        ]
-        return html.write_report(path, name, results, inputs, stored["report"], recipes)
+        return write_stored_report(self, name, path, labels)
 
     def submit(
         self,
@@ -191,84 +165,14 @@ class Client(Connections):
         Returns:
             The job, which runs on whether or not this client stays.
         """
-        from bagehot import analyses
-        from bagehot.ingest.assembly.conventions import with_conventions
-        from bagehot.ingest.assembly.parameters import check_early, in_bank_order, series_among
-        from bagehot.ingest.loading import read_for_stored
-        from bagehot.queries.pull import properties_for, pull
+        from bagehot.client import submission
         from bagehot.queries.selection import Selection
 
-        declared = analyses.find(analysis)
-        if write not in jobs.WRITES:
-            raise InputError(f"--write must be one of {', '.join(jobs.WRITES)}, but is {write!r}.")
         if plan is not None:
-            options |= self._plan_of(self.job(plan), analysis, options)
-        check_early(declared, options)
-        label = checked_label(analysis if label is None else label)
-        stored = networks.describe(self.database, network)
-        if series_among(declared, options):
-            funding = upstream is not None and options.get("funding_loss") is not None
-            chosen = Selection(dict(where or {}), around, hops, upstream, funding=funding or None)
-            banks_alone = pull(self.database, stored, chosen, properties_for(stored, []), False).network
-            options = in_bank_order(declared, options, banks_alone)
-        parameters, warnings = read_for_stored(
-            (declared, options),
-            stored["report"],
-            lambda bank: networks.holds(self.database, network, [bank], []),
-            reading,
-        )
-        if stack.has_outdated_worker(self.settings):
-            warnings.append(stack.OUTDATED_WORKER)
-        has_funding = upstream is not None and bool(parameters.funding_loss)
-        selection = Selection(dict(where or {}), around, hops, upstream, funding=has_funding or None)
-        if write != "none":
-            keys = [labels.key(label, column) for column in declared.all_bank_columns]
-            present = self.database.transact(lambda run: labels.of_load(run, stored["load"]))
-            labels.check_free(label, keys, stored, present)
-        banks = stored["banks"]
-        named = parameters.named_banks(), parameters.named_debts()
-        if selection or parameters.needs_network or not networks.holds(self.database, network, *named):
-            properties = properties_for(stored, parameters.named_columns())
-            part = pull(self.database, stored, selection, properties, parameters.needs_holdings).network
-            part = with_conventions(part, stored["report"], strict=bool(reading and reading.strict))
-            parameters.check(part)
-            parameters.applied_to(part)
-            banks = part.size
-        chunks = declared.split.count(parameters, banks) if declared.split else 0
-        fields = {
-            "analysis": analysis,
-            "network": network,
-            "load": stored["load"],
-            "label": label,
-            "write": write,
-            "parameters": parameters.model_dump(mode="json"),
-            "selection": {key: value for key, value in asdict(selection).items() if key != "funding" or value},
-            "warnings": warnings,
-            "lane": "long" if parameters.long else "quick",
-        }
-        broker = self.broker
-        job = jobs.create(self.database, fields, chunks)
-        with suppress(Unavailable):  # the record is the truth: a worker sends the messages once Redis is back
-            broker.send(job["lane"], job["id"], range(1, chunks + 1) if chunks else [0])
-        return Job(self, job["id"])
-
-    @staticmethod
-    def _plan_of(job: Job, analysis: str, options: Mapping[str, Any]) -> dict[str, Any]:
-        """A job's plan, as the options that give one."""
-        if analysis not in ("evaluate", "reverse"):
-            raise InputError(f"--plan gives a plan to judge, which {analysis} does not do. Submit evaluate or reverse.")
-        result = job.result(wait=False)
-        found: dict[str, Any] = {}
-        if "injection" in result.banks.columns:
-            found["inject"] = {bank: cash for bank, cash in result.banks.select("bank", "injection").rows() if cash}
-        if "forgiven" in result.exposures.columns:
-            found["forgive"] = result.exposures.filter("forgiven").select("borrower", "lender").rows()
-        if not found or result.summary.get("status") in ("infeasible", "unknown"):
-            raise InputError(f"Job {job.id}, a {result.analysis}, has no plan. Name a job that found one.")
-        for option in found:
-            if options.get(option) is not None:
-                raise InputError(f"The plan of job {job.id} already says what to {option}. Leave out --{option}.")
-        return found
+            options |= submission.plan_of(self.job(plan), analysis, options)
+        selection = Selection(dict(where or {}), around, hops, upstream)
+        request = submission.Request(analysis, network, options, label, write, selection, reading)
+        return submission.queue(self, submission.prepare(self, request))
 
     def job(self, job: str | Job) -> Job:
         """The handle on the job of this id."""

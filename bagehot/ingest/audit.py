@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from bagehot.analytics.names import EXAMPLES
+from bagehot.analytics.notation.names import EXAMPLES
 from bagehot.errors import InputError
 from bagehot.ingest.options import InputOptions
 from bagehot.ingest.units import Unit

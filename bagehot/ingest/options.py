@@ -1,25 +1,23 @@
 """How to read the input."""
 
 import math
+import os
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import MISSING, dataclass, field, fields
 from numbers import Real
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
-from bagehot.analytics.typed import as_amount, as_share
+from bagehot.analytics.notation.numbers import as_amount, as_share
 from bagehot.errors import InputError
 from bagehot.ingest.declarations import TABLES
 from bagehot.ingest.units import statement
+from bagehot.options import Form, Option, Topic, pairs, read_file, spelt
 
-CHOICES = {
-    "rows": ("owe", "lend"),
-    "reconstruct": ("max-entropy", "min-density", "gravity"),
-    "decimal": ("point", "comma"),
-}
 # The doubts that no other option settles, by their names for --accept.
 ACCEPTABLE = ("repeats", "lookalikes", "direction", "layout", "order", "gaps")
 
 MAX_DENSE_LINKS = 25_000_000
+_ABOUT_TABLE = f"TABLE is one of {', '.join(TABLES)}, or left out for all that it fits"
 
 
 class Addressed(NamedTuple):
@@ -53,39 +51,115 @@ def _is_positive(number: object) -> bool:
     return isinstance(number, Real) and 0 < float(number) < math.inf
 
 
+def declare(*declaration: Any, **more: Any) -> Any:
+    """A field, declared as an `Option` is. The command line, its help and files of options all follow from this."""
+    default = more.pop("default", MISSING)
+    metadata = {"option": (option := Option(*declaration, **more))}
+    if option.form is Form.PAIRS:
+        return field(default_factory=dict, metadata=metadata)
+    usual = {Form.SWITCH: False, Form.SEVERAL: (), Form.ONE: None}[option.form]
+    return field(default=usual if default is MISSING else default, metadata=metadata)
+
+
 @dataclass(frozen=True)
 class InputOptions:
-    """The command's input options, by the same names.
+    """The command's input options. Each field names its flag.
 
-    But `columns` is `--column`, `filters` is `--filter`, `totals` is `--total`, `not_totals` is
-    `--not-total`, `ignored` is `--ignore-column`, and `units` is `--unit`.
+    Those under `Topic.TABLES` reach every table, and so `submit` takes them too. The others are about the network.
     """
 
-    columns: Mapping[str, str | int] = field(default_factory=dict)
-    rows: str | None = None
-    filters: Mapping[str, str] = field(default_factory=dict)
-    sheet: str | Sequence[str] | None = None
-    bank_sheet: str | None = None
-    skip_invalid: bool = False
-    reconstruct: str | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    items: str | None = None
-    totals: Sequence[str] = ()
-    not_totals: Sequence[str] = ()
-    ignored: Sequence[str] = ()
-    units: Mapping[str, str] = field(default_factory=dict)
-    strict: bool = False
-    accept: Sequence[str] = ()
-    reported_above: float | str | None = None
-    links_per_bank: float | None = None
-    max_cells: int | str | None = None
-    max_text: int | str | None = None
+    columns: Mapping[str, str | int] = declare(
+        "--column", f"the column that has a role. {_ABOUT_TABLE}", "[TABLE.]ROLE=HEADER", Form.PAIRS
+    )
+    rows: str | None = declare(
+        "--rows", "the exposures are a matrix, whose rows owe or lend", choices=("owe", "lend"), topic=Topic.DATA
+    )
+    filters: Mapping[str, str] = declare("--filter", "keep only these rows", "[TABLE.]HEADER=VALUE", Form.PAIRS)
+    sheet: str | Sequence[str] | None = declare(
+        "--sheet", "the workbook's sheet", "[TABLE.]NAME", Form.SEVERAL, default=None
+    )
+    bank_sheet: str | None = declare("--bank-sheet", "the sheet with the balance sheets", "NAME", topic=Topic.DATA)
+    skip_invalid: bool = declare(
+        "--skip-invalid", "leave out the rows that would be refused, and list them", form=Form.SWITCH, topic=Topic.DATA
+    )
+    reconstruct: str | None = declare(
+        "--reconstruct",
+        "estimate the debts that are not known, from totals",
+        choices=("max-entropy", "min-density", "gravity"),
+        topic=Topic.ESTIMATES,
+    )
+    decimal: str | None = declare(
+        "--decimal", "the decimal mark, where the file leaves it unclear", choices=("point", "comma")
+    )
+    encoding: str | None = declare("--encoding", "the code page of a file that is not Unicode, such as cp1250", "NAME")
+    items: str | None = declare(
+        "--items", "the bank file has a row for each bank and item", "ITEM_COLUMN=VALUE_COLUMN", topic=Topic.DATA
+    )
+    totals: Sequence[str] = declare("--total", "this is a sum of others: leave it out", "NAME", Form.SEVERAL)
+    not_totals: Sequence[str] = declare("--not-total", "this is no sum, though it adds up", "NAME", Form.SEVERAL)
+    ignored: Sequence[str] = declare("--ignore-column", "this column changes no figure", "[TABLE.]HEADER", Form.SEVERAL)
+    units: Mapping[str, str] = declare(
+        "--unit", "such as 'banks=EUR bn'; it outranks the file", "TABLE=UNIT", Form.PAIRS
+    )
+    strict: bool = declare("--strict", "refuse, and do not just warn, if the reading may be wrong", form=Form.SWITCH)
+    accept: Sequence[str] = declare(
+        "--accept", "settle a doubt that a warning names", "DOUBT", Form.SEVERAL, choices=ACCEPTABLE
+    )
+    reported_above: float | str | None = declare(
+        "--reported-above",
+        "every debt of this share of its lender's equity is known",
+        "SHARE|column:NAME",
+        topic=Topic.ESTIMATES,
+    )
+    links_per_bank: float | None = declare(
+        "--links-per-bank",
+        "about so many estimated debts in a draw (default: 10)",
+        "K",
+        kind=float,
+        topic=Topic.ESTIMATES,
+    )
+    max_cells: int | str | None = declare(
+        "--max-cells", "the most cells that one file may hold (default: 30m, more for a large file)", "N"
+    )
+    max_text: int | str | None = declare(
+        "--max-text", "the most text, likewise (default: 256 MiB, more for a large file)", "BYTES"
+    )
+
+    @classmethod
+    def declared(cls) -> dict[str, Option]:
+        """Each option, by its name here."""
+        return {one.name: one.metadata["option"] for one in fields(cls)}
+
+    @classmethod
+    def of_typed(cls, typed: Mapping[str, Any]) -> Self:
+        """From values as the command line gives them, by name. Those that are no input options are passed over."""
+        given = {name: option for name, option in cls.declared().items() if typed.get(name) is not None}
+        values: dict[str, Any] = {
+            name: pairs(typed[name], option.flag) if option.form is Form.PAIRS else typed[name]
+            for name, option in given.items()
+        }
+        return cls(**values)
+
+    @classmethod
+    def from_file(cls, path: str | os.PathLike) -> tuple[Self, dict[str, Any]]:
+        """The input options in a file for `--options`, and its other options by flag."""
+        rest = read_file(path)
+        stated = {name: option for name, option in cls.declared().items() if option.flag in rest}
+        return cls.of_typed({name: one.as_typed(rest.pop(one.flag), path) for name, one in stated.items()}), rest
+
+    def by_flag(self) -> dict[str, Any]:
+        """Those that are set, as a file of options has them."""
+        return {option.flag: value for name, option in self.declared().items() if (value := getattr(self, name))}
 
     def __post_init__(self) -> None:
-        for option in ("totals", "not_totals", "ignored", "accept"):
-            names = getattr(self, option) or ()
-            object.__setattr__(self, option, (names,) if isinstance(names, str) else tuple(map(str, names)))
+        for name, option in self.declared().items():
+            value = getattr(self, name)
+            if option.form is Form.SEVERAL and name != "sheet":
+                value = (value,) if isinstance(value, str) else tuple(map(str, value or ()))
+                object.__setattr__(self, name, value)
+            for word in value if isinstance(value, tuple) else [value]:
+                if option.choices and word not in (None, *option.choices):
+                    raise InputError(f"{option.flag} must be {' or '.join(option.choices)}, but is {word!r}.")
         for typed in self.columns:
             table = table_in(typed)
             roles = TABLES[table].roles if table else [role for one in TABLES.values() for role in one.roles]
@@ -99,19 +173,14 @@ class InputOptions:
                 raise InputError(f"--unit knows no table {table!r}. Choose from: {', '.join(TABLES)}.")
             if not any(statement(str(unit))):
                 raise InputError(f"--unit {table}= takes a unit such as 'EUR m', ones, % or share, but got {unit!r}.")
-        for option, choices in CHOICES.items():
-            if getattr(self, option) not in (None, *choices):
-                raise InputError(f"--{option} must be {' or '.join(choices)}, but is {getattr(self, option)!r}.")
-        if unknown := set(self.accept) - set(ACCEPTABLE):
-            raise InputError(f"--accept knows no {unknown.pop()!r}. Choose from: {', '.join(ACCEPTABLE)}.")
         if self.items is not None and not all(self.items.rpartition("=")):
             raise InputError(f"--items takes ITEM_COLUMN=VALUE_COLUMN, but got {self.items!r}.")
         self._check_estimation()
-        for option in ("max_cells", "max_text"):
-            if (stated := getattr(self, option)) is not None:
+        for name in ("max_cells", "max_text"):
+            if (stated := getattr(self, name)) is not None:
                 if not _is_positive(limit := _as_number(as_amount(stated))):
-                    raise InputError(f"--{option.replace('_', '-')} must be a number such as 90m, but is {stated!r}.")
-                object.__setattr__(self, option, math.ceil(limit))
+                    raise InputError(f"{spelt(name)} must be a number such as 90m, but is {stated!r}.")
+                object.__setattr__(self, name, math.ceil(limit))
 
     def _check_estimation(self) -> None:
         stated = {"--reported-above": self.reported_above, "--links-per-bank": self.links_per_bank}

@@ -11,7 +11,7 @@ import uuid
 from dataclasses import dataclass
 
 from bagehot.errors import InputError
-from bagehot.queries.batching import batches
+from bagehot.queries.blobs import Blob
 from bagehot.queries.database import Database, Row, Transaction
 
 ACTIVE = ("queued", "running")
@@ -19,7 +19,6 @@ WRITES = ("all", "banks", "none")  # what a job may put on the graph
 MAX_ATTEMPTS = 4
 CHORE_SECONDS = 10  # work that can be left for later waits no longer for a lock, which a suspended client may hold
 NETWORK_CHANGED = "The network was replaced or deleted meanwhile. Run this again on the present one."
-BLOB_BYTES = 4 * 2**20
 _JSON_FIELDS = ("parameters", "selection", "summary", "timings")
 _OPTIONAL = ("summary", "error", "started", "finished", "worker")
 
@@ -113,11 +112,11 @@ def end(run: Transaction, job: str, state: str, **fields: str) -> None:
     )
     run("MATCH (s:Step {job: $job}) DELETE s", job=job)
     if state != "succeeded":
-        drop_blobs(run, job)
+        result_of(job).drop(run)
 
 
-def drop_blobs(run: Transaction, job: str) -> None:
-    run("MATCH (b:Blob {job: $job}) DELETE b", job=job)
+def result_of(job: str) -> Blob:
+    return Blob("job", job)
 
 
 def cancel(database: Database, job: str) -> None:
@@ -136,7 +135,7 @@ def remove(database: Database, job: str) -> None:
             raise _unknown(job)
         if record["state"] in ACTIVE:
             raise InputError(f"Job {job} is {record['state']}. Cancel it first, with `bagehot cancel {job}`.")
-        drop_blobs(run, job)
+        result_of(job).drop(run)
         run("MATCH (j:Job {id: $job}) DELETE j", job=job)
 
     database.transact(work)
@@ -281,23 +280,3 @@ def overdue(database: Database, seconds: float) -> list[Row]:
 
 def mark_sent(database: Database, step: str) -> None:
     database.run("MATCH (s:Step {id: $step}) SET s.sent = timestamp()", step=step)
-
-
-def blob_pieces(packed: dict[str, bytes]) -> list[Row]:
-    return [
-        {"part": part, "start": piece.start, "bytes": content[piece]}
-        for part, content in packed.items()
-        for piece in batches(len(content), BLOB_BYTES)
-    ]
-
-
-def packed_result(database: Database, job: str) -> dict[str, bytes]:
-    pieces = database.run(
-        "MATCH (b:Blob {job: $job}) WITH b ORDER BY b.start RETURN b.part AS part, b.bytes AS bytes", job=job
-    )
-    if not pieces:
-        raise _unknown(job)
-    return {
-        part: b"".join(piece["bytes"] for piece in pieces if piece["part"] == part)
-        for part in {p["part"] for p in pieces}
-    }

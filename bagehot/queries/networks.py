@@ -55,7 +55,7 @@ def _described(row: Row) -> Row:
     """With the defaults for what an earlier format lacks. There, a network is estimated whole or not at all."""
     estimated = row["network"]["exposures"] if row["network"]["reconstructed"] else 0
     return (
-        {"assets": 0, "holdings": 0, "estimated": estimated, "estimate_properties": []}
+        {"assets": 0, "holdings": 0, "estimated": estimated, "estimate_properties": [], "stated_properties": []}
         | row["network"]
         | {"report": json.loads(row["network"]["report"]), "labels": row["labels"]}
     )
@@ -196,7 +196,7 @@ def store(
     database: Database, name: str, network: Network, report: Row, replace: bool, progress: Callable[[int, int], None]
 ) -> None:
     """Store a network, all or nothing. `progress` is told how many banks and debts are written, of how many."""
-    from bagehot.analytics.estimation.columns import estimate_columns
+    from bagehot.analytics.own_columns import estimate_columns, stated_columns
 
     if (longest := max(map(len, [*network.names, *(network.holdings.assets if network.holdings else ())]))) > 1000:
         raise InputError(f"An id has {longest:,} characters, over the limit of 1,000. Shorten it.")
@@ -206,7 +206,7 @@ def store(
     replaced = _nodes_stored(database, name)
     _check_heap(database, network.size + asset_count, replaced)
     load = uuid.uuid4().hex
-    of_estimate = estimate_columns(network)
+    of_estimate, stated = estimate_columns(network), stated_columns(network)
     record = {
         "load": load,
         "banks": network.size,
@@ -216,6 +216,7 @@ def store(
         "reconstructed": network.reconstructed,
         "estimated": int(network.estimated.sum()),
         "estimate_properties": list(of_estimate),
+        "stated_properties": list(stated),
         "properties": list(network.properties),
         "report": json.dumps(report),
     }
@@ -237,7 +238,7 @@ def store(
 
     database.run("CREATE (:Load {id: $load, state: 'loading', touched: timestamp()})", load=load)
     try:
-        _stage(database, load, network, {**network.properties, **of_estimate}, progress)
+        _stage(database, load, network, {**network.properties, **of_estimate, **stated}, progress)
         old = database.transact(swap, _seconds_to_rename(network.size + asset_count + replaced))
     except BaseException:
         with suppress(BagehotError):  # a worker, or the next load, cleans up what cannot be reached now

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from bagehot.analytics.estimation.columns import with_estimate
-from bagehot.analytics.names import name_column
 from bagehot.analytics.network import Floats, Indices, Mask, Network
+from bagehot.analytics.notation.names import name_column
+from bagehot.analytics.notation.numbers import in_figures
+from bagehot.analytics.own_columns import with_own
 from bagehot.analytics.progress import checkpoint
 from bagehot.analytics.stated_terms import OWN_COLUMNS, find_property
-from bagehot.analytics.typed import in_figures
 from bagehot.crisis import SUBGRAPH
 from bagehot.errors import BagehotError, InputError
 from bagehot.queries import assets
@@ -174,7 +174,7 @@ def _pull(
     database: Database, stored: Row, selection: Selection, keys: list[str], with_holdings: bool, label: Row | None
 ) -> Pulled:
     name = stored["name"]
-    keys = keys + stored["estimate_properties"]
+    keys = keys + stored["estimate_properties"] + stored["stated_properties"]
     banks = _pull_banks(database, stored, selection, keys + (label["bank_keys"] if label else []))
     size = len(banks["elements"])
     inside = {"rows": banks["rows"]} if selection else {}
@@ -196,7 +196,7 @@ def _pull(
     if len(network.amount) != len(debts.row) or (not selection and len(debts.row) != stored["exposures"]):
         raise _edited(name)
     properties = {key: list(banks["further"][key]) for key in keys}
-    network = with_estimate(replace(network, properties=properties, owed_beyond=owed_beyond), debts.estimated)
+    network = with_own(replace(network, properties=properties, owed_beyond=owed_beyond), debts.estimated)
     holding_rows = None
     if with_holdings and stored["holdings"]:
         if (held := assets.pull(database, stored, banks["elements"])) is None:

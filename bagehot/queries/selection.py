@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from bagehot.analytics.names import name_column
+from bagehot.analytics.notation.names import name_column
 from bagehot.errors import InputError
 from bagehot.queries.database import Database, Row
 from bagehot.queries.networks import BANKS_OF, holds
@@ -34,6 +34,9 @@ class Selection:
 
     def __bool__(self) -> bool:
         return bool(self.where) or self.around is not None or self.upstream is not None
+
+    def given(self, has_funding_losses: bool) -> "Selection":
+        return replace(self, funding=True) if has_funding_losses and self.upstream is not None else self
 
     def cypher(self) -> tuple[str, Row]:
         """Clauses that bind each selected bank to `b` once, and their parameters."""

@@ -13,7 +13,7 @@ import polars as pl
 from bagehot.analyses.result import Result
 from bagehot.analytics.network import Mask
 from bagehot.analytics.progress import checkpoint
-from bagehot.queries import assets, jobs, labels
+from bagehot.queries import assets, blobs, jobs, labels
 from bagehot.queries.batching import BATCH, BY_ELEMENT, Statement, batches
 from bagehot.queries.changes import NOTHING_KNOWN, changed_rows
 from bagehot.queries.database import Database, Row, Transaction
@@ -21,7 +21,6 @@ from bagehot.queries.pull import Pulled
 
 ASSET_COLUMNS = ("sold", "price_fall", "fire_sale_loss")
 _NO_LABEL: Row = {"job": None, "state": None, "number": 0} | {kind: [] for kind in labels.KINDS}
-PIECES_A_TRANSACTION = 3  # of a stored result
 
 
 def _assignments(target: str, index: str, table: pl.DataFrame) -> tuple[str, Row]:
@@ -159,14 +158,13 @@ def write_back(
     if properties is not None and not _write_label(database, claim, stored, pulled, result, properties):
         later = f"A later job has label {label!r}, so this result is not on the graph."
         result = replace(result, warnings=[*result.warnings, later])
-    pieces = jobs.blob_pieces(result.pack())
-    groups = [pieces[part] for part in batches(len(pieces), PIECES_A_TRANSACTION)]
+    blob, groups = jobs.result_of(job["id"]), blobs.in_groups(result.pack())
 
     def keep(run: Transaction, group: int) -> Row:
         record = jobs.fence(run, claim)
         if group == 0:  # an earlier attempt may have left some
-            jobs.drop_blobs(run, job["id"])
-        run("UNWIND $pieces AS piece CREATE (b:Blob {job: $job}) SET b += piece", job=job["id"], pieces=groups[group])
+            blob.drop(run)
+        blob.write(run, groups[group])
         return record
 
     for group in range(len(groups) - 1):

@@ -1,42 +1,36 @@
-"""The plans in plain words: what each does, and how sure that is.
-
-A result stored by an earlier release may lack a plan's sensitivity, and whom it topples.
-"""
+"""The plans in plain words: what each does, and how sure that is."""
 
 from collections.abc import Iterator
 
 import polars as pl
 
-from bagehot.analyses.judging import FRAGILE_SHOCK, assumed_gain, gain_left, mend_for_fragility, mend_for_toppling
-from bagehot.analyses.result import Result
+from bagehot.analyses.flaws import Kind, flaws
+from bagehot.analyses.plan_result import FRAGILE_SHOCK, PlanResult
 from bagehot.analytics.criteria import Figure
+from bagehot.analytics.plans import Status
 from bagehot.report.figures import cash_text
-from bagehot.report.objectives import WORDS, figure_of, weighting
+from bagehot.report.objectives import WORDS, weighting
 from bagehot.report.wording import (
     LEADERS,
-    Results,
+    PlanResults,
     counted,
-    has_plan,
     largest,
     money,
-    of_kind,
     percent_up,
     runs_in_words,
     same_scenario,
 )
 
 
-def action(result: Result, *, with_leaders: bool = True) -> str:
-    summary = result.summary
+def action(plan: PlanResult, *, with_leaders: bool = True) -> str:
     steps = []
-    if summary.get("injected"):
-        count = int((result.banks["injection"] > 0).sum())
-        steps.append(f"inject {cash_text(summary['injected'])} into {counted(count, 'bank')}")
+    if count := plan.funded_banks.height:
+        steps.append(f"inject {cash_text(plan.injected)} into {counted(count, 'bank')}")
         if with_leaders or count <= LEADERS:
             joint = ", led by" if count > LEADERS else ":" if with_leaders else ", namely"
-            steps[-1] += f"{joint} {largest(result.banks, pl.col('injection'), cash_text)}"
-    if summary.get("forgiven"):
-        steps.append(f"forgive {counted(summary['debts_forgiven'], 'debt')}, worth {money(summary['forgiven'])}")
+            steps[-1] += f"{joint} {largest(plan.banks, pl.col('injection'), cash_text)}"
+    if plan.forgiven:
+        steps.append(f"forgive {counted(plan.forgiven_debts.height, 'debt')}, worth {money(plan.forgiven)}")
     return "; and ".join(steps)
 
 
@@ -46,103 +40,85 @@ def _change(amount: float) -> str:
     return f"{'rise' if amount >= 0 else 'fall'} by {money(abs(amount))}"
 
 
-def _direct_effect(result: Result) -> str:
-    summary = result.summary
-    figure = figure_of(result)
-    defaults = f"defaults go from {summary['defaults_before']:,} to {summary['defaults']:,}"
-    if summary["defaults"] == summary["defaults_before"]:
-        defaults = f"defaults stay at {summary['defaults']:,}"
-    if figure is Figure.DEFAULTS:
+def direct_effect(plan: PlanResult) -> str:
+    """In the crisis as assumed."""
+    after, change = plan.summary["defaults"], plan.change("defaults")
+    defaults = f"defaults go from {after - change:,} to {after:,}" if change else f"defaults stay at {after:,}"
+    if plan.figure is Figure.DEFAULTS:
         return f"{defaults}."
-    subject = "payments" if figure is Figure.LIQUIDITY else WORDS[figure].figure
-    return f"{subject} {_change(summary[figure.key] - summary[f'{figure.key}_before'])}, and {defaults}."
+    subject = "payments" if plan.figure is Figure.LIQUIDITY else WORDS[plan.figure].figure
+    return f"{subject} {_change(plan.change(plan.figure.key))}, and {defaults}."
 
 
-def effect_as_assumed(result: Result) -> str:
-    return f"In the crisis as assumed, {_direct_effect(result)}"
-
-
-def _effect(result: Result) -> Iterator[str]:
-    summary = result.summary
-    figure = figure_of(result)
-    yield _direct_effect(result).capitalize()
-    scenarios = f"Over {runs_in_words(result)}" if "scenarios" in summary else ""
-    if figure is not Figure.LIQUIDITY or weighting(result):
-        where = "in the worst" if result.parameters.get("aim") == "worst" else "on average"
-        change = f"goes from {money(summary['objective_before'])} to {money(summary['objective_value'])}"
-        if "scenarios" in summary:
-            yield f"{scenarios}, the objective {change} {where}."
-        elif weighting(result):
+def _effect(plan: PlanResult) -> Iterator[str]:
+    yield direct_effect(plan).capitalize()
+    if plan.figure is not Figure.LIQUIDITY or weighting(plan):
+        change = f"goes from {money(plan.summary['objective_before'])} to {money(plan.summary['objective_value'])}"
+        if plan.is_over_scenarios:
+            where = "in the worst" if plan.aims_at_worst else "on average"
+            yield f"Over {runs_in_words(plan)}, the objective {change} {where}."
+        elif weighting(plan):
             yield f"With its weights, the objective {change}."
-    elif "expected_liquidity" in summary:
+    elif plan.is_over_scenarios:
         yield (
-            f"{scenarios}, payments "
-            f"{_change(summary['expected_liquidity'] - summary['expected_liquidity_before'])} on average. Those "
-            f"of the worst case {_change(summary['worst_liquidity'] - summary['worst_liquidity_before'])}."
+            f"Over {runs_in_words(plan)}, payments {_change(plan.change('expected_liquidity'))} on average. "
+            f"Those of the worst case {_change(plan.change('worst_liquidity'))}."
         )
-    if summary.get("toppled"):
-        yield (
-            f"It topples {counted(summary['toppled'], 'bank')} that would not have failed without it. "
-            + mend_for_toppling(result.analysis)
-        )
+    yield from (str(flaw) for flaw in flaws(plan, money) if flaw.kind is Kind.TOPPLES)
 
 
-def what_it_does(label: str, result: Result) -> str:
-    status = result.summary.get("status")
+def what_it_does(label: str, plan: PlanResult) -> str:
     lead = f"Plan “{label}”: "
-    if not has_plan(result):
-        return lead + ("no plan can meet its conditions." if status == "infeasible" else "none was found in time.")
-    if steps := action(result):
-        return f"{lead}{steps}. {' '.join(_effect(result))}"
-    if result.analysis == "evaluate":
+    if plan.status is Status.INFEASIBLE:
+        return lead + "no plan can meet its conditions."
+    if plan.status is Status.UNKNOWN:
+        return lead + "none was found in time."
+    if steps := action(plan):
+        return f"{lead}{steps}. {' '.join(_effect(plan))}"
+    if plan.is_given:
         return lead + "it does nothing."
-    return lead + ("doing nothing is best." if status == "optimal" else "nothing was found to help.")
+    return lead + ("doing nothing is best." if plan.status is Status.OPTIMAL else "nothing was found to help.")
 
 
-def _proof(result: Result) -> str:
-    status = result.summary.get("status")
-    crisis = "over its scenarios" if "expected_liquidity" in result.summary else "if the crisis is exactly as assumed"
-    if "known_share" in result.summary:
-        crisis = "over its draws" if "networks" in result.summary else f"{crisis}, and on this one estimate"
-    if status == "optimal":
+def _proof(plan: PlanResult) -> str:
+    crisis = "over its scenarios" if plan.is_over_scenarios else "if the crisis is exactly as assumed"
+    if plan.is_over_draws:
+        crisis = "over its draws"
+    elif plan.is_on_one_estimate:
+        crisis += ", and on this one estimate"
+    if plan.status is Status.OPTIMAL:
         return f"is proven the best possible in the model, {crisis}."
-    if status == "feasible":
-        return f"is valid but not proven best: its gap to a proven bound is {percent_up(result.summary['gap'])}."
-    if result.analysis == "evaluate":
+    if plan.status is Status.FEASIBLE:
+        return f"is valid but not proven best: its gap to a proven bound is {percent_up(plan.gap)}."
+    if plan.is_given:
         return "was given, and not searched for."
     return "follows the greedy rule, which carries no proof of being best."
 
 
-def _mend(fragile: Result, plans: Results) -> str:
-    """A like plan of this report that holds, or else how to get one."""
-    for label, plan in of_kind(plans, fragile.analysis).items():
-        holds = has_plan(plan) and "expected_liquidity" in plan.summary and gain_left(plan.summary) is None
-        if holds and same_scenario(plan, fragile):
-            return f"Compare plan “{label}”."
-    return mend_for_fragility(fragile.analysis, fragile.parameters)
+def _sturdier(fragile: PlanResult, plans: PlanResults) -> str | None:
+    """The label of a like plan that holds."""
+    for label, plan in plans.items():
+        is_alike = plan.analysis == fragile.analysis and same_scenario(plan, fragile)
+        if is_alike and plan.has_plan and plan.is_over_scenarios and not plan.is_fragile:
+            return label
+    return None
 
 
-def _robustness(result: Result, plans: Results) -> Iterator[str]:
-    summary = result.summary
-    gain = assumed_gain(summary)
-    further = f"a further loss of {FRAGILE_SHOCK:.1%} on external assets"
-    if (left := gain_left(summary)) is not None:
-        yield f"It is fragile: {further} cuts its gain from {money(gain)} to {money(left)}."
-        yield _mend(result, plans)
-    elif gain > 0:
-        for row in summary.get("sensitivity", ()):
-            if row["further_shock"] == FRAGILE_SHOCK:
-                yield f"After {further} it still gains {money(row['gain'])}."
-    if "fresh_gain" in summary:
-        yield (
-            f"On fresh {'draws' if 'networks' in summary else 'scenarios'}, which no search saw, "
-            f"it gains {money(summary['fresh_gain'])} on average, "
-            f"with a standard error of {money(summary['fresh_gain_error'])}."
-        )
-
-
-def how_sure(label: str, results: Results, *, is_recommended: bool = False) -> str:
+def how_sure(label: str, plans: PlanResults, *, is_recommended: bool = False) -> str:
     """Of a result that has a plan. The recommendation itself says if its plan is fragile."""
-    result = results[label]
-    is_said = is_recommended and gain_left(result.summary) is not None and "fresh_gain" not in result.summary
-    return " ".join([f"Plan “{label}” {_proof(result)}", *(() if is_said else _robustness(result, results))])
+    plan = plans[label]
+    said = [f"Plan “{label}” {_proof(plan)}"]
+    for flaw in flaws(plan, money):
+        if flaw.kind is Kind.FRAGILE and not is_recommended:
+            other = _sturdier(plan, plans)
+            said.append(f"It {flaw.finding}. {flaw.remedy if other is None else f'Compare plan “{other}”.'}")
+    if plan.sensitivity and plan.assumed_gain > 0 and not plan.is_fragile:
+        further = f"a further loss of {FRAGILE_SHOCK:.1%} on external assets"
+        said.append(f"After {further} it still gains {money(plan.gain_after_further_loss)}.")
+    if plan.fresh_gain is not None:
+        said.append(
+            f"On fresh {'draws' if plan.is_over_draws else 'scenarios'}, which no search saw, "
+            f"it gains {money(plan.fresh_gain)} on average, "
+            f"with a standard error of {money(plan.summary['fresh_gain_error'])}."
+        )
+    return " ".join(said)

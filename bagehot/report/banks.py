@@ -4,14 +4,13 @@ from typing import Any
 
 import polars as pl
 
+from bagehot.analyses.plan_result import PlanResult
 from bagehot.analyses.result import Result
 from bagehot.report.figures import column_format, format_for, is_cash
 from bagehot.report.wording import (
     EQUITY_HAS_CHANGED,
-    PLANS,
     Results,
-    has_plan,
-    of_kind,
+    plans_among,
     same_scenario,
     scenario,
     with_names,
@@ -31,7 +30,7 @@ def _listed(results: Results, shown: Result) -> pl.DataFrame:
     for label, result in results.items():
         if not same_scenario(result, shown):
             continue
-        for column in ("injection",) if result.analysis in PLANS else _RISKS:
+        for column in ("injection",) if label in plans_among(results) else _RISKS:
             if column in result.banks.columns:
                 heading = f"{label}: {column}" if column == "injection" or column in table.columns else column
                 figures = result.banks.select("bank", pl.col(column).alias(heading))
@@ -85,13 +84,11 @@ def _in_words(table: pl.DataFrame) -> list[dict[str, Any]]:
     return [{key: written(key, cell) for key, cell in row.items() if cell or key == "bank"} for row in table.to_dicts()]
 
 
-def _changes(plan: Result, listed: pl.Series) -> pl.DataFrame:
+def _changes(plan: PlanResult, listed: pl.Series) -> pl.DataFrame:
     """What a plan does for each bank. One that has no row is not affected, and stands."""
     banks = plan.banks.filter(pl.col("bank").is_in(listed.implode()))
-    debts = plan.exposures
-    forgiven = debts.filter("forgiven") if "forgiven" in debts.columns else debts.clear()
     for end, name in (("borrower", "let_off"), ("lender", "given_up")):
-        sums = forgiven.group_by(pl.col(end).alias("bank")).agg(pl.col("amount").sum().alias(name))
+        sums = plan.forgiven_debts.group_by(pl.col(end).alias("bank")).agg(pl.col("amount").sum().alias(name))
         banks = banks.join(sums, "bank", "left", maintain_order="left").with_columns(pl.col(name).fill_null(0.0))
     if "injection" not in banks.columns:
         banks = banks.with_columns(injection=0.0)
@@ -107,14 +104,14 @@ def bank_data(results: Results, shown: Result) -> dict[str, Any]:
     table = _listed(results, shown)
     listed = table["bank"]
     losses = _losses(shown)
-    plans = {name: plan for name, plan in of_kind(results, *PLANS).items() if has_plan(plan)}
+    plans = {name: plan for name, plan in plans_among(results).items() if plan.has_plan}
     other_losses = shown.banks.filter(pl.col("bank").is_in(listed.implode())).select(
         "bank", *((pl.col(key) if key in shown.banks.columns else pl.lit(0.0)).alias(key) for key in _OTHER_LOSSES)
     )
     other_losses = other_losses.filter(pl.any_horizontal(pl.col(_OTHER_LOSSES) > 0))
     return {
         "label": label,
-        "crisis": scenario(shown) + (", after the plan" if shown.analysis in PLANS else ""),
+        "crisis": scenario(shown) + (", after the plan" if label in plans_among(results) else ""),
         "total": shown.banks.height,
         "listed": table.height,
         "searched": 2 if "name" in table.columns else 1,

@@ -17,11 +17,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
-from bagehot.analyses.judging import assumed_gain
 from bagehot.analyses.result import Result
-from bagehot.report.objectives import figure_of, gain_in_words
+from bagehot.report.objectives import gain_in_words
 from bagehot.report.terminal import readable
-from bagehot.report.wording import between
+from bagehot.report.wording import PlanResults, between
 
 RED, ORANGE, BLUE, GREEN, GREY = "#D55E00", "#E69F00", "#0072B2", "#009E73", "#8c8c8c"
 PURPLE = "#CC79A7"
@@ -41,7 +40,7 @@ _STYLE: dict[Any, Any] = {
 Arguments = ParamSpec("Arguments")
 
 
-def _chart(draw: Callable[Concatenate[Axes, Arguments], None]) -> Callable[Arguments, Markup]:
+def chart(draw: Callable[Concatenate[Axes, Arguments], None]) -> Callable[Arguments, Markup]:
     @wraps(draw)
     def render(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Markup:
         with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
@@ -56,7 +55,7 @@ def _chart(draw: Callable[Concatenate[Axes, Arguments], None]) -> Callable[Argum
     return render
 
 
-def _amounts(axis: Any) -> None:
+def amounts_on(axis: Any) -> None:
     words = {"k": "k", "M": "m", "G": "bn", "T": "tn"}
     axis.set_major_formatter(
         lambda value, _: (
@@ -71,7 +70,7 @@ def _short(bank: str) -> str:
     return readable(bank if len(bank) <= 18 else bank[:17] + "…")
 
 
-def _wrapped(label: str) -> str:
+def wrapped(label: str) -> str:
     return textwrap.fill(readable(label), 30)
 
 
@@ -92,7 +91,7 @@ def _drawn(base: Result, cash: dict[str, float], forgiven: set[tuple[str, str]])
     return banks.with_columns(y=-(rank.over("x") + 0.5) / pl.len().over("x"))
 
 
-@_chart
+@chart
 def network(axes: Axes, base: Result, cash: dict[str, float], forgiven: set[tuple[str, str]]) -> None:
     banks = _drawn(base, cash, forgiven)
     place = {bank: (x, y) for bank, x, y in banks.select("bank", "x", "y").rows()}
@@ -153,7 +152,7 @@ def network(axes: Axes, base: Result, cash: dict[str, float], forgiven: set[tupl
     axes.axis("off")
 
 
-@_chart
+@chart
 def cascade(axes: Axes, base: Result) -> None:
     counts = np.bincount(base.banks["wave"].drop_nulls().clip(upper_bound=COUNTED_WAVES).to_numpy())[1:]
     bars = axes.bar(np.arange(len(counts)) + 1, counts, 0.6, color=[RED] + [ORANGE] * (len(counts) - 1))
@@ -166,71 +165,33 @@ def cascade(axes: Axes, base: Result) -> None:
     axes.set(xlabel="wave (1: by itself)", ylabel="banks that fail", xlim=(0.4, max(len(counts), 5) + 0.6))
 
 
-@_chart
+@chart
 def ranking(axes: Axes, banks: pl.DataFrame, column: str, meaning: str) -> None:
     top = banks.filter(pl.col(column) > 0).sort(column, descending=True, maintain_order=True).head(10).reverse()
     axes.figure.set_size_inches(9, 0.8 + 0.22 * top.height)  # type: ignore[union-attr]
     labels = top["name"].fill_null(top["bank"]) if "name" in top.columns else top["bank"]
     bars = axes.barh(np.arange(top.height), top[column], 0.65, color=BLUE, tick_label=list(map(_short, labels)))
     axes.bar_label(bars, [f"{value:,.0f}" if value >= 1000 else f"{value:.4g}" for value in top[column]], padding=3)
-    _amounts(axes.xaxis)
+    amounts_on(axes.xaxis)
     axes.set(xlabel=meaning)
     axes.margins(x=0.12)
 
 
-@_chart
-def frontier(axes: Axes, result: Result) -> None:
-    summary = result.summary
-    points = pl.DataFrame(summary["frontier"])
-    key = "objective" if "objective_before" in summary else "liquidity"
-    start, sign = summary[f"{key}_before"], figure_of(result).sign
-    lines = [(f"optimal_{key}", BLUE, "o-", "best plan")]
-    if not points[f"greedy_{key}"].has_nulls():
-        lines.append((f"greedy_{key}", ORANGE, "s--", "greedy"))
-    if points["gap"].sum():
-        lines.append(("bound", GREY, ":", "proven bound"))
-    for column, colour, style, label in lines:
-        axes.plot(points["budget"], sign * (points[column] - start), style, color=colour, label=label)
-    if (break_even := summary.get("break_even_budget")) is not None:
-        axes.axvline(break_even, color=RED, linestyle="-.", label="past this, a unit saves less than a unit")
-    _amounts(axes.xaxis)
-    _amounts(axes.yaxis)
-    axes.set(xlabel="budget", ylabel=_wrapped(gain_in_words(result)))
-    axes.legend()
-
-
-@_chart
-def losses(axes: Axes, result: Result) -> None:
-    bins = pl.DataFrame(result.summary["loss_distribution"])
-    axes.bar(bins["from"], bins["scenarios"], bins["to"] - bins["from"], align="edge", color=BLUE, edgecolor="white")
-    for key, colour, style in (
-        ("expected_loss", "black", ":"),
-        ("value_at_risk", ORANGE, "--"),
-        ("expected_shortfall", RED, "-"),
-    ):
-        if key in result.summary:
-            axes.axvline(result.summary[key], color=colour, linestyle=style, label=key.replace("_", " "))
-    _amounts(axes.xaxis)
-    axes.set(xlabel="debts unpaid", ylabel="scenarios")
-    axes.legend()
-
-
-@_chart
-def sensitivity(axes: Axes, plans: dict[str, Result]) -> None:
+@chart
+def sensitivity(axes: Axes, plans: PlanResults) -> None:
     """Each plan's gain against a further shock. All have the same objective."""
     styles = zip(cycle((RED, BLUE, GREEN, ORANGE)), cycle(("o-", "s--", "D-.", "^:")))
     for (label, plan), (colour, style) in zip(plans.items(), styles, strict=False):
-        summary = plan.summary
-        gains = [assumed_gain(summary), *(row["gain"] for row in summary["sensitivity"])]
-        shocks = ["none", *(f"{100 * row['further_shock']:g}%" for row in summary["sensitivity"])]
+        gains = [plan.assumed_gain, *(row.gain for row in plan.sensitivity)]
+        shocks = ["none", *(f"{100 * row.further_shock:g}%" for row in plan.sensitivity)]
         axes.plot(shocks, gains, style, color=colour, label=readable(label))
     axes.axhline(0, color=GREY, linewidth=0.6)
-    _amounts(axes.yaxis)
-    axes.set(xlabel="further loss on all external assets", ylabel=_wrapped(gain_in_words(plan)))
+    amounts_on(axes.yaxis)
+    axes.set(xlabel="further loss on all external assets", ylabel=wrapped(gain_in_words(plan)))
     axes.legend()
 
 
-@_chart
+@chart
 def spreads(axes: Axes, by_label: dict[str, list[dict[str, Any]]]) -> None:
     """For each label's `spread`: the range of unpaid debts over the draws, and of defaults beside it."""
     axes.figure.set_size_inches(9, 1.0 + 0.4 * len(by_label))  # type: ignore[union-attr]
@@ -239,28 +200,10 @@ def spreads(axes: Axes, by_label: dict[str, list[dict[str, Any]]]) -> None:
         axes.plot(median["unpaid"], -place, "o", color=RED)
         defaults = f"defaults: {between(low['defaults'], high['defaults'])}"
         axes.annotate(defaults, (high["unpaid"], -place), (8, -3), textcoords="offset points", fontsize=8)
-    axes.set_yticks(-np.arange(len(by_label)), list(map(_wrapped, by_label)))
-    _amounts(axes.xaxis)
+    axes.set_yticks(-np.arange(len(by_label)), list(map(wrapped, by_label)))
+    amounts_on(axes.xaxis)
     axes.margins(x=0.25)
     axes.set(
         xlabel="debts unpaid in the middle 90% of the draws; the dot is the median", ylim=(0.5 - len(by_label), 0.5)
     )
     axes.set_xlim(left=max(axes.get_xlim()[0], 0))
-
-
-@_chart
-def harm_curve(axes: Axes, result: Result, shocked: str) -> None:
-    """Harm against the shock, without the plan and with it. Between two points, a line is only a guide."""
-    summary = result.summary
-    points = pl.DataFrame(summary["harm_curve"])
-    key, meaning = (
-        ("defaults", "banks that fail") if result.parameters["until_unpaid"] is None else ("unpaid", "debts unpaid")
-    )
-    lines = [("_before", RED, "s--", "without the plan"), ("", BLUE, "o-", "with the plan")]
-    for suffix, colour, style, label in lines if "breaking_shock_before" in summary else [("", RED, "o-", meaning)]:
-        axes.plot(100 * points["shock"], points[key + suffix], style, color=colour, label=label, markersize=3)
-        if (shock := summary[f"breaking_shock{suffix}"]) is not None:
-            axes.axvline(100 * shock, color=colour, linestyle=":", label=f"breaks at {100 * shock:.4g}%")
-    _amounts(axes.yaxis)
-    axes.set(xlabel=f"further loss on {readable(shocked)}, in per cent", ylabel=meaning)
-    axes.legend()

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from bagehot.analyses.result import Result
-from bagehot.report.wording import Results, aside, between, counted, has_plan, same_scenario
+from bagehot.report.wording import Results, aside, between, counted, plans_among, same_scenario
 
 Spread = list[dict[str, Any]]
 
@@ -19,7 +19,7 @@ def spreads(results: Results) -> dict[str, Spread]:
         if not any(same_scenario(result, other) and spread in found.values() for other in unplanned):
             found[f"no plan (as in {label})" if unplanned else "no plan"] = spread
             unplanned.append(result)
-    plans = {label: plan for label, plan in drawn.items() if "spread_before" in plan.summary and has_plan(plan)}
+    plans = {label: plan for label, plan in plans_among(drawn).items() if plan.has_plan}
     return found | {f"with {label}": plan.summary["spread"] for label, plan in plans.items()}
 
 

@@ -12,12 +12,13 @@ from typing import Any
 import polars as pl
 
 from bagehot.analyses.result import Result
-from bagehot.analytics.estimation.columns import estimate_columns
 from bagehot.analytics.network import Network
+from bagehot.analytics.own_columns import STATED, estimate_columns, stated_columns
 from bagehot.errors import InputError
-from bagehot.ingest.assembly.conventions import EXPORTED, Conventions
 from bagehot.ingest.assembly.holdings import PROPERTY
+from bagehot.ingest.conventions import EXPORTED, Conventions
 from bagehot.ingest.tables.cells import GUARDED
+from bagehot.ingest.tables.roles import matches
 
 FORMATS = (".csv", ".xlsx", ".parquet", ".graphml")
 SHEET_ROWS = 1_048_575
@@ -53,14 +54,26 @@ def network_tables(network: Network) -> Tables:
     return tables
 
 
-def _with_conventions(network: Network) -> Tables:
-    """Further columns are written as their file had them, so what that declared of their units goes with them."""
+def _is_plainly_stated(network: Network, role: str) -> bool:
+    """Whether the further column that a reader would take for this role has the very figures."""
+    keys = list(network.properties)
+    columns = [network.properties[keys[at]] for at in matches(keys, [role], {}).get(role, ())[:1]]
+    return columns == [stated_columns(network)[STATED[role]]]
+
+
+def _to_load_back(network: Network) -> Tables:
+    """Further columns are written as their file had them. So their units go with them, as do the stated totals."""
     tables = network_tables(network)
     conventions = Conventions.of_network(network)
-    if network.properties and conventions.affect_properties:
-        cells = pl.Series(EXPORTED, [json.dumps(conventions.to_dict())]).extend_constant(None, network.size - 1)
-        tables["banks"] = tables["banks"].with_columns(cells)
-    return tables
+    has_units = bool(network.properties) and conventions.affect_properties
+    own: dict[str, Any] = {
+        STATED[role]: pl.Series(values, nan_to_null=True)
+        for role, values in network.stated.items()
+        if has_units or not _is_plainly_stated(network, role)
+    }
+    if has_units:
+        own[EXPORTED] = pl.Series([json.dumps(conventions.to_dict())]).extend_constant(None, network.size - 1)
+    return tables | {"banks": tables["banks"].with_columns(**own)}
 
 
 def _with_apostrophes(table: pl.DataFrame, start: str) -> pl.DataFrame:
@@ -173,7 +186,7 @@ def export(content: Network | Result, path: str | os.PathLike, *, columns_of: Ne
     """
     path = check_format(path)
     suffix = "" if path.is_dir() else path.suffix.lower()
-    tables = _with_conventions(content) if isinstance(content, Network) else _result_tables(content, columns_of)
+    tables = _to_load_back(content) if isinstance(content, Network) else _result_tables(content, columns_of)
     if isinstance(content, Network) and suffix not in ("", ".csv"):  # reading takes such an apostrophe off any format
         tables = {name: _with_apostrophes(table, GUARDED) for name, table in tables.items()}
     if suffix == ".graphml":

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from bagehot.analyses.result import Result
-from bagehot.report.wording import PLANS, Results, of_kind, same_scenario
+from bagehot.report.wording import Results, of_kind, plans_among, same_scenario
 
 
 class Focus(NamedTuple):
@@ -21,7 +21,7 @@ def unplanned(results: Results) -> list[Result]:
 
 def focus_of(results: Results) -> Focus:
     """The report advises, so if it has any plan, then its main crisis is one that a plan is for."""
-    plans = list(of_kind(results, *PLANS).values())
+    plans = [results[label] for label in plans_among(results)]
     for base in unplanned(results):
         if not plans or any(same_scenario(plan, base) for plan in plans):
             return Focus(base, base)

@@ -5,14 +5,18 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any
 
 import jinja2
 import polars as pl
 
+from bagehot.analyses import ANALYSES
+from bagehot.analyses.plan_result import PlanResult
 from bagehot.analyses.result import Result
-from bagehot.analytics.names import some
-from bagehot.report import charts, estimates, objectives, reverse, story
+from bagehot.analytics.notation.names import some
+from bagehot.errors import InputError
+from bagehot.report import charts, estimates, objectives, story
 from bagehot.report.banks import bank_data
 from bagehot.report.export import write_whole
 from bagehot.report.focus import Focus, focus_of, unplanned
@@ -20,41 +24,29 @@ from bagehot.report.losses import bearers
 from bagehot.report.plan_sections import comparisons, plan_sections, whole_plan
 from bagehot.report.recipe import Recipe
 from bagehot.report.recommendation import recommend
-from bagehot.report.sections import Rows, Section, top
+from bagehot.report.sections import Section, top
 from bagehot.report.terminal import as_text, readable
 from bagehot.report.wording import (
-    GAMES,
-    PLANS,
     Results,
-    named_debts,
     of_kind,
-    runs_in_words,
+    plans_among,
     same_scenario,
     scenario,
 )
 from bagehot.version import VERSION
 
-LISTED_MOVES = 50
-_RISKS = {
-    "default_probability": "probability of default, of the banks solvent so far",
-    "loss_caused": "other banks' loss if it fails",
-    "vulnerability_index": "its mean loss when another fails, as a share of its equity",
-    "debtrank": "DebtRank",
-    "loss_spread": "standard deviation of its loss on claims, over the draws",
-}
-
 
 def _picture(results: Results, base: Result, recommended: str | None) -> Iterator[Section]:
-    plans = {label: one for label, one in of_kind(results, *PLANS).items() if same_scenario(one, base)}
+    plans = {label: one for label, one in plans_among(results).items() if same_scenario(one, base)}
     cash = dict[str, float]()
     forgiven = set[tuple[str, str]]()
     marked = []
     for label, plan in sorted(plans.items(), key=lambda item: item[0] != recommended):
-        if plan.summary.get("injected") and not cash:
-            cash = dict(plan.banks.filter(pl.col("injection") > 0).select("bank", "injection").rows())
+        if plan.injected and not cash:
+            cash = dict(plan.funded_banks.select("bank", "injection").rows())
             marked.append(f" Rings mark the cash of plan “{label}”.")
-        elif plan.summary.get("forgiven") and not forgiven:
-            forgiven = set(plan.exposures.filter("forgiven").select("borrower", "lender").rows())
+        elif plan.forgiven and not forgiven:
+            forgiven = set(plan.forgiven_debts.select("borrower", "lender").rows())
             marked.append(f" Dashes mark the debts that plan “{label}” forgives.")
     text = "The banks that matter most, before any plan. Arrows run from borrower to lender, thicker for a larger loss."
     if base.exposures.height:
@@ -80,65 +72,25 @@ def _picture(results: Results, base: Result, recommended: str | None) -> Iterato
         yield Section("Fire sales", text, [prices], tables)
 
 
-def _stress(result: Result) -> tuple[list[str], dict[str, Rows]]:
-    summary = result.summary
-    banks = result.banks
-    if "default_probability" in banks.columns:
-        banks = banks.filter(~pl.col("defaulted"))
-    drawn: list[str] = [charts.losses(result)] if summary["worst_loss"] and "named_scenarios" not in summary else []
-    drawn += [
-        charts.ranking(banks, key, meaning)
-        for key, meaning in _RISKS.items()
-        if key in banks.columns and banks[key].sum()
-    ]
-    measures = [
-        {"measure": key.replace("_", " "), "value": summary[key], "standard error": summary.get(f"{key}_error")}
-        for key in ("expected_loss", "value_at_risk", "expected_shortfall", "worst_loss", "expected_defaults")
-        if key in summary
-    ]
-    level = f", with the tail at {summary['level']:g}" if "level" in summary else ""
-    return drawn, {f"Debts unpaid{level}": measures, "Scenarios": summary.get("named_scenarios", [])}
+def _declared_sections(results: Results) -> Iterator[Section]:
+    titles = [analysis.section.title for analysis in ANALYSES.values() if analysis.section]
+    for name, analysis in ANALYSES.items():
+        for label, result in of_kind(results, name).items():
+            if analysis.section and (section := resolve_name(analysis.section.contents)(result, results)):
+                title = analysis.section.title
+                is_plain = label.replace("_", "-") == name and titles.count(title) == 1
+                crisis = f"With {scenario(result)}. " if result.has_clearing else ""
+                yield replace(section, title=title if is_plain else f"{title}: {label}", text=crisis + section.text)
 
 
 def _sections(results: Results, focus: Focus, recommended: str | None) -> Iterator[Section]:
     if recommended is not None:
-        yield whole_plan(recommended, results[recommended])
+        yield whole_plan(recommended, PlanResult.of(results[recommended]))
     yield from comparisons(results)
     if pictured := focus.base or next(iter(unplanned(results)), None):
         for section in _picture(results, pictured, recommended):
             yield replace(section, text=f"With {scenario(pictured)}. {section.text}")
-
-    def each(title: str, *analyses: str) -> Iterator[tuple[str, str, Result]]:
-        for label, result in of_kind(results, *analyses).items():
-            named = label.replace("_", "-") != analyses[0] or len(analyses) > 1
-            yield f"{title}: {label}" if named else title, f"With {scenario(result)}. ", result
-
-    for title, text, result in each("Top threats", "threat"):
-        if result.banks["threat_index"].sum():
-            yield Section(
-                title, text, [charts.ranking(result.banks, "threat_index", "liquidity gained per unit of cash")]
-            )
     yield from plan_sections(results, recommended)
-    for title, text, result in each("What a budget buys", "frontier"):
-        own = dict.fromkeys((f"optimal_{objectives.figure_of(result).key}", "optimal_defaults"))
-        keys = ("budget", "injected", *own, "greedy_defaults", "greedy_ratio", "status", "gap")
-        frontier = result.summary["frontier"]
-        filled = [key for key in keys if any(point.get(key) is not None for point in frontier)]
-        points = [{key: point[key] for key in filled} for point in frontier]
-        if any(plan.parameters.get("eligible") or plan.parameters.get("round") for plan in results.values()):
-            text += "Here any bank may get cash, in any amount: --eligible and --round do not apply. "
-        yield Section(title, text + story.break_even(result), [charts.frontier(result)], {"By budget": points})
-    for title, text, result in each("Stress test", "stress"):
-        yield Section(title, f"{text}On top of that: {runs_in_words(result)}.", *_stress(result))
-    yield from reverse.sections(results)
-    for title, text, result in each("Lenders acting for themselves", *GAMES):
-        moves = result.summary.get("moves") or [move for move in [result.summary.get("deviation")] if move]
-        caption = f"Moves (first {LISTED_MOVES} of {len(moves):,})" if len(moves) > LISTED_MOVES else "Moves"
-        tables = {caption: moves[:LISTED_MOVES]}
-        tables |= top(
-            "Debts forgiven", named_debts(result).filter("forgiven"), "amount", "borrower", "lender", "amount"
-        )
-        yield Section(title, text + story.game_outcome(result), tables=tables)
 
 
 def _brief(option: Any) -> str:
@@ -169,8 +121,11 @@ def write_report(
     recipes: Sequence[Recipe] = (),
 ) -> Path:
     """`results` are by label; `inputs` say where they came from, and `reading` is the reconciliation report."""
-    focus = focus_of(results)
-    recommendation = recommend(results, focus.main)
+    cleared = {label: result for label, result in results.items() if result.has_clearing}
+    if not cleared:
+        raise InputError("A report starts from a crisis, and none of these results has one. Add a clearing.")
+    focus = focus_of(cleared)
+    recommendation = recommend(cleared, focus.main)
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__ or "", "."), autoescape=True, undefined=jinja2.StrictUndefined
     )
@@ -182,10 +137,10 @@ def write_report(
         objectives=objectives.stated_objectives(results),
         crisis=scenario(focus.main),
         recommendation=recommendation,
-        answer=story.answer(results, focus, reading, recommendation.label),
+        answer=story.answer(cleared, focus, reading, recommendation.label),
         spread_chart=charts.spreads(spreads) if (spreads := estimates.spreads(results)) else None,
-        sections=list(_sections(results, focus, recommendation.label)),
-        banks=bank_data(results, focus.main),
+        sections=[*_sections(cleared, focus, recommendation.label), *_declared_sections(results)],
+        banks=bank_data(cleared, focus.main),
         inputs=inputs,
         reading=reading,
         recipes=recipes,

@@ -4,18 +4,17 @@ from collections.abc import Callable, Iterator, Sequence
 
 import polars as pl
 
-from bagehot.analyses.result import Result
+from bagehot.analyses.plan_result import PlanResult
 from bagehot.analytics.criteria import Figure
 from bagehot.report import advice, charts, objectives
 from bagehot.report.losses import bearers
 from bagehot.report.sections import LISTED_ROWS, Rows, Section, top
 from bagehot.report.wording import (
     EQUITY_HAS_CHANGED,
-    PLANS,
+    PlanResults,
     Results,
-    has_plan,
     named_debts,
-    of_kind,
+    plans_among,
     same_scenario,
     scenario,
 )
@@ -25,17 +24,17 @@ _AS_ASSUMED = (*(figure.key for figure in Figure), "injected", "forgiven")
 _OVER_SCENARIOS = (*(f"expected_{figure.key}" for figure in Figure), "worst_liquidity")
 
 
-def _objective(result: Result) -> str | None:
+def _objective(result: PlanResult) -> str | None:
     """The figure that the bound is about, if the summary has it by another name than the objective."""
-    if objectives.spends_least(result):
+    if result.spends_least:
         return "injected" if result.analysis == "rescue" else "forgiven"
-    key = objectives.figure_of(result).key
-    if "expected_liquidity" in result.summary:
-        key = ("worst_" if result.parameters.get("aim") == "worst" else "expected_") + key
+    key = result.figure.key
+    if result.is_over_scenarios:
+        key = ("worst_" if result.aims_at_worst else "expected_") + key
     return key if key in result.summary and not objectives.weighting(result) else None
 
 
-def _before_and_after(result: Result, keys: Sequence[str]) -> Rows:
+def _before_and_after(result: PlanResult, keys: Sequence[str]) -> Rows:
     """A column for each of these figures that the result has."""
     summary = result.summary | {"objective": result.summary.get("objective_value")}
     keys = [key for key in keys if summary.get(key) is not None]
@@ -51,19 +50,20 @@ def _before_and_after(result: Result, keys: Sequence[str]) -> Rows:
     return rows
 
 
-def _steps(result: Result, most: int = LISTED_ROWS) -> dict[str, Rows]:
+def _steps(result: PlanResult, most: int = LISTED_ROWS) -> dict[str, Rows]:
     """Its cash and its forgiven debts."""
     tables: dict[str, Rows] = {}
-    if "injection" in result.banks.columns:
-        funded = result.banks.filter(pl.col("injection") > 0)
-        tables |= top("Cash", funded, "injection", "bank", "injection", "recovery_rate", "defaulted", most=most)
-    if "forgiven" in result.exposures.columns:
+    if result.injected:
+        tables |= top(
+            "Cash", result.funded_banks, "injection", "bank", "injection", "recovery_rate", "defaulted", most=most
+        )
+    if result.forgiven:
         forgiven = named_debts(result).filter("forgiven")
         tables |= top("Debts forgiven", forgiven, "amount", "borrower", "lender", "amount", most=most)
     return tables
 
 
-def whole_plan(label: str, result: Result) -> Section:
+def whole_plan(label: str, result: PlanResult) -> Section:
     tables = _steps(result, PRINTED_STEPS)
     text = "Each amount of cash is rounded up, so their sum can pass the budget a little. " * ("Cash" in tables)
     if any(len(rows) == PRINTED_STEPS for rows in tables.values()):
@@ -73,10 +73,10 @@ def whole_plan(label: str, result: Result) -> Section:
     return Section(f"Plan “{label}” in full", text, tables=tables, is_whole_plan=True)
 
 
-def _tables(result: Result, is_shown_in_full: bool) -> dict[str, Rows]:
+def _tables(result: PlanResult, is_shown_in_full: bool) -> dict[str, Rows]:
     banks = result.banks
     weighted = () if _objective(result) else ("objective",)
-    is_over_scenarios = "expected_liquidity" in result.summary
+    is_over_scenarios = result.is_over_scenarios
     tables = {
         "Before and after": _before_and_after(result, _AS_ASSUMED + (() if is_over_scenarios else weighted)),
         "Over the scenarios": _before_and_after(result, _OVER_SCENARIOS + weighted) if is_over_scenarios else [],
@@ -84,8 +84,7 @@ def _tables(result: Result, is_shown_in_full: bool) -> dict[str, Rows]:
     }
     if not is_shown_in_full:
         tables |= _steps(result)
-    if "toppled" in banks.columns:
-        tables |= top("Toppled", banks.filter("toppled"), "owed", "bank", "cause", "written_off", "owed")
+    tables |= top("Toppled", result.toppled_banks, "owed", "bank", "cause", "written_off", "owed")
     tables["Who bears the losses that remain"] = bearers(result)
     change = pl.col("equity_change")
     changed = banks.filter(EQUITY_HAS_CHANGED)
@@ -94,9 +93,9 @@ def _tables(result: Result, is_shown_in_full: bool) -> dict[str, Rows]:
     return tables | top("Who loses", changed.filter(change < 0), "equity_change", *columns, descending=False)
 
 
-def _groups(plans: Results, kind: Callable[[Result], object]) -> list[Results]:
+def _groups(plans: PlanResults, kind: Callable[[PlanResult], object]) -> list[dict[str, PlanResult]]:
     """Of the plans of one `kind` for one crisis."""
-    groups: list[Results] = []
+    groups: list[dict[str, PlanResult]] = []
     for label, plan in plans.items():
         for group in groups:
             first = next(iter(group.values()))
@@ -109,7 +108,7 @@ def _groups(plans: Results, kind: Callable[[Result], object]) -> list[Results]:
 
 
 def comparisons(results: Results) -> Iterator[Section]:
-    found = {label: plan for label, plan in of_kind(results, *PLANS).items() if has_plan(plan)}
+    found = {label: plan for label, plan in plans_among(results).items() if plan.has_plan}
     for group in _groups(found, lambda plan: None):
         if len(group) > 1:
             text = f"With {scenario(next(iter(group.values())))}, before any further scenario."
@@ -117,20 +116,18 @@ def comparisons(results: Results) -> Iterator[Section]:
 
 
 def plan_sections(results: Results, recommended: str | None) -> Iterator[Section]:
-    for group in _groups(of_kind(results, *PLANS), lambda plan: plan.analysis):
-        found = {label: plan for label, plan in group.items() if has_plan(plan)}
+    for group in _groups(plans_among(results), lambda plan: plan.analysis):
+        found = {label: plan for label, plan in group.items() if plan.has_plan}
         alone = len(group) == 1
         charted = {
-            label: plan
-            for label, plan in found.items()
-            if "sensitivity" in plan.summary and (plan.summary.get("injected") or plan.summary.get("forgiven"))
+            label: plan for label, plan in found.items() if plan.sensitivity and (plan.injected or plan.forgiven)
         }
         first = next(iter(group.values()))
         section = Section(f"Plan: {', '.join(group)}", f"With {scenario(first)}.")
         for label, plan in group.items():
             section.paragraphs.append(advice.what_it_does(label, plan))
             if label in found and label != recommended:
-                section.paragraphs.append(advice.how_sure(label, results))
+                section.paragraphs.append(advice.how_sure(label, plans_among(results)))
         section.charts.extend(map(charts.sensitivity, _groups(charted, objectives.gain_in_words)))
         for label, plan in found.items():
             if alone:

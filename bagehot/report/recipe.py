@@ -1,23 +1,12 @@
 """The `--options` files that reproduce a report."""
 
-import os
 import shlex
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-import tomli_w
-
 from bagehot import analyses
 from bagehot.analyses.result import Result
-
-_OPTION_OF = {
-    "columns": "column",
-    "filters": "filter",
-    "totals": "total",
-    "not_totals": "not-total",
-    "ignored": "ignore-column",
-    "units": "unit",
-}
+from bagehot.options import as_file
 
 
 class Recipe(NamedTuple):
@@ -39,9 +28,4 @@ def options_of(result: Result) -> dict[str, Any]:
 
 
 def recipe(words: list[Any], options: Mapping[str, Any]) -> Recipe:
-    stated = {
-        _OPTION_OF.get(key, key.replace("_", "-")): os.fspath(value) if isinstance(value, os.PathLike) else value
-        for key, value in options.items()
-        if value is not None and value is not False and value not in ({}, ())
-    }
-    return Recipe(shlex.join(["bagehot", *map(str, words), "--options", "options.toml"]), tomli_w.dumps(stated))
+    return Recipe(shlex.join(["bagehot", *map(str, words), "--options", "options.toml"]), as_file(options))

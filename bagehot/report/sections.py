@@ -5,7 +5,9 @@ from typing import Any
 
 import polars as pl
 
-from bagehot.report.wording import with_names
+from bagehot import analyses
+from bagehot.analyses.result import Result
+from bagehot.report.wording import Results, with_names
 
 LISTED_ROWS = 10
 
@@ -14,8 +16,8 @@ Rows = list[dict[str, Any]]
 
 @dataclass(frozen=True)
 class Section:
-    title: str
-    text: str
+    title: str = ""  # that of an analysis comes from its declaration
+    text: str = ""
     charts: list[str] = field(default_factory=list)
     tables: dict[str, Rows] = field(default_factory=dict)
     subsections: dict[str, dict[str, Rows]] = field(default_factory=dict)  # further tables, by heading
@@ -33,3 +35,12 @@ def top(
     elif table.height > LISTED_ROWS:
         caption += f" (all {table.height:,})"
     return {caption: with_names(first, *columns).to_dicts()}
+
+
+def figures_and_banks(result: Result, results: Results) -> Section:
+    """The section of an analysis that names no other contents."""
+    tables = {"Figures": [{key: value for key, value in result.summary.items() if not isinstance(value, list | dict)}]}
+    for column in analyses.find(result.analysis).bank_columns:
+        if column in result.banks.columns:
+            tables |= top(f"Banks by {column.replace('_', ' ')}", result.banks, column, "bank", column)
+    return Section(tables=tables)

@@ -5,11 +5,24 @@ from typing import Any
 
 import polars as pl
 
+from bagehot.analyses.plan_result import PlanResult
 from bagehot.analyses.result import Result
-from bagehot.report import advice, estimates, reverse
+from bagehot.report import advice, estimates
+from bagehot.report.by_analysis import reverse
 from bagehot.report.focus import Focus
 from bagehot.report.losses import NOISE, UNPAID, bearers
-from bagehot.report.wording import PLANS, Results, Row, aside, counted, largest, money, of_kind, same_scenario, scenario
+from bagehot.report.wording import (
+    Results,
+    Row,
+    aside,
+    counted,
+    largest,
+    money,
+    of_kind,
+    plans_among,
+    same_scenario,
+    scenario,
+)
 
 LISTED_SCENARIOS = 5
 
@@ -17,7 +30,7 @@ LISTED_SCENARIOS = 5
 def _named_scenarios(results: Results) -> Iterator[tuple[Result, list[Row]]]:
     """Each set of the user's scenarios once, with their defaults and unpaid debts without a plan, the worst first."""
     seen: list[Result] = []
-    for result in (of_kind(results, "stress") | results).values():
+    for result in {**of_kind(results, "stress"), **results}.values():
         stated = result.parameters.get("shock_file")
         is_seen = any(same_scenario(result, other) and stated == other.parameters["shock_file"] for other in seen)
         if "named_scenarios" not in result.summary or is_seen:
@@ -36,7 +49,7 @@ def _named_scenarios(results: Results) -> Iterator[tuple[Result, list[Row]]]:
 
 def _unpaid(plan: Result, liquidity_before: float) -> float:
     """Without the plan."""
-    owed = plan.banks["owed"].sum() + plan.summary.get("forgiven", 0.0)
+    owed = float(plan.banks["owed"].sum()) + PlanResult.of(plan).forgiven
     return owed - liquidity_before if owed - liquidity_before > NOISE * owed else 0.0
 
 
@@ -94,7 +107,7 @@ def _who_fails(results: Results, focus: Focus) -> Iterator[str]:
 
 def _other_crises(results: Results, main: Result) -> Iterator[str]:
     seen = [main]
-    for label, result in of_kind(results, "clearing", "threat", "stress", *PLANS).items():
+    for label, result in {**of_kind(results, "clearing", "threat", "stress"), **plans_among(results)}.items():
         if not any(same_scenario(result, other) for other in seen):
             seen.append(result)
             yield (
@@ -133,7 +146,7 @@ def _cost_of_the_crisis(focus: Focus) -> Iterator[str]:
         )
     elif base:
         yield "Every debt is paid in full."
-    elif main.analysis in PLANS:
+    elif plans_among({"": main}):
         yield f"Without a plan, debts of {money(_unpaid(main, main.summary['liquidity_before']))} go unpaid."
     if base and base.summary.get("fire_sale_loss"):
         steepest = max(base.summary["markets"], key=lambda market: market["price_fall"])
@@ -173,7 +186,7 @@ def _cost(results: Results, focus: Focus) -> Iterator[str]:
 def _confidence(results: Results, main: Result, reading: dict[str, Any], recommended: str | None) -> Iterator[str]:
     yield from estimates.how_much_is_known(results, main, reading)
     if recommended is not None:
-        yield advice.how_sure(recommended, results, is_recommended=True)
+        yield advice.how_sure(recommended, plans_among(results), is_recommended=True)
     for result in of_kind(results, "stress").values():
         if (error := result.summary.get("expected_loss_error")) is not None:
             yield f"The average over random scenarios{aside(result, main)} has a standard error of {money(error)}."
@@ -191,39 +204,3 @@ def answer(results: Results, focus: Focus, reading: dict[str, Any], recommended:
         "How sure": _confidence(results, focus.main, reading, recommended),
     }
     return {question: said for question, sentences in parts.items() if (said := list(sentences))}
-
-
-def break_even(frontier: Result) -> str:
-    """For the two kinds of loss, and otherwise nothing."""
-    if "break_even_budget" not in frontier.summary:
-        return ""
-    if (budget := frontier.summary["break_even_budget"]) is None:
-        return "Up to the largest budget, further cash saves more than it costs."
-    if not budget:
-        return "No budget saves more than it costs."
-    return f"Past {money(budget)}, further cash saves less than it costs."
-
-
-def game_outcome(result: Result) -> str:
-    summary = result.summary
-    if result.analysis == "best-response":
-        proof = "is" if summary["status"] == "optimal" else "found in the time is"
-        return f"The best response of {summary['bank']} {proof} worth {money(summary['gain'])} more to it."
-    if result.analysis == "verify":
-        return {
-            True: "This is an equilibrium: no lender gains by changing what it forgives.",
-            False: "This is not an equilibrium: the move below pays.",
-            None: "Time ran out before every lender was checked.",
-        }[summary["is_equilibrium"]]
-    if result.analysis == "dynamics":
-        ending = {
-            "equilibrium": "no lender can gain any more",
-            "cycle": "the lenders go round in a cycle",
-            "time-limit": "time ran out",
-        }
-        return f"After {counted(len(summary['moves']), 'move')}, {ending[summary['outcome']]}."
-    found = f"The number of equilibria is {'' if summary['complete'] else 'at least '}{summary['equilibria']:,}."
-    if (price := summary["price_of_anarchy"]) is None:
-        return found
-    least = "at least " if "price_of_anarchy" in summary["ratio_bounds"] else ""
-    return f"{found} The best possible liquidity is {least}{float(price):.4g} times that of the worst."

@@ -23,6 +23,9 @@ def print_result(result: Result) -> None:
     for name, rows in lists.items():
         print_rows(rows, name.replace("_", " ").capitalize(), None if name == "harm_curve" else SHOWN)
     banks = result.banks
+    if not result.has_clearing:
+        _print_frame(banks, "Banks")
+        return
     if ranked := [column for column in _RANKED_BY if column in banks.columns and banks[column].sum() > 0]:
         chosen = banks.filter(pl.col(ranked[0]) > 0).sort(ranked[0], descending=True, maintain_order=True)
         _print_frame(

@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from bagehot.analytics.typed import in_figures
+from bagehot.analytics.notation.numbers import in_figures
 from bagehot.report.figures import Format, column_format, format_for, is_cash, is_number
 
 # The facts that are floats and no amounts of money.

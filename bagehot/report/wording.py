@@ -1,23 +1,25 @@
 """Amounts, counts and scenarios in words, and the picking of results, which all parts of the report share."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import polars as pl
 
+from bagehot import analyses
+from bagehot.analyses.base import Plans
+from bagehot.analyses.plan_result import PlanResult
 from bagehot.analyses.result import Result
-from bagehot.analytics.names import some
+from bagehot.analytics.notation.names import some
 from bagehot.analytics.stated_terms import column_named, names_shares
 from bagehot.crisis import SUBGRAPH, crisis_of
 
-Results = dict[str, Result]
+Results = Mapping[str, Result]
+PlanResults = Mapping[str, PlanResult]
 Row = dict[str, Any]
 EQUITY_HAS_CHANGED = pl.col("equity_change").abs() > 1e-12 * pl.col("assets")  # by more than rounding
-PLANS = ("bailout", "rescue", "forgiveness", "evaluate")
 LEADERS = 3  # banks that a sentence names
 VALUATIONS = {"debtrank": "DebtRank", "merton": "Merton's rule", "black-cox": "the rule of Black and Cox"}
-GAMES = ("best-response", "verify", "dynamics", "equilibria")
 
 
 def money(amount: float) -> str:
@@ -149,9 +151,10 @@ def is_subgraph(result: Result) -> bool:
     return any(warning.startswith(SUBGRAPH) for warning in result.warnings)
 
 
-def of_kind(results: Results, *analyses: str) -> Results:
-    return {label: result for label, result in results.items() if result.analysis in analyses}
+def of_kind(results: Results, *names: str) -> dict[str, Result]:
+    return {label: result for label, result in results.items() if result.analysis in names}
 
 
-def has_plan(result: Result) -> bool:
-    return result.summary.get("status") not in ("infeasible", "unknown")
+def plans_among(results: Results, kinds: Collection[Plans] = (Plans.GIVEN, Plans.BEST)) -> PlanResults:
+    """By default, those that are about one plan, whether or not any was found."""
+    return {label: PlanResult.of(one) for label, one in results.items() if analyses.find(one.analysis).plans in kinds}

@@ -6,22 +6,21 @@ import os
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import replace
 
 import numpy as np
 
 from bagehot import analyses
-from bagehot.analyses.parameters import Parameters
+from bagehot.analyses.options import Options
 from bagehot.analytics.progress import Interrupted, watching
 from bagehot.errors import BagehotError, InputError, Unavailable
-from bagehot.ingest.assembly.conventions import with_conventions
 from bagehot.queries import jobs, labels, networks
 from bagehot.queries.database import Database, Row
-from bagehot.queries.pull import Pulled, properties_for, pull
+from bagehot.queries.pull import Pulled
 from bagehot.queries.selection import Selection
 from bagehot.queries.write_back import write_back
 from bagehot.settings import Settings, redacted
 from bagehot.workers.broker import Broker, process_name
+from bagehot.workers.inputs import other_networks, pull_for
 from bagehot.workers.lease import Lease
 
 OUTAGE_SECONDS = 300  # how long finished work waits for Neo4j to come back
@@ -67,7 +66,7 @@ class Runner:
             if number == 0:
                 self._held.pop(job, None)
 
-    def _pull(self, claim: jobs.Claim, parameters: Parameters) -> tuple[Row, Pulled]:
+    def _pull(self, claim: jobs.Claim, parameters: Options) -> tuple[Row, Pulled]:
         job = claim.job
         try:
             stored = networks.describe(self.database, job["network"])
@@ -75,13 +74,10 @@ class Runner:
             raise networks.NetworkChanged from None
         if stored["load"] != job["load"]:
             raise networks.NetworkChanged
-        properties = properties_for(stored, parameters.named_columns())
         label = None
         if claim.number == 0 and job["write"] != "none":
             label = self.database.transact(lambda run: labels.of_load(run, job["load"])).get(job["label"])
-        selection = Selection(**job["selection"])
-        pulled = pull(self.database, stored, selection, properties, parameters.needs_holdings, label)
-        return stored, replace(pulled, network=with_conventions(pulled.network, stored["report"]))
+        return stored, pull_for(self.database, stored, Selection(**job["selection"]), parameters, label=label)
 
     def _work(self, claim: jobs.Claim, lease: Lease) -> None:
         job = claim.job
@@ -104,8 +100,7 @@ class Runner:
         stored, pulled = held
         if analysis.split and claim.number:
             with phase("analysis"):
-                crisis = parameters.applied_to(pulled.network)
-                part = analysis.split.chunk(crisis.network, crisis.parameters, claim.number - 1, job["chunks"])
+                part = analyses.execute_chunk(analysis, pulled.network, parameters, claim.number - 1, job["chunks"])
                 np.savez(output := io.BytesIO(), allow_pickle=False, **part)
             if jobs.finish_chunk(self.database, claim, output.getvalue(), timings):
                 self.broker.send(job["lane"], job["id"], [0])
@@ -114,6 +109,7 @@ class Runner:
             outputs = jobs.chunk_outputs(self.database, job["id"]) if analysis.split else []
             chunks = [dict(np.load(io.BytesIO(output))) for output in outputs]
             warnings = [*stored["report"]["warnings"], *job["warnings"], *pulled.warnings]
-            result = analyses.execute(analysis, pulled.network, parameters, warnings, chunks)
+            others = other_networks(self.database, parameters)
+            result = analyses.execute(analysis, pulled.network, parameters, warnings, chunks, others)
         lease.enter("write_back")
         write_back(self.database, claim, stored, pulled, result, timings)

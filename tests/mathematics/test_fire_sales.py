@@ -95,7 +95,7 @@ def test_against_plain_iteration(first):
 
 def test_a_compact_copy_of_the_active_banks_gives_the_same(monkeypatch):
     monkeypatch.setattr("bagehot.analytics.kernels.compact.LARGE", 0)
-    monkeypatch.setattr("bagehot.analytics.fire_sales.FIRST_SWEEPS", 1)  # so that the guess misses some banks
+    monkeypatch.setattr("bagehot.analytics.clearing.fire_sales.FIRST_SWEEPS", 1)  # so that the guess misses some banks
     for plain in map(draw, range(60)):
         paid, _, fall = plain.clear()
         state = bagehot.clear(plain.network(), **plain.options)

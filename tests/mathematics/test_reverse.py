@@ -11,7 +11,7 @@ from pytest import approx
 
 import bagehot
 from bagehot import InputError, Network
-from bagehot.analytics import breaking_shock
+from bagehot.analytics.reverse import breaking_shock
 from tests.mathematics import test_fire_sales as sales
 from tests.mathematics import test_valuations as valuations
 from tests.mathematics.test_objectives import OBJECTIVES, draw_case

@@ -11,7 +11,7 @@ from pytest import approx
 import bagehot
 from bagehot.analyses import ANALYSES
 from bagehot.analytics.clearing import Clearing
-from bagehot.analytics.evaluate import prospects
+from bagehot.analytics.evaluate import scenario_outcomes
 from bagehot.analytics.progress import Interrupted, Watcher, watching
 
 NETWORK = bagehot.generate(200)
@@ -87,9 +87,9 @@ def slow_scenarios(monkeypatch):
 
     def counted(*arguments):
         passes.append(arguments)
-        return prospects(*arguments)
+        return scenario_outcomes(*arguments)
 
-    monkeypatch.setattr("bagehot.analyses.judging.prospects", counted)
+    monkeypatch.setattr("bagehot.analyses.judging.scenario_outcomes", counted)
     slow_time = SimpleNamespace(monotonic=lambda: time.monotonic() + 3600 * len(passes))
     monkeypatch.setattr("bagehot.analytics.progress.time", slow_time)
 

@@ -146,7 +146,7 @@ def test_rounding_alone_starts_no_distress():
 
 
 def test_values_that_never_settle_are_an_error(monkeypatch):
-    monkeypatch.setattr("bagehot.analytics.valuation.MOST_WORK", 0)
+    monkeypatch.setattr("bagehot.analytics.clearing.valuation.MOST_WORK", 0)
     network = Network.from_debts([0, 1], [1, 0], [1e6, 1e6], [0.5, 0], [1, 0])
     with pytest.raises(bagehot.NotConverged, match="creeping"):
         bagehot.clear(network, valuation="merton", asset_volatility=0.01)

@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from bagehot.analytics import reconstruction
-from bagehot.analytics.estimation import fitting
+from bagehot.analytics.estimation import fitting, reconstruction
 from bagehot.analytics.estimation.gravity import Gravity
 from bagehot.analytics.estimation.totals import Totals
 from bagehot.analytics.kernels.transport import Links

@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
+from bagehot.analytics.estimation.reconstruction import ROUNDING
 from bagehot.analytics.kernels import sums
 from bagehot.analytics.kernels.transport import Links
 from bagehot.analytics.network import Floats, Indices, Mask, Network, id_order
-from bagehot.analytics.reconstruction import ROUNDING
 
 
 def sums_in_order(network: Network, debts: Mask, order: Indices) -> tuple[Indices, Floats, Floats]:

@@ -114,8 +114,8 @@ def iterate(debts: Debts, claims: Claims, rule: Rule, batch: Batch, hit: Array, 
 
 
 @compiled
-def tally(claims: Array, owed: Array, rule: Rule, batch: Batch, used: int, by_bank: Array) -> Array:
-    """Add the first `used` columns to the sums `by_bank`, and return their sums by scenario."""
+def tally(claims: Array, owed: Array, rule: Rule, batch: Batch, used: int, times: Array, by_bank: Array) -> Array:
+    """Add the first `used` columns so many `times` to the sums `by_bank`, and return their sums by scenario."""
     assets, rate, received = batch
     by_scenario = np.zeros((2, used))
     for i in range(len(owed)):
@@ -124,15 +124,18 @@ def tally(claims: Array, owed: Array, rule: Rule, batch: Batch, used: int, by_ba
         loss = 0.0
         for column in range(used if face else 0):
             lost = face - received[i, column]
-            loss += lost if lost > NO_LOSS * face else 0.0
-        failed = alone = 0
+            loss += times[column] * lost if lost > NO_LOSS * face else 0.0
+        failed = 0
+        alone = caught = 0.0
         for column in range(used):
             failed += rate[i, column] < 1.0
         for column in range(used if failed else 0):
-            alone += (rate[i, column] < 1.0) & fails(rule, assets[i, column], face, own_debts)
+            by_itself = fails(rule, assets[i, column], face, own_debts)
+            alone += times[column] * ((rate[i, column] < 1.0) & by_itself)
+            caught += times[column] * ((rate[i, column] < 1.0) & (not by_itself))
             by_scenario[UNPAID, column] += (1.0 - rate[i, column]) * own_debts
             by_scenario[DEFAULTS, column] += rate[i, column] < 1.0
         by_bank[FUNDAMENTAL, i] += alone
-        by_bank[CONTAGION, i] += failed - alone
+        by_bank[CONTAGION, i] += caught
         by_bank[LOSS, i] += loss
     return by_scenario

@@ -1,1 +1,1 @@
-"""The last step of reading: typed columns to a network, or to the value of an option."""
+"""From typed tables to a network. This step reads no file."""

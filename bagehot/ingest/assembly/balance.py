@@ -1,12 +1,10 @@
 """External positions from stated totals, and how well the links agree with those totals."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from bagehot.analytics.names import counted_banks
 from bagehot.analytics.network import Floats, Mask, Network
-from bagehot.analytics.typed import in_figures
+from bagehot.analytics.notation.names import counted_banks
+from bagehot.analytics.notation.numbers import in_figures
 from bagehot.ingest.audit import LISTED, Audit
 
 
@@ -48,8 +46,7 @@ def with_balance_sheets(links: Network, figures: dict[str, Floats], audit: Audit
             "which keeps their equity."
         )
     audit.facts["raised"] = _named(links, lifted)
-    network = replace(links, external_assets=assets + lift, external_liabilities=liabilities + lift)
-    network.__dict__["exact_claims"] = links.exact_claims
+    network = links.with_external_positions(assets + lift, liabilities + lift)
     _reconcile(network, debts, figures, audit)
     return network
 

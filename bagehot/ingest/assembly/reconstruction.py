@@ -6,33 +6,31 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from bagehot.analytics import reconstruction
-from bagehot.analytics.estimation import completion
+from bagehot.analytics.estimation import completion, reconstruction
 from bagehot.analytics.estimation.fitting import Unmeetable
 from bagehot.analytics.estimation.totals import Totals, sums_in_order
 from bagehot.analytics.kernels.transport import Links
-from bagehot.analytics.names import some
 from bagehot.analytics.network import LINKS_PER_BANK, Estimate, Floats, Mask, Network, id_order
+from bagehot.analytics.notation.names import some
+from bagehot.analytics.notation.numbers import as_share, in_figures
 from bagehot.analytics.stated_terms import Base, amounts_by_bank, column_named, names_shares
-from bagehot.analytics.typed import as_share, in_figures
 from bagehot.errors import InputError, NotConverged
-from bagehot.ingest.assembly.banks import Banks
-from bagehot.ingest.assembly.conventions import with_units
 from bagehot.ingest.audit import Audit
+from bagehot.ingest.conventions import with_units
 from bagehot.ingest.options import MAX_DENSE_LINKS
+from bagehot.ingest.typed_tables import REST_OF_WORLD, TypedTables
 
-REST_OF_WORLD = "REST_OF_WORLD"
 NEGLIGIBLE_EXCESS = 1e-9  # of a total, by which the known debts may pass it unremarked
 _THRESHOLD_FIX = "Raise --reported-above or leave it out, or add the missing large debts to the known ones."
 
 
-def _covering(banks: Banks, known: Network, audit: Audit) -> Banks:
+def _covering(tables: TypedTables, known: Network, audit: Audit) -> TypedTables:
     """With totals that are at least the known debts."""
-    figures = dict(banks.figures)
+    raised = {}
     problems = []
     for role, sums in (("interbank_assets", known.claims), ("interbank_liabilities", known.owed)):
-        stated = figures[role]
-        figures[role] = np.maximum(stated, sums)
+        stated = tables.figures[role]
+        raised[role] = np.maximum(stated, sums)
         over = np.flatnonzero(sums > stated * (1 + NEGLIGIBLE_EXCESS))
         over = over[np.argsort((stated - sums)[over], kind="stable")].tolist()
         if over:
@@ -47,7 +45,7 @@ def _covering(banks: Banks, known: Network, audit: Audit) -> Banks:
         )
         raise InputError("\n".join([*problems, fix]))
     audit.warnings += [f"{problem} Those totals were raised to the known debts." for problem in problems]
-    return replace(banks, figures=figures)
+    return replace(tables, banks=tables.banks.with_columns(**raised))
 
 
 def _equity(figures: dict[str, Floats]) -> Floats:
@@ -62,28 +60,28 @@ def _equity(figures: dict[str, Floats]) -> Floats:
     return np.where(np.isnan(stated), sides[0] - sides[1], stated)
 
 
-def _thresholds(banks: Banks, known: Network, audit: Audit) -> Floats | None:
+def _thresholds(tables: TypedTables, known: Network, audit: Audit) -> Floats | None:
     if (stated := audit.options.reported_above) is None:
         return None
-    has_equity = {"external_assets", "total_assets", "equity"} & set(banks.figures)
+    has_equity = {"external_assets", "total_assets", "equity"} & set(tables.figures)
     if not has_equity and (names_shares(stated) or not column_named(stated)):
         raise InputError(
             "--reported-above is a share of equity, which the bank file lacks. Add it, or give column:NAME."
         )
-    equity = np.maximum(_equity(banks.figures), 0.0) if has_equity else np.zeros(known.size)
+    equity = np.maximum(_equity(tables.figures), 0.0) if has_equity else np.zeros(known.size)
     if not column_named(stated):
         return float(as_share(stated)) * equity
-    columns = replace(known, properties=banks.properties, conventions=with_units(banks.conventions, audit))
+    columns = replace(known, properties=tables.properties, conventions=with_units(tables.conventions, audit))
     return amounts_by_bank(columns, stated, "--reported-above", Base(equity, "equity"), audit.warnings)
 
 
-def _balanced(banks: Banks, audit: Audit) -> Banks:
+def _balanced(tables: TypedTables, audit: Audit) -> TypedTables:
     """With one more counterparty, which never fails, if the banks lend more or less than they borrow."""
-    lent = math.fsum(banks.figures["interbank_assets"])
-    excess = lent - math.fsum(banks.figures["interbank_liabilities"])
+    lent = math.fsum(tables.figures["interbank_assets"])
+    excess = lent - math.fsum(tables.figures["interbank_liabilities"])
     if abs(excess) <= reconstruction.ROUNDING * lent:
-        return banks
-    if REST_OF_WORLD in banks.names:
+        return tables
+    if REST_OF_WORLD in tables.names:
         raise InputError(f"The totals do not balance, and the id {REST_OF_WORLD} is taken. Rename that bank.")
     audit.warnings.append(
         f"The banks {'lend' if excess > 0 else 'borrow'} {in_figures(abs(excess))} more than they "
@@ -95,18 +93,18 @@ def _balanced(banks: Banks, audit: Audit) -> Banks:
         "interbank_liabilities": owes, "total_liabilities": owes, "external_liabilities": 0.0, "equity": owes + holds,
         "interbank_assets": holds, "total_assets": 2 * owes + holds, "external_assets": 2 * owes,
     }  # fmt: skip
+    added = pl.DataFrame({"bank": REST_OF_WORLD} | {role: row[role] for role in tables.figures})
     return replace(
-        banks,
-        names=pl.concat([banks.names, pl.Series([REST_OF_WORLD])]),
-        figures={role: np.append(values, row[role]) for role, values in banks.figures.items()},
-        properties={key: [*values, None] for key, values in banks.properties.items()},
+        tables,
+        banks=pl.concat([tables.banks, added], how="diagonal"),
+        properties={key: [*values, None] for key, values in tables.properties.items()},
     )
 
 
-def _left_to_estimate(banks: Banks, known: Network, threshold: Floats | None) -> Totals:
+def _left_to_estimate(tables: TypedTables, known: Network, threshold: Floats | None) -> Totals:
     order = id_order(known)
     pairs, owed, lent = sums_in_order(known, ~known.estimated, order)
-    whole = banks.figures["interbank_liabilities"][order], banks.figures["interbank_assets"][order]
+    whole = tables.figures["interbank_liabilities"][order], tables.figures["interbank_assets"][order]
     borrows, lends = (
         np.where(sums < (1 - reconstruction.ROUNDING) * total, total - sums, 0.0)
         for total, sums in zip(whole, (owed, lent), strict=True)
@@ -155,34 +153,34 @@ def _estimate(totals: Totals, known: Network, method: str, links_per_bank: float
         ) from None
 
 
-def _known_debts(given: Network | None, banks: Banks, audit: Audit) -> Network:
+def _known_debts(given: Network | None, tables: TypedTables, audit: Audit) -> Network:
     """Among these banks, of which the `given` debts' are the first."""
     if given is None:
-        return Network.from_debts([], [], [], np.zeros(len(banks.names)), names=banks.names.to_list())
+        return Network.from_debts([], [], [], np.zeros(len(tables.names)), names=tables.names.to_list())
     known = ~given.estimated
     if not known.all():
         audit.notes.append("The debts that are marked as reconstructed were estimated afresh.")
     debts = given.borrower[known], given.lender[known], given.amount[known]
-    return Network.from_debts(*debts, np.zeros(len(banks.names)), names=banks.names.to_list())
+    return Network.from_debts(*debts, np.zeros(len(tables.names)), names=tables.names.to_list())
 
 
-def reconstruct(given: Network | None, banks: Banks, audit: Audit) -> tuple[Network, Banks]:
+def reconstruct(given: Network | None, tables: TypedTables, audit: Audit) -> tuple[Network, TypedTables]:
     """The links, without balance sheets, and the banks that they join. The `given` debts stay as they are."""
     method, links_per_bank = str(audit.options.reconstruct), audit.options.links_per_bank or LINKS_PER_BANK
-    known = _known_debts(given, banks, audit)
-    threshold = _thresholds(banks, known, audit)
-    banks = _balanced(_covering(banks, known, audit), audit)
-    if len(banks.names) > known.size:
-        known = _known_debts(known, banks, audit)
+    known = _known_debts(given, tables, audit)
+    threshold = _thresholds(tables, known, audit)
+    tables = _balanced(_covering(tables, known, audit), audit)
+    if len(tables.names) > known.size:
+        known = _known_debts(known, tables, audit)
         threshold = None if threshold is None else np.append(threshold, np.inf)
 
-    totals = _left_to_estimate(banks, known, threshold)
+    totals = _left_to_estimate(tables, known, threshold)
     if not (totals.borrows.any() and totals.lends.any()):
         audit.notes.append("The known debts meet every total, so nothing was estimated.")
-        return known, banks
+        return known, tables
     links = _estimate(totals, known, method, links_per_bank)
     network = completion.with_estimates(known, totals, links, Estimate(known.estimated, threshold, links_per_bank))
-    lends, borrows = banks.figures["interbank_assets"], banks.figures["interbank_liabilities"]
+    lends, borrows = tables.figures["interbank_assets"], tables.figures["interbank_liabilities"]
     if not np.allclose([network.claims, network.owed], [lends, borrows], rtol=1e-8, atol=1e-11 * lends.sum()):
         raise NotConverged(f"The {method} reconstruction does not meet the totals. Try another method.")
     if len(known.amount):
@@ -192,4 +190,4 @@ def reconstruct(given: Network | None, banks: Banks, audit: Audit) -> tuple[Netw
         )
     else:
         audit.warnings.append(f"The debts are not observed: they were reconstructed from totals by {method}.")
-    return network, banks
+    return network, tables

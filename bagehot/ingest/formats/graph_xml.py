@@ -4,7 +4,7 @@ import re
 from typing import Any
 from xml.etree.ElementTree import Element, ParseError, tostring
 
-from bagehot.analytics.names import some
+from bagehot.analytics.notation.names import some
 from bagehot.errors import InputError
 from bagehot.ingest.audit import Audit
 from bagehot.ingest.formats.budget import Budget

@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 
 from bagehot.analyses.names import lookalikes
-from bagehot.analytics.names import EXAMPLES, some
 from bagehot.analytics.network import LARGEST_AMOUNT, Floats, Mask
+from bagehot.analytics.notation.names import EXAMPLES, some
 from bagehot.errors import InputError
 from bagehot.ingest.audit import NO_VALUE, Audit
 from bagehot.ingest.formats.grid import THOUSAND, Grid

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import polars as pl
 
-from bagehot.analytics.names import some
+from bagehot.analytics.notation.names import some
 from bagehot.errors import InputError
 from bagehot.ingest.audit import Audit
 from bagehot.ingest.formats.grid import Grid

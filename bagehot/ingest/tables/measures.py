@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from bagehot.analytics.names import some
 from bagehot.analytics.network import Floats
+from bagehot.analytics.notation.names import some
 from bagehot.errors import InputError
 from bagehot.ingest import units
 from bagehot.ingest.audit import Audit, Measure, option

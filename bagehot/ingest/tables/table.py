@@ -11,8 +11,8 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from bagehot.analytics.names import some
 from bagehot.analytics.network import Floats, Mask
+from bagehot.analytics.notation.names import some
 from bagehot.errors import InputError
 from bagehot.ingest.audit import Audit, option
 from bagehot.ingest.declarations import BANKS, DEBTS, OF_THE_NETWORK, ROLES, Declaration, Kind

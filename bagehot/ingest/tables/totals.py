@@ -5,8 +5,8 @@ from collections.abc import Callable, Collection
 import numpy as np
 import polars as pl
 
-from bagehot.analytics.names import some
 from bagehot.analytics.network import Floats, Indices, Mask
+from bagehot.analytics.notation.names import some
 from bagehot.ingest.audit import Audit
 from bagehot.ingest.tables import sums
 from bagehot.ingest.tables.cells import holds_numbers, trimmed

@@ -21,6 +21,7 @@ from dataclasses import replace
 import numpy as np
 
 from bagehot.analytics.clearing import clear_under
+from bagehot.analytics.clearing.solvency import assets_left
 from bagehot.analytics.kernels import forgiveness_subproblems
 from bagehot.analytics.kernels.forgiveness_subproblems import FORGIVEN, Choices, Data, Incentives, Prices
 from bagehot.analytics.network import Floats, Network
@@ -29,7 +30,6 @@ from bagehot.analytics.optimization.reductions.extensive_form import ExtensiveFo
 from bagehot.analytics.optimization.reductions.forgivable import Goal, best_case
 from bagehot.analytics.optimization.schedule import Schedule
 from bagehot.analytics.progress import Deadline
-from bagehot.analytics.solvency import assets_left
 from bagehot.analytics.terms import OF_OWN_BOOKS, Feature
 
 COVERS = OF_OWN_BOOKS | {Feature.FUNDING_LOSS}

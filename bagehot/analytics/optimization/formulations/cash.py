@@ -20,11 +20,11 @@ use any part.
 import numpy as np
 
 from bagehot.analytics.clearing import Clearing
+from bagehot.analytics.clearing.solvency import cash_needed, net_assets
 from bagehot.analytics.network import Floats, Indices, Mask
 from bagehot.analytics.optimization.backends.program import Coefficients, Program, Sum
 from bagehot.analytics.optimization.reductions.extensive_form import ExtensiveForm
 from bagehot.analytics.optimization.units import Units
-from bagehot.analytics.solvency import cash_needed, net_assets
 from bagehot.analytics.terms import OF_OWN_BOOKS, Feature
 
 COVERS = OF_OWN_BOOKS | {Feature.FUNDING_LOSS}

@@ -9,10 +9,10 @@ Over several layers, all copies of a debt share one binary.
 import numpy as np
 
 from bagehot.analytics.clearing import Clearing
+from bagehot.analytics.clearing.solvency import assets_left, funding_loss
 from bagehot.analytics.network import Floats, Indices, Mask
 from bagehot.analytics.optimization.backends.program import Coefficients, Program, Sum
 from bagehot.analytics.optimization.reductions.forgivable import Goal, best_case
-from bagehot.analytics.solvency import assets_left, funding_loss
 
 
 class ForgivenessFormulation:

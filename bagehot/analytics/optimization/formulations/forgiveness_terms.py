@@ -9,11 +9,11 @@ below the greatest clearing vector, so the optimum is exact.
 import numpy as np
 
 from bagehot.analytics.clearing import Clearing
+from bagehot.analytics.clearing.solvency import funding_loss
 from bagehot.analytics.network import Floats, Mask
 from bagehot.analytics.optimization.backends.program import Coefficients, Sum
 from bagehot.analytics.optimization.formulations.cash import GAP_NOISE
 from bagehot.analytics.optimization.formulations.forgiveness import ForgivenessFormulation
-from bagehot.analytics.solvency import funding_loss
 from bagehot.analytics.terms import OF_OWN_BOOKS, Feature
 
 COVERS = OF_OWN_BOOKS | {Feature.FUNDING_LOSS}

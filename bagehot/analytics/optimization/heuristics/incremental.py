@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from bagehot.analytics.clearing import Clearing
+from bagehot.analytics.clearing.solvency import cash_not_to_sell, net_assets
 from bagehot.analytics.holdings import required
 from bagehot.analytics.kernels import cash_moves, debt_covers, debt_moves, incremental
 from bagehot.analytics.kernels.cash_moves import CashWeights, Copies, Tally
@@ -21,7 +22,6 @@ from bagehot.analytics.optimization.objective import Objective
 from bagehot.analytics.optimization.reductions.support import Levels, clear_supported, top_level
 from bagehot.analytics.optimization.units import ANY_AMOUNTS, Units
 from bagehot.analytics.progress import Deadline
-from bagehot.analytics.solvency import cash_not_to_sell, net_assets
 from bagehot.analytics.terms import OF_OWN_BOOKS, Feature
 from bagehot.errors import NotConverged
 

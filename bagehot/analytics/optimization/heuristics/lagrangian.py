@@ -10,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from bagehot.analytics.clearing import Clearing
+from bagehot.analytics.clearing.solvency import assets_left
 from bagehot.analytics.kernels.forgiveness_subproblems import FORGIVEN
 from bagehot.analytics.network import Floats, Mask
 from bagehot.analytics.optimization.bounds.forgiveness import Decomposition
 from bagehot.analytics.optimization.reductions.forgivable import Goal
 from bagehot.analytics.optimization.schedule import Schedule
 from bagehot.analytics.progress import Deadline
-from bagehot.analytics.solvency import assets_left
 
 PENALTY_WEIGHT = Schedule(0.03, 60)  # for a unit forgiven: at first far below what that is worth, and at last above
 PRICE_STEPS = Schedule(0.04, 2.5)  # they grow, so that prices can still turn a bank against the penalty

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bagehot.analytics.clearing import Clearing, clear_under
+from bagehot.analytics.clearing.direct_solves import default_system
 from bagehot.analytics.network import Floats, Indices, Mask, Network
 from bagehot.analytics.optimization.heuristics.threat_indices import TIE, Step, ThreatIndices
 from bagehot.analytics.optimization.reductions.presolve import restrict
 from bagehot.analytics.progress import Deadline, checkpoint
-from bagehot.analytics.stalls import default_system
 from bagehot.analytics.terms import Feature, Terms
 from bagehot.analytics.threat import payers_of, threat_of
 

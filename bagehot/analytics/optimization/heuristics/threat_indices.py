@@ -6,10 +6,10 @@ import numpy as np
 from scipy import sparse
 
 from bagehot.analytics.clearing import Clearing, clear_under, solvent_among
+from bagehot.analytics.clearing.direct_solves import default_system
 from bagehot.analytics.kernels import ripple
 from bagehot.analytics.kernels.rule import SOLVENCY_TOLERANCE
 from bagehot.analytics.network import Floats, Indices, Mask, Network
-from bagehot.analytics.stalls import default_system
 from bagehot.analytics.terms import Terms
 from bagehot.analytics.threat import threat_of
 

@@ -10,11 +10,11 @@ from dataclasses import replace
 import numpy as np
 
 from bagehot.analytics.clearing import clear_under
+from bagehot.analytics.clearing.solvency import fire_sale_loss
 from bagehot.analytics.criteria import Figure
 from bagehot.analytics.network import Floats
 from bagehot.analytics.optimization.reductions import presolve
 from bagehot.analytics.optimization.reductions.extensive_form import Instance
-from bagehot.analytics.solvency import fire_sale_loss
 from bagehot.analytics.terms import Feature, Terms
 
 COVERS = presolve.COVERS | {Feature.SALES}

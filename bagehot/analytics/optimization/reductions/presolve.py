@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from bagehot.analytics.clearing.solvency import ample, assets_left
 from bagehot.analytics.network import Indices, Mask, Network
 from bagehot.analytics.progress import checkpoint
-from bagehot.analytics.solvency import ample, assets_left
 from bagehot.analytics.terms import OF_OWN_BOOKS, Feature, Terms
 
 # Under these a loss travels along debts alone, so a bank that no debt exposes to one can be left out.

@@ -11,6 +11,8 @@ from functools import cached_property
 import numpy as np
 
 from bagehot.analytics.clearing import Clearing
+from bagehot.analytics.clearing.solvency import cash_needed, cash_not_to_sell, cash_to_pay_in_full
+from bagehot.analytics.clearing.valuation import cash_to_be_sound
 from bagehot.analytics.kernels.cash_moves import SELLING_MARGIN
 from bagehot.analytics.kernels.incremental import SOLVENT, SOUND, UNSUPPORTED
 from bagehot.analytics.kernels.rule import SOLVENCY_TOLERANCE
@@ -18,9 +20,7 @@ from bagehot.analytics.network import Floats, Indices, Mask, Network
 from bagehot.analytics.optimization.reductions.extensive_form import ExtensiveForm
 from bagehot.analytics.optimization.reductions.presolve import with_ample_cash
 from bagehot.analytics.optimization.units import Units
-from bagehot.analytics.solvency import cash_needed, cash_not_to_sell, cash_to_pay_in_full
 from bagehot.analytics.terms import Terms
-from bagehot.analytics.valuation import cash_to_be_sound
 from bagehot.analytics.whole_payments import clear_in_parts
 
 Levels = Indices | Mask  # by copy; a mask says which are kept solvent

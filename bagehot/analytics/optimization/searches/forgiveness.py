@@ -11,6 +11,7 @@ from itertools import chain, combinations
 import numpy as np
 
 from bagehot.analytics.clearing import Clearing, clear_under
+from bagehot.analytics.clearing.solvency import shortfall
 from bagehot.analytics.network import Floats, Mask
 from bagehot.analytics.optimization.backends.program import Program
 from bagehot.analytics.optimization.bounds import forgiveness as bounds
@@ -25,7 +26,6 @@ from bagehot.analytics.optimization.searches.phases import TRIMMING_SECONDS, Pha
 from bagehot.analytics.optimization.searches.proof import ExactSearch
 from bagehot.analytics.plans import Mandate
 from bagehot.analytics.progress import Deadline, silence, watching
-from bagehot.analytics.solvency import shortfall
 from bagehot.errors import NotConverged
 
 # Choices are the free debts of all layers.

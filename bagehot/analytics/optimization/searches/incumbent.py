@@ -6,8 +6,8 @@ from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
+from bagehot.analytics.clearing.valuation import TRIAL_SECONDS, creeping_at_most
 from bagehot.analytics.plans import Status
-from bagehot.analytics.valuation import TRIAL_SECONDS, creeping_at_most
 from bagehot.errors import NotConverged
 
 Plan = TypeVar("Plan")

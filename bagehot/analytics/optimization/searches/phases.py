@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import NamedTuple
 
+from bagehot.analytics.clearing.valuation import TRIAL_SECONDS, creeping_at_most
 from bagehot.analytics.optimization.searches.incumbent import Incumbent
 from bagehot.analytics.progress import Deadline, checkpoint
-from bagehot.analytics.valuation import TRIAL_SECONDS, creeping_at_most
 from bagehot.errors import NotConverged, SolverCrashed
 
 TRIMMING_SECONDS = 0.5  # that taking the idle parts out of a plan gets, even past a time limit

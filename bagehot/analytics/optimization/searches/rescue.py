@@ -5,6 +5,7 @@ from contextlib import suppress
 import numpy as np
 
 from bagehot.analytics.clearing import Clearing
+from bagehot.analytics.clearing.solvency import ample
 from bagehot.analytics.network import Floats, Mask
 from bagehot.analytics.optimization.heuristics import cash_scaling
 from bagehot.analytics.optimization.heuristics.cash_descent import descents
@@ -16,7 +17,6 @@ from bagehot.analytics.optimization.searches.cash import HALVINGS, CashSearch
 from bagehot.analytics.optimization.searches.phases import TRIMMING_SECONDS, Phase, run_phases
 from bagehot.analytics.optimization.units import ANY_AMOUNTS, Units
 from bagehot.analytics.progress import Deadline, silence, watching
-from bagehot.analytics.solvency import ample
 from bagehot.errors import NotConverged
 
 MARGINS = (0.0, 1e-12, 1e-10, 1e-8)  # added to the solver's cash, which may leave a target a hair short

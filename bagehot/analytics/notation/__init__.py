@@ -1,0 +1,1 @@
+"""Names, numbers and labelled values, as people write and read them."""

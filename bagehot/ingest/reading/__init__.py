@@ -1,0 +1,1 @@
+"""From typed columns to the typed tables of a network, or to the value of an option."""

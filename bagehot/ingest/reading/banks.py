@@ -1,0 +1,211 @@
+"""The bank file: ids, balance-sheet figures and further properties."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from bagehot.analytics.network import Floats
+from bagehot.errors import InputError
+from bagehot.ingest.audit import Audit, Measure
+from bagehot.ingest.conventions import Conventions
+from bagehot.ingest.declarations import BALANCE_ROLES, BANKS, Kind
+from bagehot.ingest.formats.grid import Grid
+from bagehot.ingest.reading import properties
+from bagehot.ingest.tables import layout, measures, reshaping, totals
+from bagehot.ingest.tables.cells import holds_numbers
+from bagehot.ingest.tables.roles import UNNAMED, near_misses
+from bagehot.ingest.tables.table import Table, columns_for
+from bagehot.ingest.typed_tables import typed_table
+from bagehot.ingest.units import is_percentage
+
+
+@dataclass(frozen=True)
+class Banks:
+    """`figures` has each balance-sheet role that the file gives; one that is only for checks may hold NaN.
+
+    The banks' `names` may be mere `row_names`, as R and pandas write them. `grid` has the file's rows.
+    Without a bank file there are no figures, and the grid is that of the debts.
+    """
+
+    names: pl.Series
+    grid: Grid
+    figures: dict[str, Floats] = field(default_factory=dict)
+    properties: dict[str, list[Any]] = field(default_factory=dict)
+    conventions: Conventions = Conventions()
+    row_names: bool = False
+    is_own_export: bool = False
+
+    @property
+    def typed(self) -> pl.DataFrame:
+        rows = np.arange(len(self.names)) if self.figures else None
+        return typed_table({"bank": self.names, **self.figures}, self.grid, rows)
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What the debts say about the bank file to come."""
+
+    mentioned: pl.Series | tuple[str, ...] = ()  # the ids in the debts
+    numbered: bool = False  # the debts go by position, so need no id column
+    is_beside_matrix: bool = False  # then equity will do without any assets
+    doubted: tuple[str, ...] = ()  # further ids in the debts, which may be those of totals
+
+
+def _column_advice(table: Table, *wanted: str) -> str:
+    """How to give one of these roles: only a column of numbers that has no role yet can be named."""
+    grid = table.grid
+    given = columns_for(BANKS, grid, table.audit)
+    if not table.audit.options.items and (advice := reshaping.long_form_advice(grid, given)):
+        return advice
+    if any(holds_numbers(grid.column(at)) and not is_percentage(table.header[at]) for at in table.others):
+        return "Add " + " or ".join(layout.column_option(BANKS, role) for role in wanted) + "."
+    return f"Add a column of {' or '.join(wanted)}."
+
+
+def _needed(table: Table, setting: Setting) -> list[str]:
+    """The roles from which the balance sheets will be made."""
+    roles = table.roles
+    assets = [role for role in ("external_assets", "total_assets") if role in roles][:1]
+    owed = [role for role in ("external_liabilities", "total_liabilities", "equity") if role in roles][:1]
+    interbank = ["interbank_assets", "interbank_liabilities"] if table.audit.options.reconstruct else []
+    columns = layout.columns_of(table.grid, BALANCE_ROLES)
+    for role in interbank:
+        if role not in roles:
+            raise InputError(f"--reconstruct needs each bank's {role}. {columns} {_column_advice(table, role)}")
+    if interbank and not assets and not owed:
+        return interbank
+    if not assets and setting.is_beside_matrix and "equity" in roles:
+        return ["equity"]
+    if not assets:
+        raise InputError(
+            f"{table.name} gives neither external_assets nor total_assets. It needs a header and one row a bank. "
+            f"{columns} {_column_advice(table, 'external_assets', 'total_assets')}"
+        )
+    if assets == ["total_assets"] and not owed:
+        advice = _column_advice(table, "total_liabilities", "equity")
+        raise InputError(f"{table.name} gives total assets, but nothing that the banks owe. {columns} {advice}")
+    return assets + owed + interbank
+
+
+def _impossible(figures: dict[str, Floats], needed: list[str]) -> list[tuple[str, np.ndarray]]:
+    stated = {role: figures[role] for role in needed}
+    if "total_assets" in stated and "equity" in stated:
+        stated["total_liabilities"] = stated["total_assets"] - stated["equity"]
+    pairs = (
+        ("equity", "total_assets"),
+        ("interbank_assets", "total_assets"),
+        ("interbank_liabilities", "total_liabilities"),
+    )
+    return [
+        (f"{part} above {whole}".replace("_", " "), stated[part] > stated[whole] + 1e-9 * abs(stated[whole]))
+        for part, whole in pairs
+        if part in stated and whole in stated
+    ]
+
+
+def _as_written(table: Table, needed: list[str]) -> dict[str, Floats]:
+    """The figures that are needed, and those that only serve as checks."""
+    written = dict(zip(needed, table.numbers([table.roles[role] for role in needed]).values, strict=True))
+    for role in (role for role in BALANCE_ROLES if role in table.roles and role not in needed):
+        try:
+            written[role] = table.numbers([table.roles[role]]).values[0]
+        except InputError as error:
+            table.audit.doubt(f"The stated {role} were not checked. {error}", accept="gaps")
+    return written
+
+
+def _question_liabilities(table: Table, figures: dict[str, Floats], needed: list[str]) -> None:
+    """What is nearly named as liabilities must not count as zero in silence, nor equity as liabilities."""
+    audit = table.audit
+    if needed == ["external_assets"]:
+        finding = f"{table.name} gives no external liabilities, so they are 0."
+        if near := [at for at in table.others if "liab" in table.header[at].casefold()]:
+            naming = layout.column_option(BANKS, "external_liabilities", table.header[near[0]])
+            ignore = table.column_option("ignore-column", near[0])
+            audit.doubt(f"{finding} If {table.grid.heading(near[0])} holds them, add {naming}; if not, {ignore}.")
+        else:
+            audit.notes.append(finding)
+    others = [table.header[at] for at in table.others]
+    audit.notes += [f"{table.name}: {text}" for text in near_misses(others, BALANCE_ROLES)]
+    if needed[:2] != ["total_assets", "total_liabilities"] or not table.live.any():
+        return
+    assets, liabilities = (figures[role][table.live] for role in needed[:2])
+    if np.allclose(assets, liabilities, rtol=1e-6, atol=0, equal_nan=True):
+        finding = f"{table.name}: every bank's total liabilities equal its total assets"
+        if np.nan_to_num(figures.get("equity", 0.0)).any():
+            audit.doubt(f"{finding}, so they include equity. Total assets less equity were used.", accept="layout")
+            needed[1] = "equity"
+            del figures["total_liabilities"]
+        else:
+            audit.doubt(f"{finding}. If they include equity, name that with --column equity=HEADER.", accept="layout")
+
+
+def _refuse_faulty(table: Table, names: pl.Series, figures: dict[str, Floats], needed: list[str]) -> None:
+    among_live = names.set(pl.Series(~table.live), None)
+    repeated = (~among_live.is_first_distinct() & among_live.is_not_null()).to_numpy()
+    fix = "Keep one row a bank, or choose one period with --filter HEADER=VALUE."
+    table.refuse("a bank is repeated", fix, repeated, misleads=True)
+    for role in needed:
+        table.refuse_unusable(role, figures[role], may_be_negative=role == "equity")
+    table.refuse("missing bank id", "Enter the id.", names.is_null().to_numpy())
+    for fault, rows in _impossible(figures, needed):
+        table.refuse(f"impossible balance sheet: {fault}", "Correct the figures.", rows)
+
+
+def _is_header(top: layout.Top, at: int) -> bool:
+    return not top.numeric[at, 1:].any() if top.filled[at, 1:].any() else not top.numeric[at].any()
+
+
+def _opened(grid: Grid, setting: Setting, audit: Audit) -> Table:
+    """With a row a bank, whatever shape the file has."""
+    given = columns_for(BANKS, grid, audit)
+    if setting.is_beside_matrix:
+        return Table.open(BANKS, grid, audit, is_raw=False)
+    if audit.options.items:
+        wide, bank_column = reshaping.by_bank(grid, given, audit)
+        return Table.open(BANKS, wide, audit, given=given | {"bank": bank_column + 1}, is_raw=False)
+    if (side := reshaping.column_of_items(grid, given)) is not None:
+        grid = reshaping.turned(grid, side, given, audit)
+        given.pop("bank", None)
+    try:
+        return Table.open(BANKS, grid, audit, _is_header, given)
+    except InputError as error:
+        headed = Table.open(BANKS._replace(roles=("bank",)), grid, Audit()).grid
+        raise InputError(f"{error} {reshaping.long_form_advice(headed, given) or ''}".strip()) from None
+
+
+def read_banks(grid: Grid, setting: Setting, audit: Audit) -> Banks:
+    table = _opened(grid, setting, audit)
+    roles = table.roles
+    own = properties.take_own_columns(table)
+    needed = _needed(table, setting)
+    has_row_names = "bank" not in roles and bool(UNNAMED.fullmatch(table.header[0])) and 0 not in roles.values()
+    if has_row_names:
+        roles["bank"] = 0
+    if "bank" not in roles and not setting.numbered:
+        raise InputError(f"{table.name} has no bank ids. {layout.columns_of(table.grid)} Add --column bank=HEADER.")
+    listed = ", ".join(f"{role} is '{table.header[at]}'" for role, at in roles.items())
+    audit.notes.append(f"{table.name}: {listed}.")
+    names = table.ids("bank") if "bank" in roles else pl.Series(np.arange(1, len(table.grid) + 1)).cast(pl.String)
+
+    written = _as_written(table, needed)
+    exported = properties.exported_conventions(table)
+    if exported is None:
+        figures = {role: table.converted(roles[role], Kind.AMOUNT, values) for role, values in written.items()}
+    else:  # whatever its further columns say, an export's own are in the unit of its network
+        factor = measures.to_common_unit(Measure(BANKS.name, table.name, exported.unit), audit)
+        figures = {role: written[role] * factor for role in (*needed, *own)}
+    if "bank" in roles:
+        totals.among_rows(
+            table, names, np.array([figures[role] for role in needed]), setting.mentioned, setting.doubted
+        )
+    _question_liabilities(table, figures, needed)
+    _refuse_faulty(table, names, figures, needed)
+
+    live = table.live
+    further, conventions = properties.further_columns(table, names.filter(live), written)
+    figures = {role: values[live] for role, values in figures.items()}
+    rows = table.grid.take(live)
+    return Banks(names.filter(live), rows, figures, further, exported or conventions, has_row_names, bool(exported))

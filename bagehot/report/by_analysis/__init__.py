@@ -1,0 +1,1 @@
+"""The sections that analyses declare. Each module's `section` takes one result, and all those of the report."""
