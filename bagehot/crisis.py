@@ -14,6 +14,7 @@ CRISIS_OPTIONS: dict[str, Any] = {
     "lgd": None,
     "senior": None,
     "min_equity": None,
+    "min_ratio": None,
     "funding_loss": None,
     "markets": None,
     "kappa": 1,

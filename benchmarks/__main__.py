@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from benchmarks import (
     clearing,
+    committee,
     estimates,
     fire_sales,
     first_runs,
@@ -53,6 +54,9 @@ GROUPS: dict[str, Callable[[], None]] = {
     "valuations": valuations.clearing,
     "valuation-plans": valuations.bailouts,
     "reverse": reverse.reverse,
+    "sweep": committee.sweep,
+    "few-banks": committee.few_banks,
+    "confidence": committee.confidence,
     "mixes": mixes.mixes,
     "proofs": proofs.false_proofs,
     "time-limits": limits.time_limits,

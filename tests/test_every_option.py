@@ -22,12 +22,14 @@ BANKS = pl.DataFrame(
         "external_liabilities": [72, 52, 51, 70, 26, 970, 15],
         "interbank_assets": [4, 31, 29, 19, 3, 0, 25],
         "interbank_liabilities": [35, 26, 13, 5, 7, 25, 0],
+        "weighted": [50, 30, 40, 30, 10, 300, 10],
         "size": [0.1, 0.9, 0.2, 0.3, 1.0, 0.01, 1.0],
     }
 )
 HOLDINGS = pl.DataFrame({"bank": list("abcde"), "asset": "bonds", "amount": [40, 20, 20, 30, 10]})
-KNOWN = bagehot.load(DEBTS, BANKS, holdings=HOLDINGS).network
-ESTIMATED = bagehot.load(DEBTS, BANKS, InputOptions(reconstruct="gravity"), holdings=HOLDINGS).network
+ROLES = {"risk_weighted_assets": "weighted"}
+KNOWN = bagehot.load(DEBTS, BANKS, InputOptions(ROLES), holdings=HOLDINGS).network
+ESTIMATED = bagehot.load(DEBTS, BANKS, InputOptions(ROLES, reconstruct="gravity"), holdings=HOLDINGS).network
 NAMED = {"mild": {"all": 0.01}, "hard": {"all": 0.04, "d": 0.3}}
 
 # For each option, values other than its default. At least one must show its effect.
@@ -39,6 +41,11 @@ VALUES = {
     "senior": ["all"],
     "lgd": [0.5],
     "min_equity": [0.3],
+    "min_ratio": [0.5],
+    "hurdle": [0.1],
+    "vary": [{"beta": [0.9, 0.8]}],
+    "max_banks": [1],
+    "confidence": [0.5],
     "funding_loss": [0.3],
     "fail": [["d"]],
     "asset_shock": [{"bonds": 0.2}],

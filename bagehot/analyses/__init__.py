@@ -2,10 +2,12 @@
 
 import time
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 
-from bagehot.analyses import clearing, frontier, games, interventions, outputs, reverse, stress
+from bagehot.analyses import clearing, frontier, games, interventions, outputs, reverse, stress, sweep
 from bagehot.analyses.base import Analysis, Part, Plans
-from bagehot.analyses.flaws import WARNED_OF, flaws
+from bagehot.analyses.flaws import cautions
 from bagehot.analyses.options import Applied, Options
 from bagehot.analyses.plan_result import PlanResult
 from bagehot.analyses.result import Result
@@ -50,15 +52,26 @@ def choices_of_others(option: str, *these: Analysis) -> list[str]:
     return [choice for choice in choices(option, ANALYSES.values()) if choice not in own]
 
 
-def execute_chunk(analysis: Analysis, network: Network, parameters: Options, number: int, count: int) -> Part:
-    """One chunk of a split analysis, for a worker that takes no other."""
-    assert analysis.split is not None
-    applied = parameters.applied_to(network)
-    return analysis.split.chunk(_subject(analysis, network, applied), applied.parameters, number, count)
+def chunk_count(analysis: Analysis, parameters: Options, banks: int) -> int:
+    """Into how many chunks the work is split, apart from its last step."""
+    if parameters.vary:
+        return sweep.chunk_count(parameters)
+    return analysis.split.count(parameters, banks) if analysis.split else 0
 
 
 def _subject(analysis: Analysis, network: Network, applied: Applied) -> Network:
     return network if analysis.before_shock else applied.network
+
+
+def execute_chunk(
+    analysis: Analysis, network: Network, parameters: Options, number: int, others: Mapping[str, Network] | None = None
+) -> Part:
+    count = chunk_count(analysis, parameters, network.size)
+    if parameters.vary:
+        return sweep.run_chunk(analysis, parameters, number, count, partial(execute, analysis, network, others=others))
+    assert analysis.split is not None
+    applied = parameters.applied_to(network)
+    return analysis.split.chunk(_subject(analysis, network, applied), applied.parameters, number, count)
 
 
 def execute(
@@ -71,8 +84,26 @@ def execute(
 ) -> Result:
     """Run an analysis to its result.
 
-    `chunks` are those of a split analysis, if they ran elsewhere. `others` are the networks that its options name.
+    `chunks` are those of `execute_chunk`, if they ran elsewhere. `others` are the networks that its options name.
     """
+    if not parameters.vary:
+        return _execute_once(analysis, network, parameters, warnings, chunks, others)
+    started = time.perf_counter()
+    first = _execute_once(analysis, network, parameters, warnings, None, others)
+    if chunks is None:
+        numbers = range(sweep.chunk_count(parameters))
+        chunks = [execute_chunk(analysis, network, parameters, number, others) for number in numbers]
+    return replace(sweep.with_sweep(first, parameters, chunks), timings={"analysis": time.perf_counter() - started})
+
+
+def _execute_once(
+    analysis: Analysis,
+    network: Network,
+    parameters: Options,
+    warnings: Sequence[str],
+    chunks: list[Part] | None,
+    others: Mapping[str, Network] | None,
+) -> Result:
     started, on_the_clock = time.perf_counter(), clock()
     parameters.check(network)
     applied = parameters.applied_to(network)
@@ -84,7 +115,9 @@ def execute(
             chunks.append(analysis.split.chunk(subject, parameters, number, count))
     findings = analysis.function(subject, parameters, *([chunks] if analysis.split else []), **(others or {}))
     state = findings.state
-    summary = (outputs.summary_of(state) if state else {}) | findings.summary
+    summary = (outputs.summary_of(state, parameters) if state else {}) | findings.summary
+    if analysis.leads_with_own:
+        summary = findings.summary | summary
     if network.reconstructed:
         summary["known_share"] = network.known_share
     if parameters.needs_holdings:
@@ -95,12 +128,13 @@ def execute(
         parameters.model_dump(mode="json"),
         [*warnings, *applied.warnings, *findings.warnings],
         summary,
-        *outputs.tables_of(analysis, network, findings),
+        *outputs.tables_of(analysis, network, parameters, findings),
         holdings=outputs.holdings_table(state) if state else None,
         version=VERSION,
+        by_scenario=findings.by_scenario,
     )
     if analysis.plans is not Plans.NONE:
-        result.warnings.extend(str(flaw) for flaw in flaws(PlanResult.of(result)) if flaw.kind in WARNED_OF)
+        result.warnings.extend(cautions(PlanResult.of(result)))
     result.warnings.extend(parameters.overrun(clock() - on_the_clock))
     result.timings["analysis"] = time.perf_counter() - started
     return result

@@ -13,6 +13,7 @@ import numpy as np
 import polars as pl
 from pydantic import ValidationError
 
+from bagehot.analyses import sweep_values
 from bagehot.analyses.option_types import Amount as Amount
 from bagehot.analyses.option_types import Banks as Banks
 from bagehot.analyses.option_types import Share as Share
@@ -29,6 +30,7 @@ from bagehot.analytics.network import Network
 from bagehot.analytics.plans import Intervention, Searched
 from bagehot.analytics.progress import Deadline
 from bagehot.errors import InputError
+from bagehot.options import spelt
 
 Policy = Literal["optimal", "greedy"]
 Part = dict[str, np.ndarray]
@@ -50,6 +52,7 @@ class Findings:
     banks: dict[str, Any] = field(default_factory=dict)
     exposures: dict[str, Any] = field(default_factory=dict)
     warnings: Sequence[str] = ()
+    by_scenario: pl.DataFrame | None = None
 
 
 def causes(state: Clearing) -> pl.Series:
@@ -160,6 +163,8 @@ class Analysis(Generic[P]):
     help: Help = Help()
     section: Reported | None = None
     called_for: Callable[[Collection[str]], bool] = lambda options: False
+    leads_with_own: bool = False  # its own figures come first, since those of the clearing are before any scenario
+    sweeps_in_report: bool = True  # or else it takes the first values of --vary
 
     @property
     def all_bank_columns(self) -> tuple[str, ...]:
@@ -176,8 +181,24 @@ class Analysis(Generic[P]):
         return next((get_args(kind) for kind in kinds if get_origin(kind) is Literal), ())
 
     def validate(self, options: Mapping[str, Any]) -> P:
+        """With `vary`, every combination is checked, and the parameters are those of the first."""
+        given = {key: value for key, value in options.items() if value is not None}
+        if (stated := given.pop("vary", None)) is None:
+            return self._validated(given)
+        values = sweep_values.values_of(stated)
+        for option in values:
+            if option not in self.parameters.model_fields:
+                raise InputError(f"--vary needs an option of {self.name}, which has no {spelt(option)}.")
+            if not sweep_values.takes_one_number(self.parameters.model_fields[option].annotation):
+                raise InputError(f"--vary needs an option that takes one number, and {spelt(option)} does not.")
+        sweep_values.refuse_given(values, given)
+        runs = [self._validated(sweep_values.with_values(given, one)) for one in sweep_values.combinations(values)]
+        taken = {option: list(dict.fromkeys(getattr(run, option) for run in runs)) for option in values}
+        return runs[0].model_copy(update={"vary": taken})
+
+    def _validated(self, options: Mapping[str, Any]) -> P:
         try:
-            return self.parameters.model_validate({key: value for key, value in options.items() if value is not None})
+            return self.parameters.model_validate(options)
         except ValidationError as error:
             raise InputError(" ".join(self._explain(problem) for problem in error.errors())) from None
 

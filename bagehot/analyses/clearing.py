@@ -49,4 +49,5 @@ THREAT = Analysis(
     help=Help(COSTS, ("senior",)),
     section=Reported("Top threats", "bagehot.report.by_analysis.threat:section"),
     called_for=lambda options: not {"lgd", "markets", "valuation"} & set(options),
+    sweeps_in_report=False,
 )

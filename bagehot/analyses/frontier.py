@@ -19,9 +19,8 @@ from bagehot.analyses.base import (
     why_unproven,
 )
 from bagehot.analyses.judging import JUDGED_COLUMNS, Judge
-from bagehot.analyses.objective_options import ObjectiveParameters
+from bagehot.analyses.objective_options import ObjectiveParameters, RecipientParameters
 from bagehot.analyses.option_types import Amount
-from bagehot.analyses.parameters import SearchParameters
 from bagehot.analytics.bailout import best_bailout
 from bagehot.analytics.clearing import Clearing, clear_under
 from bagehot.analytics.criteria import Criterion, Figure
@@ -39,7 +38,7 @@ _CUT_SHORT = "Greedy was cut short at some budgets, where it then seems worse th
 _UNPROVEN = "Some plans are not proven best: see each point's gap. A longer --time-limit may close it."
 
 
-class FrontierParameters(ObjectiveParameters, SearchParameters):
+class FrontierParameters(ObjectiveParameters, RecipientParameters):
     budget: Amount = Field(description="the largest budget")
     steps: int = Field(
         10, ge=1, le=200, description="into how many equal steps to divide it; they share the time limit"
@@ -48,6 +47,11 @@ class FrontierParameters(ObjectiveParameters, SearchParameters):
     @property
     def long(self) -> bool:
         return True
+
+    @property
+    def has_greedy(self) -> bool:
+        """Whether the greedy rule is defined, and keeps to the same conditions."""
+        return is_defined_under(self.terms.beyond_plain) and self.max_banks is None
 
 
 class _Step(NamedTuple):
@@ -68,16 +72,15 @@ def _chunk(network: Network, parameters: FrontierParameters, number: int, count:
     deadline = deadline.within(deadline.left - clearings)
     everybody = network.bank_mask(None)
     greedy = GreedyBailout(before, before, np.zeros(network.size), ())
-    if is_defined_under(parameters.terms.beyond_plain):
+    if parameters.has_greedy:
         greedy = place_greedily(before, budget, everybody, deadline.share(GREEDY_SHARE).at_least(LEAST_SECONDS))
     if deadline.passed and count * clearings > NOTICEABLE_SECONDS:  # no time even to set the search up
         best = Bailout(
             before, greedy.after, Status.FEASIBLE, parameters.criterion.ideal(network), 1.0, greedy.injection
         )
     else:
-        best = best_bailout(
-            Instance(before, criterion=parameters.criterion), budget, everybody, deadline, greedy=greedy
-        )
+        instance = Instance(before, criterion=parameters.criterion)
+        best = best_bailout(instance, budget, everybody, deadline, greedy=greedy, max_banks=parameters.max_banks)
     return {
         "optimal": best.injection,
         "greedy": greedy.injection,
@@ -134,7 +137,6 @@ def _frontier(network: Network, parameters: FrontierParameters, chunks: list[Par
     best = with_cash(nothing := np.zeros(network.size))
     steps = [_Step(nothing, nothing, budget=0.0, bound=best.objective_before, gap=0.0)]
     steps += [_Step(chunk["optimal"], chunk["greedy"], *chunk["proof"].tolist()) for chunk in chunks]
-    has_greedy = is_defined_under(parameters.terms.beyond_plain)
     points = []
     for step in steps:
         optimal = with_cash(step.optimal)
@@ -143,7 +145,7 @@ def _frontier(network: Network, parameters: FrontierParameters, chunks: list[Par
             if _is_better(plan, best):  # a smaller budget's plan stands if time ran out on this one
                 best = plan
         bounds = [other.bound for other in steps if other.budget >= step.budget]  # a larger budget's bounds it too
-        points.append(_point(step, bounds, best, greedy.after if has_greedy else None))
+        points.append(_point(step, bounds, best, greedy.after if parameters.has_greedy else None))
     crashes = [str(crash) for chunk in chunks for crash in chunk.get("solver_crashes", ())]
     warnings = [why_unproven(None, crashes) if crashes else _UNPROVEN] if any(point["gap"] for point in points) else []
     if any(chunk.get("greedy_cut_short", False) for chunk in chunks):
@@ -162,7 +164,8 @@ FRONTIER = Analysis(
     (*CHANGE_COLUMNS, "injection", *JUDGED_COLUMNS),
     split=Split(lambda parameters, banks: parameters.steps, _chunk),
     plans=Plans.BY_BUDGET,
-    help=Help(f"--budget 100m {COSTS}", ("budget", "steps", "objective", "weight")),
+    help=Help(f"--budget 100m {COSTS}", ("budget", "steps", "objective", "weight", "max-banks")),
     section=Reported("What a budget buys", "bagehot.report.by_analysis.frontier:section"),
     called_for=given_any("budget"),
+    sweeps_in_report=False,
 )

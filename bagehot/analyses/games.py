@@ -58,8 +58,8 @@ class ProfileParameters(GameParameters):
 class ResponseParameters(ProfileParameters):
     bank: str = Field(description="the lender that chooses")
 
-    def named_banks(self) -> list[str]:
-        return [*super().named_banks(), self.bank]
+    def single_banks(self) -> list[str]:
+        return [self.bank]
 
 
 def _findings(

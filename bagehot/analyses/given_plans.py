@@ -24,8 +24,8 @@ class GivenPlan(Parameters):
     def has_plan(self) -> bool:
         return self.inject is not None or self.forgive is not None
 
-    def named_banks(self) -> list[str]:
-        return super().named_banks() + list(self.inject or ())
+    def single_banks(self) -> list[str]:
+        return super().single_banks() + list(self.inject or ())
 
     def named_debts(self) -> list[tuple[str, str]]:
         return self.forgive or []

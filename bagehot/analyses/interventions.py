@@ -7,10 +7,11 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from bagehot.analyses.base import CHANGE_COLUMNS, COSTS, Analysis, Findings, Help, Plans, Policy, from_file, given_any
+from bagehot.analyses.by_scenario import with_banks_by_scenario
 from bagehot.analyses.given_plans import GivenPlan, cash_of, cost_of, forgiveness_of
 from bagehot.analyses.judging import JUDGED_COLUMNS, Judge
-from bagehot.analyses.objective_options import FigureName, ObjectiveParameters, WeightParameters
-from bagehot.analyses.option_types import Amount, Banks
+from bagehot.analyses.objective_options import FigureName, ObjectiveParameters, RecipientParameters, WeightParameters
+from bagehot.analyses.option_types import Amount, Banks, Share
 from bagehot.analyses.parameters import SearchParameters
 from bagehot.analyses.scenario_options import OptionalScenarios
 from bagehot.analyses.trial import SCENARIO_COLUMNS
@@ -27,7 +28,6 @@ from bagehot.analytics.forgiveness import (
 )
 from bagehot.analytics.greedy import place_greedily, refuse_unless_defined
 from bagehot.analytics.network import Floats, Mask, Network
-from bagehot.analytics.notation.names import some
 from bagehot.analytics.notation.numbers import as_amount
 from bagehot.analytics.optimization.heuristics.threat_greedy import LEAST_SECONDS
 from bagehot.analytics.optimization.reductions.extensive_form import Instance
@@ -36,7 +36,6 @@ from bagehot.analytics.plans import Mandate
 from bagehot.analytics.progress import Deadline
 from bagehot.analytics.rescue import best_rescue
 from bagehot.analytics.whole_payments import clear_in_parts, instalments
-from bagehot.errors import InputError
 
 
 def _all_or(network: Network, banks: list[str]) -> Mask:
@@ -66,7 +65,7 @@ class AimParameters(OptionalScenarios):
         return self
 
 
-class CashParameters(OptionalScenarios, SearchParameters):
+class CashParameters(OptionalScenarios, RecipientParameters):
     eligible: Banks | None = Field(None, description="a bank that may receive cash (default: all)")
     round: Annotated[float, BeforeValidator(as_amount)] | None = Field(
         None, gt=0, description="each injection is a whole multiple of this"
@@ -95,6 +94,8 @@ class BailoutParameters(ObjectiveParameters, AimParameters, CashParameters):
     def _options_go_together(self) -> Self:
         if self.whole_payments and self.policy == "greedy":
             raise ValueError("--whole-payments needs --policy optimal: greedy is defined for fractional payments")
+        if self.max_banks and self.policy == "greedy":
+            raise ValueError("--max-banks needs --policy optimal: the greedy rule gives cash to any number of banks")
         if self.whole_payments:
             self.refuse_terms("--whole-payments")
         if self.policy == "greedy":
@@ -115,7 +116,7 @@ class BailoutParameters(ObjectiveParameters, AimParameters, CashParameters):
     @property
     def long(self) -> bool:
         is_hard = self.whole_payments or self.has_costs or bool(self.beyond_plain) or not self.plain
-        is_hard |= self.objective == "defaults"
+        is_hard |= self.objective == "defaults" or self.max_banks is not None
         return super().long and self.policy == "optimal" and is_hard
 
     @property
@@ -141,12 +142,24 @@ def _bailout(network: Network, parameters: BailoutParameters) -> Findings:
         greedy = place_greedily(before, parameters.budget, eligible, deadline.at_least(LEAST_SECONDS))
         steps = [asdict(step) | {"made_solvent": list(step.made_solvent)} for step in greedy.steps]
         return judge.findings(greedy, cash_of(greedy.plan) | {"steps": steps})
-    plan = best_bailout(instance, parameters.budget, eligible, deadline, units=Units.of(parameters.round))
+    units = Units.of(parameters.round)
+    plan = best_bailout(instance, parameters.budget, eligible, deadline, units=units, max_banks=parameters.max_banks)
     return judge.findings(plan, cash_of(plan.plan), parameters.scenario_warnings())
 
 
 class RescueParameters(CashParameters):
     solvent: Banks = Field(["all"], description="a bank that must end solvent, or all")
+    confidence: Share | None = Field(
+        None, gt=0, description="over scenarios: they need be solvent only in this share of them"
+    )
+
+    @model_validator(mode="after")
+    def _confidence_needs_scenarios(self) -> Self:
+        if self.confidence is not None and self.chosen_scenarios is None:
+            raise ValueError(
+                "--confidence is a share of scenarios. Add --scenarios N, --shock-file FILE or --networks N"
+            )
+        return self
 
     def named_banks(self) -> list[str]:
         return super().named_banks() + [bank for bank in self.solvent if bank != "all"]
@@ -159,9 +172,9 @@ def _rescue(network: Network, parameters: RescueParameters) -> Findings:
     eligible = network.bank_mask(parameters.eligible)
     instance = Instance(before, parameters.chosen_scenarios)
     instance.check_size()
-    judge = _judge(parameters, before)
-    deadline = judge.leaving_time(deadline)
-    plan = best_rescue(instance, targets, eligible, deadline, Units.of(parameters.round))
+    judge = Judge(parameters, before, parameters.chosen_scenarios, targets=targets)
+    limits = Units.of(parameters.round), parameters.confidence or 1.0, parameters.max_banks
+    plan = best_rescue(instance, targets, eligible, judge.leaving_time(deadline), *limits)
     summary = cash_of(plan.plan)
     return judge.findings(plan, summary | _least("least-cash", summary["injected"]), parameters.scenario_warnings())
 
@@ -235,11 +248,7 @@ class EvaluateParameters(ObjectiveParameters, GivenPlan, OptionalScenarios):
 
     def check(self, network: Network) -> None:
         super().check(network)
-        if self.networks:
-            estimated = [debt for debt in self.named_debts() if network.estimated[network.debt_position(*debt)]]
-            if estimated:
-                listed = some([f"{borrower} to {lender}" for borrower, lender in estimated])
-                raise InputError(f"{ONLY_KNOWN_DEBTS} Take these out of --forgive: {listed}.")
+        self.refuse_estimated(network, self.named_debts())
 
 
 def _evaluate(network: Network, parameters: EvaluateParameters) -> Findings:
@@ -249,7 +258,8 @@ def _evaluate(network: Network, parameters: EvaluateParameters) -> Findings:
     warnings = parameters.scenario_warnings()
     if not plan.injection.any() and not plan.forgiven.any():
         warnings.append("The plan gives no cash and forgives no debt. Check the files of --inject and --forgive.")
-    return _judge(parameters, before).findings(evaluation, cost_of(plan, network), warnings)
+    found = _judge(parameters, before).findings(evaluation, cost_of(plan, network), warnings)
+    return with_banks_by_scenario(found, network, parameters, plan)
 
 
 _DEBT_COLUMNS = ("forgiven",)
@@ -261,7 +271,7 @@ BAILOUT = Analysis(
     _bailout,
     _CASH_COLUMNS,
     plans=Plans.BEST,
-    help=Help(f"--budget 50m {COSTS}", ("budget", "objective", "weight", "eligible", "round", "policy")),
+    help=Help(f"--budget 50m {COSTS}", ("budget", "objective", "weight", "eligible", "max-banks", "round")),
     called_for=given_any("budget"),
 )
 RESCUE = Analysis(
@@ -271,7 +281,7 @@ RESCUE = Analysis(
     _rescue,
     _CASH_COLUMNS,
     plans=Plans.BEST,
-    help=Help(f"--solvent Alder {COSTS}", ("solvent", "eligible", "round")),
+    help=Help(f"--solvent Alder {COSTS}", ("solvent", "eligible", "max-banks", "confidence", "round")),
 )
 FORGIVENESS = Analysis(
     "forgiveness",

@@ -16,7 +16,7 @@ from bagehot.analytics.clearing import Clearing
 from bagehot.analytics.criteria import Figure
 from bagehot.analytics.evaluate import carry_out, sensitivity
 from bagehot.analytics.greedy import GreedyBailout
-from bagehot.analytics.network import Floats
+from bagehot.analytics.network import Floats, Mask
 from bagehot.analytics.plans import Bailout, Intervention, Plan, Status
 from bagehot.analytics.progress import Deadline
 from bagehot.analytics.scenarios import Scenarios
@@ -32,17 +32,22 @@ LEAST_FOR_SEARCH = 0.25  # of the time that a search would have without scenario
 class Judge:
     """Is set up before the search, so that it knows how much of the time limit its own work will take.
 
-    `parts` are the instalments of whole payments.
+    `parts` are the instalments of whole payments, and `targets` the banks that a rescue is for.
     """
 
     def __init__(
-        self, parameters: Parameters, before: Clearing, scenarios: Scenarios | None = None, parts: Floats | None = None
+        self,
+        parameters: Parameters,
+        before: Clearing,
+        scenarios: Scenarios | None = None,
+        parts: Floats | None = None,
+        targets: Mask | None = None,
     ) -> None:
         self._options = dict(parameters)
         self._criterion = parameters.criterion
         self._before = before
         self._parts = parts
-        self._trial = None if scenarios is None else Trial(before, scenarios, self._criterion)
+        self._trial = None if scenarios is None else Trial(before, scenarios, self._criterion, targets)
         self._deadline: Deadline | None = None
         self._is_short_of_time = False
 

@@ -1,11 +1,11 @@
-"""The options that say what a plan is judged by."""
+"""The options that say what a plan is judged by, and how many banks it may reach."""
 
 from typing import ClassVar, Literal
 
 from pydantic import Field
 
 from bagehot.analyses.option_types import Column
-from bagehot.analyses.parameters import Parameters
+from bagehot.analyses.parameters import Parameters, SearchParameters
 from bagehot.analytics.criteria import LIQUIDITY, Criterion, Figure
 from bagehot.analytics.network import Network
 from bagehot.analytics.stated_terms import bank_weights
@@ -35,3 +35,7 @@ class ObjectiveParameters(WeightParameters):
     objective: FigureName = Field(
         "liquidity", description="what the plan is for: liquidity is raised, the rest lowered"
     )
+
+
+class RecipientParameters(SearchParameters):
+    max_banks: int | None = Field(None, ge=1, description="at most so many banks get cash")

@@ -2,7 +2,7 @@
 
 from typing import ClassVar, Generic, NamedTuple, Self, TypeVar
 
-from pydantic import BaseModel, ConfigDict, PrivateAttr
+from pydantic import BaseModel, ConfigDict, Field, PrivateAttr
 
 from bagehot.analytics.network import Network
 from bagehot.analytics.notation.names import EXAMPLES
@@ -27,6 +27,10 @@ class Options(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True)
     by_bank: ClassVar[tuple[str, ...]] = ()  # the options that may name a column
+
+    vary: dict[str, list[int | float]] | None = Field(
+        default=None, description="run again for each value of an option, or for each combination of several"
+    )
     _places: Places = PrivateAttr(default_factory=dict)
 
     @classmethod
@@ -59,6 +63,11 @@ class Options(BaseModel):
         return self.needs_holdings or not all(is_one_value(getattr(self, option)) for option in self.by_bank)
 
     def named_banks(self) -> list[str]:
+        """Each is a bank, or a group of them."""
+        return self.single_banks()
+
+    def single_banks(self) -> list[str]:
+        """Those in whose place a group of several will not do."""
         return []
 
     def named_debts(self) -> list[tuple[str, str]]:
@@ -80,11 +89,12 @@ class Options(BaseModel):
         more = 0
         for named in (*self.named_banks(), *self.named_debts()):
             banks = [named] if isinstance(named, str) else named
-            if len(problems) >= EXAMPLES and not all(map(network.knows, banks)):  # a hint takes long to find
+            is_known = (network.knows(bank) or network.directory.is_group(bank) for bank in banks)
+            if len(problems) >= EXAMPLES and not all(is_known):  # a hint takes long to find
                 more += 1
                 continue
             try:
-                network.position(named) if isinstance(named, str) else network.debt_position(*named)
+                network.directory.members(named) if isinstance(named, str) else network.debt_position(*named)
             except InputError as error:
                 problems.append(f"{self._places[named]}: {error}" if named in self._places else str(error))
         if more := more + len(problems[EXAMPLES:]):
@@ -95,6 +105,8 @@ class Options(BaseModel):
     def check(self, network: Network) -> None:
         """Refuse options that do not fit this network, but for those that only `applied_to` can judge."""
         self._check_names(network)
+        for bank in self.single_banks():
+            network.position(bank)
 
     def applied_to(self, network: Network) -> Applied[Self]:
         return Applied(network, self, [])

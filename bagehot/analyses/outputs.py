@@ -7,6 +7,10 @@ import numpy as np
 import polars as pl
 
 from bagehot.analyses.base import Analysis, Findings, causes
+from bagehot.analyses.capital_measures import CapitalMeasures
+from bagehot.analyses.options import Options
+from bagehot.analyses.parameters import Parameters
+from bagehot.analyses.result import GROUP_SEPARATOR
 from bagehot.analytics.clearing import Clearing
 from bagehot.analytics.network import Network
 
@@ -14,12 +18,29 @@ _SUMMED = ("senior_unpaid", "funding_loss", "fire_sale_loss", "loss_on_failed", 
 _OF_THE_STATE = ("liquidity", "interbank_payments", "defaults", "unpaid", "outside_losses", "bank_losses")
 
 
-def summary_of(state: Clearing) -> dict[str, Any]:
+def _capital(parameters: Options) -> CapitalMeasures | None:
+    return parameters.capital if isinstance(parameters, Parameters) else None
+
+
+def _groups(network: Network, parameters: Options) -> dict[str, pl.Series]:
+    """If options name groups: a column that says which of them each bank is in."""
+    groups = list(filter(network.directory.is_group, dict.fromkeys(parameters.named_banks())))
+    own: dict[int, list[str]] = {}
+    for group in groups:
+        for row in network.directory.members(group):
+            own.setdefault(row, []).append(group)
+    cells = [GROUP_SEPARATOR.join(own[row]) if row in own else None for row in range(network.size if groups else 0)]
+    return {"groups": pl.Series(cells, dtype=pl.String)} if groups else {}
+
+
+def summary_of(state: Clearing, parameters: Options) -> dict[str, Any]:
+    capital = _capital(parameters)
     return {
         **{key: getattr(state, key) for key in _OF_THE_STATE},
         "contagion_defaults": int((state.wave > 1).sum()),
         "waves": int(state.wave.max(initial=0)),
         **{key: float(values.sum()) for key, values in _term_columns(state).items() if key in _SUMMED},
+        **(capital.summary(state) if capital else {}),
         **_markets(state),
     }
 
@@ -77,12 +98,17 @@ def _declared(columns: dict[str, Any], keys: Sequence[str]) -> dict[str, Any]:
     return {key: columns[key] for key in keys if key in columns}
 
 
-def tables_of(analysis: Analysis, network: Network, findings: Findings) -> tuple[pl.DataFrame, pl.DataFrame]:
+def tables_of(
+    analysis: Analysis, network: Network, parameters: Options, findings: Findings
+) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Of the banks and of the debts."""
     state = findings.state
     names = pl.Series(network.names, dtype=pl.String)
     by_bank = (_bank_columns(state) if state else {}) | findings.banks
     banks = {"bank": names} | _declared(by_bank, analysis.all_bank_columns) | (_term_columns(state) if state else {})
+    if state and (capital := _capital(parameters)):
+        banks |= capital.columns(state)
+    banks |= _groups(network, parameters)
     if network.full_names is not None:
         banks["name"] = pl.Series(network.full_names, dtype=pl.String)
     by_debt = ({"payment": state.payment} if state else {}) | findings.exposures

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, PrivateAttr, model_validator
 
+from bagehot.analyses.capital_measures import CapitalMeasures
 from bagehot.analyses.option_types import AssetShocks, Banks, Seniority, Share, Shares, from_file
 from bagehot.analyses.options import Applied, Options
 from bagehot.analytics.criteria import LIQUIDITY, Criterion
@@ -25,8 +26,19 @@ from bagehot.options import spelt
 
 QUICK_SECONDS = 10  # a search with a longer time limit runs in the workers' long lane
 GRACE_FACTOR, GRACE_SECONDS = 1.1, 2  # an analysis keeps its time limit if it takes a tenth more, and 2 s
-_BY_BANK = ("alpha", "beta", "shock", "senior", "lgd", "min_equity", "funding_loss", "asset_volatility")
-_BEYOND_COSTS = ("senior", "lgd", "min_equity", "funding_loss", "fail", "markets", "valuation")
+_BY_BANK = (
+    "alpha",
+    "beta",
+    "shock",
+    "senior",
+    "lgd",
+    "min_equity",
+    "min_ratio",
+    "hurdle",
+    "funding_loss",
+    "asset_volatility",
+)
+_BEYOND_COSTS = ("senior", "lgd", "min_equity", "min_ratio", "funding_loss", "fail", "markets", "valuation")
 _OF_MARKETS = ("kappa", "leverage_limit")
 
 
@@ -42,7 +54,7 @@ class Parameters(Options):
 
     alpha: Shares = Field(1.0, description="share of its external assets that a defaulting bank pays out")
     beta: Shares = Field(1.0, description="share of its receipts that a defaulting bank pays out")
-    shock: Shares = Field(0.0, description="share of external assets lost first: 0.1 for all, or BANK=0.5")
+    shock: Shares = Field(0.0, description="share of external assets lost: 0.1 for all, BANK=0.5 or HEADER:VALUE=0.2")
     bank_shocks: dict[str, Share] = Field({}, description="the shocks given as BANK=SHARE")
     senior: Seniority | None = Field(
         None, description="the external liabilities that are paid first; share:NAME reads shares of them"
@@ -52,6 +64,8 @@ class Parameters(Options):
         None,
         description="a bank fails below this share of its total assets; column:NAME holds amounts, share:NAME shares",
     )
+    min_ratio: Shares | None = Field(None, description="a bank fails below this capital ratio")
+    hurdle: Shares | None = Field(None, description="the capital ratio to measure shortfalls from; it fails no bank")
     funding_loss: Shares | None = Field(None, description="share that a bank loses of what it owes to failed banks")
     fail: Banks = Field([], description="a bank that fails whatever it has")
     asset_shock: AssetShocks = Field({}, description="share of an asset's value that is lost, after --shock")
@@ -68,6 +82,7 @@ class Parameters(Options):
     asset_volatility: Shares | None = Field(None, description="of external assets over the horizon, for a valuation")
     _terms: Terms | None = PrivateAttr(None)
     _criterion: Criterion = PrivateAttr(LIQUIDITY)
+    _capital: CapitalMeasures | None = PrivateAttr(None)
 
     @model_validator(mode="before")
     @classmethod
@@ -139,16 +154,25 @@ class Parameters(Options):
         """Likewise: what a plan is judged by."""
         return self._criterion
 
+    @property
+    def capital(self) -> CapitalMeasures | None:
+        """Likewise. None unless the network states risk-weighted assets."""
+        return self._capital
+
     def _criterion_for(self, network: Network, said: list[str]) -> Criterion:
         return LIQUIDITY
 
+    @property
+    def needs_network(self) -> bool:
+        return super().needs_network or self.hurdle is not None or self.min_ratio is not None
+
     def named_banks(self) -> list[str]:
-        return [*self.bank_shocks, *self.fail]
+        return [*super().named_banks(), *self.bank_shocks, *self.fail]
 
     def shocked(self, network: Network, said: list[str] | None = None) -> Network:
         """Any warnings are added to `said`."""
-        lost = np.full(network.size, shares(network, self.shock, "--shock", [] if said is None else said))
-        lost[[network.position(bank) for bank in self.bank_shocks]] = list(self.bank_shocks.values())
+        common = shares(network, self.shock, "--shock", [] if said is None else said)
+        lost = network.directory.by_bank(self.bank_shocks, common)
         if not self.needs_holdings and network.holdings is not None:  # then no scenario need carry them
             network = replace(network, holdings=None)
         return network.after_loss(lost).after_asset_shocks(self.asset_shock)
@@ -167,6 +191,7 @@ class Parameters(Options):
         applied._terms = settled.terms
         doubts = settled.warnings
         applied._criterion = self._criterion_for(network, doubts)
+        applied._capital = CapitalMeasures.of(network, self.hurdle, doubts)
         if self.kappa != 1 and not any("volume" in market for market in (self.markets or {}).values()):
             doubts.append("--kappa changes nothing, since --markets gives depths, and no volatility and volume.")
         return Applied(self.shocked(network, doubts), applied, doubts)

@@ -132,6 +132,15 @@ class PlanResult(Result):
         return self.summary.get("fresh_gain")
 
     @property
+    def confidence(self) -> float:
+        """Of a rescue over scenarios: the share of them in which it was to hold."""
+        return self.parameters.get("confidence") or 1.0
+
+    @property
+    def fresh_confidence(self) -> float | None:
+        return self.summary.get("fresh_confidence")
+
+    @property
     def gain_that_holds(self) -> float:
         """On fresh scenarios, or else over the named ones, or else after a small further loss."""
         if self.fresh_gain is not None:

@@ -9,6 +9,8 @@ import polars as pl
 
 from bagehot.analytics.notation.notebook import SHOWN, html_table
 
+GROUP_SEPARATOR = "; "  # in the column `groups`
+
 
 @dataclass(frozen=True)
 class Result:
@@ -24,6 +26,7 @@ class Result:
         timings: The seconds of each phase.
         holdings: With fire sales, a polars data frame with a row a holding; else None.
         version: The release of Bagehot that computed it. None if that was one before 0.3.0.
+        by_scenario: For a stress test or an evaluation of named scenarios, a row for each scenario and bank; else None.
     """
 
     analysis: str
@@ -35,6 +38,7 @@ class Result:
     timings: dict[str, float] = field(default_factory=dict)
     holdings: pl.DataFrame | None = None
     version: str | None = None
+    by_scenario: pl.DataFrame | None = None
 
     def _repr_html_(self) -> str:
         facts = [(key, value) for key, value in self.summary.items() if not isinstance(value, list | dict)]
@@ -57,8 +61,15 @@ class Result:
     @property
     def tables(self) -> dict[str, pl.DataFrame]:
         """The data frames that it has, by name."""
-        tables = {"exposures": self.exposures, "banks": self.banks}
-        return tables if self.holdings is None else tables | {"holdings": self.holdings}
+        names = "exposures", "banks", "holdings", "by_scenario"
+        return {name: table for name in names if (table := getattr(self, name)) is not None}
+
+    def banks_named(self, names: list[str]) -> pl.DataFrame:
+        """The rows of the banks that an option names: by id, by name, or by group."""
+        tests = [pl.col(key).is_in(names) for key in ("bank", "name") if key in self.banks.columns]
+        if "groups" in self.banks.columns:
+            tests.append(pl.col("groups").str.split(GROUP_SEPARATOR).list.eval(pl.element().is_in(names)).list.any())
+        return self.banks.filter(pl.any_horizontal(tests))
 
     def head(self) -> dict[str, Any]:
         """All but the tables and timings."""

@@ -1,6 +1,8 @@
 """Reverse stress tests: the least shock that does a given harm, and the few banks whose failure does most."""
 
 from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -11,12 +13,15 @@ from bagehot.analyses.given_plans import GivenPlan, cost_of
 from bagehot.analyses.objective_options import FigureName, WeightParameters
 from bagehot.analyses.option_types import Amount, Column
 from bagehot.analyses.parameters import SearchParameters
+from bagehot.analyses.scenario_options import USUALLY, DrawParameters
 from bagehot.analytics.clearing import Clearing, clear_under
 from bagehot.analytics.clearing.valuation import creeping_at_most
+from bagehot.analytics.draws import DrawnNetworks
 from bagehot.analytics.holdings import required
 from bagehot.analytics.network import Floats, Network
 from bagehot.analytics.plans import Plan
 from bagehot.analytics.progress import Deadline
+from bagehot.analytics.reverse import over_draws
 from bagehot.analytics.reverse.breaking_shock import Breaking, Harm, Path, breaking_shock
 from bagehot.analytics.reverse.worst_banks import WorstBanks
 from bagehot.analytics.scenarios import ASSET
@@ -25,13 +30,14 @@ from bagehot.errors import InputError, NotConverged
 
 QUESTIONS = ("until_defaults", "until_unpaid", "until_fails", "worst")
 SEARCH_SHARE = 0.8  # of the time limit. The rest is for the harm curve.
+STORED_SHARE = 0.4  # of the time limit, for the stored estimate, if networks are drawn too
 CURVE_POINTS = 21
 CURVE_REACH = 1.5  # times the larger breaking shock
 CURVE_LEAST = 0.1  # its reach, if the harm is done without any shock
 JUST_BEFORE = 1 - 1e-6  # a breaking shock, for one more point that shows the cliff
 
 
-class ReverseParameters(WeightParameters, GivenPlan, SearchParameters):
+class ReverseParameters(WeightParameters, GivenPlan, DrawParameters, SearchParameters):
     by_bank: ClassVar[tuple[str, ...]] = (*WeightParameters.by_bank, "along")
 
     until_defaults: int | None = Field(
@@ -60,6 +66,8 @@ class ReverseParameters(WeightParameters, GivenPlan, SearchParameters):
             raise ValueError(
                 "--objective and --weight measure the harm for --worst. Leave them out of a search for a shock"
             )
+        if not self.networks:
+            self.refuse_idle("seed", "chooses the drawn networks. Add --networks N")
         return self
 
     @property
@@ -74,15 +82,20 @@ class ReverseParameters(WeightParameters, GivenPlan, SearchParameters):
     def needs_network(self) -> bool:
         return super().needs_network or self.worst is not None
 
-    def named_banks(self) -> list[str]:
-        return super().named_banks() + ([] if self.until_fails is None else [self.until_fails])
+    def single_banks(self) -> list[str]:
+        return super().single_banks() + ([] if self.until_fails is None else [self.until_fails])
 
     def direction(self, network: Network, said: list[str]) -> Floats | str | None:
         return self.asset or bank_weights(network, self.along, said, "--along")
 
+    def harm_in(self, network: Network) -> Harm:
+        bank = None if self.until_fails is None else network.position(self.until_fails)
+        return Harm(self.until_defaults, self.until_unpaid, bank)
+
     def check(self, network: Network) -> None:
         super().check(network)
         self.direction(network, [])
+        self.refuse_estimated(network, self.named_debts())
         if self.asset is not None:
             required(network.holdings, "--along asset:ID").position(self.asset)
         if self.worst and self.worst > (standing := network.size - network.bank_mask(self.fail).sum()):
@@ -124,12 +137,10 @@ def _doubt_about(found: Breaking, suffix: str, deadline: Deadline) -> str:
     )
 
 
-def _breaking(network: Network, parameters: ReverseParameters, plan: Plan) -> Findings:
-    deadline = Deadline(parameters.time_limit)
+def _breaking(network: Network, parameters: ReverseParameters, plan: Plan, deadline: Deadline) -> Findings:
     warnings: list[str] = []
     along = parameters.direction(network, warnings)
-    bank = None if parameters.until_fails is None else network.position(parameters.until_fails)
-    harm = Harm(parameters.until_defaults, parameters.until_unpaid, bank)
+    harm = parameters.harm_in(network)
     plans = {"": plan, "_before": Plan.of(network)} if parameters.has_plan else {"": plan}
     paths = {suffix: Path.of(network, parameters.terms, one, along) for suffix, one in plans.items()}
     found: dict[str, Breaking] = {}
@@ -157,8 +168,8 @@ def _breaking(network: Network, parameters: ReverseParameters, plan: Plan) -> Fi
     return Findings(state, summary, warnings=warnings)
 
 
-def _worst(network: Network, parameters: ReverseParameters, plan: Plan) -> Findings:
-    deadline, criterion, terms = Deadline(parameters.time_limit), parameters.criterion, parameters.terms
+def _worst(network: Network, parameters: ReverseParameters, plan: Plan, deadline: Deadline) -> Findings:
+    criterion, terms = parameters.criterion, parameters.terms
     before: Clearing = clear_under(network.forgiving(plan.forgiven).injected(plan.injection), terms)
     search = WorstBanks(before, criterion, parameters.worst or 0)
     search.run(deadline)
@@ -183,15 +194,53 @@ def _worst(network: Network, parameters: ReverseParameters, plan: Plan) -> Findi
     return Findings(after, summary, {"declared": np.isin(np.arange(network.size), search.best)}, warnings=warnings)
 
 
+def _over_draws(
+    found: Findings, network: Network, parameters: ReverseParameters, plan: Plan, deadline: Deadline
+) -> Findings:
+    """Ask the same question of each drawn network."""
+    draws, terms = DrawnNetworks(parameters.networks or 1, parameters.seed), parameters.terms
+    summary: dict[str, Any] = {}
+    banks, warnings = {}, []
+    if parameters.worst:
+        search = partial(over_draws.worst_banks, terms=terms, criterion=parameters.criterion, count=parameters.worst)
+        answers = over_draws.answers(search, draws, network, plan, deadline)
+        banks["chosen_probability"] = chosen = np.mean(answers.values, axis=0)
+        if (least := chosen[found.banks["declared"]].min()) < USUALLY:
+            warnings.append(
+                f"One of the worst banks of the stored estimate is among them in only {least:.0%} of the drawn "
+                "networks. Go by chosen_probability."
+            )
+    else:
+        along, harm = parameters.direction(network, []), parameters.harm_in(network)
+        find = partial(over_draws.least_shock, terms=terms, along=along, harm=harm)
+        answers = over_draws.answers(
+            find, draws, network, plan, deadline.share(1 / 2) if parameters.has_plan else deadline
+        )
+        summary["spread"] = over_draws.spread(answers.values)
+        if parameters.has_plan:
+            unplanned = over_draws.answers(find, draws, network, Plan.of(network), deadline, len(answers.values))
+            answers = answers._replace(are_proven=answers.are_proven and unplanned.are_proven)
+            summary["spread_before"] = over_draws.spread(unplanned.values)
+    if len(answers.values) < draws.count:
+        warnings.append(
+            f"Time ran out after {len(answers.values):,} of {draws.count:,} --networks. Raise --time-limit."
+        )
+    if not answers.are_proven:
+        warnings.append("In some drawn networks the answer was not proven. A longer --time-limit may help.")
+    summary = found.summary | {"networks": len(answers.values)} | summary
+    return Findings(found.state, summary, found.banks | banks, warnings=[*found.warnings, *warnings])
+
+
 def _reverse(network: Network, parameters: ReverseParameters) -> Findings:
-    plan = parameters.plan_for(network)
-    found = (_worst if parameters.worst else _breaking)(network, parameters, plan)
+    deadline, plan = Deadline(parameters.time_limit), parameters.plan_for(network)
+    own = deadline.share(STORED_SHARE) if parameters.networks else deadline
+    found = (_worst if parameters.worst else _breaking)(network, parameters, plan, own)
+    if parameters.networks:
+        found = _over_draws(found, network, parameters, plan, deadline)
     if not parameters.has_plan:
         return found
-    banks = found.banks | {"injection": plan.injection}
-    return Findings(
-        found.state, found.summary | cost_of(plan, network), banks, {"forgiven": plan.forgiven}, found.warnings
-    )
+    summary, banks = found.summary | cost_of(plan, network), found.banks | {"injection": plan.injection}
+    return replace(found, summary=summary, banks=banks, exposures={"forgiven": plan.forgiven})
 
 
 REVERSE = Analysis(
@@ -199,7 +248,7 @@ REVERSE = Analysis(
     "what shock, or which failures, it takes to do harm",
     ReverseParameters,
     _reverse,
-    ("declared", "injection"),
+    ("declared", "chosen_probability", "injection"),
     ("forgiven",),
     help=Help(
         "--until-defaults 10 --lgd 0.45",

@@ -10,7 +10,7 @@ from bagehot.analyses.base import from_file
 from bagehot.analyses.names import lookalikes
 from bagehot.analyses.option_types import Share, by_name
 from bagehot.analyses.parameters import Parameters
-from bagehot.analytics.draws import NOTHING_TO_DRAW, DrawnNetworks
+from bagehot.analytics.draws import NOTHING_TO_DRAW, ONLY_KNOWN_DEBTS, DrawnNetworks
 from bagehot.analytics.holdings import required
 from bagehot.analytics.network import Network
 from bagehot.analytics.notation.names import some
@@ -21,24 +21,47 @@ from bagehot.errors import InputError
 RANDOM_OPTIONS = ("seed", "volatility", "correlation")
 SCENARIO_OPTIONS = ("scenarios", "shock_file", "probability", "networks", *RANDOM_OPTIONS)
 NO_SCENARIO = "--shock-file holds no scenario. Give it rows of scenario,bank,shock"
+USUALLY = 0.5  # of the drawn networks: an answer that fewer of them share is warned of
 SUM_ROUNDING = 1e-6  # of probabilities
 
 Weight = Annotated[float, Field(ge=0), BeforeValidator(as_share)]
 Probabilities = Annotated[dict[str, Weight], BeforeValidator(partial(by_name, "scenario"))]
 
 
-class ScenarioParameters(Parameters):
-    scenarios: int | None = Field(None, ge=1, le=10_000_000, description="how many random scenarios to draw")
+def _names_banks(key: str) -> bool:
+    return key != "all" and not key.startswith(ASSET) and not holding_in(key)
+
+
+class DrawParameters(Parameters):
     seed: int = Field(0, ge=0, description="the same seed gives the same scenarios and networks")
+    networks: int | None = Field(
+        None, ge=1, le=1_000_000, description="how many times to draw the estimated debts afresh"
+    )
+
+    @property
+    def needs_network(self) -> bool:
+        return super().needs_network or self.networks is not None
+
+    def check(self, network: Network) -> None:
+        super().check(network)
+        if self.networks and not network.estimated.any():
+            raise InputError(NOTHING_TO_DRAW)
+
+    def refuse_estimated(self, network: Network, forgiven: list[tuple[str, str]]) -> None:
+        estimated = [debt for debt in forgiven if self.networks and network.estimated[network.debt_position(*debt)]]
+        if estimated:
+            listed = some([f"{borrower} to {lender}" for borrower, lender in estimated])
+            raise InputError(f"{ONLY_KNOWN_DEBTS} Take these out of --forgive: {listed}.")
+
+
+class ScenarioParameters(DrawParameters):
+    scenarios: int | None = Field(None, ge=1, le=10_000_000, description="how many random scenarios to draw")
     volatility: Share = Field(0.05, description="standard deviation of the return on external assets")
     correlation: Share = Field(0.5, description="correlation of any two banks' returns")
     shock_file: dict[str, dict[str, Share]] | None = from_file(
         "shocks", "named scenarios: scenario,bank,shock, and perhaps asset and probability", None
     )
     probability: Probabilities | None = Field(None, description="a named scenario's weight, if the file gives none")
-    networks: int | None = Field(
-        None, ge=1, le=1_000_000, description="how many times to draw the estimated debts afresh"
-    )
 
     @model_validator(mode="after")
     def _probabilities_fit_the_scenarios(self) -> Self:
@@ -56,10 +79,6 @@ class ScenarioParameters(Parameters):
     @property
     def chosen_scenarios(self) -> Scenarios | None:
         return DrawnNetworks(self.networks, self.seed, self._shocks) if self.networks else self._shocks
-
-    @property
-    def needs_network(self) -> bool:
-        return super().needs_network or self.networks is not None
 
     @property
     def _shocks(self) -> Scenarios | None:
@@ -85,13 +104,14 @@ class ScenarioParameters(Parameters):
         return super().needs_holdings or bool(self._shocked_assets or self._shocked_holdings)
 
     def named_banks(self) -> list[str]:
-        named = {key for key in self._keys if key != "all" and not key.startswith(ASSET) and not holding_in(key)}
+        named = {key for key in self._keys if _names_banks(key)}
         return super().named_banks() + sorted(named | {bank for bank, _ in self._shocked_holdings})
 
     def check(self, network: Network) -> None:
         super().check(network)
-        if self.networks and not network.estimated.any():
-            raise InputError(NOTHING_TO_DRAW)
+        for shocks in (self.shock_file or {}).values():  # groups that overlap
+            if any(map(network.directory.is_group, shocks)):
+                network.directory.by_bank({key: share for key, share in shocks.items() if _names_banks(key)}, 0.0)
         for key in self._shocked_assets:
             if not network.knows(key):
                 required(network.holdings, "A shock to an asset").position(key.removeprefix(ASSET))

@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from bagehot import analyses
+from bagehot.analyses import sweep_values
 from bagehot.analyses.base import Analysis, Plans
 from bagehot.analyses.scenario_options import SCENARIO_OPTIONS
 from bagehot.errors import InputError
@@ -27,25 +28,39 @@ def run_with(analysis: Analysis, shared: Mapping[str, Any], without: Collection[
         and option not in without
         and value not in analyses.choices_of_others(option, analysis)
     }
+    if own.pop("vary", None) is not None:
+        values = sweep_values.values_of(shared["vary"])
+        values = {
+            key: some for key, some in values.items() if key in analysis.parameters.model_fields and key not in without
+        }
+        if values and analysis.sweeps_in_report:
+            own["vary"] = values
+        else:
+            own = sweep_values.with_values(own, next(sweep_values.combinations(values)))
     return Run(analysis, own)
 
 
-def _runs_of(analysis: Analysis, shared: Mapping[str, Any], has_stress_test: bool) -> dict[str, Run]:
+def _runs_of(analysis: Analysis, shared: Mapping[str, Any], named: set[str], has_stress_test: bool) -> dict[str, Run]:
     """A plan is made without scenarios, and again over them. A reverse stress test may have two questions."""
     name, run = analysis.name, run_with(analysis, shared)
     runs = {name: run}
     if "worst" in analysis.parameters.model_fields:
-        has_shock = "worst" not in shared or set(_OF_BREAKING_SHOCK) & set(shared)
+        shared = shared if "networks" in named else {key: value for key, value in shared.items() if key != "seed"}
+        has_shock = "worst" not in named or set(_OF_BREAKING_SHOCK) & named
         runs = {name: run_with(analysis, shared, _OF_WORST_BANKS)} if has_shock else {}
-        if "worst" in shared:
+        if "worst" in named:
             runs["worst banks"] = run_with(analysis, shared, _OF_BREAKING_SHOCK)
     elif analysis.plans is Plans.BEST and has_stress_test:
-        runs = {name: run_with(analysis, shared, (*SCENARIO_OPTIONS, "aim"))}
-        has_shocks = "scenarios" in shared or "shock_file" in shared
+        runs = {name: run_with(analysis, shared, (*SCENARIO_OPTIONS, "aim", "confidence"))}
+        has_shocks = "scenarios" in named or "shock_file" in named
         is_plain = run.options.get("policy") != "greedy" and not run.options.get("whole_payments")
-        if is_plain and (has_shocks or "networks" in shared):
+        if is_plain and (has_shocks or "networks" in named):
             runs[f"{name} over {'scenarios' if has_shocks else 'networks'}"] = run
     return runs
+
+
+def _taken_by(run: Run) -> set[str]:
+    return {*run.options, *run.options.get("vary", ())}
 
 
 def study_for(shared: Mapping[str, Any], also: Sequence[str] = (), optional: Collection[str] = ()) -> dict[str, Run]:
@@ -54,11 +69,13 @@ def study_for(shared: Mapping[str, Any], also: Sequence[str] = (), optional: Col
     An option that no run takes is refused, unless it is `optional`.
     """
     asked = [analyses.find(name) for name in also]
-    wanted = {name: one for name, one in analyses.ANALYSES.items() if one in asked or one.called_for(shared)}
+    varied = sweep_values.values_of(shared["vary"]) if shared.get("vary") is not None else {}
+    named = {*shared, *varied} - {"vary"}
+    wanted = {name: one for name, one in analyses.ANALYSES.items() if one in asked or one.called_for(named)}
     runs: dict[str, Run] = {}
     for analysis in wanted.values():
-        runs |= _runs_of(analysis, shared, "stress" in wanted)
-    if unused := set(shared).difference(optional, *(run.options for run in runs.values())):
+        runs |= _runs_of(analysis, shared, named, "stress" in wanted)
+    if unused := named.difference(optional, *(_taken_by(run) for run in runs.values())):
         raise InputError(
             f"None of {', '.join(wanted)} takes {spelt(unused.pop())} here. "
             "Add the analysis that does, with --analysis, or the options that it goes with."

@@ -6,11 +6,13 @@ from bagehot.analytics.clearing import Clearing
 from bagehot.analytics.criteria import Criterion, Figure
 from bagehot.analytics.draws import DrawnNetworks, by_shock
 from bagehot.analytics.evaluate import Outlook, ScenarioOutcomes, scenario_outcomes
+from bagehot.analytics.network import Mask
 from bagehot.analytics.plans import Plan
 from bagehot.analytics.progress import checkpoint, clock
 from bagehot.analytics.scenarios import NamedScenarios, RandomScenarios, Scenarios, uncertainty
 
 SCENARIO_COLUMNS = ("default_probability", "default_probability_before", *uncertainty.COLUMNS)
+SHARE_DIGITS = 12  # so that nineteen twentieths show as 0.95
 JUDGING_MARGIN = 1.5  # a plan takes up to this many times as long to judge as no plan
 
 
@@ -37,7 +39,8 @@ def _aimed_at(side: ScenarioOutcomes, criterion: Criterion, worst: bool) -> floa
 class Trial:
     """Clears the scenarios without any plan at once, and so knows the `seconds` that it will take in all."""
 
-    def __init__(self, before: Clearing, scenarios: Scenarios, criterion: Criterion) -> None:
+    def __init__(self, before: Clearing, scenarios: Scenarios, criterion: Criterion, targets: Mask | None) -> None:
+        self._targets = targets
         self._before = before
         self._scenarios = scenarios
         self._criterion = criterion
@@ -56,7 +59,9 @@ class Trial:
         self.seconds = self.seconds_so_far + JUDGING_MARGIN * (clock() - drawn)
 
     def outcomes(self, plan: Plan, sample: int = 0) -> ScenarioOutcomes:
-        return scenario_outcomes(self._before.network, self._before.terms, plan, self._samples[sample], self._criterion)
+        return scenario_outcomes(
+            self._before.network, self._before.terms, plan, self._samples[sample], self._criterion, self._targets
+        )
 
     def _outcomes(self, plan: Plan) -> list[ScenarioOutcomes]:
         checkpoint(f"clearing {self.runs:,} scenarios")
@@ -79,6 +84,9 @@ class Trial:
             summary["fresh_gain"] = unseen.gain
             summary["fresh_gain_error"] = unseen.gain_error
             summary["fresh_defaults"] = unseen.after.mean(Figure.DEFAULTS)
+        if self._targets is not None:
+            for key, tried in zip(("share_solvent", "fresh_confidence"), (seen, *fresh), strict=False):
+                summary[key] = round(float(tried.after.targets_stand @ tried.after.probability), SHARE_DIGITS)
         shocks: Scenarios | None = self._scenarios
         if isinstance(self._scenarios, DrawnNetworks):
             shocks = self._scenarios.shocks

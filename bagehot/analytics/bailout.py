@@ -13,9 +13,10 @@ from bagehot.analytics.optimization.reductions.extensive_form import Instance
 from bagehot.analytics.optimization.searches import tie_breaks
 from bagehot.analytics.optimization.searches.bailout import BailoutSearch
 from bagehot.analytics.optimization.searches.cash import may_fail_harmlessly
+from bagehot.analytics.optimization.searches.few_banks import FewBanksBailout
 from bagehot.analytics.optimization.searches.lexicographic import prefer_earlier_banks
 from bagehot.analytics.optimization.units import ANY_AMOUNTS, Units
-from bagehot.analytics.plans import Bailout, Status, aims_at_worst, check_amount, warned_of_crashes
+from bagehot.analytics.plans import Bailout, Status, aims_at_worst, check_amount, check_max_banks, warned_of_crashes
 from bagehot.analytics.progress import Deadline
 from bagehot.analytics.scenarios import Scenarios
 from bagehot.analytics.stated_terms import MoreTerms, Stated, terms_for, weights_for
@@ -47,6 +48,7 @@ def best_bailout(
     units: Units = ANY_AMOUNTS,
     break_ties: bool = False,
     greedy: GreedyBailout | None = None,
+    max_banks: int | None = None,
 ) -> Bailout:
     """`optimal_bailout` of a network that is already cleared. `greedy` is greedy's plan, if that is at hand."""
     before, criterion = instance.before, instance.criterion
@@ -55,10 +57,19 @@ def best_bailout(
         raise InputError("whole_payments and break_ties do not go with scenarios or round. Leave out one or the other.")
     if break_ties and not criterion.is_liquidity:
         raise InputError("break_ties chooses among the plans with most liquidity. Leave out objective and weight.")
-    if is_simple and before.terms.are_among(COVERS) and (plan := _obvious(instance, budget, eligible)):
+    if break_ties and max_banks is not None:
+        raise InputError("break_ties does not go with max_banks. Leave out one or the other.")
+    plan = _obvious(instance, budget, eligible) if is_simple and before.terms.are_among(COVERS) else None
+    if plan and (max_banks is None or np.count_nonzero(plan.injection) <= max_banks):
         return plan
     instance.check_size(before.defaults)
-    search = BailoutSearch(instance, budget, eligible, units)
+
+    def search_on(problem: Instance) -> BailoutSearch:
+        if max_banks is None or max_banks >= eligible.sum():
+            return BailoutSearch(problem, budget, eligible, units)
+        return FewBanksBailout(problem, budget, eligible, units, max_banks)
+
+    search = search_on(instance)
     if greedy is not None:
         search.offer(search.plans.repaired(greedy.injection, budget))
         search.beats_greedy = not greedy.cut_short
@@ -66,7 +77,7 @@ def best_bailout(
     are_ties_settled = not (break_ties and search.proven) or prefer_earlier_banks(search, deadline)
 
     def search_again(tie_broken: Instance) -> Floats:
-        again = BailoutSearch(tie_broken, budget, eligible, units)
+        again = search_on(tie_broken)
         again.offer(search.best)
         again.run(deadline)
         search.crashes += again.crashes
@@ -108,6 +119,7 @@ def optimal_bailout(
     round: float | None = None,
     objective: str = "liquidity",
     weight: Stated | None = None,
+    max_banks: int | None = None,
     **terms: Unpack[MoreTerms],
 ) -> Bailout:
     """The cash injections that do most for an objective.
@@ -128,6 +140,7 @@ def optimal_bailout(
         round: Each injection is a whole multiple of this.
         objective: "liquidity" is raised; "outside-losses", "bank-losses" or "defaults" is lowered.
         weight: How many times each bank's part of the objective counts: "column:NAME", or an array by bank.
+        max_banks: At most so many banks get cash.
         **terms: Further terms of default: see `MoreTerms`.
 
     Returns:
@@ -143,6 +156,7 @@ def optimal_bailout(
     [1.0, 0.0]
     """
     budget = check_amount(budget, "budget")
+    check_max_banks(max_banks)
     deadline = Deadline(time_limit)
     worst = aims_at_worst(aim, scenarios is not None)
     allowed = network.bank_mask(eligible)
@@ -152,5 +166,7 @@ def optimal_bailout(
         raise InputError(f"break_ties is not defined under {before.terms.beyond_plain[0]}. Leave one out.")
     instance = Instance(before, scenarios, worst, parts, Criterion.named(objective, weights_for(network, weight)))
     return warned_of_crashes(
-        best_bailout(instance, budget, allowed, deadline, units=Units.of(round), break_ties=break_ties)
+        best_bailout(
+            instance, budget, allowed, deadline, units=Units.of(round), break_ties=break_ties, max_banks=max_banks
+        )
     )

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from bagehot.analytics.clearing import Clearing, clear_under
 from bagehot.analytics.criteria import LIQUIDITY, Criterion, Figure
-from bagehot.analytics.network import Floats, Network, checked_amounts
+from bagehot.analytics.network import Floats, Mask, Network, checked_amounts
 from bagehot.analytics.notation.labelled import holds_row_numbers, is_labelled
 from bagehot.analytics.plans import Evaluation, Intervention, Plan
 from bagehot.analytics.scenarios import Scenarios, uncertainty
@@ -44,6 +44,7 @@ class ScenarioOutcomes:
     objective: Floats
     unpaid: Floats
     probability: Floats
+    targets_stand: Floats  # 1 if every bank that was to be solvent is, and else 0
     doubts: dict[str, Floats]  # only over drawn networks
 
     def __iter__(self) -> Iterator[Floats]:
@@ -84,12 +85,14 @@ class Outlook:
 
 
 def scenario_outcomes(
-    network: Network, terms: Terms, plan: Plan, scenarios: Scenarios, criterion: Criterion
+    network: Network, terms: Terms, plan: Plan, scenarios: Scenarios, criterion: Criterion, targets: Mask | None = None
 ) -> ScenarioOutcomes:
     """The plan's cash arrives after each scenario's losses."""
     probability, times = scenarios.probabilities, scenarios.times
     default_probability = np.zeros(network.size)
-    sums: dict[str, list[Floats]] = {key: [] for key in ("objective", "unpaid", *(figure.key for figure in Figure))}
+    sums: dict[str, list[Floats]] = {
+        key: [] for key in ("objective", "unpaid", "targets_stand", *(figure.key for figure in Figure))
+    }
     remaining = network.forgiving(plan.forgiven)
     stored_loss = None if scenarios.shares_debts else clear_under(remaining.injected(plan.injection), terms).loss
     moments: Floats = np.zeros(1)
@@ -104,6 +107,9 @@ def scenario_outcomes(
         if stored_loss is not None:
             moments = moments + probability[done] * uncertainty.moments(state, stored_loss)
         failed = parts[Figure.DEFAULTS]
+        sums["targets_stand"].append(
+            np.where(np.any(failed if targets is None else failed[:, targets], axis=1), 0.0, 1.0)
+        )
         default_probability += times[done : done + len(failed)] @ failed
         done += len(failed)
     default_probability /= times.sum()

@@ -16,7 +16,8 @@ from bagehot.analytics.kernels import chains, sums
 from bagehot.analytics.kernels.arrays import Floats, Indices, Mask
 from bagehot.analytics.kernels.cascade import Debts
 from bagehot.analytics.notation import labelled
-from bagehot.analytics.notation.names import name_column, nearest, some
+from bagehot.analytics.notation.directory import Directory
+from bagehot.analytics.notation.names import name_column, some
 from bagehot.analytics.notation.notebook import SHOWN, html_table
 from bagehot.analytics.terms import Terms
 from bagehot.errors import InputError
@@ -274,6 +275,23 @@ class Network:
         return np.maximum(self.external_liabilities - self.owed_beyond, 0.0)
 
     @property
+    def safe_assets(self) -> Floats | float:
+        """The part of the external assets on which no shock or scenario falls."""
+        if "safe_assets" not in self.stated:
+            return 0.0
+        return np.minimum(np.nan_to_num(self.stated["safe_assets"]), self.external_assets)
+
+    @property
+    def assets_at_risk(self) -> Floats:
+        """The other external assets."""
+        return self.external_assets - self.safe_assets if "safe_assets" in self.stated else self.external_assets
+
+    @property
+    def book_equity(self) -> Floats:
+        """Each bank's equity if every debt is paid in full."""
+        return self.external_assets + self.claims - self.owed
+
+    @property
     def size(self) -> int:
         """The number of banks."""
         return len(self.external_assets)
@@ -321,35 +339,17 @@ class Network:
         return sparse.csr_array((self.amount, self.lender, self.first_debt), shape=(self.size, self.size))
 
     @cached_property
-    def _positions(self) -> dict[str, int]:
-        return {name: row for row, name in enumerate(self.names)}
-
-    @cached_property
-    def _by_full_name(self) -> dict[str, list[int]]:
-        found: dict[str, list[int]] = {}
-        for row, name in enumerate(self.full_names or ()):
-            if name is not None:
-                found.setdefault(name, []).append(row)
-        return found
+    def directory(self) -> Directory:
+        """Finds banks by id, by name, or by a value of one of their properties."""
+        return Directory(self.names, self.full_names, self.properties)
 
     def knows(self, bank: str) -> bool:
         """Whether this is a bank's id, or the name of one bank alone."""
-        return bank in self._positions or len(self._by_full_name.get(bank, ())) == 1
+        return self.directory.knows(bank)
 
     def position(self, bank: str) -> int:
         """Where the bank of this id, or else of this name, stands in the arrays."""
-        if bank in self._positions:
-            return self._positions[bank]
-        rows = self._by_full_name.get(bank, [])
-        if len(rows) == 1:
-            return rows[0]
-        if rows:
-            raise InputError(
-                f"Several banks are named {bank!r}. Give an id: {some([self.names[row] for row in rows])}."
-            )
-        meant = nearest(str(bank), [*self.names, *self._by_full_name])
-        hint = f"Ids look like {self.names[0]!r}." if meant is None else f"Did you mean {meant!r}?"
-        raise InputError(f"There is no bank {bank!r} in the network. {hint}")
+        return self.directory.position(bank)
 
     def in_order(self, values: Any, argument: str, absent: float | None = None) -> Any:
         """A pandas Series as an array by bank, matched by its labels; and anything else as it is.
@@ -364,12 +364,12 @@ class Network:
         )
 
     def bank_mask(self, banks: Iterable[str] | None) -> Mask:
-        """True for the named banks, or for every bank if `banks` is None."""
+        """True for the named banks, or for every bank if `banks` is None. HEADER:VALUE names a group."""
         if banks is None:
             return np.ones(self.size, bool)
         mask = np.zeros(self.size, bool)
         named = [banks] if isinstance(banks, str) else banks
-        mask[[self.position(bank) for bank in named]] = True
+        mask[[row for name in named for row in self.directory.members(name)]] = True
         return mask
 
     def debt_position(self, borrower: str, lender: str) -> int:
@@ -422,17 +422,18 @@ class Network:
         return replace(self, holdings=holdings)
 
     def after_loss(self, share: Floats | float) -> Network:
-        """The network after each bank has lost this share of its external assets, and so of each holding."""
+        """The network after each bank has lost this share of its `assets_at_risk`, and so of each holding."""
         kept = np.broadcast_to(1 - self.in_order(share, "share", absent=0.0), self.size)
         holdings = self.holdings and self.holdings.scaled(kept[self.holdings.bank])
-        return self.with_assets(self.external_assets * kept, holdings)
+        return self.with_assets(self.assets_at_risk * kept + self.safe_assets, holdings)
 
     def reduced_to(self, external_assets: Floats) -> Network:
         """`after_loss`, given the external assets that are left."""
         external_assets = self.in_order(external_assets, "external_assets")
         if self.holdings is None:
             return self.with_assets(external_assets)
-        kept = np.divide(external_assets, self.external_assets, out=np.ones(self.size), where=self.external_assets > 0)
+        at_risk, left = self.assets_at_risk, np.maximum(external_assets - self.safe_assets, 0.0)
+        kept = np.divide(left, at_risk, out=np.ones(self.size), where=at_risk > 0)
         return self.with_assets(external_assets, self.holdings.scaled(kept[self.holdings.bank]))
 
     def after_asset_shocks(
@@ -448,10 +449,12 @@ class Network:
         by_asset = np.zeros(len(holdings.assets))
         by_asset[[holdings.position(asset) for asset in shocks]] = list(shocks.values())
         lost = by_asset[holdings.asset]
+        by_bank: dict[str, dict[str, float]] = {}
         for (bank, asset), share in (by_holding or {}).items():
-            row = self.position(bank)
-            own = slice(holdings.first[row], holdings.first[row + 1])
-            lost[own][holdings.asset[own] == holdings.position(asset)] = share
+            by_bank.setdefault(asset, {})[bank] = share
+        for asset, shares in by_bank.items():
+            own = self.directory.by_bank(shares, np.nan)[holdings.bank]
+            lost = np.where((holdings.asset == holdings.position(asset)) & ~np.isnan(own), own, lost)
         left = np.maximum(self.external_assets - holdings.scaled(lost).total, 0.0)
         return self.with_assets(left, holdings.scaled(1 - lost))
 

@@ -12,7 +12,8 @@ from bagehot.errors import InputError
 
 THRESHOLD = "bagehot_reported_above"  # empty for a bank that has none
 LINKS = "bagehot_links_per_bank"
-STATED = {role: f"bagehot_{role}" for role in ("interbank_assets", "interbank_liabilities")}
+_STATED_ROLES = "interbank_assets", "interbank_liabilities", "safe_assets", "risk_weighted_assets", "capital"
+STATED = {role: f"bagehot_{role}" for role in _STATED_ROLES}
 
 
 def estimate_columns(network: Network) -> dict[str, list[Any]]:

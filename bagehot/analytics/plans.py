@@ -167,3 +167,8 @@ def check_amount(amount: float, name: str) -> float:
     if not (amount >= 0 and math.isfinite(amount)):
         raise InputError(f"{name} must be a finite amount of 0 or more, but is {amount}.")
     return float(amount)
+
+
+def check_max_banks(max_banks: int | None) -> None:
+    if max_banks is not None and (not isinstance(max_banks, int | np.integer) or max_banks < 1):
+        raise InputError(f"max_banks must be a whole number of 1 or more, but is {max_banks!r}.")

@@ -1,15 +1,16 @@
 """Terms of default as users state them, made into `Terms` for one network."""
 
-import re
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple, TypedDict, Unpack
 
 import numpy as np
 
+from bagehot.analytics.capital import Capital
 from bagehot.analytics.holdings import Holdings, Market, Markets, required
 from bagehot.analytics.network import LARGEST_AMOUNT, Floats, Network
+from bagehot.analytics.notation.directory import OWN_COLUMNS, find_property
 from bagehot.analytics.notation.names import counted_banks, some
 from bagehot.analytics.notation.numbers import as_share
 from bagehot.analytics.terms import ByBank, Terms, Valuation
@@ -18,8 +19,7 @@ from bagehot.errors import InputError
 COLUMN = "column:"
 SHARE_COLUMN = "share:"  # a column of shares, even where the option would take a column for amounts
 NO_MARKETS = "--kappa and --leverage-limit are about fire sales. Add --markets FILE, or leave them out."
-BEYOND_VALUATION = ("senior", "min_equity", "funding_loss", "markets")
-OWN_COLUMNS = ("external_assets", "external_liabilities")
+BEYOND_VALUATION = ("senior", "min_equity", "min_ratio", "funding_loss", "markets")
 ROUNDING = 1 + 1e-9  # senior debt may pass the external liabilities by this, unremarked
 LARGEST_PERCENTAGE = 100
 NEXT_TO_NOTHING = 1e-3  # of what they might be shares of: amounts so small are more likely ratios
@@ -30,7 +30,7 @@ Stated = float | str | Sequence[float] | Floats  # one value, `column:NAME`, `sh
 class MoreTerms(TypedDict, total=False):
     """The terms of default beside alpha and beta.
 
-    The first four also take "column:NAME", an array by bank, or a pandas Series, which is matched by its labels.
+    The first five also take "column:NAME", an array by bank, or a pandas Series, which is matched by its labels.
     "share:NAME" reads a column as shares: of the external liabilities for `senior`, and of total assets for
     `min_equity`.
 
@@ -38,6 +38,7 @@ class MoreTerms(TypedDict, total=False):
         senior: "all", or the amount of each bank's external liabilities that is paid before all else.
         lgd: The share of each debt that a failed bank leaves unpaid. Excludes alpha, beta and senior.
         min_equity: The equity below which a bank fails: one share of total assets, or amounts by bank.
+        min_ratio: The capital ratio below which a bank fails. The network must state risk-weighted assets.
         funding_loss: The share that a bank loses of what it owes to each failed bank.
         fail: The banks that fail whatever they have.
         markets: Turns on fire sales. By asset: {"depth": ...}, or {"volatility": ..., "volume": ...}.
@@ -50,6 +51,7 @@ class MoreTerms(TypedDict, total=False):
     senior: Stated | None
     lgd: Stated | None
     min_equity: Stated | None
+    min_ratio: Stated | None
     funding_loss: Stated | None
     fail: Sequence[str] | None
     markets: Markets | None
@@ -72,19 +74,6 @@ def column_named(stated: Any) -> str | None:
 
 def names_shares(stated: Any) -> bool:
     return isinstance(stated, str) and stated.startswith(SHARE_COLUMN)
-
-
-def find_property(name: str, available: Iterable[str]) -> str:
-    """The bank file's column of this name, in any case and spacing, and with or without what it has in brackets."""
-    columns = [*available, *OWN_COLUMNS]
-    if name in columns:
-        return name
-    sought = re.sub(r"[\W_]", "", name.casefold())
-    for passed_over in (r"[\W_]", r"\(.*?\)|\[.*?\]|[\W_]"):
-        loose = [re.sub(passed_over, "", column.casefold()) for column in columns]
-        if loose.count(sought) == 1:
-            return columns[loose.index(sought)]
-    raise InputError(f"The bank file has no column {name!r}. Its columns are: {', '.join(columns)}.")
 
 
 def _number(cell: Any, is_share: bool) -> float:
@@ -218,19 +207,26 @@ def _senior(network: Network, stated: Any, said: list[str]) -> Floats:
     return np.minimum(senior, network.owed_outside)
 
 
-def _min_equity(network: Network, stated: Any, said: list[str]) -> Floats:
-    base = Base(network.external_assets + network.claims, "total assets")
-    if is_one_value(stated):
-        minimum = shares(network, stated, "--min-equity", said) * base.amounts
-    else:
-        minimum = amounts_by_bank(network, stated, "--min-equity", base, said)
-    is_below = Terms(min_equity=minimum).fails(network.external_assets, network.claims, network.owed)
-    if (missed := is_below & (minimum > 0)).any():
-        said.append(
-            f"Below --min-equity before any shock, and so failing in every result, "
-            f"are {counted_banks(network.names, missed)}."
-        )
-    return minimum
+def _min_equity(network: Network, more: Mapping[str, Any], said: list[str]) -> Floats | None:
+    """A bank must meet both minimums, if both are given."""
+    minimums = {}
+    if (stated := more.get("min_equity")) is not None:
+        base = Base(network.external_assets + network.claims, "total assets")
+        if is_one_value(stated):
+            minimums["--min-equity"] = shares(network, stated, "--min-equity", said) * base.amounts
+        else:
+            minimums["--min-equity"] = amounts_by_bank(network, stated, "--min-equity", base, said)
+    if (stated := more.get("min_ratio")) is not None:
+        capital = Capital.required(network, "--min-ratio")
+        minimums["--min-ratio"] = np.maximum(capital.equity_for(shares(network, stated, "--min-ratio", said)), 0.0)
+    for option, minimum in minimums.items():
+        is_below = Terms(min_equity=minimum).fails(network.external_assets, network.claims, network.owed)
+        if (missed := is_below & (minimum > 0)).any():
+            said.append(
+                f"Below {option} before any shock, and so failing in every result, "
+                f"are {counted_banks(network.names, missed)}."
+            )
+    return _if_any(np.max(list(minimums.values()), axis=0)) if minimums else None
 
 
 def _of_held_assets(holdings: Holdings, markets: Markets, said: list[str]) -> Markets:
@@ -273,7 +269,7 @@ def check_valuation(alpha: Stated, beta: Stated, more: Mapping[str, Any]) -> Non
 
 def _valuation(network: Network, more: Mapping[str, Any], said: list[str]) -> dict[str, Any]:
     if (rule := Valuation(more["valuation"])) is Valuation.DEBTRANK:
-        return {"valuation": rule, "lgd": 1.0, "book_equity": network.external_assets + network.claims - network.owed}
+        return {"valuation": rule, "lgd": 1.0, "book_equity": network.book_equity}
     return {"valuation": rule, "volatility": shares(network, more["asset_volatility"], "--asset-volatility", said)}
 
 
@@ -293,8 +289,7 @@ def settle_terms(network: Network, alpha: Stated = 1.0, beta: Stated = 1.0, **mo
         found["senior"] = _senior(network, senior, said)
     if (lgd := more.get("lgd")) is not None:
         found["lgd"] = shares(network, lgd, "--lgd", said)
-    if (minimum := more.get("min_equity")) is not None:
-        found["min_equity"] = _if_any(_min_equity(network, minimum, said))
+    found["min_equity"] = _min_equity(network, more, said)
     if (funding := more.get("funding_loss")) is not None:
         found["funding_loss"] = _if_any(np.full(network.size, shares(network, funding, "--funding-loss", said)))
     if failed := more.get("fail"):

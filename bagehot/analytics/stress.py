@@ -18,6 +18,7 @@ from bagehot.analytics.scenarios import one_factor as one_factor
 from bagehot.analytics.scenarios.clearings import ClearedBatch, clear_scenarios
 from bagehot.analytics.terms import Terms
 
+SAME_HARM = 1e-9  # two losses that differ by this share are equal
 CONFIDENCE = 0.95  # of the interval from which a quantile's standard error is read
 
 
@@ -64,12 +65,12 @@ def _after_failure(before: Clearing, bank: int) -> Clearing:
     if terms.lgd is not None:  # losing its assets need not fail it, nor change what it pays
         return clear_under(network, replace(terms, declared=terms.doomed | (np.arange(network.size) == bank)))
     assets = network.external_assets.copy()
-    assets[bank] = 0.0
+    assets[bank] -= network.assets_at_risk[bank]
     return clear_under(network.with_assets(assets), terms)  # its holdings stay, so that their sale counts
 
 
 def fail_each(before: Clearing, banks: Indices) -> Harm:
-    """Let each of `banks` in turn lose all its external assets, or under `lgd` declare it failed."""
+    """Let each of `banks` in turn lose all its external assets but the safe ones, or under `lgd` declare it failed."""
     network = before.network
     caused = np.zeros((3, len(banks)))
     times_victim = np.zeros(network.size)
@@ -90,6 +91,15 @@ def fail_each(before: Clearing, banks: Indices) -> Harm:
         suffered += lost
         caused[:, at] = toppled.sum(), (before.paid - after.paid).sum(), lost.sum()
     return Harm(np.maximum(caused, 0.0), times_victim, np.maximum(suffered, 0.0))
+
+
+def ranks_by_harm(before: Clearing) -> Indices:
+    """Each bank's place by the loss that its failure causes. Equals share the better, and the harmless the last."""
+    size = before.network.size
+    lost = fail_each(before, np.arange(size)).caused[2]
+    lost = np.where(lost > NO_LOSS * before.network.claims.sum(), lost, 0.0)
+    more_harmful = size - np.searchsorted(np.sort(lost), lost * (1 + SAME_HARM), side="right")
+    return np.where(lost > 0, more_harmful + 1, size).astype(np.int32)
 
 
 @dataclass(frozen=True)

@@ -4,12 +4,13 @@ import argparse
 from typing import Any
 
 from bagehot import analyses
+from bagehot.analyses import sweep_values
 from bagehot.analyses.base import Analysis
 from bagehot.cli.parser import Parser
 
-_BY_BANK = dict.fromkeys(("alpha", "beta", "lgd", "min_equity", "funding_loss", "asset_volatility"), "SHARE") | {
-    "senior": "all"
-}
+_BY_BANK = dict.fromkeys(
+    ("alpha", "beta", "lgd", "min_equity", "min_ratio", "hurdle", "funding_loss", "asset_volatility"), "SHARE"
+) | {"senior": "all"}
 
 _METAVARS = {
     "weight": "column:NAME",
@@ -19,10 +20,10 @@ _METAVARS = {
     "until_fails": "BANK",
     "time_limit": "SECONDS",
     **dict.fromkeys(("budget", "max_forgiven", "until_unpaid"), "AMOUNT"),
-    **dict.fromkeys(("scenarios", "networks", "steps", "seed", "until_defaults", "worst"), "N"),
-    **dict.fromkeys(("volatility", "correlation", "level"), "SHARE"),
+    **dict.fromkeys(("scenarios", "networks", "steps", "seed", "until_defaults", "worst", "max_banks"), "N"),
+    **dict.fromkeys(("volatility", "correlation", "level", "confidence"), "SHARE"),
 }
-_PAIRS = {"asset_shock": "ASSET=SHARE", "probability": "SCENARIO=SHARE"}
+_PAIRS = {"asset_shock": "ASSET=SHARE", "probability": "SCENARIO=SHARE", "vary": "OPTION=A,B,C|A..B:N"}
 
 
 def add_analysis(parser: Parser, words: list[str]) -> None:
@@ -77,4 +78,13 @@ def add_parameters(parser: argparse.ArgumentParser, *declared: Analysis) -> None
 
 def parameters(analysis: Analysis, arguments: argparse.Namespace) -> dict[str, Any]:
     given = {name: getattr(arguments, name, None) for name in analysis.parameters.model_fields}
-    return {name: value for name, value in given.items() if value is not None}
+    given = {name: value for name, value in given.items() if value is not None}
+    if "vary" not in given:
+        return given
+    varied = sweep_values.values_of(given["vary"])  # the command line wins over a file, whichever of them varies
+    if "vary" in arguments.from_file:
+        typed = {name: value for name, value in given.items() if name not in arguments.from_file}
+        kept = sweep_values.without_varied(typed, varied)
+        varied = {name: values for name, values in varied.items() if kept.get(name) == typed.get(name)}
+    rest = sweep_values.without_varied(given, varied.keys() & arguments.from_file)
+    return rest | {"vary": varied} if varied else {name: value for name, value in rest.items() if name != "vary"}

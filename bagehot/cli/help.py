@@ -33,7 +33,7 @@ PAGES = {
     "submit": Page("clearing eu --shock 8% --wait"),
     "check": Page(_FILES, _READING),
     "ingest": Page(f"eu {_FILES}", _READING),
-    "report": Page(f"{_FILES} --budget 50m {_COSTS}", ("label", "budget", "objective")),
+    "report": Page(f"{_FILES} --budget 50m {_COSTS}", ("label", "title", "brief", "budget", "objective")),
     "generate": Page("trial --banks 1000"),
     "up": Page("--browser"),
     "worker": Page("--concurrency 4"),
@@ -43,7 +43,7 @@ PAGES = {
     "jobs": Page("--network eu"),
     "wait": Page("JOB --timeout 60"),
     "cancel": Page("JOB"),
-    "result": Page("JOB --output plan.xlsx"),
+    "result": Page("bailout --network eu --output plan.xlsx"),
     "prune": Page("--older-than 30"),
 }
 
@@ -54,12 +54,13 @@ COMMON = "banks shock alpha beta scenarios networks time-limit label wait output
 QUESTIONS = {
     "What is the crisis?": "shock asset-shock fail",
     "What does a failure cost?": "alpha beta senior lgd min-equity funding-loss valuation asset-volatility",
+    "How much capital must a bank keep?": "hurdle min-ratio",
     "Do banks have to sell assets?": "holdings markets kappa leverage-limit",
     "What is the plan for, and what may it do?": "objective weight aim budget steps policy whole-payments eligible "
-    "round solvent max-forgiven protected no-new-defaults time-limit",
+    "max-banks round solvent confidence max-forgiven protected no-new-defaults time-limit",
     "Which plan is to be judged?": "inject forgive plan",
     "What if the crisis turns out otherwise?": "scenarios seed volatility correlation shock-file probability level "
-    "each-bank",
+    "each-bank vary",
     "What would it take to do harm?": "until-defaults until-unpaid until-fails along worst",
     "What do the lenders forgive by themselves?": "bank removed",
     Topic.ESTIMATES: "networks",

@@ -25,7 +25,12 @@ def jobs(parser: ArgumentParser, words: list[str]) -> None:
             _show(arguments, client.job(arguments.id).status())
             return
         listed = client.jobs(arguments.network)
-    rows = [{key: job[key] for key in _LISTED} | {"submitted": job["submitted"][:19]} for job in listed]
+    rows = [
+        {key: job[key] for key in _LISTED}
+        | {"submitted": job["submitted"][:19]}
+        | {key: job[key] for key in ("crisis", "outcome")}
+        for job in listed
+    ]
     output.answer(arguments, listed, lambda: terminal.print_rows(rows))
 
 

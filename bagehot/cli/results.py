@@ -85,10 +85,11 @@ def submit(parser: Parser, words: list[str]) -> None:
 
 
 def result(parser: Parser, words: list[str]) -> None:
-    parser.add_argument("id", metavar="ID")
+    parser.add_argument("id", metavar="ID|LABEL", help="a job, or a label that a job holds")
+    parser.add_argument("--network", metavar="NAME", help="the network, if several have that label")
     options.add_result_output(parser)
     arguments = parser.parse_args(words)
     check_format(arguments.output or "")
     with bagehot.Client() as client:
-        job = client.job(arguments.id)
+        job = client.find_job(arguments.id, arguments.network)
         _show(arguments, job.result(wait=False), lambda: client.network(job.status()["network"]))

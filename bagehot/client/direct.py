@@ -14,7 +14,7 @@ from bagehot.analyses.result import Result
 from bagehot.analyses.study import Run, study_for
 from bagehot.analytics.network import Network
 from bagehot.analytics.progress import checkpoint
-from bagehot.errors import TooManyScenarios
+from bagehot.errors import InputError, TooManyScenarios
 from bagehot.ingest.loading import Loaded, load, load_for
 from bagehot.ingest.options import InputOptions
 
@@ -73,7 +73,7 @@ def _fingerprint(source: Any) -> str:
 
 
 def write_report(
-    exposures: Any,
+    exposures: Any = None,
     banks: Any = None,
     *,
     holdings: Any = None,
@@ -81,47 +81,69 @@ def write_report(
     also: Sequence[str] = (),
     reading: InputOptions | None = None,
     optional: Collection[str] = (),
+    results: Any = None,
+    title: str | None = None,
+    brief: bool = False,
     **options: Any,
 ) -> Path:
-    """Write the HTML report from files.
+    """Write the HTML report: from files, from results that you have, or from both.
 
     Runs clearing, threat where it has a meaning, bailout and frontier if there is a `budget`, and stress,
     evaluate and reverse if their options are given. With scenarios, each plan is made twice: without them,
     and over them.
 
     Args:
-        exposures: The debts, as `load` takes them.
+        exposures: The debts, as `load` takes them; or else the `results`, and then nothing is run.
         banks: The balance sheets, likewise.
         holdings: What the banks hold of common assets, likewise.
         path: Where to write.
         also: Further analyses to run.
         reading: How to read the input.
         optional: The options to pass over if none of the analyses takes them.
+        results: A result, a list of them, or a mapping of labels to them. No analysis is run for a label among them.
+        title: The heading; the file's name by default.
+        brief: Write two pages for a committee.
         **options: Each analysis takes those that it knows.
 
     Returns:
         The report's path.
     """
-    from bagehot.report import html, recipe
+    from bagehot.report import given_results, html, recipe
 
-    runs = study_for(options, also, optional)
+    if results is None and given_results.are_results(exposures):
+        exposures, results = None, exposures
+    held = given_results.by_label(results)
+    if exposures is None:
+        unused = {"banks": banks, "holdings": holdings, "also": also or None, "reading": reading, **options}
+        if not held or (option := next((name for name, value in unused.items() if value is not None), None)):
+            raise InputError(f"write_report needs the debts{f' for {option}' if held else ', or results'}. Give them.")
+        return html.write_report(
+            path, title or "Interbank network", held, {}, given_results.reading_of(held), is_brief=brief
+        )
+    runs = {label: run for label, run in study_for(options, also, optional).items() if label not in held}
     loaded, all_parameters = load_for(list(runs.values()), exposures, banks, holdings, reading)
-    results: dict[str, Result] = {}
+    for label, result in held.items():
+        if not given_results.is_of(result, loaded.network):
+            raise InputError(
+                f"The result {label!r} is for another network than these files give. Leave out one or the other."
+            )
+    results = {}
     for (label, (analysis, _)), parameters in zip(runs.items(), all_parameters, strict=True):
         checkpoint(label)
         try:
             results[label] = _execute(analysis, loaded, parameters)
         except TooManyScenarios as error:  # the stress test can take far more than a search
-            results[analysis.name].warnings.append(f"The {analysis.name} was not planned over the scenarios. {error}")
+            said = f"The {analysis.name} was not planned over the scenarios. {error}"
+            (results | held)[analysis.name].warnings.append(said)
     inputs = {
         name: _fingerprint(source)
         for name, source in (("exposures", exposures), ("banks", banks), ("holdings", holdings))
         if source is not None
     }
     inputs |= {name: value for name, value in asdict(reading or InputOptions()).items() if value}
-    title = Path(exposures).name if isinstance(exposures, str | os.PathLike) else "Interbank network"
+    name = Path(exposures).name if isinstance(exposures, str | os.PathLike) else "Interbank network"
     recipes = []
-    if all(isinstance(source, str | os.PathLike | None) for source in (exposures, banks, holdings)):
+    if not held and all(isinstance(source, str | os.PathLike | None) for source in (exposures, banks, holdings)):
         stated = {
             "banks": banks,
             "holdings": holdings,
@@ -130,5 +152,5 @@ def write_report(
         }
         for result in results.values():
             stated |= recipe.options_of(result)
-        recipes.append(recipe.recipe(["report", exposures], stated))
-    return html.write_report(path, title, results, inputs, loaded.report, recipes)
+        recipes.append(recipe.recipe(["report", exposures], stated | {"title": title}))
+    return html.write_report(path, title or name, results | held, inputs, loaded.report, recipes, brief)

@@ -17,7 +17,7 @@ from bagehot.client.job import Job
 from bagehot.errors import InputError
 from bagehot.ingest.options import InputOptions
 from bagehot.local import stack
-from bagehot.queries import catalog, jobs, labels, networks, read_only
+from bagehot.queries import catalog, jobs, labels, networks, provenance, read_only
 from bagehot.queries.database import Row
 from bagehot.queries.labels import checked as checked_label
 from bagehot.settings import Settings
@@ -119,7 +119,13 @@ class Client(Connections):
         return export.export(self.network(name), export.check_format(path))
 
     def report(
-        self, name: str, path: str | os.PathLike = "report.html", *, labels: Sequence[str] | None = None
+        self,
+        name: str,
+        path: str | os.PathLike = "report.html",
+        *,
+        labels: Sequence[str] | None = None,
+        title: str | None = None,
+        brief: bool = False,
     ) -> Path:
         """Write the HTML report of the jobs whose results are on a network, and return its path.
 
@@ -127,10 +133,12 @@ class Client(Connections):
             name: The stored network.
             path: Where to write.
             labels: Report only the jobs that have these labels.
+            title: The heading; the network's name by default.
+            brief: Write two pages for a committee.
         """
         from bagehot.client.stored_report import write_stored_report
 
-        return write_stored_report(self, name, path, labels)
+        return write_stored_report(self, name, path, labels, title, brief)
 
     def submit(
         self,
@@ -178,9 +186,13 @@ class Client(Connections):
         """The handle on the job of this id."""
         return job if isinstance(job, Job) else Job(self, job)
 
+    def find_job(self, job: str | Job, network: str | None = None) -> Job:
+        """The job of this id, or else the one that holds this label. If several networks have it, name one."""
+        return job if isinstance(job, Job) else Job(self, labels.job_called(self.database, job, network))
+
     def jobs(self, network: str | None = None) -> list[Row]:
-        """The records of all jobs, or of one network's, oldest first."""
-        return jobs.listed(self.database, network)
+        """The records of all jobs, or of one network's, oldest first. Each has its `crisis` and `outcome` in words."""
+        return [job | provenance.in_brief(job) for job in jobs.listed(self.database, network)]
 
     def wait(self, job: str | Job, timeout: float | None = None) -> Row:
         """See `Job.wait`."""
@@ -190,9 +202,9 @@ class Client(Connections):
         """See `Job.cancel`."""
         return self.job(job).cancel()
 
-    def result(self, job: str | Job) -> Result:
-        """Wait for a job, and return its result. See `Job.result`."""
-        return self.job(job).result()
+    def result(self, job: str | Job, network: str | None = None) -> Result:
+        """Wait for a job, and return its result. It may be named as for `find_job`. See `Job.result`."""
+        return self.find_job(job, network).result()
 
     def prune(self, ids: Sequence[str] = (), *, older_than: float | None = None) -> list[str]:
         """Remove ended jobs with their stored results: those named, and those `older_than` so many days.

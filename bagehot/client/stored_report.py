@@ -12,7 +12,14 @@ from bagehot.queries.labels import checked as checked_label
 from bagehot.report import html, recipe
 
 
-def write_stored_report(client: Connections, name: str, path: str | os.PathLike, labels: Sequence[str] | None) -> Path:
+def write_stored_report(
+    client: Connections,
+    name: str,
+    path: str | os.PathLike,
+    labels: Sequence[str] | None,
+    title: str | None,
+    is_brief: bool,
+) -> Path:
     stored = networks.describe(client.database, name)
     kept = {job["id"]: job for job in jobs.listed(client.database, name)}
     held = {label["name"]: kept.get(label["job"]) for label in stored["labels"] if label["state"] == "complete"}
@@ -35,4 +42,4 @@ def write_stored_report(client: Connections, name: str, path: str | os.PathLike,
         )
         for label, result in results.items()
     ]
-    return html.write_report(path, name, results, inputs, stored["report"], recipes)
+    return html.write_report(path, title or name, results, inputs, stored["report"], recipes, is_brief)

@@ -86,7 +86,9 @@ def prepare(client: Connections, request: Request) -> Prepared:
         lambda bank: networks.holds(database, request.network, [bank], []),
         request.reading,
     )
-    selection = selection.given(bool(getattr(parameters, "funding_loss", None)))
+    selection = selection.given(
+        bool(getattr(parameters, "funding_loss", None)) or "funding_loss" in (parameters.vary or ())
+    )
     if stack.has_outdated_worker(client.settings):
         warnings.append(stack.OUTDATED_WORKER)
     if request.write != "none":
@@ -102,9 +104,9 @@ def prepare(client: Connections, request: Request) -> Prepared:
         "parameters": parameters.model_dump(mode="json"),
         "selection": {key: value for key, value in asdict(selection).items() if key != "funding" or value},
         "warnings": warnings,
-        "lane": "long" if parameters.long else "quick",
+        "lane": "long" if parameters.long or parameters.vary else "quick",
     }
-    return Prepared(fields, analysis.split.count(parameters, banks) if analysis.split else 0)
+    return Prepared(fields, analyses.chunk_count(analysis, parameters, banks))
 
 
 def queue(client: Connections, prepared: Prepared) -> Job:

@@ -74,14 +74,17 @@ class Conventions:
         audit.measures += [Measure(DEBTS.name, "the network", one) for one in scaled]
 
     def figures(self, network: Network, key: str, is_share: bool) -> tuple[Floats, list[str]]:
+        return self.read(key, as_column(list(network.properties[key])), network.names, is_share)
+
+    def read(self, key: str, cells: pl.Series, banks: Sequence[str], is_share: bool) -> tuple[Floats, list[str]]:
         """A further column as shares or as amounts, by the path of every table; and any warnings."""
         if key in self.unclear:
             raise InputError(self.unclear[key])
         audit = Audit(InputOptions(units={BANKS.name: self.given} if self.given else {}, strict=self.strict))
         self.start(audit)
-        columns = [as_column(list(network.properties[key]))]
-        for cells in self.unit_cells.values():
-            by_bank = [cells] * network.size if isinstance(cells, str) else list(map(cells.get, network.names))
+        columns = [cells]
+        for units in self.unit_cells.values():
+            by_bank = [units] * len(banks) if isinstance(units, str) else list(map(units.get, banks))
             columns.append(pl.Series(by_bank, dtype=pl.String))
         grid = Grid.of_columns("the bank file", [key, *self.unit_cells], columns, titles=tuple(self.titles))
         grid = replace(grid, delimiter=self.delimiter, has_plain_points=self.has_plain_points)

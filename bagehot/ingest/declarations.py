@@ -50,6 +50,9 @@ ROLES = {
     ),
     "interbank_assets": Role(Kind.AMOUNT, ("(total)?interbank(assets?|lending|loans|claims)",)),
     "interbank_liabilities": Role(Kind.AMOUNT, ("(total)?interbank(liabilit(y|ies)|borrowings?|debts?)",)),
+    "safe_assets": Role(Kind.AMOUNT, ()),  # these three are never guessed
+    "risk_weighted_assets": Role(Kind.AMOUNT, ()),
+    "capital": Role(Kind.AMOUNT, ()),
     "asset": Role(Kind.ID, ("asset", "(asset|security|instrument|bond|market)(id|name|class|code)?|isin")),
     "depth": Role(Kind.AMOUNT, ("(market)?depth",)),
     "volatility": Role(Kind.SHARE, (f"((daily)?volatility|sigma){_IN_PERCENT}",)),
@@ -72,9 +75,10 @@ BALANCE_ROLES = (
     "interbank_assets",
     "interbank_liabilities",
 )
+NAMED_ROLES = ("safe_assets", "risk_weighted_assets", "capital")  # a column may have one of these and another role
 
 DEBTS = Declaration("debts", ("borrower", "lender", "amount", "reconstructed"), ("exposures", "debts"))
-BANKS = Declaration("banks", ("bank", *BALANCE_ROLES), ("banks",))
+BANKS = Declaration("banks", ("bank", *BALANCE_ROLES, *NAMED_ROLES), ("banks",))
 HOLDINGS = Declaration("holdings", ("bank", "asset", "amount"), ("holdings",))
 MARKETS = Declaration("markets", ("asset", "depth", "volatility", "volume"), ("markets",))
 SHOCKS = Declaration("shocks", ("scenario", "bank", "asset", "shock", "probability"), ("scenarios", "shocks"))

@@ -8,6 +8,7 @@ from bagehot.analyses.options import Options
 from bagehot.analyses.study import Run
 from bagehot.analytics.network import Network
 from bagehot.errors import InputError
+from bagehot.ingest.assembly.balance import check_stated
 from bagehot.ingest.assembly.holdings import with_holdings
 from bagehot.ingest.assembly.network import assemble
 from bagehot.ingest.audit import Audit
@@ -38,6 +39,7 @@ def _read_network(exposures: Any, banks: Any, holdings: Any, audit: Audit) -> Ne
     else:
         Conventions.of_network(exposures).start(audit)
         network = with_holdings(exposures, read_holdings_of(exposures, holdings, audit), audit)
+        check_stated(network, audit)
     if (unit := measures.common_unit(audit.measures)).scale:
         audit.facts["unit"] = str(unit)
     return network.written_by(with_units(Conventions.of_network(network), audit))

@@ -109,3 +109,26 @@ def remove(database: Database, stored: Row, label: str) -> None:
                 run(statement[0], **statement[1])
 
         database.transact(work)
+
+
+def job_called(database: Database, name: str, network: str | None) -> str:
+    """The id of the job that has this id, or else that holds this label."""
+    if found := database.run("MATCH (j:Job {id: $name}) RETURN j.network AS network", name=name):
+        if network not in (None, found[0]["network"]):
+            raise InputError(
+                f"Job {name} is on network {found[0]['network']!r}, and not {network!r}. Leave out --network."
+            )
+        return name
+    holders = database.run(
+        """MATCH (n:Network) WHERE $network IS NULL OR n.name = $network
+        MATCH (l:Label {load: n.load, name: $label}) RETURN n.name AS network, l.job AS job ORDER BY network""",
+        network=network,
+        label=name.replace("-", "_"),
+    )
+    if len(holders) > 1:
+        listed = ", ".join(holder["network"] for holder in holders)
+        raise InputError(f"Label {name!r} is on several networks: {listed}. Choose one with --network NAME.")
+    if not holders:
+        where = "" if network is None else f" on network {network!r}"
+        raise InputError(f"There is no job {name!r}, and no such label{where}. List the jobs with `bagehot jobs`.")
+    return holders[0]["job"]

@@ -3,12 +3,19 @@
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
+from bagehot.analytics.notation.numbers import in_figures
 from bagehot.crisis import crisis_of
 from bagehot.errors import InputError
 from bagehot.queries import jobs
 from bagehot.queries.database import Database, Row
 
 LONGEST_VALUE = 60  # characters
+MOST_FIGURES = 4
+_FURTHER_LOSSES = ("scenarios", "shock_file", "networks", "each_bank")
+_OUTCOMES = (
+    *("status", "breaking_shock", "injected", "forgiven", "gain"),
+    *("expected_defaults", "expected_loss", "defaults", "below_hurdle", "unpaid"),
+)
 
 
 class Provenance(NamedTuple):
@@ -38,7 +45,8 @@ def _as_typed(value: Any) -> str:
 
 def _as_options(options: Row) -> str:
     flags = (key.replace("bank_shocks", "shock").replace("_", "-") for key in options)
-    return " ".join(f"--{flag} {_as_typed(value)}" for flag, value in zip(flags, options.values(), strict=True))
+    typed = ("" if value is True else f" {_as_typed(value)}" for value in options.values())
+    return " ".join(f"--{flag}{value}" for flag, value in zip(flags, typed, strict=True))
 
 
 def of_label(database: Database, label: str, job: str) -> Provenance:
@@ -62,3 +70,25 @@ def cautions(sources: list[Provenance]) -> Iterator[str]:
         )
     elif first.selection:
         yield f"{first} Its figures and totals leave out the other banks."
+
+
+def in_brief(job: Row) -> dict[str, str]:
+    """A job's crisis as options, and its outcome as its main figures."""
+    parameters, summary = job["parameters"], job["summary"] or {}
+    part = {key: value for key, value in job["selection"].items() if value not in (None, {}) and key != "funding"}
+    further = {key: parameters[key] for key in _FURTHER_LOSSES if parameters.get(key)}
+    if "shock_file" in further:
+        further["shock_file"] = list(further["shock_file"])
+    varied = parameters.get("vary") or {}
+    crisis = {key: value for key, value in crisis_of(parameters).items() if key not in varied}
+    crisis |= further | ({"vary": list(varied)} if varied else {}) | part
+    shown = [key for key in _OUTCOMES if summary.get(key) is not None]
+    if "expected_defaults" in shown:
+        shown = [key for key in shown if key not in ("defaults", "unpaid")]
+    figures = (f"{key.replace('_', ' ')} {_figure(summary[key])}" for key in shown[:MOST_FIGURES])
+    outcome = ("first run: " if varied and shown else "") + ", ".join(figures)
+    return {"crisis": _as_options(crisis) or "none", "outcome": outcome or (job["error"] or "")[:LONGEST_VALUE]}
+
+
+def _figure(value: Any) -> str:
+    return in_figures(value) if isinstance(value, float) else str(value)

@@ -9,11 +9,11 @@ import numpy as np
 import polars as pl
 
 from bagehot.analytics.network import Floats, Indices, Mask, Network
+from bagehot.analytics.notation.directory import OWN_COLUMNS, as_group, find_property
 from bagehot.analytics.notation.names import name_column
 from bagehot.analytics.notation.numbers import in_figures
 from bagehot.analytics.own_columns import with_own
 from bagehot.analytics.progress import checkpoint
-from bagehot.analytics.stated_terms import OWN_COLUMNS, find_property
 from bagehot.crisis import SUBGRAPH
 from bagehot.errors import BagehotError, InputError
 from bagehot.queries import assets
@@ -21,7 +21,7 @@ from bagehot.queries.batching import BY_ELEMENT, batches
 from bagehot.queries.changes import Written, as_column
 from bagehot.queries.database import Database, Row
 from bagehot.queries.networks import NetworkChanged
-from bagehot.queries.selection import Selection, by_id
+from bagehot.queries.selection import Selection, starts_of
 
 DEBTS_A_PULL = 50_000
 PULLS_AT_ONCE = 2  # Neo4j gives a query one core
@@ -63,9 +63,10 @@ def _edited(name: str) -> BagehotError:
     return BagehotError(f"Network {name!r} was edited in Neo4j and is no longer whole. Load it again with --replace.")
 
 
-def properties_for(stored: Row, columns: Sequence[str]) -> list[str]:
-    """The properties that an analysis needs: the `columns` that its options name, and the banks' names."""
+def properties_for(stored: Row, columns: Sequence[str], banks: Sequence[str]) -> list[str]:
+    """The properties that an analysis needs: the banks' names, and those that its options name as columns or groups."""
     keys = [find_property(column, stored["properties"]) for column in columns]
+    keys += [key for name in banks for key, _ in as_group(name, stored["properties"])]
     keys += filter(None, [name_column(stored["properties"])])
     return [key for key in dict.fromkeys(keys) if key not in OWN_COLUMNS]
 
@@ -83,7 +84,7 @@ def pull(
     Given the record of a complete `label`, a pull of the whole network also brings what is written under it.
     """
     try:
-        selection = by_id(database, stored, selection or Selection())
+        selection = selection or Selection()
         is_usable = label is not None and label["state"] == "complete" and not selection
         return _pull(database, stored, selection, list(properties), with_holdings, label if is_usable else None)
     finally:  # reads are not snapshots, so whatever was seen, or went wrong, counts only if this holds
@@ -93,7 +94,7 @@ def pull(
 
 def _pull_banks(database: Database, stored: Row, selection: Selection, keys: list[str]) -> Row:
     """Columns in the order of the stored rows. `further` has a column for each of `keys`."""
-    clauses, parameters = selection.cypher()
+    clauses, parameters = selection.cypher(starts_of(database, stored, selection))
     banks = database.run(
         f"""{clauses} RETURN collect(elementId(b)) AS elements, collect(b.id) AS ids, collect(b.row) AS rows,
         collect(b.external_assets) AS assets, collect(b.external_liabilities) AS liabilities

@@ -1,16 +1,16 @@
 """Naming a part of a stored network."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from bagehot.analytics.notation.directory import as_group, readings
 from bagehot.analytics.notation.names import name_column
 from bagehot.errors import InputError
 from bagehot.queries.database import Database, Row
 from bagehot.queries.networks import BANKS_OF, holds
 
-_ONE_BANK = "MATCH (s:Bank {network: $network, id: $bank}) USING INDEX s:Bank(network, id)"
+_STARTS = "UNWIND $banks AS bank MATCH (s:Bank {network: $network, id: bank}) USING INDEX s:Bank(network, id)"
 
 
 @dataclass(frozen=True)
@@ -38,34 +38,29 @@ class Selection:
     def given(self, has_funding_losses: bool) -> "Selection":
         return replace(self, funding=True) if has_funding_losses and self.upstream is not None else self
 
-    def cypher(self) -> tuple[str, Row]:
-        """Clauses that bind each selected bank to `b` once, and their parameters."""
+    def cypher(self, starts: list[str]) -> tuple[str, Row]:
+        """Clauses that bind each selected bank to `b` once, and their parameters. `starts` are from `starts_of`."""
         clauses = BANKS_OF
-        conditions = []
         if self.around is not None:
-            clauses = (
-                f"{_ONE_BANK} MATCH (s)-[:OWES*0..{1 if self.hops is None else int(self.hops)}]-(b) WITH DISTINCT b"
-            )
+            clauses = f"{_STARTS} MATCH (s)-[:OWES*0..{1 if self.hops is None else int(self.hops)}]-(b) WITH DISTINCT b"
         elif self.upstream is not None:
-            clauses = f"{_ONE_BANK} MATCH (s){'' if self.funding else '<'}-[:OWES*0..]-(b) WITH DISTINCT b"
-        for key, value in self.where.items():
-            readings = [value, {"true": True, "false": False}.get(str(value), value)]
-            with suppress(ValueError):
-                readings.append(float(value))
-            conditions.append({"key": key, "readings": readings})
+            clauses = f"{_STARTS} MATCH (s){'' if self.funding else '<'}-[:OWES*0..]-(b) WITH DISTINCT b"
+        conditions = [{"key": key, "readings": readings(value)} for key, value in self.where.items()]
         if conditions:
             clauses += " WITH b WHERE all(c IN $conditions WHERE b[c.key] IN c.readings)"
-        return clauses, {"bank": self.upstream if self.around is None else self.around, "conditions": conditions}
+        return clauses, {"banks": starts, "conditions": conditions}
 
 
-def by_id(database: Database, stored: Row, selection: Selection) -> Selection:
-    """With the id of a bank that the selection gives by name."""
-    option = "upstream" if selection.around is None else "around"
-    bank = getattr(selection, option)
-    key = name_column(stored["properties"])
-    if bank is None or key is None or holds(database, stored["name"], [bank], []):
-        return selection
-    found = database.run(
-        f"{BANKS_OF} WHERE b[$key] = $bank RETURN b.id AS id", network=stored["name"], key=key, bank=bank
-    )
-    return replace(selection, **{option: found[0]["id"]}) if len(found) == 1 else selection
+def starts_of(database: Database, stored: Row, selection: Selection) -> list[str]:
+    """The ids of the banks that the selection is around, or upstream of: by id, by name, or as a group."""
+    bank = selection.upstream if selection.around is None else selection.around
+    if bank is None or holds(database, stored["name"], [bank], []):
+        return [] if bank is None else [bank]
+
+    def having(key: str | None, values: list[Any]) -> list[str]:
+        cypher = f"{BANKS_OF} WHERE b[$key] IN $values RETURN collect(b.id) AS ids"
+        return database.run(cypher, network=stored["name"], key=key, values=values)[0]["ids"] if key else []
+
+    if named := having(name_column(stored["properties"]), [bank]):
+        return named if len(named) == 1 else []
+    return next(filter(None, (having(key, readings(value)) for key, value in as_group(bank, stored["properties"]))), [])

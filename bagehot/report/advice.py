@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from bagehot.analyses.flaws import Kind, flaws
+from bagehot.analyses.flaws import DRAWS_KNOW_THEIR_MODEL, Kind, flaws
 from bagehot.analyses.plan_result import FRAGILE_SHOCK, PlanResult
 from bagehot.analytics.criteria import Figure
 from bagehot.analytics.plans import Status
@@ -121,4 +121,8 @@ def how_sure(label: str, plans: PlanResults, *, is_recommended: bool = False) ->
             f"it gains {money(plan.fresh_gain)} on average, "
             f"with a standard error of {money(plan.summary['fresh_gain_error'])}."
         )
+    if plan.fresh_confidence is not None:
+        said.append(f"The banks stay solvent in {plan.fresh_confidence:.1%} of those.")
+    if plan.is_over_draws:
+        said.append(DRAWS_KNOW_THEIR_MODEL)
     return " ".join(said)

@@ -20,13 +20,14 @@ LISTED_BANKS = 20_000
 COUNTERPARTIES = 5  # on each side of a chosen bank
 NOISE = 1e-12  # of a debt: a smaller loss on it is rounding
 _RISKS = ("threat_index", "default_probability", "debtrank")
+_CAPITAL = ("capital_ratio_before", "capital_ratio", "capital_shortfall")
 _OTHER_LOSSES = ("fire_sale_loss", "funding_loss", "sold_share")
 
 
 def _listed(results: Results, shown: Result) -> pl.DataFrame:
     unpaid = pl.col("owed") - pl.col("paid")
     table = shown.banks.sort(unpaid, "loss", descending=True, maintain_order=True).head(LISTED_BANKS)
-    table = with_names(table, "bank", "cause", "wave", "owed", "paid", "recovery_rate", "loss", "equity")
+    table = with_names(table, "bank", "cause", "wave", "owed", "paid", "recovery_rate", "loss", "equity", *_CAPITAL)
     for label, result in results.items():
         if not same_scenario(result, shown):
             continue
@@ -116,7 +117,7 @@ def bank_data(results: Results, shown: Result) -> dict[str, Any]:
         "listed": table.height,
         "searched": 2 if "name" in table.columns else 1,
         "columns": [_column(values) for values in table.get_columns()],
-        "declared": shown.parameters.get("fail") or [],
+        "declared": shown.banks_named(shown.parameters.get("fail") or [])["bank"].to_list(),
         "borrowers": _counterparties(losses, "lender", "borrower", listed),
         "lenders": _counterparties(losses, "borrower", "lender", listed),
         "otherLosses": _in_words(other_losses),

@@ -70,6 +70,10 @@ def _short(bank: str) -> str:
     return readable(bank if len(bank) <= 18 else bank[:17] + "…")
 
 
+def short_names(banks: pl.DataFrame) -> list[str]:
+    return list(map(_short, banks["name"].fill_null(banks["bank"]) if "name" in banks.columns else banks["bank"]))
+
+
 def wrapped(label: str) -> str:
     return textwrap.fill(readable(label), 30)
 
@@ -169,8 +173,7 @@ def cascade(axes: Axes, base: Result) -> None:
 def ranking(axes: Axes, banks: pl.DataFrame, column: str, meaning: str) -> None:
     top = banks.filter(pl.col(column) > 0).sort(column, descending=True, maintain_order=True).head(10).reverse()
     axes.figure.set_size_inches(9, 0.8 + 0.22 * top.height)  # type: ignore[union-attr]
-    labels = top["name"].fill_null(top["bank"]) if "name" in top.columns else top["bank"]
-    bars = axes.barh(np.arange(top.height), top[column], 0.65, color=BLUE, tick_label=list(map(_short, labels)))
+    bars = axes.barh(np.arange(top.height), top[column], 0.65, color=BLUE, tick_label=short_names(top))
     axes.bar_label(bars, [f"{value:,.0f}" if value >= 1000 else f"{value:.4g}" for value in top[column]], padding=3)
     amounts_on(axes.xaxis)
     axes.set(xlabel=meaning)

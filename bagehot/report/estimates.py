@@ -9,10 +9,15 @@ from bagehot.report.wording import Results, aside, between, counted, plans_among
 Spread = list[dict[str, Any]]
 
 
+def _has_spread(result: Result) -> bool:
+    """Of its defaults and unpaid debts. That of a breaking shock is another."""
+    return "unpaid" in result.summary.get("spread", [{}])[0]
+
+
 def spreads(results: Results) -> dict[str, Spread]:
     """By label, the outcomes over the draws. Those without a plan come first, and once for each crisis."""
     found: dict[str, Spread] = {}
-    drawn = {label: result for label, result in results.items() if "spread" in result.summary}
+    drawn = {label: result for label, result in results.items() if _has_spread(result)}
     unplanned: list[Result] = []
     for label, result in drawn.items():
         spread = result.summary.get("spread_before", result.summary["spread"])
@@ -30,10 +35,13 @@ def how_much_is_known(results: Results, main: Result, reading: dict[str, Any]) -
     share = reading.get("known_share", 0.0)
     known = f"Of the debts between banks, {share:.0%} by amount is known, and the rest is estimated."
     if not (by_label := spreads(results)):
-        yield f"{known} Every figure is about this one estimate. Add --networks N to see how much others differ."
+        if any(result.parameters.get("networks") for result in results.values()):
+            yield f"{known} Each figure is about this one estimate, unless it is said to be over drawn networks."
+        else:
+            yield f"{known} Every figure is about this one estimate. Add --networks N to see how much others differ."
         return
     low, _, high = by_label["no plan"]
-    drawn = next(result for result in results.values() if "spread" in result.summary)
+    drawn = next(result for result in results.values() if _has_spread(result))
     yield (
         f"{known} In nine tenths of {counted(drawn.summary['networks'], 'network')} that fit the same data, "
         f"without a plan{aside(drawn, main)}, the defaults are {between(low['defaults'], high['defaults'])} "

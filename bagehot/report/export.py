@@ -24,6 +24,7 @@ FORMATS = (".csv", ".xlsx", ".parquet", ".graphml")
 SHEET_ROWS = 1_048_575
 LONGEST_CELL = 32_767  # characters, in a sheet
 _NOT_XML = "[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]"
+_NOT_OF_THE_GRAPH = ("by_scenario", "sweep")  # GraphML has no place for these, so they go beside it
 
 Tables = dict[str, pl.DataFrame]
 
@@ -167,14 +168,16 @@ def _result_tables(result: Result, columns_of: Network | None) -> Tables:
             further = further.drop("name", strict=False)
         further = further.rename({key: f"file_{key}" for key in further.columns[1:] if key in banks.columns})
         banks = banks.join(further, "bank", "left", maintain_order="left")
-    return result.tables | {"banks": banks}
+    runs = result.summary.get("sweep")
+    sweep = {"sweep": pl.DataFrame(runs, infer_schema_length=None, strict=False)} if runs else {}
+    return result.tables | {"banks": banks} | sweep
 
 
 def export(content: Network | Result, path: str | os.PathLike, *, columns_of: Network | None = None) -> list[Path]:
     """Write to the format that `path` ends in.
 
     CSV and Parquet hold one table, so `x.csv` has the exposures and `x.banks.csv` the banks. A folder
-    gets `exposures.csv` and `banks.csv`. Any holdings go beside the banks.
+    gets `exposures.csv` and `banks.csv`. Any holdings go beside the banks, as do a result's `by_scenario` and `sweep`.
 
     Args:
         content: A network, which then loads back the same, or a result.
@@ -191,7 +194,9 @@ def export(content: Network | Result, path: str | os.PathLike, *, columns_of: Ne
         tables = {name: _with_apostrophes(table, GUARDED) for name, table in tables.items()}
     if suffix == ".graphml":
         _refuse_text(tables, path, lambda text: text.str.contains(_NOT_XML), "has a character that XML does not allow")
-        return [write_whole(path, partial(_write_graphml, tables))]
+        beside = [(path.with_suffix(f".{name}.csv"), tables[name]) for name in _NOT_OF_THE_GRAPH if name in tables]
+        written = [write_whole(path, partial(_write_graphml, tables))]
+        return written + [write_whole(file, spreadsheet_safe(table).write_csv) for file, table in beside]
     if suffix == ".xlsx":
         if (height := max(table.height for table in tables.values())) > SHEET_ROWS:
             raise InputError(

@@ -16,7 +16,7 @@ from bagehot.analyses.plan_result import PlanResult
 from bagehot.analyses.result import Result
 from bagehot.analytics.notation.names import some
 from bagehot.errors import InputError
-from bagehot.report import charts, estimates, objectives, story
+from bagehot.report import brief, capital, charts, estimates, objectives, story, sweeps
 from bagehot.report.banks import bank_data
 from bagehot.report.export import write_whole
 from bagehot.report.focus import Focus, focus_of, unplanned
@@ -87,6 +87,7 @@ def _sections(results: Results, focus: Focus, recommended: str | None) -> Iterat
     if recommended is not None:
         yield whole_plan(recommended, PlanResult.of(results[recommended]))
     yield from comparisons(results)
+    yield from filter(None, [capital.section(results, focus.main, recommended)])
     if pictured := focus.base or next(iter(unplanned(results)), None):
         for section in _picture(results, pictured, recommended):
             yield replace(section, text=f"With {scenario(pictured)}. {section.text}")
@@ -119,6 +120,7 @@ def write_report(
     inputs: dict[str, Any],
     reading: dict[str, Any],
     recipes: Sequence[Recipe] = (),
+    is_brief: bool = False,
 ) -> Path:
     """`results` are by label; `inputs` say where they came from, and `reading` is the reconciliation report."""
     cleared = {label: result for label, result in results.items() if result.has_clearing}
@@ -131,20 +133,36 @@ def write_report(
     )
     environment.filters |= {"readable": readable, "brief": _brief}
     environment.globals["as_text"] = as_text
+    answer = story.answer(cleared, focus, reading, recommendation.label)
+    if is_brief:
+        reasons = list(filter(None, map(brief.plainly, recommendation.reasons)))
+        own: dict[str, Any] = {
+            "recommendation": recommendation._replace(reasons=reasons),
+            "answer": brief.answer(answer),
+            "spread_chart": None,
+            "sections": brief.sections(cleared, focus, recommendation.label),
+            "reservations": brief.reservations(reading["warnings"]),
+        }
+    else:
+        sections = _sections(cleared, focus, recommendation.label)
+        own = {
+            "recommendation": recommendation,
+            "answer": answer,
+            "spread_chart": charts.spreads(spreads) if (spreads := estimates.spreads(results)) else None,
+            "sections": [*sections, *sweeps.sections(results), *_declared_sections(results)],
+            "banks": bank_data(cleared, focus.main),
+            "recipes": recipes,
+            "warnings": list(_warnings(results, reading)),
+        }
     page = environment.get_template("report.html.jinja").render(
         title=title,
         made=f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC by Bagehot {VERSION}",
         objectives=objectives.stated_objectives(results),
         crisis=scenario(focus.main),
-        recommendation=recommendation,
-        answer=story.answer(cleared, focus, reading, recommendation.label),
-        spread_chart=charts.spreads(spreads) if (spreads := estimates.spreads(results)) else None,
-        sections=[*_sections(cleared, focus, recommendation.label), *_declared_sections(results)],
-        banks=bank_data(cleared, focus.main),
         inputs=inputs,
         reading=reading,
-        recipes=recipes,
         results=results,
-        warnings=list(_warnings(results, reading)),
+        is_brief=is_brief,
+        **own,
     )
     return write_whole(Path(path), lambda draft: draft.write_text(page, encoding="utf-8"))

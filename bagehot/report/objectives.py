@@ -8,7 +8,7 @@ from bagehot.analyses.result import Result
 from bagehot.analytics.criteria import Figure
 from bagehot.analytics.notation.names import some
 from bagehot.analytics.stated_terms import column_named
-from bagehot.report.wording import PlanResults, Results, plans_among
+from bagehot.report.wording import PlanResults, Results, counted, plans_among
 
 
 class Words(NamedTuple):
@@ -40,8 +40,15 @@ def banks_in_words(banks: list[str]) -> str:
     return "every bank" if "all" in banks else some(banks)
 
 
+def at_confidence(plan: PlanResult) -> str:
+    return f" in {100 * plan.confidence:.4g}% of the scenarios" if plan.confidence < 1 else ""
+
+
 def purpose(result: PlanResult) -> str:
     condition = f" that keeps {banks_in_words(banks)} solvent" if (banks := result.kept_solvent) else ""
+    condition += at_confidence(result)
+    if most := result.parameters.get("max_banks"):
+        condition += f", with cash for at most {counted(most, 'bank')}"
     if result.spends_least:
         return ("the least cash" if result.analysis == "rescue" else "the least forgiveness") + condition
     worst = ", in the worst scenario" if result.aims_at_worst else ""

@@ -8,7 +8,7 @@ from bagehot.analyses.plan_result import PlanResult
 from bagehot.analytics.criteria import Figure
 from bagehot.report import advice, charts, objectives
 from bagehot.report.losses import bearers
-from bagehot.report.sections import LISTED_ROWS, Rows, Section, top
+from bagehot.report.sections import LISTED_ROWS, Rows, Section, by_scenario, top
 from bagehot.report.wording import (
     EQUITY_HAS_CHANGED,
     PlanResults,
@@ -50,13 +50,13 @@ def _before_and_after(result: PlanResult, keys: Sequence[str]) -> Rows:
     return rows
 
 
-def _steps(result: PlanResult, most: int = LISTED_ROWS) -> dict[str, Rows]:
+def steps(
+    result: PlanResult, most: int = LISTED_ROWS, outcomes: Sequence[str] = ("recovery_rate", "defaulted")
+) -> dict[str, Rows]:
     """Its cash and its forgiven debts."""
     tables: dict[str, Rows] = {}
     if result.injected:
-        tables |= top(
-            "Cash", result.funded_banks, "injection", "bank", "injection", "recovery_rate", "defaulted", most=most
-        )
+        tables |= top("Cash", result.funded_banks, "injection", "bank", "injection", *outcomes, most=most)
     if result.forgiven:
         forgiven = named_debts(result).filter("forgiven")
         tables |= top("Debts forgiven", forgiven, "amount", "borrower", "lender", "amount", most=most)
@@ -64,7 +64,7 @@ def _steps(result: PlanResult, most: int = LISTED_ROWS) -> dict[str, Rows]:
 
 
 def whole_plan(label: str, result: PlanResult) -> Section:
-    tables = _steps(result, PRINTED_STEPS)
+    tables = steps(result, PRINTED_STEPS)
     text = "Each amount of cash is rounded up, so their sum can pass the budget a little. " * ("Cash" in tables)
     if any(len(rows) == PRINTED_STEPS for rows in tables.values()):
         text += "The plan is too long to print whole. Export it with --output FILE."
@@ -81,9 +81,9 @@ def _tables(result: PlanResult, is_shown_in_full: bool) -> dict[str, Rows]:
         "Before and after": _before_and_after(result, _AS_ASSUMED + (() if is_over_scenarios else weighted)),
         "Over the scenarios": _before_and_after(result, _OVER_SCENARIOS + weighted) if is_over_scenarios else [],
         "Scenarios": result.summary.get("named_scenarios", []),
-    }
+    } | by_scenario(result)
     if not is_shown_in_full:
-        tables |= _steps(result)
+        tables |= steps(result)
     tables |= top("Toppled", result.toppled_banks, "owed", "bank", "cause", "written_off", "owed")
     tables["Who bears the losses that remain"] = bearers(result)
     change = pl.col("equity_change")

@@ -19,6 +19,7 @@ from bagehot.analytics.plans import Status
 from bagehot.report import advice
 from bagehot.report.objectives import (
     WORDS,
+    at_confidence,
     banks_in_words,
     gain_in_words,
     purpose,
@@ -27,6 +28,7 @@ from bagehot.report.objectives import (
 from bagehot.report.wording import (
     PlanResults,
     Results,
+    counted,
     money,
     of_kind,
     percent_up,
@@ -76,11 +78,15 @@ def _less_tested(plan: PlanResult, hardest: PlanResult) -> str | None:
     return f"not tested over the same {'networks' if hardest.is_over_draws else 'scenarios'}"
 
 
+def _required_by(plan: PlanResult) -> list[str]:
+    """The ids of the banks that it was to keep solvent."""
+    return (plan.banks if "all" in plan.kept_solvent else plan.banks_named(plan.kept_solvent))["bank"].to_list()
+
+
 def _left_to_fail(plan: PlanResult, required: list[str]) -> str | None:
     """Those of the banks that --solvent names which fail with this plan."""
-    names = [pl.col(key).is_in(required).fill_null(False) for key in ("bank", "name") if key in plan.banks.columns]
-    failed = plan.banks.filter("defaulted", pl.any_horizontal(pl.lit("all" in required), *names))["bank"].to_list()
-    return f"lets {some(failed)} fail, against --solvent" if failed else None
+    failed = plan.banks.filter("defaulted", pl.col("bank").is_in(required))["bank"].to_list()
+    return f"lets {some(failed)} fail, against the condition on solvency" if failed else None
 
 
 def _is_of_use(plan: PlanResult) -> bool:
@@ -115,9 +121,16 @@ def _is_over(plan: PlanResult, budget: float | None) -> bool:
     return budget is not None and plan.injected > OVER_BUDGET * budget
 
 
+def _too_many_banks(plan: PlanResult, max_banks: int) -> str | None:
+    is_over = 0 < max_banks < plan.funded_banks.height
+    return f"gives cash to more than {counted(max_banks, 'bank')}" if is_over else None
+
+
 def _choose(plans: PlanResults, budget: float | None, required: list[str]) -> tuple[str, _Choice]:
     choice = _Choice(plans)
+    max_banks = max((plan.parameters.get("max_banks") or 0 for plan in plans.values()), default=0)
     choice.drop({label: "over the budget" if _is_over(plan, budget) else None for label, plan in plans.items()})
+    choice.drop({label: _too_many_banks(plan, max_banks) for label, plan in choice.left.items()})
     choice.drop({label: _left_to_fail(plan, required) for label, plan in choice.left.items()})
     hardest = max(choice.left.values(), key=_rigour)
     choice.drop({label: _less_tested(plan, hardest) for label, plan in choice.left.items()})
@@ -148,7 +161,7 @@ def _why(label: str, choice: _Choice) -> Iterator[str]:
     gain = plan.gain_that_holds
     rivals = {other: one for other, one in choice.left.items() if other != label}
     if banks := plan.kept_solvent:
-        yield f"It keeps {banks_in_words(banks)} solvent, as --solvent asks."
+        yield f"It keeps {banks_in_words(banks)} solvent{at_confidence(plan)}, as was asked."
         if (price := -plan.assumed_gain) > 0:
             yield f"Against no plan, that costs {money(price)} in {WORDS[figure].figure}."
     if gain > 0 and (plan.is_over_scenarios or not plan.is_fragile):
@@ -220,7 +233,7 @@ def recommend(results: Results, main: Result) -> Recommendation:
     if not useful:
         return _without_a_plan(plans, main)
     budget = max((plan.parameters["budget"] for plan in of_kind(plans, "bailout").values()), default=None)
-    required = [bank for plan in plans.values() for bank in plan.kept_solvent]
+    required = [bank for plan in plans.values() for bank in _required_by(plan)]
     label, choice = _choose(useful, budget, required)
     plan = useful[label]
     objections = list(map(str, flaws(plan, money)))

@@ -7,10 +7,11 @@ import polars as pl
 
 from bagehot.analyses.plan_result import PlanResult
 from bagehot.analyses.result import Result
-from bagehot.report import advice, estimates
+from bagehot.report import advice, capital, estimates, sweeps
 from bagehot.report.by_analysis import reverse
 from bagehot.report.focus import Focus
 from bagehot.report.losses import NOISE, UNPAID, bearers
+from bagehot.report.sections import LISTED_SCENARIOS
 from bagehot.report.wording import (
     Results,
     Row,
@@ -23,8 +24,6 @@ from bagehot.report.wording import (
     same_scenario,
     scenario,
 )
-
-LISTED_SCENARIOS = 5
 
 
 def _named_scenarios(results: Results) -> Iterator[tuple[Result, list[Row]]]:
@@ -157,6 +156,15 @@ def _cost_of_the_crisis(focus: Focus) -> Iterator[str]:
         )
 
 
+def _first_in_draws(result: Result) -> str:
+    if "first_probability" not in result.banks.columns:
+        return ""
+    leaders = largest(result.banks, pl.col("first_probability"), lambda share: f"{share:.0%}")
+    return (
+        f" That is in the stored estimate. In the drawn networks, the first is most often {leaders}." if leaders else ""
+    )
+
+
 def _cost(results: Results, focus: Focus) -> Iterator[str]:
     main = focus.main
     for result, rows in _named_scenarios(results):
@@ -177,7 +185,7 @@ def _cost(results: Results, focus: Focus) -> Iterator[str]:
         elif "loss_caused" in result.banks.columns and result.banks["loss_caused"].sum():
             yield (
                 "Other banks lose most by the failure of "
-                f"{largest(result.banks, pl.col('loss_caused'))}{aside(result, main)}."
+                f"{largest(result.banks, pl.col('loss_caused'))}{aside(result, main)}.{_first_in_draws(result)}"
             )
     for result in of_kind(results, "reverse").values():
         yield reverse.finding(result, main)
@@ -200,6 +208,8 @@ def answer(results: Results, focus: Focus, reading: dict[str, Any], recommended:
     parts = {
         "Who fails": _who_fails(results, focus),
         "What it costs": _cost(results, focus),
+        "Capital": capital.findings(results, focus.main),
+        "How it moves": map(sweeps.in_words, sweeps.swept(results).values()),
         "Other crises": _other_crises(results, focus.main),
         "How sure": _confidence(results, focus.main, reading, recommended),
     }

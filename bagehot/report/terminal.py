@@ -13,7 +13,10 @@ from bagehot.analytics.notation.numbers import in_figures
 from bagehot.report.figures import Format, column_format, format_for, is_cash, is_number
 
 # The facts that are floats and no amounts of money.
-_NO_AMOUNT = re.compile(r"gap|level|progress|.*_share|breaking_shock.*|.*defaults.*|price_of_.*|effect_of_.*")
+_NO_AMOUNT = re.compile(
+    r"gap|level|progress|share_solvent|fresh_confidence|.*_share|breaking_shock.*|.*defaults.*|price_of_.*|effect_of_.*"
+)
+RATIOS = ("capital_ratio_before", "capital_ratio", "hurdle")  # these columns are shown in per cent
 
 
 class Column(NamedTuple):
@@ -42,6 +45,8 @@ def readable(value: Any) -> str:
 
 
 def _cell(name: str, value: Any, format_: Format | None) -> str:
+    if name in RATIOS and is_number(value):
+        return f"{value:.2%}"
     return format_.text(value, up=is_cash(name)) if format_ and is_number(value) else readable(value)
 
 

@@ -60,7 +60,7 @@ def with_names(table: pl.DataFrame, *columns: str) -> pl.DataFrame:
     return table.select(key for column in columns for key in (column, beside.get(column)) if key in table.columns)
 
 
-def _called(bank: Row) -> str:
+def called(bank: Row) -> str:
     if bank.get("name") not in (None, bank["bank"]):
         return f"{bank['name']} [{bank['bank']}]"
     return f"bank {bank['bank']}" if bank["bank"].isdecimal() else bank["bank"]
@@ -69,7 +69,7 @@ def _called(bank: Row) -> str:
 def largest(banks: pl.DataFrame, by: pl.Expr, in_words: Callable[[float], str] = money) -> str:
     """The first few banks by a figure, each with it."""
     top = banks.with_columns(size=by).filter(pl.col("size") > 0).sort("size", descending=True, maintain_order=True)
-    return ", ".join(f"{_called(bank)} ({in_words(bank['size'])})" for bank in top.head(LEADERS).to_dicts())
+    return ", ".join(f"{called(bank)} ({in_words(bank['size'])})" for bank in top.head(LEADERS).to_dicts())
 
 
 def _stated(value: Any, as_percentage: bool = True) -> str:
@@ -100,6 +100,8 @@ def _terms(options: Row) -> list[str]:
         terms.append("outside creditors paid first" if senior == "all" else f"senior debt {_stated(senior)}")
     if minimum := options.get("min_equity"):
         terms.append(f"a minimum equity {_stated(minimum)}")
+    if ratio := options.get("min_ratio"):
+        terms.append(f"a minimum capital ratio {_stated(ratio)}")
     if funding := options.get("funding_loss"):
         terms.append(f"funding losses {_stated(funding)}")
     if options.get("markets"):
@@ -127,8 +129,11 @@ def scenario(result: Result) -> str:
 def runs_in_words(result: Result) -> str:
     """Of a result over scenarios or drawn networks."""
     summary, options = result.summary, result.parameters
+    if options.get("each_bank"):
+        draws = f", and again in {counted(options['networks'], 'drawn network')}" if options.get("networks") else ""
+        return f"each of {counted(summary['scenarios'], 'bank')} fails in turn{draws}"
     if not options.get("networks"):
-        return counted(summary["scenarios"], "scenario") + ("" if options.get("each_bank") else " of further losses")
+        return counted(summary["scenarios"], "scenario") + " of further losses"
     shocks = options.get("scenarios") or len(options.get("shock_file") or ())
     return counted(options["networks"], "drawn network") + (
         f" and {counted(shocks, 'scenario')} of further losses" if shocks else ""

@@ -21,7 +21,9 @@ def pull_for(
     strict: bool = False,
 ) -> Pulled:
     """With the columns and holdings that these parameters need, or without any with all that it has."""
-    properties = stored["properties"] if parameters is None else properties_for(stored, parameters.named_columns())
+    properties = stored["properties"]
+    if parameters is not None:
+        properties = properties_for(stored, parameters.named_columns(), parameters.named_banks())
     pulled = pull(database, stored, selection, properties, parameters is None or parameters.needs_holdings, label)
     return replace(pulled, network=pulled.network.written_by(Conventions.of_report(stored["report"], strict)))
 

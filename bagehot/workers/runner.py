@@ -98,18 +98,18 @@ class Runner:
             if job["chunks"]:
                 self._held = {job["id"]: held}
         stored, pulled = held
-        if analysis.split and claim.number:
+        others = other_networks(self.database, parameters)
+        if claim.number:
             with phase("analysis"):
-                part = analyses.execute_chunk(analysis, pulled.network, parameters, claim.number - 1, job["chunks"])
+                part = analyses.execute_chunk(analysis, pulled.network, parameters, claim.number - 1, others)
                 np.savez(output := io.BytesIO(), allow_pickle=False, **part)
             if jobs.finish_chunk(self.database, claim, output.getvalue(), timings):
                 self.broker.send(job["lane"], job["id"], [0])
             return
         with phase("analysis"):
-            outputs = jobs.chunk_outputs(self.database, job["id"]) if analysis.split else []
+            outputs = jobs.chunk_outputs(self.database, job["id"]) if job["chunks"] else []
             chunks = [dict(np.load(io.BytesIO(output))) for output in outputs]
             warnings = [*stored["report"]["warnings"], *job["warnings"], *pulled.warnings]
-            others = other_networks(self.database, parameters)
             result = analyses.execute(analysis, pulled.network, parameters, warnings, chunks, others)
         lease.enter("write_back")
         write_back(self.database, claim, stored, pulled, result, timings)

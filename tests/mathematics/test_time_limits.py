@@ -89,7 +89,7 @@ def slow_scenarios(monkeypatch):
         passes.append(arguments)
         return scenario_outcomes(*arguments)
 
-    monkeypatch.setattr("bagehot.analyses.judging.scenario_outcomes", counted)
+    monkeypatch.setattr("bagehot.analyses.trial.scenario_outcomes", counted)
     slow_time = SimpleNamespace(monotonic=lambda: time.monotonic() + 3600 * len(passes))
     monkeypatch.setattr("bagehot.analytics.progress.time", slow_time)
 

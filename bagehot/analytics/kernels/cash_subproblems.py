@@ -34,6 +34,7 @@ class Choice(NamedTuple):
     cash: Array  # by bank
     solvent: Array  # by copy
     used: Array  # by copy: the further receipts that it buys
+    earned: Array  # by bank: its part of the value
 
 
 @compiled
@@ -47,11 +48,12 @@ def _add_line(lines: Array, start: int, stop: int, intercept: float, slope: floa
 
 
 @compiled
-def solve(candidates: Candidates, payoffs: Payoffs, price: Array, cash_price: float) -> Choice:
-    """A copy pays `price` for a unit further received."""
+def solve(candidates: Candidates, payoffs: Payoffs, price: Array, cash_price: float, has_cash: bool) -> Choice:
+    """A copy pays `price` for a unit further received. Unless it `has_cash`, each bank takes its first amount, 0."""
     first_copy, first_amount, amount, gap, most_received, savable_from, saved_from = candidates
     banks = len(first_copy) - 1
     cash = np.zeros(banks)
+    earned = np.zeros(banks)
     solvent = np.zeros(len(gap), np.bool_)
     used = np.zeros(len(gap))
     solvent_from = np.empty(len(gap), np.int64)
@@ -76,7 +78,7 @@ def solve(candidates: Candidates, payoffs: Payoffs, price: Array, cash_price: fl
         intercept = slope = 0.0
         best = start
         best_value = -np.inf
-        for at in range(start, stop):
+        for at in range(start, stop if has_cash else start + 1):
             intercept += lines[at, 0]
             slope += lines[at, 1]
             value = intercept + (slope - cash_price) * amount[at]
@@ -84,10 +86,11 @@ def solve(candidates: Candidates, payoffs: Payoffs, price: Array, cash_price: fl
                 best, best_value = at, value
         total += best_value
         cash[b] = amount[best]
+        earned[b] = best_value
         for c in range(first_copy[b], first_copy[b + 1]):
             if best >= solvent_from[c]:
                 used[c] = max(gap[c] - cash[b], 0.0)
                 solvent[c] = True
             elif best < savable_from[c] and payoffs.of_receipts[c] > price[c]:
                 used[c] = most_received[c]
-    return Choice(total, cash, solvent, used)
+    return Choice(total, cash, solvent, used, earned)

@@ -73,11 +73,12 @@ def one_factor(
     with Z and each E[i] independent standard normals, dealt in order of id so that row order is immaterial.
     """
     random = np.random.Generator(np.random.SFC64(seed))
-    order = id_order(network)
+    order, at_risk, safe = id_order(network), network.assets_at_risk, network.safe_assets
     # Sorted, so that mild scenarios share a batch and do not wait for a severe one to settle.
     common = np.sort(random.standard_normal(count)) * volatility * correlation**0.5
     for batch in np.split(common, range(batch_size(network), count, batch_size(network))):
-        yield after_loss(network.external_assets, order, batch, random, volatility * (1 - correlation) ** 0.5)
+        left = after_loss(at_risk, order, batch, random, volatility * (1 - correlation) ** 0.5)
+        yield left + np.reshape(safe, (-1, 1)) if np.any(safe) else left
 
 
 class Scenarios(ABC):
@@ -188,7 +189,7 @@ class RandomScenarios(Scenarios):
         return one_factor(network, count, seed, self.volatility, self.correlation)
 
     def padded(self, network: Network, cover: float) -> Floats:
-        return network.external_assets * (1 - np.clip(self.volatility * NormalDist().inv_cdf(cover), 0.0, 1.0))
+        return network.after_loss(np.clip(self.volatility * NormalDist().inv_cdf(cover), 0.0, 1.0)).external_assets
 
     def fresh(self) -> "RandomScenarios":
         """Others from the same model, which a search over these has never seen."""
@@ -200,7 +201,8 @@ class NamedScenarios(Scenarios):
     """Losses that the user states.
 
     Attributes:
-        shocks: By scenario and bank, the share of external assets lost. The bank "all" stands for those not named.
+        shocks: By scenario and bank, the share of external assets lost. The bank "all" stands for those not named,
+            and HEADER:VALUE for a group.
             Under the key "asset:ID", that asset then loses the share of its value. Under
             'holding:["BANK", "ID"]', that bank's holding of it loses this share instead.
         probability: By scenario, its weight. They need not add up to 1, and are equal by default.
@@ -243,15 +245,15 @@ class NamedScenarios(Scenarios):
     def chunk_networks(self, network: Network, number: int, chunks: int) -> Iterator[Network]:
         runs = chunk_range(len(self), number, chunks)
         for shocks in list(self.shocks.values())[runs.start : runs.stop]:
-            lost = np.full(network.size, float(shocks.get("all", 0.0)))
-            by_asset, by_holding = {}, {}
+            by_bank, by_asset, by_holding = {}, {}, {}
             for key, share in shocks.items():
                 if holding := holding_in(key):
                     by_holding[holding] = share
                 elif key.startswith(ASSET) and not network.knows(key):
                     by_asset[key.removeprefix(ASSET)] = share
                 elif key != "all":
-                    lost[network.position(key)] = share
+                    by_bank[key] = share
+            lost = network.directory.by_bank(by_bank, shocks.get("all", 0.0))
             yield network.after_loss(lost).after_asset_shocks(by_asset, by_holding)
 
     def chunk(self, network: Network, number: int, chunks: int) -> Iterator[Floats]:

@@ -26,6 +26,13 @@ class ClearedBatch(NamedTuple):
         received = np.where(received < (1 - NO_LOSS) * network.claims, received, network.claims)
         return Clearing.under(terms, network, rate, received, rate < 1)
 
+    def one_by_one(self, network: Network, terms: Terms) -> Iterator[Clearing]:
+        whole = self.as_clearing(network, terms)
+        for assets, *state in zip(
+            self.batch.assets.T, whole.recovery_rate, whole.received, whole.defaulted, strict=False
+        ):
+            yield Clearing.under(terms, network.with_assets(assets.copy()), *state)
+
 
 class _SideBySide:
     """Fills in the rates and receipts of a batch of scenarios."""
@@ -83,3 +90,11 @@ def clear_scenarios(
     for crisis in scenarios.chunk_networks(network, *chunk) if chunk else scenarios.networks(network):
         checkpoint()
         yield clear_under(crisis if cash is None else crisis.injected(cash), terms)
+
+
+def each_clearing(
+    network: Network, terms: Terms, scenarios: Scenarios, cash: Floats | None = None
+) -> Iterator[Clearing]:
+    """`clear_scenarios`, with a clearing for each scenario. Each is valid until the next is asked for."""
+    for cleared in clear_scenarios(network, terms, scenarios, cash):
+        yield from cleared.one_by_one(network, terms) if isinstance(cleared, ClearedBatch) else [cleared]

@@ -2,10 +2,14 @@
 
 import numpy as np
 
-from bagehot.analytics.network import Floats, Mask, Network
+from bagehot.analytics.capital import Capital
+from bagehot.analytics.network import HOLDINGS_ROUNDING, Floats, Mask, Network
 from bagehot.analytics.notation.names import counted_banks
 from bagehot.analytics.notation.numbers import in_figures
+from bagehot.errors import InputError
 from bagehot.ingest.audit import LISTED, Audit
+
+LIKELY_RATIOS = 0.005, 1.0  # of capital to risk-weighted assets
 
 
 def _named(network: Network, banks: Mask) -> list[str]:
@@ -109,3 +113,30 @@ def _reconcile(network: Network, debts: Floats, figures: dict[str, Floats], audi
         "equity_disagrees": _named(network, differs),
         "insolvent_before_shock": _named(network, insolvent),
     }
+
+
+def check_stated(network: Network, audit: Audit) -> None:
+    """Safe assets must fit within the external assets. Say which banks have no capital ratio, or an unlikely one."""
+    if (safe := network.stated.get("safe_assets")) is not None:
+        held = network.holdings.total if network.holdings else 0.0
+        if (over := safe + held > network.external_assets * HOLDINGS_ROUNDING).any():
+            raise InputError(
+                f"Safe assets{' and holdings together' if network.holdings else ''} are above the external assets, of "
+                f"which they are a part, for {counted_banks(network.names, over)}. Correct them, and check their unit."
+            )
+    if (capital := Capital.of(network)) is None:
+        return
+    if (lacking := np.isnan(capital.risk_weighted_assets)).any():
+        audit.warnings.append(
+            f"There are no risk-weighted assets for {counted_banks(network.names, lacking)}. "
+            "Those have no capital ratio, and no hurdle or minimum ratio applies to them."
+        )
+    if "capital" in network.stated and (lacking := np.isnan(network.stated["capital"]) & ~lacking).any():
+        audit.warnings.append(f"No capital is stated for {counted_banks(network.names, lacking)}, so it is the equity.")
+    ratios = (capital.before / capital.risk_weighted_assets)[~np.isnan(capital.risk_weighted_assets)]
+    if ratios.size and not LIKELY_RATIOS[0] <= (usual := np.median(ratios)) <= LIKELY_RATIOS[1]:
+        audit.doubt(
+            f"The median capital ratio is {usual:.2%}. Check that capital and risk-weighted assets are amounts, "
+            "in the unit of the other columns.",
+            accept="layout",
+        )

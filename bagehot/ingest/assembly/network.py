@@ -7,7 +7,7 @@ import polars as pl
 
 from bagehot.analytics import own_columns
 from bagehot.analytics.network import Estimate, Network
-from bagehot.ingest.assembly.balance import with_balance_sheets
+from bagehot.ingest.assembly.balance import check_stated, with_balance_sheets
 from bagehot.ingest.assembly.holdings import from_properties, with_holdings
 from bagehot.ingest.assembly.reconstruction import reconstruct
 from bagehot.ingest.audit import Audit
@@ -53,4 +53,6 @@ def assemble(tables: TypedTables, audit: Audit) -> Network:
     figures = tables.figures
     stated = {role: figures[role] for role in own_columns.STATED if role in figures}
     network = with_balance_sheets(replace(links, stated=stated, conventions=tables.conventions), figures, audit)
-    return with_holdings(from_properties(network), tables.holdings, audit)
+    network = with_holdings(from_properties(network), tables.holdings, audit)
+    check_stated(network, audit)
+    return network

@@ -93,7 +93,7 @@ def _balanced(tables: TypedTables, audit: Audit) -> TypedTables:
         "interbank_liabilities": owes, "total_liabilities": owes, "external_liabilities": 0.0, "equity": owes + holds,
         "interbank_assets": holds, "total_assets": 2 * owes + holds, "external_assets": 2 * owes,
     }  # fmt: skip
-    added = pl.DataFrame({"bank": REST_OF_WORLD} | {role: row[role] for role in tables.figures})
+    added = pl.DataFrame({"bank": REST_OF_WORLD} | {role: row.get(role, np.nan) for role in tables.figures})
     return replace(
         tables,
         banks=pl.concat([tables.banks, added], how="diagonal"),

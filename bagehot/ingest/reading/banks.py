@@ -10,12 +10,12 @@ from bagehot.analytics.network import Floats
 from bagehot.errors import InputError
 from bagehot.ingest.audit import Audit, Measure
 from bagehot.ingest.conventions import Conventions
-from bagehot.ingest.declarations import BALANCE_ROLES, BANKS, Kind
+from bagehot.ingest.declarations import BALANCE_ROLES, BANKS, NAMED_ROLES, Kind
 from bagehot.ingest.formats.grid import Grid
 from bagehot.ingest.reading import properties
 from bagehot.ingest.tables import layout, measures, reshaping, totals
-from bagehot.ingest.tables.cells import holds_numbers
-from bagehot.ingest.tables.roles import UNNAMED, near_misses
+from bagehot.ingest.tables.cells import holds_numbers, is_missing
+from bagehot.ingest.tables.roles import UNNAMED, find_column, near_misses
 from bagehot.ingest.tables.table import Table, columns_for
 from bagehot.ingest.typed_tables import typed_table
 from bagehot.ingest.units import is_percentage
@@ -108,6 +108,7 @@ def _impossible(figures: dict[str, Floats], needed: list[str]) -> list[tuple[str
 def _as_written(table: Table, needed: list[str]) -> dict[str, Floats]:
     """The figures that are needed, and those that only serve as checks."""
     written = dict(zip(needed, table.numbers([table.roles[role] for role in needed]).values, strict=True))
+    written |= {role: table.numbers([table.roles[role]]).values[0] for role in NAMED_ROLES if role in table.roles}
     for role in (role for role in BALANCE_ROLES if role in table.roles and role not in needed):
         try:
             written[role] = table.numbers([table.roles[role]]).values[0]
@@ -160,9 +161,9 @@ def _is_header(top: layout.Top, at: int) -> bool:
 
 def _opened(grid: Grid, setting: Setting, audit: Audit) -> Table:
     """With a row a bank, whatever shape the file has."""
-    given = columns_for(BANKS, grid, audit)
+    given = {role: header for role, header in columns_for(BANKS, grid, audit).items() if role not in NAMED_ROLES}
     if setting.is_beside_matrix:
-        return Table.open(BANKS, grid, audit, is_raw=False)
+        return Table.open(BANKS, grid, audit, given=given, is_raw=False)
     if audit.options.items:
         wide, bank_column = reshaping.by_bank(grid, given, audit)
         return Table.open(BANKS, wide, audit, given=given | {"bank": bank_column + 1}, is_raw=False)
@@ -176,9 +177,39 @@ def _opened(grid: Grid, setting: Setting, audit: Audit) -> Table:
         raise InputError(f"{error} {reshaping.long_form_advice(headed, given) or ''}".strip()) from None
 
 
+def _take_named_roles(table: Table) -> None:
+    for role, header in columns_for(BANKS, table.grid, table.audit).items():
+        if role in NAMED_ROLES:
+            if (at := find_column(table.header, header)) is None:
+                raise InputError(f"{table.name} has no column {header!r} for {role}. {layout.columns_of(table.grid)}")
+            if is_percentage(table.header[at]):
+                raise InputError(f"{table.name}: {header!r} holds percentages, and {role} is an amount. Name another.")
+            table.roles[role] = at
+
+
+def _refuse_faulty_named(table: Table, figures: dict[str, Floats]) -> None:
+    """A bank may lack its capital and its risk-weighted assets. Its safe assets change payments, so it needs those."""
+    if "capital" in figures and "risk_weighted_assets" not in figures:
+        raise InputError(
+            "--column banks.capital is for capital ratios. Add --column banks.risk_weighted_assets=HEADER."
+        )
+    for role in (role for role in NAMED_ROLES if role in figures):
+        is_empty = is_missing(table.grid.column(table.roles[role])) & (role != "safe_assets")
+        table.refuse_unusable(role, np.where(is_empty, 0.0, figures[role]), may_be_negative=role == "capital")
+
+
+def _in_an_exports_unit(table: Table, role: str, names: pl.Series, exported: Conventions) -> Floats:
+    """One of its further columns, which are as the first file had them."""
+    header, cells = table.header[table.roles[role]], table.grid.column(table.roles[role])
+    amounts, warnings = exported.read(header, cells, names.to_list(), is_share=False)
+    table.audit.warnings += warnings
+    return amounts
+
+
 def read_banks(grid: Grid, setting: Setting, audit: Audit) -> Banks:
     table = _opened(grid, setting, audit)
     roles = table.roles
+    _take_named_roles(table)
     own = properties.take_own_columns(table)
     needed = _needed(table, setting)
     has_row_names = "bank" not in roles and bool(UNNAMED.fullmatch(table.header[0])) and 0 not in roles.values()
@@ -197,12 +228,15 @@ def read_banks(grid: Grid, setting: Setting, audit: Audit) -> Banks:
     else:  # whatever its further columns say, an export's own are in the unit of its network
         factor = measures.to_common_unit(Measure(BANKS.name, table.name, exported.unit), audit)
         figures = {role: written[role] * factor for role in (*needed, *own)}
+        for role in (role for role in NAMED_ROLES if role in roles and role not in own):
+            figures[role] = _in_an_exports_unit(table, role, names, exported) * factor
     if "bank" in roles:
         totals.among_rows(
             table, names, np.array([figures[role] for role in needed]), setting.mentioned, setting.doubted
         )
     _question_liabilities(table, figures, needed)
     _refuse_faulty(table, names, figures, needed)
+    _refuse_faulty_named(table, figures)
 
     live = table.live
     further, conventions = properties.further_columns(table, names.filter(live), written)

@@ -1,6 +1,7 @@
 """The tables that analyses take as options: markets, named scenarios, plans of cash, and lists of debts."""
 
 import os
+import re
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
@@ -256,6 +257,8 @@ def read_parameters(analysis: Analysis, options: Mapping[str, Any], audit: Audit
                 raise InputError("The --shock-file has a column of probabilities. Leave out --probability.")
             values["probability"] = probability
     parameters = analysis.validate({option.replace("-", "_"): value for option, value in values.items()})
+    for word in re.findall(r"[\d.]*\d\s*[a-z]+", str(options.get("vary", "")).replace("..", " ")):
+        _question_scale("vary", word, as_amount(word), audit)
     for option, typed in options.items():
         _question_scale(option, typed, getattr(parameters, option.replace("-", "_"), None), audit)
     return parameters.read_from(places)

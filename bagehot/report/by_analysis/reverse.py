@@ -11,7 +11,7 @@ from bagehot.report import objectives
 from bagehot.report.charts import BLUE, RED, amounts_on, chart
 from bagehot.report.sections import Section, top
 from bagehot.report.terminal import readable
-from bagehot.report.wording import Results, aside, counted, money, percent_up
+from bagehot.report.wording import Results, aside, counted, largest, money, percent_up
 
 
 def _harm(result: Result) -> str:
@@ -40,6 +40,17 @@ def _shock(share: float | None) -> str:
     )
 
 
+def _in_draws(result: Result) -> str:
+    if "networks" not in result.summary:
+        return ""
+    lead = f" That is in the stored estimate. In {counted(result.summary['networks'], 'drawn network')}, "
+    if "chosen_probability" in result.banks.columns:
+        leaders = largest(result.banks, pl.col("chosen_probability"), lambda share: f"{share:.0%}")
+        return f"{lead}the banks most often among the worst are {leaders}."
+    low, _, high = (_shock(row["breaking_shock"]) for row in result.summary["spread"])
+    return f"{lead}nine tenths take from {low} to {high}{', with the plan' * ('spread_before' in result.summary)}."
+
+
 def finding(result: Result, main: Result) -> str:
     summary = result.summary
     if "worst_banks" in summary:
@@ -49,14 +60,14 @@ def finding(result: Result, main: Result) -> str:
         return (
             f"The failure of {', '.join(summary['worst_banks'])} {proof}{aside(result, main)}: it takes {words} from "
             f"{money(summary['objective_before'])} to {money(summary['objective_value'])}.{doubt}"
-        )
+        ) + _in_draws(result)
     unplanned = summary.get("breaking_shock_before", summary["breaking_shock"])
     said = f"To come to {_harm(result)}{aside(result, main)} takes {_shock(unplanned)} on {_shocked(result)}."
     if "breaking_shock_before" in summary:
         said += f" With the plan it takes {_shock(summary['breaking_shock'])}."
     if any(key.startswith("breaking_shock_bound") for key in summary):
         said += " A lower shock could not be ruled out: see the warnings."
-    return said
+    return said + _in_draws(result)
 
 
 @chart

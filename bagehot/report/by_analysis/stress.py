@@ -5,12 +5,13 @@ from matplotlib.axes import Axes
 
 from bagehot.analyses.result import Result
 from bagehot.report.charts import BLUE, ORANGE, RED, amounts_on, chart, ranking
-from bagehot.report.sections import Section
+from bagehot.report.sections import Section, by_scenario, top
 from bagehot.report.wording import Results, runs_in_words
 
 _RISKS = {
     "default_probability": "probability of default, of the banks solvent so far",
     "loss_caused": "other banks' loss if it fails",
+    "first_probability": "share of the drawn networks in which its failure does most harm",
     "vulnerability_index": "its mean loss when another fails, as a share of its equity",
     "debtrank": "DebtRank",
     "loss_spread": "standard deviation of its loss on claims, over the draws",
@@ -46,4 +47,8 @@ def section(result: Result, results: Results) -> Section:
     ]
     level = f", with the tail at {summary['level']:g}" if "level" in summary else ""
     tables = {f"Debts unpaid{level}": measures, "Scenarios": summary.get("named_scenarios", [])}
+    if "rank_low" in banks.columns:
+        columns = "bank", "loss_caused", "rank_low", "rank_high", "first_probability"
+        tables |= top("Ranks in nine tenths of the drawn networks", banks, "loss_caused", *columns)
+    tables |= by_scenario(result)
     return Section(text=f"On top of that: {runs_in_words(result)}.", charts=drawn, tables=tables)

@@ -18,6 +18,12 @@ What a failing bank pays beyond its senior debt is convex, and is replaced by it
 
 The objective may also count that a copy is solvent, and what it pays of its senior debt. Each of these is reached at a
 gap of its own. So it becomes one more copy, which has the same cash and may use the same receipts.
+
+A limit on the number of banks that get cash needs no price: the cash goes to those that earn most by having any.
+Then a rescue counts for each lender only as far as that lender can use it. Otherwise a small fraction of one rescue
+would do to fill a small gap, and would use up only that fraction of a place. With that cap, a failing copy may earn
+all that it can before its gap is filled. So a solvent one is refunded the cost of the rest of its gap, and the same
+amounts are still the only ones to try.
 """
 
 from collections.abc import Iterator
@@ -28,6 +34,7 @@ from scipy import sparse
 
 from bagehot.analytics.clearing import Clearing
 from bagehot.analytics.kernels import cash_subproblems
+from bagehot.analytics.kernels.cash_subproblems import Choice, Payoffs
 from bagehot.analytics.kernels.rule import SOLVENCY_TOLERANCE
 from bagehot.analytics.network import Floats, Indices, Mask
 from bagehot.analytics.optimization.bounds.subgradient import ROUNDING, Subgradient
@@ -46,6 +53,7 @@ class Iterate(NamedTuple):
     bound: float
     cash: Floats  # by bank: what it would choose at these prices, which is a guide to a plan
     cash_price: float  # with the objective in money
+    worth: Floats  # by bank, if few get cash: what having any adds to its value at these prices
     done: float  # how far the method has come, up to 1
 
 
@@ -56,6 +64,13 @@ def _ranks(owner: Indices, values: Floats, sorted_owner: Indices, sorted_values:
     ranks = np.empty(len(values), np.int64)
     ranks[order[asked]] = np.cumsum(~asked)[asked]
     return ranks
+
+
+class _Refund(NamedTuple):
+    """Of the idle parts of the gaps."""
+
+    receipts: Floats | float  # by copy
+    cash: float
 
 
 class _Copies(NamedTuple):
@@ -107,7 +122,15 @@ def _copies(form: ExtensiveForm, weights: Weights, ceiling: Clearing) -> _Copies
 
 
 class CashRelaxation:
-    def __init__(self, form: ExtensiveForm, ceiling: Clearing, eligible: Mask, budget: float, units: Units) -> None:
+    def __init__(
+        self,
+        form: ExtensiveForm,
+        ceiling: Clearing,
+        eligible: Mask,
+        budget: float,
+        units: Units,
+        max_banks: int | None = None,
+    ) -> None:
         """No plan does more for any copy than the `ceiling`."""
         before, network = form.before, form.before.network
         self._objective = form.objective.in_money
@@ -118,13 +141,14 @@ class CashRelaxation:
         self._owner = owner
         self._size = len(eligible)
         self._budget = budget
+        self._max_banks = max_banks
         self._terms = before.terms.of_banks(copies)
         junior = network.owed[copies] - self._terms.senior_debt
         per_unit = np.divide(1.0, junior, out=np.zeros(len(copies)), where=junior > 0)
         self._shares = (sparse.diags_array(per_unit) @ network.matrix[copies][:, copies]).tocsr()
-        self._shares_by_lender = self._shares.T.tocsr()
 
         most_received = np.clip((ceiling.received - before.received)[copies], 0.0, gap)
+        self._if_solvent = self._brought_if_solvent(most_received if max_banks else np.full(len(gap), np.inf))
         with_receipts = gap - most_received
         everybody = np.arange(len(self._banks))
         turns = np.concatenate([with_receipts, gap, np.zeros(len(everybody)), np.full(len(everybody), budget)])
@@ -145,6 +169,37 @@ class CashRelaxation:
             saved_from=_ranks(owner, gap, owners, amount),
         )
 
+    def _brought_if_solvent(self, usable: Floats) -> sparse.csr_array:
+        """What each copy then brings each of its lenders, as far as that can use it."""
+        brought = (sparse.diags_array(self._copies.junior_unpaid) @ self._shares).tocsr()
+        brought.data = np.minimum(brought.data, usable[brought.indices])
+        return brought
+
+    def _idle_part_of_gap(self, payoffs: Payoffs) -> Floats:
+        """A failing copy earns no more than a solvent one. If it gets there before its gap is filled: by how much."""
+        slope = np.maximum(payoffs.of_cash, payoffs.of_receipts)
+        enough = np.divide(payoffs.if_solvent, slope, out=self._copies.gap.copy(), where=slope > 0)
+        return np.maximum(self._copies.gap - enough, 0.0)
+
+    def _choose_few(self, payoffs: Payoffs, price: Floats, cash_price: float, count: int) -> tuple[Choice, _Refund]:
+        """Solve each bank without cash and with it. The choice's `earned` is then the difference."""
+        idle = self._idle_part_of_gap(payoffs)
+
+        def solved(unit_refund: Floats, has_cash: bool) -> Choice:
+            refunded = payoffs._replace(if_solvent=payoffs.if_solvent + idle * unit_refund)
+            return cash_subproblems.solve(self._candidates, refunded, price, cash_price, has_cash)
+
+        without, free = solved(price, False), solved(np.maximum(price, cash_price), True)
+        worth = free.earned - without.earned
+        chosen = worth > 0
+        if chosen.sum() > count:
+            chosen[np.argpartition(-worth, count)[count:]] = False
+        own = chosen[self._owner]
+        solvent, used = np.where(own, free.solvent, without.solvent), np.where(own, free.used, without.used)
+        in_cash = own & (cash_price > price)
+        choice = Choice(without.value + worth[chosen].sum(), free.cash * chosen, solvent, used, worth)
+        return choice, _Refund(idle * solvent * ~in_cash, float(idle[solvent & in_cash].sum()))
+
     def iterates(self, layer_share: Floats, steps: int, deadline: Deadline) -> Iterator[Iterate]:
         """Bounds on the gain, of which later ones tend to be lower. The worst layer gains at most any weighted mean.
 
@@ -159,18 +214,23 @@ class CashRelaxation:
             cash_price = float(subgradient.prices[-1])
             onward = self._shares @ price
             while_failing = weight * copies.by_unit + onward * copies.to_juniors
-            payoffs = cash_subproblems.Payoffs(
-                if_solvent=weight * copies.if_filled + onward * copies.junior_unpaid,
+            payoffs = Payoffs(
+                if_solvent=weight * copies.if_filled + self._if_solvent @ price,
                 of_cash=while_failing * self._terms.of_assets,
                 of_receipts=while_failing * self._terms.of_receipts,
             )
-            choice = cash_subproblems.solve(self._candidates, payoffs, price, cash_price)
+            if self._max_banks is None:
+                choice = cash_subproblems.solve(self._candidates, payoffs, price, cash_price, True)
+                refund = _Refund(0.0, 0.0)
+            else:
+                choice, refund = self._choose_few(payoffs, price, cash_price, self._max_banks)
             summed = payoffs.if_solvent.sum() + price @ self._candidates.gap
-            cash = np.zeros(self._size)
-            cash[self._banks] = choice.cash
+            cash, worth = np.zeros((2, self._size))
+            cash[self._banks], worth[self._banks] = choice.cash, choice.earned
             bound = lead + choice.value + cash_price * self._budget + ROUNDING * summed
-            yield Iterate(bound * self._unit, cash, cash_price, done)
+            yield Iterate(bound * self._unit, cash, cash_price, worth, done)
             paid = self._terms.means(choice.cash[self._owner], choice.used)
-            rise = np.where(choice.solvent, copies.junior_unpaid, paid * copies.to_juniors)
-            surplus = np.append(self._shares_by_lender @ rise - choice.used, self._budget - choice.cash.sum())
+            brought = choice.solvent @ self._if_solvent + (paid * copies.to_juniors * ~choice.solvent) @ self._shares
+            spent = choice.cash.sum() - refund.cash
+            surplus = np.append(brought - choice.used + refund.receipts, self._budget - spent)
             subgradient.step(surplus, done)

@@ -14,13 +14,14 @@ lenders get anything, and one whose funding loss passes its external assets must
 cash counts. Funding is lost only to defaulting lenders, so solvent banks still need no place.
 
 Over several layers, or in whole units, each bank has one more variable: its cash, of which each of its copies may
-use any part.
+use any part. A limit on the number of banks that get cash takes one more binary for each.
 """
 
 import numpy as np
 
 from bagehot.analytics.clearing import Clearing
 from bagehot.analytics.clearing.solvency import cash_needed, net_assets
+from bagehot.analytics.kernels.rule import SOLVENCY_TOLERANCE
 from bagehot.analytics.network import Floats, Indices, Mask
 from bagehot.analytics.optimization.backends.program import Coefficients, Program, Sum
 from bagehot.analytics.optimization.reductions.extensive_form import ExtensiveForm
@@ -60,7 +61,9 @@ class CashFormulation:
         passing: The further receipts that it passes on if it stays in default.
     """
 
-    def __init__(self, form: ExtensiveForm, eligible_banks: Mask, budget: float, units: Units) -> None:
+    def __init__(
+        self, form: ExtensiveForm, eligible_banks: Mask, budget: float, units: Units, max_banks: int | None = None
+    ) -> None:
         """No plan gives any bank more than `budget`. There is no objective yet.
 
         The ceiling, at which each has all of that, keeps a huge bank that it cannot move from setting the scale.
@@ -75,14 +78,18 @@ class CashFormulation:
         eligible = form.by_copy(eligible_banks)
         self._add_copies(form.after(np.where(eligible_banks, budget, 0.0)), budget, eligible)
         self.spending = Sum(0, np.concatenate(self.cash), 1.0)  # the row that adds up the plan's cash
-        self._is_shared = form.layers > 1 or units.size > 0
+        self._recipients: Indices | None = None
+        self._is_shared = form.layers > 1 or units.size > 0 or max_banks is not None
         if self._is_shared:
             self._add_shared_cash(eligible & before.defaulted, budget)
+        if max_banks is not None:
+            self._limit_recipients(max_banks)
 
     def _add_shared_cash(self, is_open: Mask, budget: float) -> None:
+        """`spending` then has a column for each of the `owners`."""
         program, units = self.program, self._units
-        self._owners, owner = np.unique(self.form.bank[is_open], return_inverse=True)
-        most = self.form.most_by_bank(self.before.lack, self._banks)[self._owners]
+        self.owners, owner = np.unique(self.form.bank[is_open], return_inverse=True)
+        most = self.form.most_by_bank(self.before.lack, self._banks)[self.owners]
         most = np.minimum(units.up(most), units.down(budget))
         whole = (most <= LARGEST_WHOLE * units.size) & (units.size > 0)  # finer units are relaxed to fractions
         unit = np.where(whole, units.size, 1.0)
@@ -90,6 +97,23 @@ class CashFormulation:
         used = [Coefficients(columns[is_open], 1.0) for columns in self.cash]
         program.rows(np.zeros(len(owner)), *used, Coefficients(shared[owner], -unit[owner]))
         self.spending = Sum(0, shared, unit)
+
+    def _limit_recipients(self, most: int) -> None:
+        program, shared = self.program, np.asarray(self.spending.columns)
+        self._recipients = gets_cash = program.variables(np.ones(len(shared)), whole=True)
+        program.rows(np.zeros(len(shared)), Coefficients(shared, 1.0), Coefficients(gets_cash, -program.upper[shared]))
+        program.rows(most, Sum(0, gets_cash, 1.0))
+        if not self.linear and self.before.terms.funding_loss is None:  # a cut: some are solvent only with cash
+            slack = SOLVENCY_TOLERANCE * (self.before.network.owed + self.before.terms.minimum)
+            copies = np.flatnonzero(np.isin(self.form.bank, self.owners) & (self.gap > self.most_received + slack))
+            own = gets_cash[np.searchsorted(self.owners, self.form.bank[copies])]
+            program.rows(np.zeros(len(copies)), Coefficients(self.solvent[copies], 1.0), Coefficients(own, -1.0))
+
+    def recipients_in(self, values: Floats) -> Mask:
+        """The banks that the solver allows any cash."""
+        if self._recipients is None:
+            return np.ones(self._banks, bool)
+        return np.isin(np.arange(self._banks), self.owners[values[self._recipients] > 0.5])
 
     def _add_copies(self, ceiling: Clearing, budget: float, eligible: Mask) -> None:
         program, before, network, parts = self.program, self.before, self.before.network, self.form.parts
@@ -224,9 +248,17 @@ class CashFormulation:
         program.rows(np.zeros(len(banks)), Coefficients(self._senior_rise, 1.0), Coefficients(self.rise[banks], -1.0))
         return [*scores, Sum(banks, self._senior_rise, weights.senior[banks])]
 
-    def require_solvent(self, banks: Mask) -> None:
-        saved = (self.rise if self.linear else self.solvent)[banks]
-        self.program.lower[saved] = self.program.upper[saved]
+    def require_solvent(self, banks: Mask, unless: Indices | None = None) -> None:
+        """`unless` has, for each of these copies, the column of a binary that lets it fail."""
+        program, saved = self.program, (self.rise if self.linear else self.solvent)[banks]
+        whole_way = self.gap[banks] * FILLED if self.linear else np.ones(len(saved))
+        can_be_saved = program.upper[saved] >= whole_way
+        whole_way = np.where(can_be_saved, program.upper[saved], whole_way)
+        if unless is None and can_be_saved.all():
+            program.lower[saved] = whole_way
+        else:
+            excuse = [] if unless is None else [Coefficients(unless, -whole_way)]
+            program.rows(-whole_way, Coefficients(saved, -1.0), *excuse)
 
     def solvent_in(self, values: Floats) -> Mask:
         """The banks that the solver makes solvent."""
@@ -238,7 +270,7 @@ class CashFormulation:
         """The solver's cash by bank. In one layer, that for the banks that it makes solvent is left out."""
         cash = np.zeros(self._banks + 1)
         if self._is_shared:
-            banks, columns, unit = self._owners, np.asarray(self.spending.columns), np.asarray(self.spending.factors)
+            banks, columns, unit = self.owners, np.asarray(self.spending.columns), np.asarray(self.spending.factors)
         else:
             banks, columns, unit = self.form.bank, self.spare, 1.0 * ~self.solvent_in(values)
         cash[banks] = values[columns] * unit * (values[columns] > DUST * self.program.upper[columns])
@@ -272,5 +304,7 @@ class CashFormulation:
             values[self.saving] = more_received * saved
             values[self.passing] = more_received * ~saved
         if self._is_shared:
-            values[np.asarray(self.spending.columns)] = plan[self._owners] / np.asarray(self.spending.factors)
+            values[np.asarray(self.spending.columns)] = plan[self.owners] / np.asarray(self.spending.factors)
+        if self._recipients is not None:
+            values[self._recipients] = plan[self.owners] > 0
         return np.where(self.program.whole, np.round(values), values)

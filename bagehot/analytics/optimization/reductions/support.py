@@ -63,6 +63,9 @@ class CashPlans:
 
     def need_in(self, state: Clearing, levels: Levels) -> Floats:
         """The least cash with which the copies have these levels, on the receipts and at the prices of a state."""
+        return self.form.most_by_bank(self.need_by_copy(state, levels), len(self.eligible))
+
+    def need_by_copy(self, state: Clearing, levels: Levels) -> Floats:
         books = self.network, self.terms, state.received, state.defaulted, state.price_fall
         need = cash_needed(*books)
         if self.terms.valuation is not None:
@@ -73,7 +76,7 @@ class CashPlans:
         noise = SOLVENCY_TOLERANCE / 2 * self.network.owed
         is_short = (levels > UNSUPPORTED) & (self.highest > UNSUPPORTED) & (need > noise)
         need = self.units.up(need - noise) if self.units.size else need
-        return self.form.most_by_bank(np.where(is_short, need, 0.0), len(self.eligible))
+        return np.where(is_short, need, 0.0)
 
     def usable(self, state: Clearing) -> Floats:
         """By bank, the most cash that could do it any good in this state or a better one; under a valuation, nearly."""

@@ -62,8 +62,16 @@ def _may_gain(criterion: Criterion, whole: Clearing) -> Mask:
 
 
 class BailoutSearch(CashSearch):
-    def __init__(self, instance: Instance, budget: float, eligible: Mask, units: Units = ANY_AMOUNTS) -> None:
-        form = ExtensiveForm.of(instance, partial(_may_gain, instance.criterion))
+    def __init__(
+        self,
+        instance: Instance,
+        budget: float,
+        eligible: Mask,
+        units: Units = ANY_AMOUNTS,
+        form: ExtensiveForm | None = None,
+    ) -> None:
+        """`form` is that of another search on this instance, if there is one."""
+        form = form or ExtensiveForm.of(instance, partial(_may_gain, instance.criterion))
         self.budget = float(units.down(budget))
         self.ceiling = form.after(np.where(eligible, self.budget, 0.0))
         rise = form.rise(self.ceiling)
@@ -96,12 +104,17 @@ class BailoutSearch(CashSearch):
             Phase("spending the rest", self._spend_the_rest, 0.05),
         ]
 
+    @property
+    def is_solvable(self) -> bool:
+        """Whether there is a program, of a size at which the solver may help."""
+        form = self.form
+        if form.layers > 1:
+            return self.has_program and (form.before.network.size <= PROGRAM_COPIES or form.objective.worst)
+        return self.has_program and form.before.defaults < TOO_MANY_DEFAULTS
+
     def phases(self) -> list[Phase]:
         form, terms = self.form, self.terms
-        fits_solver = form.before.defaults < TOO_MANY_DEFAULTS
-        if form.layers > 1:
-            fits_solver = form.before.network.size <= PROGRAM_COPIES or form.objective.worst
-        is_solvable = self.has_program and fits_solver
+        is_solvable = self.is_solvable
         has_bound = terms.are_among(bounds.COVERS) and form.parts is None
         has_sales = fixed_prices.applies_to(terms)
         is_quick_to_clear = form.layers == 1 or form.before.network.size <= PROGRAM_COPIES
@@ -182,12 +195,15 @@ class BailoutSearch(CashSearch):
     def _cut_down(self, deadline: Deadline) -> None:
         self._offer_all(self._annealing.cut_down(self._everybody_saved, deadline), deadline)
 
+    def _like(self, instance: Instance, budget: float, units: Units) -> "BailoutSearch":
+        return BailoutSearch(instance, budget, self.plans.eligible, units)
+
     def _simpler(
         self, instance: Instance, budget: float, units: Units, deadline: Deadline, *, in_full: bool
     ) -> "BailoutSearch":
         """A search on a simpler problem: `in_full`, or its portfolio alone."""
         with watching(silence()):
-            search = BailoutSearch(instance, budget, self.plans.eligible, units)
+            search = self._like(instance, budget, units)
             run_phases(search, search.phases() if in_full else search.portfolio(), deadline)
         self.crashes += search.crashes
         return search
@@ -377,6 +393,7 @@ class BailoutSearch(CashSearch):
         factor = 1.0
         for _ in range(REPAIRS):  # the solver's rounding comes out of cash that no bank's solvency rests on
             plan, is_spare = self.as_meant(solvent, cash, factor)
+            plan = plan * formulation.recipients_in(values)
             if plans.units.within(plan, self.budget) or not plan[is_spare].any():
                 break
             factor *= np.clip(1 - OVER_REPAIR * (plan.sum() - self.budget) / plan[is_spare].sum(), 0.0, BELOW_ONE)

@@ -30,6 +30,7 @@ def may_fail_harmlessly(terms: Terms) -> bool:
 
 class CashSearch(ExactSearch[Floats]):
     formulation: CashFormulation
+    max_banks: int | None = None  # that may get cash
     _modelled: Mask  # the copies that the formulation holds
 
     def __init__(
@@ -49,10 +50,14 @@ class CashSearch(ExactSearch[Floats]):
         stake += 0.0 if self.has_program else STAKE_WITHOUT_PRESOLVE * form.objective.by_layer(abs(form.scores)).mean()
         super().__init__(plans.nothing, bound, stake, step)
 
+    def evaluate(self, plan: Floats) -> float:
+        has_too_many = self.max_banks is not None and np.count_nonzero(plan) > self.max_banks
+        return -np.inf if has_too_many else super().evaluate(plan)
+
     def formulate(self, budget: float, hardness: Floats) -> CashFormulation:
         """Set up the program, without an objective, over as many layers as fit by their `hardness`."""
         form, self._modelled = self.form.hardest(hardness, PROGRAM_COPIES)
-        self.formulation = CashFormulation(form, self.plans.eligible, budget, self.plans.units)
+        self.formulation = CashFormulation(form, self.plans.eligible, budget, self.plans.units, self.max_banks)
         self.has_cuts = False
         return self.formulation
 

@@ -1,19 +1,21 @@
 """The search for the least cash that makes given banks solvent. A plan's value is minus its cash."""
 
 from contextlib import suppress
+from functools import cached_property
 
 import numpy as np
 
 from bagehot.analytics.clearing import Clearing
 from bagehot.analytics.clearing.solvency import ample
-from bagehot.analytics.network import Floats, Mask
+from bagehot.analytics.network import Floats, Indices, Mask
 from bagehot.analytics.optimization.heuristics import cash_scaling
 from bagehot.analytics.optimization.heuristics.cash_descent import descents
 from bagehot.analytics.optimization.reductions import fixed_prices
 from bagehot.analytics.optimization.reductions.extensive_form import ExtensiveForm, Instance
 from bagehot.analytics.optimization.reductions.presolve import can_help
 from bagehot.analytics.optimization.reductions.support import CashPlans
-from bagehot.analytics.optimization.searches.cash import HALVINGS, CashSearch
+from bagehot.analytics.optimization.searches.cash import HALVINGS, PROGRAM_COPIES, CashSearch
+from bagehot.analytics.optimization.searches.chance import ChanceConstraint
 from bagehot.analytics.optimization.searches.phases import TRIMMING_SECONDS, Phase, run_phases
 from bagehot.analytics.optimization.units import ANY_AMOUNTS, Units
 from bagehot.analytics.progress import Deadline, silence, watching
@@ -22,41 +24,77 @@ from bagehot.errors import NotConverged
 MARGINS = (0.0, 1e-12, 1e-10, 1e-8)  # added to the solver's cash, which may leave a target a hair short
 ROOM = 1 + 1e-9  # the program's budget over the incumbent's cash, so that rounding does not rule that plan out
 START_SHARE = 0.3  # of what is left of a phase's time, for one of its simpler searches
+RELAXATION_SHARE = 0.7  # likewise, for the relaxation that chooses the scenarios that are given up
 
 
 class RescueSearch(CashSearch):
-    """`targets` are banks of the whole network."""
+    """`targets` are banks of the whole network. They must be solvent together with a probability of `confidence`."""
 
-    def __init__(self, instance: Instance, targets: Mask, eligible: Mask, units: Units = ANY_AMOUNTS) -> None:
+    def __init__(
+        self,
+        instance: Instance,
+        targets: Mask,
+        eligible: Mask,
+        units: Units = ANY_AMOUNTS,
+        confidence: float = 1.0,
+        form: ExtensiveForm | None = None,
+    ) -> None:
+        """`form` is that of another search on this instance for these targets, if there is one."""
+
         def matter(whole: Clearing) -> Mask:
             return can_help(whole.network, whole.terms, targets & whole.defaulted, whole.defaulted)
 
-        plans = CashPlans(form := ExtensiveForm.of(instance, matter), eligible, units)
+        plans = CashPlans(form := form or ExtensiveForm.of(instance, matter), eligible, units)
         super().__init__(instance, plans, form.before.defaulted, bound=0.0, stake=0.0)
         self.targets = targets
-        self._required = form.by_copy(targets)
+        self.confidence = confidence
+        self._chance = ChanceConstraint(form, form.by_copy(targets), confidence)
+        self._kept = np.ones(len(form.bank), bool)  # the copies of the layers in which the heuristics save the targets
         # No plan does more for a target than saving every bank that may have cash.
-        at_best = plans.supported(plans.highest)
-        if at_best.defaulted[self._required].any():
+        self._at_best = at_best = plans.supported(plans.highest)
+        if not self._chance.holds_in(at_best):
             self.bound = -np.inf
             return
-        self.tighten(-plans.need_in(at_best, self._required).sum())
+        self._kept = ~self._chance.failures(at_best)[form.objective.layer]
+        self._least = self._chance.covering(plans, at_best, self._chance.targets)
+        self.tighten(-self._least.floor.sum())
         self.offer(plans.nothing)
-        self.offer(plans.need_in(at_best, plans.highest))
+        self.offer(plans.need_in(at_best, self._highest))
         with suppress(NotConverged):
             self.offer(plans.need(self._required))
         if self.value == -np.inf:
-            self.offer(units.up(form.most_by_bank(ample(plans.network, self.terms), len(eligible)) * eligible))
+            self.offer(self._ample)
+
+    @property
+    def _required(self) -> Mask:
+        return self._chance.targets & self._kept
+
+    @property
+    def _highest(self) -> Indices:
+        return self.plans.highest * self._kept
+
+    @cached_property
+    def _ample(self) -> Floats:
+        """More than each eligible bank could ever use."""
+        plans = self.plans
+        most = self.form.most_by_bank(ample(plans.network, self.terms), len(plans.eligible))
+        return plans.units.up(most * plans.eligible)
 
     def portfolio(self) -> list[Phase]:
         """The plans that every rescue starts from."""
         return [
+            Phase("choosing the scenarios to give up", self._give_up, 0.6, self._chance.allows_failure),
             Phase("scaling simple plans", self._scale, 0.25, self.terms.valuation is not None),
             Phase("building up", lambda deadline: self._descend(self._required, deadline), 0.15),
-            Phase("cutting down", lambda deadline: self._descend(self.plans.highest, deadline), 0.2),
+            Phase("cutting down", lambda deadline: self._descend(self._highest, deadline), 0.2),
             Phase("planning for padded shocks", self._pad, 0.3, self.form.layers > 1),
             Phase("planning without rounding", self._round, 0.2, self.plans.units.size > 0),
         ]
+
+    @property
+    def is_solvable(self) -> bool:
+        """A program over some of the layers says nothing if just those may be given up."""
+        return self.has_program and (not self._chance.allows_failure or len(self.form.bank) <= PROGRAM_COPIES)
 
     def phases(self) -> list[Phase]:
         has_sales = fixed_prices.applies_to(self.terms)
@@ -69,7 +107,7 @@ class RescueSearch(CashSearch):
             Phase("sharing the cash anew", self._reshare, 0.5, self.terms.valuation is not None),
             Phase("bounding by bisection", self._bound_by_bisection, 0.3, not self.has_program),
             Phase("bounding at fixed prices", self._bound_at_fixed_prices, 0.9, has_sales),
-            Phase("solving", self._solve, 0.95, self.has_program),
+            Phase("solving", self._solve, 0.95, self.is_solvable),
         ]
 
     def run(self, deadline: Deadline) -> None:
@@ -80,12 +118,28 @@ class RescueSearch(CashSearch):
             self.reduce_to(self.best * self.targets, deadline.at_least(TRIMMING_SECONDS))
 
     def _saves(self, cash: Floats) -> bool:
-        return not self.form.after(cash).defaulted[self._required].any()
+        return self._chance.holds_in(self.form.after(cash))
 
     def _evaluate(self, plan: Floats) -> float:
         return -float(plan.sum()) if self._saves(plan) else -np.inf
 
     # Construction and local search.
+
+    def _give_up(self, deadline: Deadline) -> None:
+        """Choose the layers in which the targets may fail: for cash to them alone, and for cash to every bank.
+
+        What the targets need when all banks are saved is a relaxation, and so covering that gives a bound.
+        """
+        plans, layer = self.plans, self.form.objective.layer
+        bound, guide = self._least.relaxed(deadline.share(RELAXATION_SHARE))
+        self.tighten(-bound)
+        for levels in (self._chance.targets, plans.highest):
+            covering = self._chance.covering(plans, plans.supported(levels), levels)
+            if covering.is_feasible:
+                kept = ~covering.given_up(guide, deadline.share(1 / 2))[layer]
+                value = self.value
+                self.offer(plans.need(levels * kept))
+                self._kept = kept if self.value > value else self._kept
 
     def _descend(self, levels: np.ndarray, deadline: Deadline, *, by_clearing: bool = False) -> None:
         self.offer_each(descents(self.plans, levels, self._required, deadline, by_clearing=by_clearing))
@@ -106,14 +160,17 @@ class RescueSearch(CashSearch):
 
     def _move_by_clearing(self, deadline: Deadline) -> None:
         plans = self.plans
-        for levels in (plans.levels_in(self.form.after(self.best)), plans.highest, self._required):
+        for levels in (plans.levels_in(self.form.after(self.best)) * self._kept, self._highest, self._required):
             if not deadline.passed and not self.proven:
                 self._descend(levels, deadline, by_clearing=True)
+
+    def _like(self, instance: Instance, units: Units) -> "RescueSearch":
+        return RescueSearch(instance, self.targets, self.plans.eligible, units, self.confidence)
 
     def _simpler(self, instance: Instance, units: Units, deadline: Deadline, *, in_full: bool) -> "RescueSearch":
         """A search on a simpler problem: `in_full`, or its portfolio alone. Its plan is then topped up and offered."""
         with watching(silence()):
-            search = RescueSearch(instance, self.targets, self.plans.eligible, units)
+            search = self._like(instance, units)
             run_phases(search, search.phases() if in_full else search.portfolio(), deadline)
         self.crashes += search.crashes
         self.offer(cash := self.plans.units.up(search.best))
@@ -161,15 +218,28 @@ class RescueSearch(CashSearch):
     # The program.
 
     def _solve(self, deadline: Deadline) -> None:
-        budget = -self.value * ROOM
+        budget = min(-self.value, self._ample.sum()) * ROOM
         formulation = self.formulate(budget, self.form.objective.by_layer(self.form.before.lack * self._required))
         program, spending = formulation.program, formulation.spending
         if self.form.layers == 1 and not self.plans.units.size:
             program.rows(budget, spending)
         program.objective[np.asarray(spending.columns)] = -np.asarray(spending.factors)
-        formulation.require_solvent(formulation.form.by_copy(self.targets) & formulation.before.defaulted)
+        failing = formulation.form.by_copy(self.targets) & formulation.before.defaulted
+        self._gives_up = self._chance.add_binaries(program) if self._chance.allows_failure else None
+        unless = None if self._gives_up is None else self._gives_up[formulation.form.objective.layer[failing]]
+        formulation.require_solvent(failing, unless)
+        if self._gives_up is not None:
+            self._least.add_cuts(program, spending, formulation.owners, self._gives_up)
         self.prove(program, deadline)
 
+    def encode(self, plan: Floats) -> Floats:
+        values = super().encode(plan)
+        if self._gives_up is not None:
+            values[self._gives_up] = self._chance.failures(self.form.after(plan))
+        return values
+
     def decode(self, values: Floats) -> Floats:
-        solvent, cash = self.solvent_in(values) | self._required, self.formulation.cash_in(values)
-        return max((self.as_meant(solvent, cash, 1 + margin)[0] for margin in MARGINS), key=self.evaluate)
+        kept = True if self._gives_up is None else (values[self._gives_up] < 0.5)[self.form.objective.layer]
+        solvent, cash = (self.solvent_in(values) | self._chance.targets) & kept, self.formulation.cash_in(values)
+        recipients = self.formulation.recipients_in(values)
+        return max((self.as_meant(solvent, cash, 1 + margin)[0] * recipients for margin in MARGINS), key=self.evaluate)
