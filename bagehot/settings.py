@@ -1,5 +1,6 @@
 """Where Neo4j and the broker are: from BAGEHOT_* variables, or else the local stack."""
 
+import getpass
 import json
 import re
 import ssl
@@ -69,6 +70,15 @@ class Settings(BaseSettings):
     neo4j_heap: str = Field("2g", pattern=r"^\d+[mgMG]$")
     neo4j_page_cache: str = Field("1g", pattern=r"^\d+[mgMG]$")
     lease_seconds: float = Field(15, ge=2)
+    user: str | None = None
+
+    @property
+    def author(self) -> str:
+        """Who makes a revision or submits a job. It is a record, and no proof of identity."""
+        try:
+            return self.user or getpass.getuser()
+        except (OSError, KeyError):  # a container's user may have no name
+            return "unknown"
 
     @classmethod
     def read(cls, **given: Any) -> "Settings":

@@ -163,6 +163,7 @@ class Analysis(Generic[P]):
     help: Help = Help()
     section: Reported | None = None
     called_for: Callable[[Collection[str]], bool] = lambda options: False
+    rejudge: Callable[..., Findings] | None = None  # for a search: as `function`, but of the `stored` result's plan
     leads_with_own: bool = False  # its own figures come first, since those of the clearing are before any scenario
     sweeps_in_report: bool = True  # or else it takes the first values of --vary
 

@@ -18,6 +18,7 @@ from bagehot.analyses.base import (
     given_any,
     why_unproven,
 )
+from bagehot.analyses.interventions import rejudge
 from bagehot.analyses.judging import JUDGED_COLUMNS, Judge
 from bagehot.analyses.objective_options import ObjectiveParameters, RecipientParameters
 from bagehot.analyses.option_types import Amount
@@ -164,6 +165,7 @@ FRONTIER = Analysis(
     (*CHANGE_COLUMNS, "injection", *JUDGED_COLUMNS),
     split=Split(lambda parameters, banks: parameters.steps, _chunk),
     plans=Plans.BY_BUDGET,
+    rejudge=rejudge,
     help=Help(f"--budget 100m {COSTS}", ("budget", "steps", "objective", "weight", "max-banks")),
     section=Reported("What a budget buys", "bagehot.report.by_analysis.frontier:section"),
     called_for=given_any("budget"),

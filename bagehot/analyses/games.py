@@ -18,9 +18,12 @@ from bagehot.analyses.base import (
     plan_findings,
     why_unproven,
 )
+from bagehot.analyses.given_plans import cost_of, plan_in
 from bagehot.analyses.option_types import Amount, from_file
 from bagehot.analyses.parameters import SearchParameters
+from bagehot.analyses.result import Result
 from bagehot.analytics.best_response import best_response
+from bagehot.analytics.clearing import clear_under
 from bagehot.analytics.dynamics import Ending, Move, dynamics, verify
 from bagehot.analytics.equilibria import equilibria
 from bagehot.analytics.game import Game, Outcome
@@ -182,11 +185,19 @@ def _equilibria(network: Network, parameters: GameParameters) -> Findings:
     return _findings(game, start, found.best or start, summary, deadline, doubts, warnings)
 
 
+def _rejudge(network: Network, parameters: GameParameters, stored: Result) -> Findings:
+    """The outcome that was found: the debts forgiven, and the regulator's cash."""
+    plan = plan_in(stored, network)
+    state = clear_under(network.forgiving(plan.forgiven).injected(plan.injection), parameters.terms)
+    return Findings(state, cost_of(plan, network), {"injection": plan.injection}, {"forgiven": plan.forgiven})
+
+
 _LEADING = "bank", "removed", "budget", "policy"
 _game = partial(
     Analysis,
     bank_columns=(*CHANGE_COLUMNS, "injection"),
     debt_columns=("forgiven",),
+    rejudge=_rejudge,
     help=Help(COSTS, _LEADING),
     section=Reported("Lenders acting for themselves", "bagehot.report.by_analysis.games:section"),
 )

@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field
 
 from bagehot.analyses.option_types import from_file
 from bagehot.analyses.parameters import Parameters
+from bagehot.analyses.result import Result
 from bagehot.analytics.network import LARGEST_AMOUNT, Network
 from bagehot.analytics.notation.numbers import as_amount
 from bagehot.analytics.plans import Plan
@@ -47,3 +48,14 @@ def forgiveness_of(plan: Plan, network: Network) -> dict[str, Any]:
 
 def cost_of(plan: Plan, network: Network) -> dict[str, Any]:
     return cash_of(plan) | forgiveness_of(plan, network)
+
+
+def plan_in(result: Result, network: Network) -> Plan:
+    """That of a result on this network."""
+    cash, forgiven = (
+        result.banks.get_column("injection", default=None),
+        result.exposures.get_column("forgiven", default=None),
+    )
+    return Plan.of(
+        network, *(None if column is None else column.to_numpy(writable=True) for column in (cash, forgiven))
+    )

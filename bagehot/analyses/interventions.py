@@ -8,11 +8,12 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from bagehot.analyses.base import CHANGE_COLUMNS, COSTS, Analysis, Findings, Help, Plans, Policy, from_file, given_any
 from bagehot.analyses.by_scenario import with_banks_by_scenario
-from bagehot.analyses.given_plans import GivenPlan, cash_of, cost_of, forgiveness_of
+from bagehot.analyses.given_plans import GivenPlan, cash_of, cost_of, forgiveness_of, plan_in
 from bagehot.analyses.judging import JUDGED_COLUMNS, Judge
 from bagehot.analyses.objective_options import FigureName, ObjectiveParameters, RecipientParameters, WeightParameters
 from bagehot.analyses.option_types import Amount, Banks, Share
-from bagehot.analyses.parameters import SearchParameters
+from bagehot.analyses.parameters import Parameters, SearchParameters
+from bagehot.analyses.result import Result
 from bagehot.analyses.scenario_options import OptionalScenarios
 from bagehot.analyses.trial import SCENARIO_COLUMNS
 from bagehot.analytics.bailout import best_bailout
@@ -32,7 +33,7 @@ from bagehot.analytics.notation.numbers import as_amount
 from bagehot.analytics.optimization.heuristics.threat_greedy import LEAST_SECONDS
 from bagehot.analytics.optimization.reductions.extensive_form import Instance
 from bagehot.analytics.optimization.units import Units
-from bagehot.analytics.plans import Mandate
+from bagehot.analytics.plans import Evaluation, Mandate
 from bagehot.analytics.progress import Deadline
 from bagehot.analytics.rescue import best_rescue
 from bagehot.analytics.whole_payments import clear_in_parts, instalments
@@ -262,6 +263,21 @@ def _evaluate(network: Network, parameters: EvaluateParameters) -> Findings:
     return with_banks_by_scenario(found, network, parameters, plan)
 
 
+def rejudge(network: Network, parameters: Parameters, stored: Result) -> Findings:
+    """The plan that a search found, judged as it was then."""
+    options, plan, terms = dict(parameters), plan_in(stored, network), parameters.terms
+    parts = instalments(network) if options.get("whole_payments") else None
+    before = clear_in_parts(network, terms, parts)
+    after = clear_in_parts(network.forgiving(plan.forgiven).injected(plan.injection), terms, parts)
+    is_rescue = isinstance(parameters, RescueParameters)
+    targets = _all_or(network, options["solvent"]) if is_rescue else None
+    judge = Judge(parameters, before, getattr(parameters, "chosen_scenarios", None), parts, targets)
+    summary = cost_of(plan, network)
+    if is_rescue or options.get("objective") == LEAST_FORGIVEN:
+        summary |= _least(stored.summary["objective"], summary["injected" if is_rescue else "forgiven"])
+    return judge.findings(Evaluation(before, after, *plan, criterion=parameters.criterion), summary)
+
+
 _DEBT_COLUMNS = ("forgiven",)
 _CASH_COLUMNS = (*CHANGE_COLUMNS, "injection", *JUDGED_COLUMNS, *SCENARIO_COLUMNS)
 BAILOUT = Analysis(
@@ -271,6 +287,7 @@ BAILOUT = Analysis(
     _bailout,
     _CASH_COLUMNS,
     plans=Plans.BEST,
+    rejudge=rejudge,
     help=Help(f"--budget 50m {COSTS}", ("budget", "objective", "weight", "eligible", "max-banks", "round")),
     called_for=given_any("budget"),
 )
@@ -281,6 +298,7 @@ RESCUE = Analysis(
     _rescue,
     _CASH_COLUMNS,
     plans=Plans.BEST,
+    rejudge=rejudge,
     help=Help(f"--solvent Alder {COSTS}", ("solvent", "eligible", "max-banks", "confidence", "round")),
 )
 FORGIVENESS = Analysis(
@@ -291,6 +309,7 @@ FORGIVENESS = Analysis(
     (*CHANGE_COLUMNS, *JUDGED_COLUMNS, *SCENARIO_COLUMNS),
     _DEBT_COLUMNS,
     plans=Plans.BEST,
+    rejudge=rejudge,
     help=Help(f"--no-new-defaults {COSTS}", ("objective", "max-forgiven", "protected", "no-new-defaults", "solvent")),
 )
 EVALUATE = Analysis(

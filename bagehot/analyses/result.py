@@ -27,6 +27,8 @@ class Result:
         holdings: With fire sales, a polars data frame with a row a holding; else None.
         version: The release of Bagehot that computed it. None if that was one before 0.3.0.
         by_scenario: For a stress test or an evaluation of named scenarios, a row for each scenario and bank; else None.
+        origin: Of a job's result: its `job`, `network`, `revision`, `digest`, `release` and `by`, and whether it is
+            `stale` or `edited`. It is no part of `to_dict`.
     """
 
     analysis: str
@@ -39,6 +41,7 @@ class Result:
     holdings: pl.DataFrame | None = None
     version: str | None = None
     by_scenario: pl.DataFrame | None = None
+    origin: dict[str, Any] | None = field(default=None, compare=False)
 
     def _repr_html_(self) -> str:
         facts = [(key, value) for key, value in self.summary.items() if not isinstance(value, list | dict)]
@@ -52,6 +55,11 @@ class Result:
         banks = banks.head(SHOWN)
         caption = f"{banks.height} of {self.banks.height:,} banks"
         return html_table(self.analysis, ["figure", "value"], facts) + html_table(caption, banks.columns, banks.rows())
+
+    @property
+    def stale(self) -> bool:
+        """Whether a network that its job read had changed by the time that the result was fetched."""
+        return bool(self.origin and self.origin["stale"])
 
     @property
     def has_clearing(self) -> bool:
@@ -77,7 +85,7 @@ class Result:
         return head if self.version is None else head | {"version": self.version}
 
     def to_dict(self) -> dict[str, Any]:
-        """All but the timings, with each table as a list of rows."""
+        """All but the timings and the origin, with each table as a list of rows."""
         return self.head() | {name: table.to_dicts() for name, table in self.tables.items()}
 
     def to_json(self) -> str:

@@ -13,6 +13,7 @@ from bagehot.analyses.given_plans import GivenPlan, cost_of
 from bagehot.analyses.objective_options import FigureName, WeightParameters
 from bagehot.analyses.option_types import Amount, Column
 from bagehot.analyses.parameters import SearchParameters
+from bagehot.analyses.result import Result
 from bagehot.analyses.scenario_options import USUALLY, DrawParameters
 from bagehot.analytics.clearing import Clearing, clear_under
 from bagehot.analytics.clearing.valuation import creeping_at_most
@@ -243,6 +244,20 @@ def _reverse(network: Network, parameters: ReverseParameters) -> Findings:
     return replace(found, summary=summary, banks=banks, exposures={"forgiven": plan.forgiven})
 
 
+def _rejudge(network: Network, parameters: ReverseParameters, stored: Result) -> Findings:
+    """The network after the shock, or the failures, that the search found."""
+    plan, terms = parameters.plan_for(network), parameters.terms
+    if parameters.worst:
+        terms = replace(terms, declared=terms.doomed | stored.banks["declared"].to_numpy())
+        state = clear_under(network.forgiving(plan.forgiven).injected(plan.injection), terms)
+        return Findings(state, {"objective_value": parameters.criterion.value(state)})
+    path, shock = Path.of(network, terms, plan, parameters.direction(network, [])), stored.summary["breaking_shock"]
+    state = path.at(shock or 0.0)
+    lost = float((network.external_assets - path.shocked(shock or 0.0).external_assets).sum())
+    does_harm = parameters.harm_in(network).is_done_in(state)
+    return Findings(state, {"breaking_shock": shock if does_harm else None, "further_loss": lost})
+
+
 REVERSE = Analysis(
     "reverse",
     "what shock, or which failures, it takes to do harm",
@@ -256,4 +271,5 @@ REVERSE = Analysis(
     ),
     section=Reported("What it would take", "bagehot.report.by_analysis.reverse:section"),
     called_for=given_any(*QUESTIONS),
+    rejudge=_rejudge,
 )

@@ -41,6 +41,16 @@ def checked_amounts(values: ArrayLike, argument: str, size: int) -> Floats:
     return array
 
 
+def _summed(amounts: Floats, rows: ArrayLike, columns: ArrayLike, shape: tuple[int, int]) -> sparse.csr_array:
+    """Repeated pairs are summed from the least amount up, so that their order cannot change the last digit."""
+    matrix = sparse.csr_array((amounts, (rows, columns)), shape=shape)
+    if matrix.nnz < len(amounts):
+        pairs = np.asarray(rows, np.int64) * shape[1] + np.asarray(columns, np.int64)
+        order = np.lexsort((amounts, pairs))
+        matrix.data = np.add.reduceat(amounts[order], np.flatnonzero(np.diff(pairs[order], prepend=-1)))
+    return matrix
+
+
 class ColumnReader(Protocol):
     """Knows how a network's files were written: their units and their decimal mark."""
 
@@ -148,7 +158,7 @@ class Network:
         assets = checked_amounts(assets, "external_assets", size)
         amounts = checked_amounts(amount, "liabilities", np.size(borrower))
         try:
-            matrix = sparse.csr_array((amounts, (borrower, lender)), shape=(size, size))
+            matrix = _summed(amounts, borrower, lender, (size, size))
         except (TypeError, ValueError) as error:
             raise InputError(f"borrower and lender must be positions below {size}: {error}.") from None
         matrix.eliminate_zeros()
@@ -411,7 +421,7 @@ class Network:
         if not columns:
             return replace(self, holdings=None)
         try:
-            matrix = sparse.csr_array((amounts, (bank, columns)), shape=(self.size, len(place)))
+            matrix = _summed(amounts, bank, columns, (self.size, len(place)))
         except (TypeError, ValueError) as error:
             raise InputError(f"bank must hold {len(columns)} positions below {self.size}: {error}.") from None
         matrix.eliminate_zeros()

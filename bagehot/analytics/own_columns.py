@@ -16,6 +16,12 @@ _STATED_ROLES = "interbank_assets", "interbank_liabilities", "safe_assets", "ris
 STATED = {role: f"bagehot_{role}" for role in _STATED_ROLES}
 
 
+def storable(value: Any) -> Any:
+    """A property's value as it is stored: text, a number, a truth value or None."""
+    plain = isinstance(value, str | bool | float) or value is None or (isinstance(value, int) and abs(value) < 2**63)
+    return value if plain else storable(value.item()) if isinstance(value, np.generic) else str(value)
+
+
 def estimate_columns(network: Network) -> dict[str, list[Any]]:
     """Those that differ from the defaults."""
     columns: dict[str, list[Any]] = {}

@@ -21,9 +21,13 @@ COMMANDS = {
     "down": ("services", "stop what up started; the data stays"),
     "status": ("services", "say which services are running"),
     "worker": ("services", "run a worker in the foreground"),
-    "ingest": ("graph", "load a network into Neo4j"),
+    "ingest": ("revisions", "load a network into Neo4j"),
+    "amend": ("revisions", "correct some banks or debts of a stored network"),
+    "history": ("revisions", "list a network's revisions, with their files"),
+    "lock": ("revisions", "guard a network or a label against changes"),
+    "unlock": ("revisions", "take that guard away"),
     "networks": ("graph", "list the stored networks and their labels"),
-    "delete": ("graph", "delete a network, or one of its labels"),
+    "delete": ("graph", "delete a network with its revisions, or one of its labels"),
     "export": ("graph", "write a stored network to files"),
     "query": ("graph", "run a named query, or read-only Cypher"),
     "submit": ("results", "queue an analysis of a stored network"),
@@ -31,7 +35,8 @@ COMMANDS = {
     "wait": ("jobs", "wait until a job has ended"),
     "cancel": ("jobs", "cancel a job"),
     "result": ("results", "show or export a job's result"),
-    "prune": ("jobs", "remove ended jobs"),
+    "reproduce": ("revisions", "compute a job's result again from its own revision, and compare"),
+    "prune": ("jobs", "remove ended jobs, or revisions that nothing needs"),
     "report": ("html", "write an HTML report, for a stored network or from files"),
 }
 
@@ -69,7 +74,7 @@ def dispatch(words: list[str]) -> None:
         print(import_module("bagehot").__version__)
     elif not words or words[0] in ("-h", "--help", "--help-all"):
         print("usage: bagehot COMMAND [options]\n\nWho fails, who drags others down, and what to do about it.\n")
-        print("\n".join(f"  {name:<10}{summary}" for name, (_, summary) in COMMANDS.items()))
+        print("\n".join(f"  {name:<11}{summary}" for name, (_, summary) in COMMANDS.items()))
         print("\nEvery command takes --help, --help-all, --json and --options FILE.")
     elif words[0] not in COMMANDS:
         raise InputError(f"There is no command {words[0]!r}. Choose from: {', '.join(COMMANDS)}.")

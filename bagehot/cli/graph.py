@@ -4,10 +4,8 @@ import json
 from argparse import ArgumentParser
 from typing import Any
 
-from rich.console import Console
-from rich.progress import Progress
-
-from bagehot.cli import options, output
+from bagehot.cli import output
+from bagehot.cli.options import add_revision
 from bagehot.client.service import Client
 from bagehot.errors import InputError
 from bagehot.options import pairs
@@ -15,27 +13,9 @@ from bagehot.queries import catalog
 from bagehot.report import terminal
 
 
-def ingest(parser: ArgumentParser, words: list[str]) -> None:
-    parser.add_argument("name", metavar="NAME", help="the name to store the network under")
-    options.add_input(parser)
-    parser.add_argument("--replace", action="store_true", help="replace a stored network of this name, and its labels")
-    arguments = parser.parse_args(words)
-    with Client() as client, Progress(console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task("Loading", total=None)
-        report = client.ingest(
-            arguments.name,
-            arguments.exposures,
-            arguments.banks,
-            holdings=arguments.holdings,
-            replace=arguments.replace,
-            reading=options.input_options(arguments),
-            progress=lambda done, total: bar.update(task, completed=done, total=total),
-        )
-    output.show_reconciliation(arguments, report)
-
-
 def _label_text(label: dict[str, Any]) -> str:
-    return label["name"] if label["state"] == "complete" else f"{label['name']} (incomplete)"
+    state = "locked" if label["locked"] else label["state"]
+    return label["name"] if state == "complete" else f"{label['name']} ({state})"
 
 
 def networks(parser: ArgumentParser, words: list[str]) -> None:
@@ -43,7 +23,7 @@ def networks(parser: ArgumentParser, words: list[str]) -> None:
     with Client() as client:
         stored = client.networks()
     rows = [
-        {key: network[key] for key in ("name", "banks", "exposures")}
+        {key: network[key] for key in ("name", "revision", "banks", "exposures", "locked")}
         | {"loaded": network["loaded"][:19]}
         | {"labels": [_label_text(label) for label in network["labels"]]}
         for network in stored
@@ -66,9 +46,10 @@ def delete(parser: ArgumentParser, words: list[str]) -> None:
 def export(parser: ArgumentParser, words: list[str]) -> None:
     parser.add_argument("name", metavar="NAME")
     parser.add_argument("output", metavar="FILE", help=".csv, .xlsx, .parquet, .graphml or a folder")
+    add_revision(parser, "write this revision, and not the graph as it stands")
     arguments = parser.parse_args(words)
-    with Client() as client:
-        files = list(map(str, client.export(arguments.name, arguments.output)))
+    with Client() as client, output.showing_warnings():
+        files = list(map(str, client.export(arguments.name, arguments.output, revision=arguments.revision)))
     output.answer(arguments, {"files": files}, lambda: print("Wrote " + " and ".join(files)))
 
 

@@ -15,6 +15,7 @@ def report(parser: ArgumentParser, words: list[str]) -> None:
     source.add_argument("source", metavar="NAME|EXPOSURES", nargs="?", help="a stored network, or a file of debts")
     source.add_argument("--network", metavar="NAME", help="a stored network, even if a file has that name")
     parser.add_argument("--output", "-o", default="report.html", metavar="FILE", help="(default: report.html)")
+    options.add_revision(parser, "stored: the jobs that held the labels of this earlier revision")
     parser.add_argument("--title", metavar="TEXT", help="the heading (default: the network's name)")
     parser.add_argument("--brief", action="store_true", help="two pages for a committee, with no advice about options")
     parser.add_argument("--label", action="append", help="stored: only this label's job; repeatable")
@@ -36,10 +37,10 @@ def report(parser: ArgumentParser, words: list[str]) -> None:
     reading = options.input_options(arguments)
     stated = [*given, *(key for key in ("banks", "holdings", "analysis", *vars(reading)) if getattr(arguments, key))]
     for_files = set(stated) - arguments.from_file  # one file of options serves a stored network too
-    has_labels = arguments.label and "label" not in arguments.from_file
+    for_stored = {key for key in ("label", "revision") if getattr(arguments, key) is not None} - arguments.from_file
     style = {"title": arguments.title, "brief": arguments.brief}
     with output.showing_progress():
-        if arguments.source and not has_labels and (for_files or Path(arguments.source).is_file()):
+        if arguments.source and not for_stored and (for_files or Path(arguments.source).is_file()):
             path = direct.write_report(
                 arguments.source,
                 arguments.banks,
@@ -58,6 +59,10 @@ def report(parser: ArgumentParser, words: list[str]) -> None:
         else:
             with bagehot.Client() as client:
                 path = client.report(
-                    arguments.network or arguments.source, arguments.output, labels=arguments.label, **style
+                    arguments.network or arguments.source,
+                    arguments.output,
+                    labels=arguments.label,
+                    revision=arguments.revision,
+                    **style,
                 )
     output.answer(arguments, {"report": str(path)}, lambda: print(f"Wrote {path}"))

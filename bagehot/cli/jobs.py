@@ -8,11 +8,24 @@ from bagehot.client.job import require_success
 from bagehot.client.service import Client
 from bagehot.report import terminal
 
-_LISTED = ("id", "state", "analysis", "network", "label", "submitted")
+_LISTED = ("id", "state", "analysis", "network", "revision", "stale", "label", "submitted")
 
 
 def _show(arguments: Namespace, job: dict[str, Any]) -> None:
-    keys = (*_LISTED, "write", "finished", "progress", "attempts", "parameters", "timings", "summary", "error")
+    keys = (
+        *_LISTED,
+        "digest",
+        "by",
+        "release",
+        "write",
+        "finished",
+        "progress",
+        "attempts",
+        "parameters",
+        "timings",
+        "summary",
+        "error",
+    )
     output.answer(arguments, job, lambda: terminal.print_facts({key: job[key] for key in keys}))
 
 
@@ -56,7 +69,10 @@ def cancel(parser: ArgumentParser, words: list[str]) -> None:
 def prune(parser: ArgumentParser, words: list[str]) -> None:
     parser.add_argument("ids", metavar="ID", nargs="*")
     parser.add_argument("--older-than", type=float, metavar="DAYS", help="all that ended this long ago")
+    parser.add_argument("--revisions", action="store_true", help="then those that are not the latest, and no job read")
     arguments = parser.parse_args(words)
-    with Client() as client:
-        removed = client.prune(arguments.ids, older_than=arguments.older_than)
-    output.answer(arguments, {"removed": removed}, lambda: print(f"Removed {len(removed):,} job(s)."))
+    with Client() as client, output.showing_warnings():
+        removed = client.prune(arguments.ids, older_than=arguments.older_than, revisions=arguments.revisions)
+    ids, revisions = ([name for name in removed if ("@" in name) == is_revision] for is_revision in (False, True))
+    said = f"Removed {len(ids):,} job(s)" + (f" and {len(revisions):,} revision(s)." if arguments.revisions else ".")
+    output.answer(arguments, {"removed": ids, "revisions": revisions}, lambda: print(said))

@@ -39,3 +39,12 @@ def add_output(parser: argparse.ArgumentParser) -> None:
 def add_result_output(parser: argparse.ArgumentParser) -> None:
     add_output(parser)
     parser.add_argument("--with-columns", action="store_true", help="export the bank file's other columns too")
+
+
+def add_job(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("id", metavar="ID|LABEL", help="a job, or a label that a job holds")
+    parser.add_argument("--network", metavar="NAME", help="the network, if several have that label")
+
+
+def add_revision(parser: argparse.ArgumentParser, meaning: str) -> None:
+    parser.add_argument("--revision", type=int, metavar="N", help=meaning)

@@ -10,6 +10,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
+from warnings import catch_warnings
 
 from rich.console import Console
 from rich.text import Text
@@ -19,6 +20,7 @@ from bagehot.report import terminal
 
 _SIZES = (
     "network",
+    "revision",
     "banks",
     "exposures",
     "interbank_total",
@@ -30,6 +32,7 @@ _SIZES = (
     "assets",
     "holdings",
     "holdings_total",
+    "jobs",
 )
 
 
@@ -40,6 +43,14 @@ def say(text: str) -> None:
 def warn(warnings: Iterable[str]) -> None:
     for warning in warnings:
         say(f"Warning: {warning}")
+
+
+@contextmanager
+def showing_warnings() -> Iterator[None]:
+    """Those that a client's method gives as Python's."""
+    with catch_warnings(record=True) as caught:
+        yield
+    warn(str(warning.message) for warning in caught)
 
 
 def print_json(text: str) -> None:

@@ -1,6 +1,5 @@
 """Analyses in this process, with no services."""
 
-import hashlib
 import os
 from collections.abc import Collection, Sequence
 from dataclasses import asdict
@@ -15,7 +14,7 @@ from bagehot.analyses.study import Run, study_for
 from bagehot.analytics.network import Network
 from bagehot.analytics.progress import checkpoint
 from bagehot.errors import InputError, TooManyScenarios
-from bagehot.ingest.loading import Loaded, load, load_for
+from bagehot.ingest.loading import Contents, load, load_for
 from bagehot.ingest.options import InputOptions
 
 
@@ -60,16 +59,9 @@ def run_on_files(
     return _execute(declared, loaded, parameters), loaded.network
 
 
-def _execute(analysis: Analysis, loaded: Loaded, parameters: Options) -> Result:
+def _execute(analysis: Analysis, loaded: Contents, parameters: Options) -> Result:
     others = {option: load(path).network for option, path in parameters.named_networks().items()}
     return analyses.execute(analysis, loaded.network, parameters, loaded.report["warnings"], others=others)
-
-
-def _fingerprint(source: Any) -> str:
-    if not isinstance(source, str | os.PathLike):
-        return f"a {type(source).__name__}"
-    with open(source, "rb") as file:
-        return f"{source} (SHA-256 {hashlib.file_digest(file, 'sha256').hexdigest()})"
 
 
 def write_report(
@@ -121,7 +113,7 @@ def write_report(
             path, title or "Interbank network", held, {}, given_results.reading_of(held), is_brief=brief
         )
     runs = {label: run for label, run in study_for(options, also, optional).items() if label not in held}
-    loaded, all_parameters = load_for(list(runs.values()), exposures, banks, holdings, reading)
+    loaded, all_parameters = load_for(list(runs.values()), exposures, banks, holdings, reading, hashed=True)
     for label, result in held.items():
         if not given_results.is_of(result, loaded.network):
             raise InputError(
@@ -135,11 +127,7 @@ def write_report(
         except TooManyScenarios as error:  # the stress test can take far more than a search
             said = f"The {analysis.name} was not planned over the scenarios. {error}"
             (results | held)[analysis.name].warnings.append(said)
-    inputs = {
-        name: _fingerprint(source)
-        for name, source in (("exposures", exposures), ("banks", banks), ("holdings", holdings))
-        if source is not None
-    }
+    inputs = html.sources_in_words(loaded.sources)
     inputs |= {name: value for name, value in asdict(reading or InputOptions()).items() if value}
     name = Path(exposures).name if isinstance(exposures, str | os.PathLike) else "Interbank network"
     recipes = []

@@ -1,12 +1,14 @@
 """A handle on a submitted job."""
 
 import time
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from bagehot.analytics.progress import checkpoint
 from bagehot.client.connections import Connections
 from bagehot.errors import BagehotError, JobFailed, Unavailable, WrongPassword
-from bagehot.queries import jobs
+from bagehot.queries import jobs, provenance
+from bagehot.queries.blobs import RESULTS
 from bagehot.settings import HOW_TO_START
 
 if TYPE_CHECKING:
@@ -36,7 +38,7 @@ class Job:
         return f"Job({self.id!r})"
 
     def status(self) -> dict[str, Any]:
-        """The job's record: state, parameters, progress, timings, summary and error."""
+        """The job's record: state, parameters, progress, timings, summary and error, and its revision."""
         return jobs.get(self._client.database, self.id)
 
     def cancel(self) -> dict[str, Any]:
@@ -92,7 +94,8 @@ class Job:
         if record["state"] in jobs.ACTIVE:
             raise BagehotError(f"Job {self.id} is still {record['state']}. Wait for it with `bagehot wait {self.id}`.")
         require_success(record)
-        return Result.unpack(jobs.result_of(self.id).read(self._client.database), record["timings"])
+        packed = RESULTS.read(self._client.database, [self.id])[self.id]
+        return replace(Result.unpack(packed, record["timings"]), origin=provenance.origin_of(record))
 
 
 def require_success(record: dict[str, Any]) -> None:

@@ -17,7 +17,7 @@ from bagehot.client.job import Job
 from bagehot.errors import InputError
 from bagehot.ingest.options import InputOptions
 from bagehot.local import stack
-from bagehot.queries import catalog, jobs, labels, networks, provenance, read_only
+from bagehot.queries import catalog, jobs, labels, locks, networks, provenance, read_only, revisions, storing
 from bagehot.queries.database import Row
 from bagehot.queries.labels import checked as checked_label
 from bagehot.settings import Settings
@@ -71,52 +71,143 @@ class Client(Connections):
         replace: bool = False,
         reading: InputOptions | None = None,
         progress: Callable[[int, int], None] = lambda done, total: None,
+        note: str | None = None,
+        rerun: bool = False,
     ) -> Row:
-        """Store what `bagehot.load` reads, all or nothing.
+        """Store what `bagehot.load` reads as a new revision, all or nothing.
 
         Args:
             name: The name to store the network under.
             exposures: The debts, as `load` takes them.
             banks: The balance sheets, likewise.
             holdings: What the banks hold of common assets, likewise.
-            replace: Replace a stored network of this name, and its labels.
+            replace: Add the revision to a stored network of this name. Its labels go, unless nothing has changed.
             reading: How to read the input.
             progress: Is told how many banks and debts are written, of how many.
+            note: Why, for the `history`.
+            rerun: Submit again the jobs that held the labels.
 
         Returns:
-            The reconciliation report.
+            The reconciliation report, with the `revision`, its `digest` and the ids of any `jobs`.
         """
-        from bagehot.ingest.loading import load
+        from bagehot.client import revising
+        from bagehot.ingest.loading import load_for
 
-        loaded = load(exposures, banks, reading, holdings=holdings)
-        networks.check_name(self.database, name, replace)
-        networks.clean_up(self.database, self.settings.lease_seconds)
-        networks.store(self.database, name, loaded.network, loaded.report, replace, progress)
-        return {"network": name, **loaded.report}
+        contents, _ = load_for((), exposures, banks, holdings, reading, hashed=True)
+        return revising.ingest(self, name, contents, replace, revising.Wishes(note, rerun, progress))
+
+    def amend(
+        self,
+        name: str,
+        debts: Any = None,
+        banks: Any = None,
+        *,
+        holdings: Any = None,
+        reporter: str | None = None,
+        remove: str | Sequence[str] = (),
+        reading: InputOptions | None = None,
+        progress: Callable[[int, int], None] = lambda done, total: None,
+        note: str | None = None,
+        rerun: bool = False,
+    ) -> Row:
+        """Correct a stored network, all or nothing. The outcome is what loading the corrected files would give.
+
+        Args:
+            name: The stored network.
+            debts: Rows that replace those of their pairs. An amount of 0 removes the debt.
+            banks: Rows that replace those of their banks. A column that is left out stays.
+            holdings: Rows that replace those of their bank and asset.
+            reporter: The bank whose claims are all dropped before `debts` come in.
+            remove: Banks to remove. Their debts become external positions.
+            reading: How to read these tables, where that differs from how the network's were read.
+            progress: As for `ingest`.
+            note: Why, for the `history`.
+            rerun: Submit again the jobs that held the labels.
+
+        Returns:
+            As `ingest` does, with the count of figures `changed` and the first thousand `changes`.
+        """
+        from bagehot.client import revising
+        from bagehot.ingest.amending.network import Amendment
+
+        removed = [remove] if isinstance(remove, str) else list(map(str, remove))
+        amendment = Amendment(debts, banks, holdings, reporter, removed, reading or InputOptions())
+        return revising.amend(self, name, amendment, revising.Wishes(note, rerun, progress))
+
+    def history(self, name: str) -> list[Row]:
+        """Each kept revision, oldest first: `revision`, `made`, `by`, `note`, `release`, `digest` and `sources`."""
+        from bagehot.client import drafts
+
+        return revisions.listed(self.database, drafts.described(self.database, name)["name"])
+
+    def trace(self, name: str, bank: str, *, revision: int | None = None) -> list[Row]:
+        """Each figure of one bank in a revision, with the `file` and the `line` that it comes from."""
+        from bagehot.ingest import packing
+        from bagehot.ingest.amending.changes import rows_of_bank
+
+        packed = revisions.read(self.database, self._revision(name, revision))
+        network = packing.network_in(packed)
+        return rows_of_bank(packing.tables_in(packed)[0], network.names[network.position(bank)])
+
+    def _revision(self, name: str, number: int | None) -> Row:
+        from bagehot.client import drafts
+
+        latest = drafts.described(self.database, name)["revision"]
+        return revisions.get(self.database, name, latest if number is None else number)
+
+    def lock(self, name: str, *, label: str | None = None) -> None:
+        """Refuse whatever would replace, amend, relabel, prune or delete a network, or only one of its labels."""
+        locks.set_lock(
+            self.database, networks.describe(self.database, name)["name"], label and checked_label(label), True
+        )
+
+    def unlock(self, name: str, *, label: str | None = None) -> None:
+        """Take away the lock of a network, or that of one label."""
+        locks.set_lock(
+            self.database, networks.describe(self.database, name)["name"], label and checked_label(label), False
+        )
 
     def networks(self) -> list[Row]:
         """Each stored network's name, size, reconciliation report and labels."""
         return networks.listed(self.database)
 
-    def network(self, name: str, **selection: Any) -> Network:
-        """A stored network, or the part chosen by `where`, `around` and `hops`, or `upstream`."""
+    def network(self, name: str, *, revision: int | None = None, **selection: Any) -> Network:
+        """The network on the graph, or one `revision`. `where`, `around` with `hops`, or `upstream` choose a part."""
         from bagehot.queries.selection import Selection
-        from bagehot.workers.inputs import pull_for
+        from bagehot.workers.inputs import cut_for, pull_for, read_revision
 
-        return pull_for(self.database, networks.describe(self.database, name), Selection(**selection), None).network
+        if revision is None:
+            return pull_for(self.database, networks.describe(self.database, name), Selection(**selection), None).network
+        whole, _ = read_revision(self.database, self._revision(name, revision))
+        return cut_for(whole, name, Selection(**selection), None).network
 
     def delete(self, name: str, *, label: str | None = None) -> None:
-        """Delete a network, or only one label's properties. Its jobs keep their results."""
+        """Delete a network with all its revisions, or only one label's properties. Its jobs keep their results."""
         if label is None:
-            networks.delete(self.database, name)
+            storing.delete(self.database, name)
         else:
             labels.remove(self.database, networks.describe(self.database, name), checked_label(label))
 
-    def export(self, name: str, path: str | os.PathLike) -> list[Path]:
-        """Write a stored network as `bagehot.export` does, and return the files."""
+    def export(self, name: str, path: str | os.PathLike, *, revision: int | None = None) -> list[Path]:
+        """Write the network on the graph, or one `revision`, as `bagehot.export` does, and return the files."""
+        from bagehot.ingest.digest import digest
         from bagehot.report import export
 
-        return export.export(self.network(name), export.check_format(path))
+        path, record = export.check_format(path), self._revision(name, revision)
+        network = self.network(name, revision=revision)
+        origin = {
+            "network": name,
+            "revision": record["number"],
+            "digest": record["digest"],
+            "release": record["release"],
+        }
+        if digest(network) != record["digest"]:
+            warn(
+                f"The graph differs from revision {record['number']}: it was edited or has just been amended.",
+                stacklevel=2,
+            )
+            origin |= {"edited": True, "digest": digest(network)}
+        return export.export(network, path, origin=origin)
 
     def report(
         self,
@@ -126,6 +217,7 @@ class Client(Connections):
         labels: Sequence[str] | None = None,
         title: str | None = None,
         brief: bool = False,
+        revision: int | None = None,
     ) -> Path:
         """Write the HTML report of the jobs whose results are on a network, and return its path.
 
@@ -135,10 +227,11 @@ class Client(Connections):
             labels: Report only the jobs that have these labels.
             title: The heading; the network's name by default.
             brief: Write two pages for a committee.
+            revision: Report the jobs that held the labels of this earlier revision.
         """
         from bagehot.client.stored_report import write_stored_report
 
-        return write_stored_report(self, name, path, labels, title, brief)
+        return write_stored_report(self, name, path, labels, title, brief, revision)
 
     def submit(
         self,
@@ -153,6 +246,7 @@ class Client(Connections):
         upstream: str | None = None,
         plan: str | Job | None = None,
         reading: InputOptions | None = None,
+        revision: int | None = None,
         **options: Any,
     ) -> Job:
         """Check a job and queue it.
@@ -168,6 +262,7 @@ class Client(Connections):
             upstream: Only the banks that can affect this one.
             plan: For "evaluate" and "reverse": an earlier job, whose cash and forgiven debts are to be judged.
             reading: How to read the tables that options name.
+            revision: An earlier revision to run on. Such a job writes nothing on the graph.
             **options: The analysis' options, as the command's with _ for -.
 
         Returns:
@@ -179,7 +274,7 @@ class Client(Connections):
         if plan is not None:
             options |= submission.plan_of(self.job(plan), analysis, options)
         selection = Selection(dict(where or {}), around, hops, upstream)
-        request = submission.Request(analysis, network, options, label, write, selection, reading)
+        request = submission.Request(analysis, network, options, label, write, selection, reading, revision)
         return submission.queue(self, submission.prepare(self, request))
 
     def job(self, job: str | Job) -> Job:
@@ -206,19 +301,35 @@ class Client(Connections):
         """Wait for a job, and return its result. It may be named as for `find_job`. See `Job.result`."""
         return self.find_job(job, network).result()
 
-    def prune(self, ids: Sequence[str] = (), *, older_than: float | None = None) -> list[str]:
-        """Remove ended jobs with their stored results: those named, and those `older_than` so many days.
+    def reproduce(self, job: str | Job, network: str | None = None) -> Row:
+        """Compute a job's result again, here and on its own revision. It may be named as for `find_job`.
 
         Returns:
-            The ids of the jobs removed.
+            Whether it `agrees`, the `differences`, and what was `not_checked` because only a search gives it.
         """
-        if (older_than is None and not ids) or not (older_than or 0) >= 0:
-            raise InputError("Name the jobs to remove, or give --older-than DAYS, 0 or more.")
-        old = [] if older_than is None else jobs.older_than(self.database, older_than)
-        doomed = list(dict.fromkeys([*ids, *old]))
-        for job in doomed:
-            jobs.remove(self.database, job)
-        return doomed
+        from bagehot.client import reproducing
+
+        return reproducing.reproduce(self, self.find_job(job, network))
+
+    def prune(self, ids: Sequence[str] = (), *, older_than: float | None = None, revisions: bool = False) -> list[str]:
+        """Remove ended jobs with their stored results: those named, and those `older_than` so many days.
+
+        Args:
+            ids: The jobs to remove. One that is locked is refused.
+            older_than: A number of days. Jobs that are locked are passed over, with a warning.
+            revisions: Then also remove the revisions that are not the latest and that no kept job read.
+
+        Returns:
+            The ids of the jobs removed, and then each revision removed as NAME@NUMBER.
+        """
+        from bagehot.queries import pruning
+
+        if (older_than is None and not ids and not revisions) or not (older_than or 0) >= 0:
+            raise InputError("Name the jobs to remove, or give --older-than DAYS, 0 or more, or --revisions.")
+        pruned = pruning.prune(self.database, ids, older_than, revisions)
+        for warning in pruned.warnings:
+            warn(warning, stacklevel=2)
+        return pruned.jobs + pruned.revisions
 
     def queries(self, name: str | None = None) -> list[Row]:
         """The named queries, or the one of this name, each with its parameters and Cypher."""

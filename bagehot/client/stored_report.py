@@ -1,15 +1,39 @@
-"""The report of a stored network, from the jobs that hold its labels."""
+"""The report of a stored network, from the jobs that hold its labels or held those of an earlier revision."""
 
 import os
 from collections.abc import Sequence
 from pathlib import Path
 
+from bagehot.client import drafts
 from bagehot.client.connections import Connections
 from bagehot.client.job import Job
 from bagehot.errors import InputError
-from bagehot.queries import jobs, networks
+from bagehot.ingest import packing
+from bagehot.queries import jobs, revisions
+from bagehot.queries.database import Row
 from bagehot.queries.labels import checked as checked_label
 from bagehot.report import html, recipe
+
+_MADE = ("by", "by"), ("with Bagehot", "release")  # a word, and the key that follows it
+
+
+def _data_in_words(client: Connections, revision: Row) -> dict[str, str]:
+    """The revision, and each one since the last whole load, with its files."""
+    name, history = revision["network"], revisions.listed(client.database, revision["network"])
+    found = {"network": f"{name}, revision {revision['number']}, with the digest {revision['digest']}"}
+    for row in (row for row in history if revision["base"] <= row["revision"] <= revision["number"]):
+        made = f"made {row['made'][:19]}" + "".join(f" {word} {row[key]}" for word, key in _MADE if row[key])
+        files = (f"{table}: {file}" for table, file in html.sources_in_words(row["sources"] or ()).items())
+        found[f"revision {row['revision']}"] = "; ".join(filter(None, [made, row["note"], *files]))
+    return found
+
+
+def _job_in_words(job: Row) -> str:
+    part = {key: value for key, value in job["selection"].items() if value not in (None, {})}
+    words = [job["id"] + (f", on {part}" if part else "")]
+    if job["revision"] is not None:
+        words.append(f"on revision {job['revision']}, submitted by {job['by']}, computed by Bagehot {job['release']}")
+    return ", ".join(words + [flag for flag in ("stale", "edited") if job[flag]])
 
 
 def write_stored_report(
@@ -19,27 +43,31 @@ def write_stored_report(
     labels: Sequence[str] | None,
     title: str | None,
     is_brief: bool,
+    number: int | None,
 ) -> Path:
-    stored = networks.describe(client.database, name)
+    stored = drafts.described(client.database, name)
+    revision = revisions.get(client.database, name, stored["revision"] if number is None else number)
+    is_latest = revision["number"] == stored["revision"]
+    held = {label["name"]: label["job"] for label in stored["labels"] if label["state"] == "complete"}
+    held = held if is_latest else revisions.labels_of(client.database, revision)
     kept = {job["id"]: job for job in jobs.listed(client.database, name)}
-    held = {label["name"]: kept.get(label["job"]) for label in stored["labels"] if label["state"] == "complete"}
-    usable = {label: job for label, job in held.items() if job}
+    usable = {label: kept[job] for label, job in sorted(held.items()) if job in kept}
     wanted = list(map(checked_label, labels or usable))
     if not wanted or set(wanted) - set(usable):
+        which = f"Network {name!r}" if is_latest else f"Revision {number} of {name!r}"
         raise InputError(
-            f"Network {name!r} has complete results under these labels: {', '.join(usable) or 'none'}. "
+            f"{which} has complete results under these labels: {', '.join(usable) or 'none'}. "
             "Submit the analyses to report on first."
         )
-    inputs = {"network": f"{name}, loaded {stored['loaded'][:19]}"}
-    for label in wanted:
-        part = {key: value for key, value in usable[label]["selection"].items() if value not in (None, {})}
-        inputs[f"{label} job"] = usable[label]["id"] + (f", on {part}" if part else "")
+    inputs = _data_in_words(client, revision) | {f"{label} job": _job_in_words(usable[label]) for label in wanted}
     results = {label: Job(client, usable[label]["id"]).result() for label in wanted}
+    own = {"funding": None, "revision": None if is_latest else number}
     recipes = [
         recipe.recipe(
             ["submit", result.analysis, name],
-            recipe.options_of(result) | {"label": label} | usable[label]["selection"] | {"funding": None},
+            recipe.options_of(result) | {"label": label} | usable[label]["selection"] | own,
         )
         for label, result in results.items()
     ]
-    return html.write_report(path, title or name, results, inputs, stored["report"], recipes, is_brief)
+    reading = stored["report"] if is_latest else packing.report_in(revisions.read(client.database, revision, ["head"]))
+    return html.write_report(path, title or name, results, inputs, reading, recipes, is_brief)

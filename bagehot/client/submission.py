@@ -1,6 +1,6 @@
 """Submitting a job, in two steps. Preparing checks all that can be checked and changes nothing. Queueing follows."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict
 from typing import Any, NamedTuple
@@ -8,17 +8,21 @@ from typing import Any, NamedTuple
 from bagehot import analyses
 from bagehot.analyses.options import Options
 from bagehot.analyses.study import Run
+from bagehot.analytics.network import Network
+from bagehot.client import drafts
 from bagehot.client.connections import Connections
 from bagehot.client.job import Job
 from bagehot.errors import InputError, Unavailable
+from bagehot.ingest.conventions import Conventions
 from bagehot.ingest.loading import read_for_stored
 from bagehot.ingest.options import InputOptions
 from bagehot.ingest.reading.parameters import check_early, in_bank_order, series_among
 from bagehot.local import stack
-from bagehot.queries import jobs, labels, networks
-from bagehot.queries.database import Database, Row
+from bagehot.queries import jobs, labels, locks, networks, revisions
+from bagehot.queries.database import Database, Row, Transaction
 from bagehot.queries.selection import Selection
-from bagehot.workers.inputs import pull_for
+from bagehot.version import VERSION
+from bagehot.workers.inputs import cut_for, pull_for, read_revision
 
 
 class Request(NamedTuple):
@@ -31,11 +35,13 @@ class Request(NamedTuple):
     write: str = "all"
     selection: Selection = Selection()
     reading: InputOptions | None = None
+    revision: int | None = None
 
 
 class Prepared(NamedTuple):
     fields: Row  # of the job's record
     chunks: int
+    revisions: list[str]  # the ids of those that it will read
 
 
 def plan_of(job: Job, analysis: str, options: Mapping[str, Any]) -> dict[str, Any]:
@@ -56,17 +62,51 @@ def plan_of(job: Job, analysis: str, options: Mapping[str, Any]) -> dict[str, An
     return found
 
 
-def _checked_size(database: Database, stored: Row, selection: Selection, parameters: Options, strict: bool) -> int:
-    """How many banks the job is for. The network is pulled only if the options cannot be checked otherwise."""
-    for name in parameters.named_networks().values():
-        networks.describe(database, name)
-    named = parameters.named_banks(), parameters.named_debts()
-    if not selection and not parameters.needs_network and networks.holds(database, stored["name"], *named):
-        return stored["banks"]
-    part = pull_for(database, stored, selection, parameters, strict=strict).network
-    parameters.check(part)
-    parameters.applied_to(part)
-    return part.size
+class _Target:
+    """The revision that a job is for. The latest is asked about on the graph, and an earlier one is read whole."""
+
+    def __init__(self, database: Database, name: str, number: int | None) -> None:
+        self._database = database
+        self.stored = stored = drafts.described(database, name)
+        self.revision = revisions.get(database, name, stored["revision"] if number is None else number)
+        self.is_latest = self.revision["number"] == stored["revision"]
+        self._earlier: Network | None = None
+        self.report: Row = stored["report"]
+        if not self.is_latest:
+            self._earlier, self.report = read_revision(database, self.revision)
+
+    def holds(self, banks: list[str], debts: list[tuple[str, str]]) -> bool:
+        if self._earlier is not None:
+            return not debts and all(map(self._earlier.knows, banks))
+        return networks.holds(self._database, self.stored["name"], banks, debts)
+
+    def part(self, selection: Selection, parameters: Options) -> Network:
+        if self._earlier is not None:
+            return cut_for(self._earlier, self.stored["name"], selection, parameters).network
+        return pull_for(self._database, self.stored, selection, parameters).network
+
+    def checked_size(self, selection: Selection, parameters: Options, strict: bool) -> int:
+        """How many banks the job is for. The network is fetched only if the options cannot be checked otherwise."""
+        named = parameters.named_banks(), parameters.named_debts()
+        if not selection and not parameters.needs_network and self.holds(*named):
+            return self.report["banks"]
+        part = self.part(selection, parameters).written_by(Conventions.of_report(self.report, strict))
+        parameters.check(part)
+        parameters.applied_to(part)
+        return part.size
+
+
+def _check_label(database: Database, stored: Row, label: str, columns: Sequence[str]) -> None:
+    def work(run: Transaction) -> None:
+        locks.refuse_for_label(run, stored["load"], label)
+        keys = [labels.key(label, column) for column in columns]
+        labels.check_free(label, keys, stored, labels.of_load(run, stored["load"]))
+
+    database.transact(work)
+
+
+def _brief(revision: Row) -> Row:
+    return {"network": revision["network"], "revision": revision["number"], "digest": revision["digest"]}
 
 
 def prepare(client: Connections, request: Request) -> Prepared:
@@ -75,43 +115,45 @@ def prepare(client: Connections, request: Request) -> Prepared:
         raise InputError(f"--write must be one of {', '.join(jobs.WRITES)}, but is {request.write!r}.")
     check_early(analysis, options)
     label = labels.checked(analysis.name if request.label is None else request.label)
-    database = client.database
-    stored = networks.describe(database, request.network)
+    target = _Target(database := client.database, request.network, request.revision)
+    if not target.is_latest and request.write == "banks":
+        raise InputError("A job on an earlier --revision writes nothing on the graph. Leave out --write.")
+    write = request.write if target.is_latest else "none"
     if series_among(analysis, options):
-        banks_alone = pull_for(database, stored, selection.given(options.get("funding_loss") is not None), Options())
-        options = in_bank_order(analysis, options, banks_alone.network)
+        banks_alone = target.part(selection.given(options.get("funding_loss") is not None), Options())
+        options = in_bank_order(analysis, options, banks_alone)
     parameters, warnings = read_for_stored(
-        Run(analysis, options),
-        stored["report"],
-        lambda bank: networks.holds(database, request.network, [bank], []),
-        request.reading,
+        Run(analysis, options), target.report, lambda bank: target.holds([bank], []), request.reading
     )
-    selection = selection.given(
-        bool(getattr(parameters, "funding_loss", None)) or "funding_loss" in (parameters.vary or ())
-    )
+    has_funding_losses = getattr(parameters, "funding_loss", None) or "funding_loss" in (parameters.vary or ())
+    selection = selection.given(bool(has_funding_losses))
     if stack.has_outdated_worker(client.settings):
         warnings.append(stack.OUTDATED_WORKER)
-    if request.write != "none":
-        keys = [labels.key(label, column) for column in analysis.all_bank_columns]
-        labels.check_free(label, keys, stored, database.transact(lambda run: labels.of_load(run, stored["load"])))
-    banks = _checked_size(database, stored, selection, parameters, bool(request.reading and request.reading.strict))
+    if write != "none":
+        _check_label(database, target.stored, label, analysis.all_bank_columns)
+    banks = target.checked_size(selection, parameters, bool(request.reading and request.reading.strict))
+    others = [_Target(database, name, None).revision for name in parameters.named_networks().values()]
     fields = {
         "analysis": analysis.name,
-        "network": request.network,
-        "load": stored["load"],
+        **_brief(target.revision),
+        "others": list(map(_brief, others)),
+        "load": target.stored["load"] if target.is_latest else None,
         "label": label,
-        "write": request.write,
+        "write": write,
+        "by": client.settings.author,
+        "release": VERSION,
         "parameters": parameters.model_dump(mode="json"),
         "selection": {key: value for key, value in asdict(selection).items() if key != "funding" or value},
         "warnings": warnings,
         "lane": "long" if parameters.long or parameters.vary else "quick",
     }
-    return Prepared(fields, analyses.chunk_count(analysis, parameters, banks))
+    read = [revision["id"] for revision in (target.revision, *others)]
+    return Prepared(fields, analyses.chunk_count(analysis, parameters, banks), read)
 
 
 def queue(client: Connections, prepared: Prepared) -> Job:
     broker = client.broker
-    job = jobs.create(client.database, prepared.fields, prepared.chunks)
+    job = jobs.create(client.database, *prepared)
     with suppress(Unavailable):  # the record is the truth: a worker sends the messages once Redis is back
         broker.send(job["lane"], job["id"], range(1, prepared.chunks + 1) if prepared.chunks else [0])
     return Job(client, job["id"])

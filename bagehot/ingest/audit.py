@@ -76,6 +76,8 @@ class Audit:
     entries: dict[str, int] = field(default_factory=dict)  # by file: its rows, or a matrix's debts
     sheets_read: set[str] = field(default_factory=set)
     sheets_passed_over: dict[str, str | None] = field(default_factory=dict)  # with the option that settles it, if any
+    headers: dict[str, str] = field(default_factory=dict)  # by TABLE.ROLE
+    hashes: dict[str, str] | None = None  # by path, the SHA-256 of each file that was read; None if not wanted
     skipping_misleads: bool = False
     is_bank: Callable[[str], bool] = lambda name: False  # of the network, once that is known
     _settled: int = 0  # problems

@@ -1,8 +1,10 @@
 """`load`: reading the files, assembling the network, and reporting on both."""
 
+import os
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, NamedTuple
 
 from bagehot.analyses.options import Options
 from bagehot.analyses.study import Run
@@ -18,6 +20,7 @@ from bagehot.ingest.options import InputOptions, table_in
 from bagehot.ingest.reading.network import read_holdings_of, read_tables
 from bagehot.ingest.reading.parameters import check_early, in_bank_order, read_parameters
 from bagehot.ingest.tables import measures
+from bagehot.ingest.typed_tables import TypedTables
 
 _OF_OPTIONS = [name for name, table in TABLES.items() if table not in OF_THE_NETWORK]
 
@@ -30,22 +33,74 @@ class Loaded:
     report: dict[str, Any]
 
 
-def _read_network(exposures: Any, banks: Any, holdings: Any, audit: Audit) -> Network:
+class Reading(NamedTuple):
+    """How a network's tables were read. An amendment is read in the same way, and adds to what was said."""
+
+    options: InputOptions
+    headers: dict[str, str]  # by TABLE.ROLE
+    converted: list[str]  # the tables whose amounts were in another unit than the network's
+    said: dict[str, list[Any]]  # the report's notes, warnings, skipped rows and cells, but for those of assembling
+
+
+class Contents(NamedTuple):
+    """All that a revision keeps. Each of the `sources` has a `table`, a `file` and its `sha256`."""
+
+    network: Network
+    report: dict[str, Any]
+    tables: TypedTables | None  # None if the network came assembled
+    reading: Reading
+    sources: list[dict[str, Any]]
+
+
+def assembled(tables: TypedTables, audit: Audit) -> tuple[Network, set[str]]:
+    """The network, and all that assembling said of it."""
+    before = {*audit.notes, *audit.warnings}
+    network = assemble(tables, audit)
+    return network, {*audit.notes, *audit.warnings} - before
+
+
+def _given_network(network: Network, banks: Any, holdings: Any, audit: Audit) -> tuple[Network, set[str]]:
     options = audit.options
-    if not isinstance(exposures, Network):
-        network = assemble(read_tables(exposures, banks, holdings, audit), audit)
-    elif banks is not None or options.rows or options.reconstruct or options.items or options.bank_sheet:
+    if banks is not None or options.rows or options.reconstruct or options.items or options.bank_sheet:
         raise InputError("A Network already has its banks and its direction. Leave out banks and their options.")
-    else:
-        Conventions.of_network(exposures).start(audit)
-        network = with_holdings(exposures, read_holdings_of(exposures, holdings, audit), audit)
-        check_stated(network, audit)
-    if (unit := measures.common_unit(audit.measures)).scale:
-        audit.facts["unit"] = str(unit)
-    return network.written_by(with_units(Conventions.of_network(network), audit))
+    Conventions.of_network(network).start(audit)
+    check_stated(network := with_holdings(network, read_holdings_of(network, holdings, audit), audit), audit)
+    return network, set(audit.warnings)
 
 
-def _refuse_unused_options(audit: Audit) -> None:
+def report_of(network: Network, audit: Audit) -> dict[str, Any]:
+    """The reconciliation report."""
+    size = {"banks": network.size, "exposures": len(network.amount), "interbank_total": float(network.amount.sum())}
+    if held := network.holdings:
+        size |= {"assets": len(held.assets), "holdings": len(held.amount), "holdings_total": float(held.amount.sum())}
+    if network.reconstructed:
+        for kind, debts in (("known", ~network.estimated), ("estimated", network.estimated)):
+            size |= {f"{kind}_exposures": int(debts.sum()), f"{kind}_total": float(network.amount[debts].sum())}
+        size["known_share"] = network.known_share
+    conventions = Conventions.of_network(network)
+    unit = {"unit": str(conventions.unit)} if conventions.unit.scale else {}
+    return (
+        size | {"reconstructed": network.reconstructed, "conventions": conventions.to_dict()} | unit | audit.to_dict()
+    )
+
+
+def said_in_reading(report: Mapping[str, Any], in_assembling: set[str]) -> dict[str, list[Any]]:
+    texts = {key: [text for text in report[key] if text not in in_assembling] for key in ("notes", "warnings")}
+    return texts | {key: report.get(key, []) for key in ("skipped", "cells")}
+
+
+def sources_of(given: Mapping[str, Any], audit: Audit) -> list[dict[str, Any]]:
+    """`given` has each table's source. One that is no file has no hash."""
+    return [
+        {"table": table, "file": str(Path(source)), "sha256": (audit.hashes or {}).get(str(Path(source)))}
+        if isinstance(source, str | os.PathLike)
+        else {"table": table, "file": f"a {type(source).__name__}", "sha256": None}
+        for table, source in given.items()
+        if source is not None
+    ]
+
+
+def refuse_unused_options(audit: Audit) -> None:
     """An entry for one table alone has been checked if that table was read, and is otherwise for another command."""
     options = audit.options
     for flag, names, what in (
@@ -60,27 +115,35 @@ def _refuse_unused_options(audit: Audit) -> None:
 
 
 def load_for(
-    runs: Sequence[Run], exposures: Any, banks: Any, holdings: Any, options: InputOptions | None
-) -> tuple[Loaded, list[Options]]:
+    runs: Sequence[Run],
+    exposures: Any,
+    banks: Any,
+    holdings: Any,
+    options: InputOptions | None,
+    *,
+    hashed: bool = False,
+) -> tuple[Contents, list[Options]]:
     """`load`, and in the same reading the parameters of each run, with the tables that its options name."""
     for run in runs:
         check_early(*run)
-    audit = Audit(options or InputOptions())
-    network = _read_network(exposures, banks, holdings, audit)
+    audit = Audit(options or InputOptions(), hashes={} if hashed else None)
+    tables = None if isinstance(exposures, Network) else read_tables(exposures, banks, holdings, audit)
+    network, remarks = assembled(tables, audit) if tables else _given_network(exposures, banks, holdings, audit)
+    network = network.written_by(conventions := with_units(Conventions.of_network(network), audit))
+    converted = {one.table for one in audit.measures if one.unit.scale not in (None, conventions.unit.scale)}
     audit.is_bank = network.knows
     parameters = [read_parameters(analysis, in_bank_order(analysis, own, network), audit) for analysis, own in runs]
-    _refuse_unused_options(audit)
+    refuse_unused_options(audit)
     measures.question_units(audit, expects_none=_OF_OPTIONS)
     audit.finish()
-    size = {"banks": network.size, "exposures": len(network.amount), "interbank_total": float(network.amount.sum())}
-    if held := network.holdings:
-        size |= {"assets": len(held.assets), "holdings": len(held.amount), "holdings_total": float(held.amount.sum())}
-    if network.reconstructed:
-        for kind, debts in (("known", ~network.estimated), ("estimated", network.estimated)):
-            size |= {f"{kind}_exposures": int(debts.sum()), f"{kind}_total": float(network.amount[debts].sum())}
-        size["known_share"] = network.known_share
-    kept = {"reconstructed": network.reconstructed, "conventions": Conventions.of_network(network).to_dict()}
-    return Loaded(network, size | kept | audit.to_dict()), parameters
+    report = report_of(network, audit)
+    given = {"debts": exposures, "banks": banks, "holdings": holdings}
+    if tables:  # one file may hold several tables
+        has = {"debts": tables.debts is not None, "banks": tables.figures, "holdings": tables.holdings is not None}
+        given = {table: exposures if source is None else source for table, source in given.items() if has[table]}
+        tables = replace(tables, conventions=conventions)
+    reading = Reading(audit.options, audit.headers, sorted(converted), said_in_reading(report, remarks))
+    return Contents(network, report, tables, reading, sources_of(given, audit)), parameters
 
 
 def read_for_stored(
@@ -110,4 +173,5 @@ def load(exposures: Any, banks: Any = None, options: InputOptions | None = None,
     Raises:
         InputError: One error that lists every bad row.
     """
-    return load_for((), exposures, banks, holdings, options)[0]
+    contents, _ = load_for((), exposures, banks, holdings, options)
+    return Loaded(contents.network, contents.report)

@@ -6,10 +6,10 @@ from typing import Any
 
 import polars as pl
 
-from bagehot.analytics.network import Floats, Indices
+from bagehot.analytics.network import Floats, Indices, Network
+from bagehot.analytics.own_columns import estimate_columns
 from bagehot.ingest.conventions import Conventions
 from bagehot.ingest.declarations import BANKS
-from bagehot.ingest.formats.grid import Grid
 
 REST_OF_WORLD = "REST_OF_WORLD"  # the counterparty that a reconstruction adds if the totals do not balance
 
@@ -43,7 +43,26 @@ class TypedTables:
         return {role: self.banks[role].to_numpy() for role in self.banks.columns if role in BANKS.roles[1:]}
 
 
-def typed_table(columns: Mapping[str, Any], grid: Grid, rows: Indices | None = None) -> pl.DataFrame:
-    """These columns, whose values stand on those `rows` of a grid. Without any, their lines are not known."""
-    lines = pl.lit(None, pl.Int64) if rows is None else pl.Series(grid.lines[rows], dtype=pl.Int64)
-    return pl.DataFrame(columns).with_columns(file=pl.lit(grid.name), line=lines)
+def tables_of(network: Network, file: str) -> TypedTables:
+    """Those that assemble into a network that was not read from files. `file` says where it is from."""
+    names = pl.Series(network.names, dtype=pl.String)
+    positions = {"external_assets": network.external_assets, "external_liabilities": network.external_liabilities}
+    debts = {end: getattr(network, end) for end in ("borrower", "lender", "amount")}
+    holdings = None
+    if held := network.holdings:
+        assets = pl.Series(held.assets, dtype=pl.String).gather(held.asset)
+        holdings = typed_table({"bank": names.gather(held.bank), "asset": assets, "amount": held.amount}, file)
+    return TypedTables(
+        typed_table({"bank": names, **positions, **network.stated}, file),
+        typed_table(debts | {"reconstructed": network.estimated}, file),
+        holdings,
+        {**network.properties, **estimate_columns(network)},
+        Conventions.of_network(network),
+    )
+
+
+def typed_table(columns: Mapping[str, Any], file: str, lines: Indices | None = None) -> pl.DataFrame:
+    """These columns, whose values stand on those `lines` of a file, if that is known."""
+    line = pl.lit(None, pl.Int64) if lines is None else pl.Series(lines, dtype=pl.Int64)
+    table = pl.DataFrame(columns).with_columns(file=pl.lit(file), line=line)
+    return table.cast({end: pl.Int32 for end in ("borrower", "lender") if end in columns})

@@ -1,6 +1,6 @@
 """The one store of bytes. A blob has named parts, and each part is kept in pieces that fit a transaction."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from bagehot.errors import BagehotError
@@ -8,40 +8,49 @@ from bagehot.queries.batching import batches
 from bagehot.queries.database import Database, Row, Transaction
 
 PIECE_BYTES = 4 * 2**20
-PIECES_A_TRANSACTION = 3
+BYTES_A_TRANSACTION = 12 * 2**20
+
+Parts = dict[str, bytes]
 
 
-class Blob(NamedTuple):
-    """Its nodes have the indexed property `kind`, with the value `key`. That of a result is ("job", its id)."""
+class Blobs(NamedTuple):
+    """Those of one kind. Their nodes have their key in the indexed property of that name."""
 
     kind: str
-    key: str
-
-    @property
-    def _node(self) -> str:
-        return f"(b:Blob {{{self.kind}: $key}})"
 
     def write(self, run: Transaction, pieces: list[Row]) -> None:
-        run(f"UNWIND $pieces AS piece CREATE {self._node} SET b += piece", key=self.key, pieces=pieces)
+        run(
+            f"UNWIND $pieces AS p CREATE (:Blob {{{self.kind}: p.key, part: p.part, start: p.start, bytes: p.bytes}})",
+            pieces=pieces,
+        )
 
-    def drop(self, run: Transaction) -> None:
-        run(f"MATCH {self._node} DELETE b", key=self.key)
+    def drop(self, run: Transaction, keys: Sequence[str]) -> None:
+        run(f"UNWIND $keys AS key MATCH (b:Blob {{{self.kind}: key}}) DELETE b", keys=list(keys))
 
-    def read(self, database: Database) -> dict[str, bytes]:
-        cypher = f"MATCH {self._node} WITH b ORDER BY b.start RETURN b.part AS part, b.bytes AS bytes"
-        parts: dict[str, list[bytes]] = {}
-        for piece in database.run(cypher, key=self.key):
-            parts.setdefault(piece["part"], []).append(piece["bytes"])
-        if not parts:
-            raise BagehotError(f"What was stored for {self.kind} {self.key} has been removed. Make it again.")
-        return {part: b"".join(pieces) for part, pieces in parts.items()}
+    def read(self, database: Database, keys: Sequence[str]) -> dict[str, Parts]:
+        cypher = f"""UNWIND $keys AS key MATCH (b:Blob {{{self.kind}: key}})
+        WITH key, b ORDER BY b.start RETURN key, b.part AS part, b.bytes AS bytes"""
+        found: dict[str, dict[str, list[bytes]]] = {key: {} for key in keys}
+        for piece in database.run(cypher, keys=list(found)):
+            found[piece["key"]].setdefault(piece["part"], []).append(piece["bytes"])
+        if not all(found.values()):
+            raise BagehotError("What was asked for has been pruned or deleted meanwhile.")
+        return {key: {part: b"".join(pieces) for part, pieces in parts.items()} for key, parts in found.items()}
 
 
-def in_groups(parts: Mapping[str, bytes]) -> list[list[Row]]:
-    """The pieces of these parts, in groups of which each is written by one transaction."""
-    pieces = [
-        {"part": part, "start": piece.start, "bytes": content[piece]}
-        for part, content in parts.items()
-        for piece in batches(len(content), PIECE_BYTES)
-    ]
-    return [pieces[group] for group in batches(len(pieces), PIECES_A_TRANSACTION)]
+RESULTS = Blobs("job")  # by the job's id
+SLICES = Blobs("slice")  # of the revisions' tables
+
+
+def in_groups(blobs: Mapping[str, Mapping[str, bytes]]) -> list[list[Row]]:
+    """The pieces of these blobs, in groups of which each is written by one transaction."""
+    groups: list[list[Row]] = []
+    room = 0
+    for key, parts in blobs.items():
+        for part, content in parts.items():
+            for piece in batches(len(content), PIECE_BYTES):
+                if (room := room - (piece.stop - piece.start)) < 0:
+                    groups.append([])
+                    room = BYTES_A_TRANSACTION - (piece.stop - piece.start)
+                groups[-1].append({"key": key, "part": part, "start": piece.start, "bytes": content[piece]})
+    return groups

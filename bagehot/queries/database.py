@@ -16,9 +16,10 @@ from bagehot.settings import Settings, redacted, unreachable
 from bagehot.version import VERSION
 
 # Format 2 has assets and holdings, which an earlier release would leave behind when it deletes. Format 3 has networks
-# that are estimated in part, which an earlier release would take to be estimated whole. What an earlier format lacks
-# has a default where it is read, so raising the format rewrites nothing.
-FORMAT_VERSION = 3
+# that are estimated in part, which an earlier release would take to be estimated whole. Format 4 has revisions and
+# locks, which an earlier release would pass over. What an earlier format lacks has a default where it is read, and a
+# network gets its first revision when that is needed. So raising the format rewrites nothing.
+FORMAT_VERSION = 4
 LEAST_NEO4J = 5, 23  # the first with `CALL (b) {...}`
 LOCKOUT_SECONDS = 12  # by default, Neo4j locks a user out for 5 at a time
 TRANSACTION_SECONDS = 120
@@ -34,10 +35,19 @@ _UNIQUE = {
     "Network": "n.name",
     "Load": "n.id",
     "Label": "(n.load, n.name)",
+    "Revision": "(n.network, n.number)",
     "Job": "n.id",
     "Step": "n.id",
 }
-_INDEXED = (("Bank", "network"), ("Asset", "network"), ("Step", "job"), ("Blob", "job"), ("Label", "load"))
+_INDEXED = (
+    ("Bank", "network"),
+    ("Asset", "network"),
+    ("Step", "job"),
+    ("Blob", "job"),
+    ("Blob", "slice"),
+    ("Revision", "id"),
+    ("Label", "load"),
+)
 
 Row = dict[str, Any]
 Outcome = TypeVar("Outcome")

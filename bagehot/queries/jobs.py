@@ -10,8 +10,9 @@ import json
 import uuid
 from dataclasses import dataclass
 
-from bagehot.errors import InputError
-from bagehot.queries.blobs import Blob
+from bagehot.errors import BagehotError, InputError
+from bagehot.queries import locks
+from bagehot.queries.blobs import RESULTS
 from bagehot.queries.database import Database, Row, Transaction
 
 ACTIVE = ("queued", "running")
@@ -19,8 +20,21 @@ WRITES = ("all", "banks", "none")  # what a job may put on the graph
 MAX_ATTEMPTS = 4
 CHORE_SECONDS = 10  # work that can be left for later waits no longer for a lock, which a suspended client may hold
 NETWORK_CHANGED = "The network was replaced or deleted meanwhile. Run this again on the present one."
-_JSON_FIELDS = ("parameters", "selection", "summary", "timings")
-_OPTIONAL = ("summary", "error", "started", "finished", "worker")
+SUMMARY = "summary_"  # how the properties start that hold a job's figures for Cypher
+_JSON_FIELDS = ("parameters", "selection", "summary", "timings", "others")
+_OPTIONAL = (
+    "summary",
+    "error",
+    "started",
+    "finished",
+    "worker",
+    "revision",
+    "digest",
+    "by",
+    "release",
+    "others",
+    "load",
+)
 
 
 class LeaseLost(Exception):
@@ -39,8 +53,8 @@ class Claim:
 
 
 def _record(node: Row) -> Row:
-    record: Row = dict.fromkeys(_OPTIONAL) | {"write": "all", "warnings": []}
-    record |= {key: value for key, value in node.items() if key != "touched"}
+    record: Row = dict.fromkeys(_OPTIONAL) | {"write": "all", "warnings": [], "edited": False}
+    record |= {key: value for key, value in node.items() if key != "touched" and not key.startswith(SUMMARY)}
     record |= {key: json.loads(record[key]) for key in _JSON_FIELDS if record[key]}
     return record | {key: record[key].iso_format() for key in ("submitted", "started", "finished") if record[key]}
 
@@ -50,23 +64,48 @@ def _lock(run: Transaction, job: str) -> Row | None:
     return _record(found[0]["job"]) if found else None
 
 
-def create(database: Database, fields: Row, chunks: int) -> Row:
+def create(database: Database, fields: Row, chunks: int, revisions: list[str]) -> Row:
+    """`revisions` are the ids of all that the job will read."""
     fields = fields | {"id": uuid.uuid4().hex[:16], "state": "queued", "timings": {}, "chunks": chunks}
-    created = database.run(
-        """MATCH (m:Bagehot {name: 'bagehot'}) SET m.jobs = m.jobs + 1
-        CREATE (j:Job) SET j = $fields, j.number = m.jobs, j.submitted = datetime(), j.attempts = 0, j.chunks_done = 0,
-            j.chunks_started = 0, j.pulls = 0
-        FOREACH (n IN range(0, j.chunks) | CREATE (:Step {
-            id: j.id + '/' + toString(n), job: j.id, number: n, lane: j.lane, attempts: 0, sent: timestamp(),
-            state: CASE WHEN n = 0 AND j.chunks > 0 THEN 'waiting' ELSE 'queued' END}))
-        RETURN properties(j) AS job""",
-        fields={key: json.dumps(value) if key in _JSON_FIELDS else value for key, value in fields.items()},
-    )
-    return _record(created[0]["job"])
+
+    def work(run: Transaction) -> Row:
+        cypher = "MATCH (r:Revision) WHERE r.id IN $ids SET r.id = r.id RETURN count(*) AS kept"
+        if run(cypher, ids=revisions) != [{"kept": len(set(revisions))}]:
+            raise BagehotError(NETWORK_CHANGED)
+        return run(
+            """MATCH (m:Bagehot {name: 'bagehot'}) SET m.jobs = m.jobs + 1
+            CREATE (j:Job) SET j = $fields, j.number = m.jobs, j.submitted = datetime(), j.attempts = 0,
+                j.chunks_done = 0, j.chunks_started = 0, j.pulls = 0
+            FOREACH (n IN range(0, j.chunks) | CREATE (:Step {
+                id: j.id + '/' + toString(n), job: j.id, number: n, lane: j.lane, attempts: 0, sent: timestamp(),
+                state: CASE WHEN n = 0 AND j.chunks > 0 THEN 'waiting' ELSE 'queued' END}))
+            WITH j CALL (j) { MATCH (r:Revision) WHERE r.id IN $ids CREATE (j)-[:RAN_ON]->(r) }
+            RETURN properties(j) AS job""",
+            fields={key: json.dumps(value) if key in _JSON_FIELDS else value for key, value in fields.items()},
+            ids=revisions,
+        )[0]["job"]
+
+    return _record(database.transact(work))
 
 
 def _unknown(job: str) -> InputError:
     return InputError(f"There is no job {job!r}. List the jobs with `bagehot jobs`.")
+
+
+def _with_staleness(database: Database, records: list[Row]) -> list[Row]:
+    """A job is `stale` unless each network that it read still has the digest that it read.
+
+    A job of an earlier format has no digest. It is stale once its network has been laid out again.
+    """
+    names = {one["network"] for record in records for one in (record, *(record["others"] or ()))}
+    cypher = "MATCH (n:Network) WHERE n.name IN $names RETURN n.name AS name, n.digest AS digest, n.load AS load"
+    latest = {row["name"]: row for row in database.run(cypher, names=list(names))}
+
+    def is_current(read: Row) -> bool:
+        key = "digest" if read["digest"] else "load"
+        return read["network"] in latest and latest[read["network"]][key] == read[key]
+
+    return [record | {"stale": not all(map(is_current, (record, *(record["others"] or ()))))} for record in records]
 
 
 def get(database: Database, job: str) -> Row:
@@ -81,14 +120,14 @@ def get(database: Database, job: str) -> Row:
     record = _record(found[0]["job"])
     by_chunk = record["state"] == "running" and record["chunks_done"] < record["chunks"]
     progress = f"{record['chunks_done']} of {record['chunks']} chunks done" if by_chunk else found[0]["progress"]
-    return record | {"progress": progress}
+    return _with_staleness(database, [record | {"progress": progress}])[0]
 
 
 def listed(database: Database, network: str | None = None) -> list[Row]:
     cypher = (
         "MATCH (j:Job) WHERE $network IS NULL OR j.network = $network RETURN properties(j) AS job ORDER BY j.number"
     )
-    return [_record(row["job"]) for row in database.run(cypher, network=network)]
+    return _with_staleness(database, [_record(row["job"]) for row in database.run(cypher, network=network)])
 
 
 def last_unwritten(database: Database, load: str, label: str, after: int) -> str | None:
@@ -103,7 +142,7 @@ def last_unwritten(database: Database, load: str, label: str, after: int) -> str
     return found[0]["id"] if found else None
 
 
-def end(run: Transaction, job: str, state: str, **fields: str) -> None:
+def end(run: Transaction, job: str, state: str, **fields: object) -> None:
     run(
         "MATCH (j:Job {id: $job}) SET j += $fields, j.state = $state, j.finished = datetime()",
         job=job,
@@ -112,11 +151,7 @@ def end(run: Transaction, job: str, state: str, **fields: str) -> None:
     )
     run("MATCH (s:Step {job: $job}) DELETE s", job=job)
     if state != "succeeded":
-        result_of(job).drop(run)
-
-
-def result_of(job: str) -> Blob:
-    return Blob("job", job)
+        RESULTS.drop(run, [job])
 
 
 def cancel(database: Database, job: str) -> None:
@@ -135,8 +170,10 @@ def remove(database: Database, job: str) -> None:
             raise _unknown(job)
         if record["state"] in ACTIVE:
             raise InputError(f"Job {job} is {record['state']}. Cancel it first, with `bagehot cancel {job}`.")
-        result_of(job).drop(run)
-        run("MATCH (j:Job {id: $job}) DELETE j", job=job)
+        if refusal := locks.of_job(run, job):
+            raise refusal
+        RESULTS.drop(run, [job])
+        run("MATCH (j:Job {id: $job}) DETACH DELETE j", job=job)
 
     database.transact(work)
 
@@ -209,10 +246,16 @@ def note_setback(database: Database, claim: Claim, reason: str) -> None:
     database.run(cypher, step=claim.step, token=claim.token, reason=reason)
 
 
+def note_edit(database: Database, job: str) -> None:
+    database.run("MATCH (j:Job {id: $job}) SET j.edited = true", job=job)
+
+
 def fail_without_network(database: Database) -> None:
-    """Fail each unfinished job whose network was replaced or deleted. Its worker then loses its lease, and stops."""
+    """Fail each unfinished job whose data are gone. Its worker then loses its lease, and stops."""
     orphans = """MATCH (s:Step {number: 0}) MATCH (j:Job {id: s.job})
-    WHERE NOT EXISTS { MATCH (:Load {id: j.load, state: 'live'}) } RETURN j.id AS id"""
+    WHERE NOT EXISTS { MATCH (:Load {id: j.load, state: 'live'}) }
+        AND NOT EXISTS { (j)-[:RAN_ON]->(:Revision {network: j.network}) }
+    RETURN j.id AS id"""
     for job in database.run(orphans):
 
         def work(run: Transaction, job: str = job["id"]) -> None:

@@ -9,11 +9,12 @@ import uuid
 from collections.abc import Iterator, Sequence
 
 from bagehot.errors import InputError
-from bagehot.queries import assets
+from bagehot.queries import assets, locks
 from bagehot.queries.batching import BATCH, BY_ELEMENT, Statement, batches
 from bagehot.queries.database import Database, Row, Transaction
 from bagehot.queries.jobs import ACTIVE
-from bagehot.queries.networks import BANKS_OF, NetworkChanged, lock_load
+from bagehot.queries.loads import lock_load
+from bagehot.queries.networks import BANKS_OF, NetworkChanged
 
 KINDS = ("bank_keys", "debt_keys", "asset_keys")  # the last are those of assets and of holdings
 _INPUTS = ("external_assets", "external_liabilities")
@@ -42,7 +43,10 @@ def of_load(run: Transaction, load: str) -> dict[str, Row]:
 
 def check_free(label: str, keys: Sequence[str], stored: Row, others: dict[str, Row]) -> None:
     """Refuse a label whose properties would overwrite the input, or another label's."""
-    owners = dict.fromkeys((*_INPUTS, *stored["properties"], *stored["estimate_properties"]), "the network's own data")
+    owners = dict.fromkeys(
+        (*_INPUTS, *stored["properties"], *stored["estimate_properties"], *stored["stated_properties"]),
+        "the network's own data",
+    )
     owners |= {
         taken: f"label {name!r}" for name, other in others.items() if name != label for taken in other["bank_keys"]
     }
@@ -94,6 +98,7 @@ def remove(database: Database, stored: Row, label: str) -> None:
             raise InputError(
                 f"Network {stored['name']!r} has no label {label!r}. It has: {', '.join(labels) or 'none'}."
             )
+        locks.refuse_for_label(run, load, label)
         if labels[label]["active"]:
             raise InputError(f"Job {labels[label]['job']} is writing label {label!r}. Wait for it, or cancel it.")
         mark(run, load, label, state="incomplete", job=token)

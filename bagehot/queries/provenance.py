@@ -92,3 +92,9 @@ def in_brief(job: Row) -> dict[str, str]:
 
 def _figure(value: Any) -> str:
     return in_figures(value) if isinstance(value, float) else str(value)
+
+
+def origin_of(job: Row) -> Row:
+    """What a job's result, its exports and a report say of where its figures come from."""
+    keys = "network", "revision", "digest", "release", "by", "stale", "edited"
+    return {"job": job["id"], **{key: job[key] for key in keys}}

@@ -11,17 +11,14 @@ import polars as pl
 from bagehot.analytics.network import Floats, Indices, Mask, Network
 from bagehot.analytics.notation.directory import OWN_COLUMNS, as_group, find_property
 from bagehot.analytics.notation.names import name_column
-from bagehot.analytics.notation.numbers import in_figures
 from bagehot.analytics.own_columns import with_own
 from bagehot.analytics.progress import checkpoint
-from bagehot.crisis import SUBGRAPH
-from bagehot.errors import BagehotError, InputError
 from bagehot.queries import assets
 from bagehot.queries.batching import BY_ELEMENT, batches
 from bagehot.queries.changes import Written, as_column
 from bagehot.queries.database import Database, Row
-from bagehot.queries.networks import NetworkChanged
-from bagehot.queries.selection import Selection, starts_of
+from bagehot.queries.networks import NetworkChanged, NotWhole
+from bagehot.queries.selection import SALES_OF_A_SUBGRAPH, Selection, nobody_selected, starts_of, subgraph_warning
 
 DEBTS_A_PULL = 50_000
 PULLS_AT_ONCE = 2  # Neo4j gives a query one core
@@ -49,6 +46,11 @@ class Pulled:
     holding_rows: Indices | None = None
     written: Written | None = None
 
+    @property
+    def is_from_graph(self) -> bool:
+        """Or else it is from a revision's tables, and nothing can be written back."""
+        return bool(self.elements)
+
 
 class _Debts(NamedTuple):
     borrower: Indices
@@ -59,15 +61,11 @@ class _Debts(NamedTuple):
     further: dict[str, pl.Series]  # by property
 
 
-def _edited(name: str) -> BagehotError:
-    return BagehotError(f"Network {name!r} was edited in Neo4j and is no longer whole. Load it again with --replace.")
-
-
-def properties_for(stored: Row, columns: Sequence[str], banks: Sequence[str]) -> list[str]:
+def properties_for(stored: list[str], columns: Sequence[str], banks: Sequence[str]) -> list[str]:
     """The properties that an analysis needs: the banks' names, and those that its options name as columns or groups."""
-    keys = [find_property(column, stored["properties"]) for column in columns]
-    keys += [key for name in banks for key, _ in as_group(name, stored["properties"])]
-    keys += filter(None, [name_column(stored["properties"])])
+    keys = [find_property(column, stored) for column in columns]
+    keys += [key for name in banks for key, _ in as_group(name, stored)]
+    keys += filter(None, [name_column(stored)])
     return [key for key in dict.fromkeys(keys) if key not in OWN_COLUMNS]
 
 
@@ -105,12 +103,9 @@ def _pull_banks(database: Database, stored: Row, selection: Selection, keys: lis
     )[0]
     size = len(banks["elements"])
     if selection and not size:
-        known = ", ".join(stored["properties"][:12]) or "none"
-        raise InputError(
-            f"No bank of {stored['name']!r} matches the selection. Check ids and values (properties: {known})."
-        )
+        raise nobody_selected(stored["name"], stored["properties"])
     if any(len(column) != size for column in banks.values()) or (not selection and size != stored["banks"]):
-        raise _edited(stored["name"])  # collect() drops nulls, which would shift one column against the others
+        raise NotWhole(stored["name"])  # collect() drops nulls, which would shift one column against the others
     order = np.argsort(banks["rows"]).tolist()
     banks = {key: [column[at] for at in order] for key, column in banks.items()}
     return banks | {"further": dict(zip(keys, zip(*banks.get("further", ()), strict=True), strict=True))}
@@ -146,7 +141,7 @@ def _pull_debts(database: Database, stored: Row, elements: list[str], inside: Ro
         page = database.run(cypher, elements=elements[part], keys=keys, **inside)[0]
         lender = list(map(position.get, page["lender"]))
         if None in lender or any(len(page[key]) != page["count"] for key in ("amount", "row")):
-            raise _edited(stored["name"])
+            raise NotWhole(stored["name"])
         return _Debts(
             borrower=part.start + np.array(page["borrower"], np.int32),
             lender=np.array(lender, np.int32),
@@ -188,26 +183,20 @@ def _pull(
         across = database.run(_BOUNDARY, elements=banks["elements"], **inside)[0]
         owed_beyond = np.array(across["debts"], float)
         external, liabilities = external + across["claims"], liabilities + owed_beyond
-        warnings.append(
-            f"{SUBGRAPH}: {size:,} of {stored['banks']:,} banks. Their debts to the others "
-            f"({in_figures(sum(across['debts']))}) count as external liabilities, and their claims on the others "
-            f"({in_figures(sum(across['claims']))}) as external assets at face value, before any shock."
-        )
+        warnings.append(subgraph_warning(size, stored["banks"], sum(across["debts"]), sum(across["claims"])))
     network = Network.from_debts(debts.borrower, debts.lender, debts.amount, external, liabilities, banks["ids"])
     if len(network.amount) != len(debts.row) or (not selection and len(debts.row) != stored["exposures"]):
-        raise _edited(name)
+        raise NotWhole(name)
     properties = {key: list(banks["further"][key]) for key in keys}
     network = with_own(replace(network, properties=properties, owed_beyond=owed_beyond), debts.estimated)
     holding_rows = None
     if with_holdings and stored["holdings"]:
         if (held := assets.pull(database, stored, banks["elements"])) is None:
-            raise _edited(name)
+            raise NotWhole(name)
         holdings, holding_rows = held
         network = replace(network, holdings=holdings)
         if selection:
-            warnings.append(
-                "Any fire sales are those of the subgraph alone: sales by the banks outside it are left out."
-            )
+            warnings.append(SALES_OF_A_SUBGRAPH)
     written = None
     if label:
         columns = {key: as_column(banks["further"][key]) for key in label["bank_keys"]}

@@ -13,12 +13,15 @@ import polars as pl
 from bagehot.analyses.result import Result
 from bagehot.analytics.network import Mask
 from bagehot.analytics.progress import checkpoint
-from bagehot.queries import assets, blobs, jobs, labels
+from bagehot.queries import assets, blobs, jobs, labels, loads, locks
 from bagehot.queries.batching import BATCH, BY_ELEMENT, Statement, batches
 from bagehot.queries.changes import NOTHING_KNOWN, changed_rows
 from bagehot.queries.database import Database, Row, Transaction
+from bagehot.queries.networks import NetworkChanged
 from bagehot.queries.pull import Pulled
+from bagehot.version import VERSION
 
+_SUPERSEDED = "The network got a later revision while this job ran, so this result is not on the graph."
 ASSET_COLUMNS = ("sold", "price_fall", "fire_sale_loss")
 _NO_LABEL: Row = {"job": None, "state": None, "number": 0} | {kind: [] for kind in labels.KINDS}
 
@@ -100,7 +103,7 @@ class Properties(NamedTuple):
 def _write_label(
     database: Database, claim: jobs.Claim, stored: Row, pulled: Pulled, result: Result, properties: Properties
 ) -> bool:
-    """Take the job's label, and write its properties. False if a later job has the label."""
+    """Take the job's label, and write its properties. False if a later job has the label, or it is locked."""
     job = claim.job
     load = job["load"]
     label = job["label"]
@@ -113,6 +116,8 @@ def _write_label(
         present = labels.of_load(run, load)
         old = present.get(label, _NO_LABEL)
         if old["number"] > job["number"] and (old["state"] == "complete" or old["active"]):
+            return None
+        if locks.of_label(run, load, label):
             return None
         labels.check_free(label, keys["bank_keys"], stored, present)
         either = {kind: sorted({*old[kind], *new}) for kind, new in keys.items()}
@@ -146,6 +151,25 @@ def _write_label(
     return old is not None and all(map(write, statements(old)))
 
 
+def _why_not_written(database: Database, claim: jobs.Claim, stored: Row, pulled: Pulled, result: Result) -> str | None:
+    """Write the result on the graph, if the job is to."""
+    job = claim.job
+    if job["write"] == "none":
+        return None
+    if not pulled.is_from_graph:
+        return _SUPERSEDED
+    try:
+        if _write_label(database, claim, stored, pulled, result, Properties.of(result, job["label"], job["write"])):
+            return None
+    except NetworkChanged:
+        if job["revision"] is None:
+            raise
+        return _SUPERSEDED
+    is_locked = database.transact(lambda run: locks.of_label(run, job["load"], job["label"]))
+    why = f"Label {job['label']!r} is locked" if is_locked else f"A later job has label {job['label']!r}"
+    return f"{why}, so this result is not on the graph."
+
+
 def write_back(
     database: Database, claim: jobs.Claim, stored: Row, pulled: Pulled, result: Result, timings: dict[str, float]
 ) -> None:
@@ -154,30 +178,31 @@ def write_back(
     job = claim.job
     load = job["load"]
     label = job["label"]
-    properties = None if job["write"] == "none" else Properties.of(result, label, job["write"])
-    if properties is not None and not _write_label(database, claim, stored, pulled, result, properties):
-        later = f"A later job has label {label!r}, so this result is not on the graph."
-        result = replace(result, warnings=[*result.warnings, later])
-    blob, groups = jobs.result_of(job["id"]), blobs.in_groups(result.pack())
+    if why := _why_not_written(database, claim, stored, pulled, result):
+        result = replace(result, warnings=[*result.warnings, why])
+    groups = blobs.in_groups({job["id"]: result.pack()})
 
     def keep(run: Transaction, group: int) -> Row:
         record = jobs.fence(run, claim)
         if group == 0:  # an earlier attempt may have left some
-            blob.drop(run)
-        blob.write(run, groups[group])
+            blobs.RESULTS.drop(run, [job["id"]])
+        blobs.RESULTS.write(run, groups[group])
         return record
 
     for group in range(len(groups) - 1):
         database.transact(partial(keep, group=group))
 
     def finish(run: Transaction) -> None:
-        labels.lock_live(run, load)
+        is_live = loads.lock_load(run, load) == "live"
+        if not is_live and job["revision"] is None:
+            raise NetworkChanged
         record = keep(run, len(groups) - 1)
-        if properties is not None and labels.owner(run, load, label) == job["id"]:
-            labels.mark(run, load, label, state="complete", **properties.keys)
+        if is_live and not why and labels.owner(run, load, label) == job["id"]:
+            labels.mark(run, load, label, state="complete", **Properties.of(result, label, job["write"]).keys)
         run("MATCH (j:Job {id: $job}) SET j.pulls = j.pulls + $pulls", job=job["id"], pulls=int("pull" in timings))
         brief = {key: value for key, value in result.summary.items() if not isinstance(value, list | dict)}
+        figures = {jobs.SUMMARY + key: value for key, value in brief.items()}
         spent = jobs.add_timings(record, timings | {"write_back": time.perf_counter() - started})
-        jobs.end(run, job["id"], "succeeded", summary=json.dumps(brief), timings=spent)
+        jobs.end(run, job["id"], "succeeded", release=VERSION, summary=json.dumps(brief), timings=spent, **figures)
 
     database.transact(finish)

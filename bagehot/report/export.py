@@ -4,7 +4,7 @@ import json
 import os
 import re
 import reprlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -27,6 +27,7 @@ _NOT_XML = "[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]"
 _NOT_OF_THE_GRAPH = ("by_scenario", "sweep")  # GraphML has no place for these, so they go beside it
 
 Tables = dict[str, pl.DataFrame]
+Metadata = dict[str, str]
 
 
 def network_tables(network: Network) -> Tables:
@@ -106,11 +107,13 @@ def as_csv(rows: Sequence[dict[str, Any]]) -> str:
     return spreadsheet_safe(pl.DataFrame(flat, infer_schema_length=None, strict=False)).write_csv() if rows else ""
 
 
-def _write_workbook(tables: Tables, path: Path) -> None:
+def _write_workbook(tables: Tables, metadata: Metadata, path: Path) -> None:
     import xlsxwriter
 
     literal = {"strings_to_formulas": False, "strings_to_urls": False, "constant_memory": True}
     with path.open("wb") as file, xlsxwriter.Workbook(file, literal) as book:
+        for key, text in metadata.items():
+            book.set_custom_property(key, text)
         for name, table in tables.items():
             sheet = book.add_worksheet(name)
             sheet.add_write_handler(str, lambda sheet, *cell: sheet.write_string(*cell))  # {=1+1} too stays text
@@ -121,13 +124,13 @@ def _write_workbook(tables: Tables, path: Path) -> None:
                 sheet.write_row(number, 0, row)
 
 
-def _write_graphml(tables: Tables, path: Path) -> None:
+def _write_graphml(tables: Tables, metadata: Metadata, path: Path) -> None:
     import networkx
 
     def stated(row: dict[str, Any]) -> dict[str, Any]:
         return {key: value for key, value in row.items() if value is not None}
 
-    graph = networkx.DiGraph()
+    graph = networkx.DiGraph(**metadata)
     graph.add_nodes_from((row.pop("bank"), stated(row)) for row in tables["banks"].iter_rows(named=True))
     if "holdings" in tables:
         for bank, asset, amount in tables["holdings"].select("bank", "asset", "amount").iter_rows():
@@ -173,7 +176,25 @@ def _result_tables(result: Result, columns_of: Network | None) -> Tables:
     return result.tables | {"banks": banks} | sweep
 
 
-def export(content: Network | Result, path: str | os.PathLike, *, columns_of: Network | None = None) -> list[Path]:
+def _as_metadata(value: Any) -> str:
+    return value if isinstance(value, str) else json.dumps(value)
+
+
+def _write_origin(path: Path, origin: Mapping[str, Any]) -> None:
+    """That of an earlier export must not stay beside other figures."""
+    if origin:
+        write_whole(path, lambda draft: draft.write_text(json.dumps({"made_by": "Bagehot", **origin}, indent=1) + "\n"))
+    elif path.is_file() and path.read_bytes().startswith(b'{\n "made_by": "Bagehot"'):
+        path.unlink()
+
+
+def export(
+    content: Network | Result,
+    path: str | os.PathLike,
+    *,
+    columns_of: Network | None = None,
+    origin: Mapping[str, Any] | None = None,
+) -> list[Path]:
     """Write to the format that `path` ends in.
 
     CSV and Parquet hold one table, so `x.csv` has the exposures and `x.banks.csv` the banks. A folder
@@ -183,19 +204,23 @@ def export(content: Network | Result, path: str | os.PathLike, *, columns_of: Ne
         content: A network, which then loads back the same, or a result.
         path: A folder, or a file that ends in .csv, .xlsx, .parquet or .graphml.
         columns_of: For a result: the network whose balance sheets and other columns are to stand beside it.
+        origin: Where the content comes from; a job's result knows that itself. It goes into the file's metadata, or
+            beside a CSV file as JSON.
 
     Returns:
-        The files written.
+        The files with the tables.
     """
     path = check_format(path)
     suffix = "" if path.is_dir() else path.suffix.lower()
     tables = _to_load_back(content) if isinstance(content, Network) else _result_tables(content, columns_of)
+    origin = origin or (content.origin if isinstance(content, Result) else None) or {}
+    metadata = {f"bagehot_{key}": _as_metadata(value) for key, value in origin.items() if value is not None}
     if isinstance(content, Network) and suffix not in ("", ".csv"):  # reading takes such an apostrophe off any format
         tables = {name: _with_apostrophes(table, GUARDED) for name, table in tables.items()}
     if suffix == ".graphml":
         _refuse_text(tables, path, lambda text: text.str.contains(_NOT_XML), "has a character that XML does not allow")
         beside = [(path.with_suffix(f".{name}.csv"), tables[name]) for name in _NOT_OF_THE_GRAPH if name in tables]
-        written = [write_whole(path, partial(_write_graphml, tables))]
+        written = [write_whole(path, partial(_write_graphml, tables, metadata))]
         return written + [write_whole(file, spreadsheet_safe(table).write_csv) for file, table in beside]
     if suffix == ".xlsx":
         if (height := max(table.height for table in tables.values())) > SHEET_ROWS:
@@ -212,11 +237,15 @@ def export(content: Network | Result, path: str | os.PathLike, *, columns_of: Ne
             scalars = [(key, value) for key, value in facts if not isinstance(value, list | dict)]
             values = pl.Series("value", [value for _, value in scalars], dtype=pl.Object)
             tables["summary"] = pl.DataFrame([pl.Series("name", [key for key, _ in scalars]), values])
-        return [write_whole(path, partial(_write_workbook, tables))]
+        return [write_whole(path, partial(_write_workbook, tables, metadata))]
     files = [path / f"{name}.csv" for name in tables]
     if suffix:
         files = [path if name == "exposures" else path.with_suffix(f".{name}{path.suffix}") for name in tables]
-    return [
-        write_whole(file, table.write_parquet if suffix == ".parquet" else spreadsheet_safe(table).write_csv)
-        for file, table in zip(files, tables.values(), strict=True)
-    ]
+    for file, table in zip(files, tables.values(), strict=True):
+        is_parquet = suffix == ".parquet"
+        write_whole(
+            file, partial(table.write_parquet, metadata=metadata) if is_parquet else spreadsheet_safe(table).write_csv
+        )
+    if suffix != ".parquet":
+        _write_origin(path.with_suffix(".origin.json") if suffix else path / "origin.json", origin)
+    return files

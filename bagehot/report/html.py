@@ -15,6 +15,7 @@ from bagehot.analyses import ANALYSES
 from bagehot.analyses.plan_result import PlanResult
 from bagehot.analyses.result import Result
 from bagehot.analytics.notation.names import some
+from bagehot.crisis import EDITED
 from bagehot.errors import InputError
 from bagehot.report import brief, capital, charts, estimates, objectives, story, sweeps
 from bagehot.report.banks import bank_data
@@ -32,6 +33,7 @@ from bagehot.report.wording import (
     plans_among,
     same_scenario,
     scenario,
+    staleness,
 )
 from bagehot.version import VERSION
 
@@ -113,6 +115,14 @@ def _warnings(results: Results, reading: dict[str, Any]) -> Iterator[str]:
         yield warning if warning in reading["warnings"] else f"For {', '.join(own)}: {warning}"
 
 
+def sources_in_words(sources: Sequence[dict[str, Any]]) -> dict[str, Any]:
+    """By table, its file and that file's hash."""
+    return {
+        one["table"].replace("debts", "exposures"): one["file"] + (f" (SHA-256 {one['sha256']})" * bool(one["sha256"]))
+        for one in sources
+    }
+
+
 def write_report(
     path: str | os.PathLike,
     title: str,
@@ -135,13 +145,14 @@ def write_report(
     environment.globals["as_text"] = as_text
     answer = story.answer(cleared, focus, reading, recommendation.label)
     if is_brief:
+        edits = [EDITED for result in results.values() if result.origin and result.origin["edited"]]
         reasons = list(filter(None, map(brief.plainly, recommendation.reasons)))
         own: dict[str, Any] = {
             "recommendation": recommendation._replace(reasons=reasons),
             "answer": brief.answer(answer),
             "spread_chart": None,
             "sections": brief.sections(cleared, focus, recommendation.label),
-            "reservations": brief.reservations(reading["warnings"]),
+            "reservations": brief.reservations([*edits, *reading["warnings"]]),
         }
     else:
         sections = _sections(cleared, focus, recommendation.label)
@@ -163,6 +174,7 @@ def write_report(
         reading=reading,
         results=results,
         is_brief=is_brief,
+        stale=[warning for result in results.values() for warning in staleness(result)],
         **own,
     )
     return write_whole(Path(path), lambda draft: draft.write_text(page, encoding="utf-8"))

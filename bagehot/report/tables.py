@@ -42,7 +42,8 @@ def _print_part(summary: dict[str, Any], result: Result) -> None:
 
 def _print_summary(result: Result) -> None:
     """A stress test's own figures come first. Those of its clearing, which start at `liquidity`, get a heading."""
-    entries = list({"analysis": result.analysis, **result.summary}.items())
+    origin = {key: (result.origin or {}).get(key) for key in ("job", "network", "revision")}
+    entries = list({"analysis": result.analysis, **origin, **result.summary}.items())
     start = [key for key, _ in entries].index("liquidity") if _leads_with_own(result) else len(entries)
     _print_part(dict(entries[:start]), result)
     if entries[start:]:

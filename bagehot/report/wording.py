@@ -145,6 +145,15 @@ def same_scenario(one: Result, other: Result) -> bool:
     return crisis_of(one.parameters) == crisis_of(other.parameters) and one.banks["bank"].equals(other.banks["bank"])
 
 
+def staleness(result: Result) -> list[str]:
+    """A warning, if the result is stale."""
+    if not result.origin or not result.stale:
+        return []
+    job, network, revision = (result.origin[key] for key in ("job", "network", "revision"))
+    data = "an earlier load" if revision is None else f"revision {revision}"
+    return [f"Job {job} is stale: it ran on {data} of {network}, and the data that it read have changed since."]
+
+
 def aside(result: Result, main: Result) -> str:
     """What sets a result apart from the report's `main` crisis, if anything does."""
     if same_scenario(result, main):

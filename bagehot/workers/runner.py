@@ -6,26 +6,37 @@ import os
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from typing import NamedTuple
 
 import numpy as np
 
 from bagehot import analyses
 from bagehot.analyses.options import Options
+from bagehot.analytics.network import Network
 from bagehot.analytics.progress import Interrupted, watching
+from bagehot.crisis import EDITED
 from bagehot.errors import BagehotError, InputError, Unavailable
-from bagehot.queries import jobs, labels, networks
+from bagehot.queries import jobs, labels, networks, revisions
 from bagehot.queries.database import Database, Row
 from bagehot.queries.pull import Pulled
 from bagehot.queries.selection import Selection
 from bagehot.queries.write_back import write_back
 from bagehot.settings import Settings, redacted
 from bagehot.workers.broker import Broker, process_name
-from bagehot.workers.inputs import other_networks, pull_for
+from bagehot.workers.inputs import cut_for, is_edited, pull_for, read_revision
 from bagehot.workers.lease import Lease
 
 OUTAGE_SECONDS = 300  # how long finished work waits for Neo4j to come back
 
 log = logging.getLogger(__name__)
+
+
+class _Inputs(NamedTuple):
+    stored: Row  # the network's record, if it was pulled
+    pulled: Pulled
+    report: Row
+    others: dict[str, Network]  # by option
+    is_edited: bool
 
 
 class Runner:
@@ -37,7 +48,7 @@ class Runner:
         self.database = Database(settings, OUTAGE_SECONDS)
         self.broker = Broker(settings)
         self.brisk_database = Database(settings, 0.5)
-        self._held: dict[str, tuple[Row, Pulled]] = {}
+        self._held: dict[str, _Inputs] = {}
 
     def run(self, job: str, number: int) -> None:
         self.database.check_format()  # if it is later, the step stays queued for another worker
@@ -79,6 +90,31 @@ class Runner:
             label = self.database.transact(lambda run: labels.of_load(run, job["load"])).get(job["label"])
         return stored, pull_for(self.database, stored, Selection(**job["selection"]), parameters, label=label)
 
+    def _inputs(self, claim: jobs.Claim, parameters: Options) -> _Inputs:
+        """The graph is pulled while it holds the job's revision. Once it does not, the revision's own tables serve."""
+        job = claim.job
+        if job["revision"] is None:  # of an earlier format
+            stored, pulled = self._pull(claim, parameters)
+            return _Inputs(stored, pulled, stored["report"], {}, is_edited=False)
+        read = {
+            name: read_revision(self.database, one) for name, one in revisions.read_by(self.database, job["id"]).items()
+        }
+        if not {job["network"], *parameters.named_networks().values()} <= set(read):
+            raise networks.NetworkChanged
+        others = {option: read[name][0] for option, name in parameters.named_networks().items()}
+        whole, report = read[job["network"]]
+        own = cut_for(whole, job["network"], Selection(**job["selection"]), parameters)
+        try:
+            stored, pulled = self._pull(claim, parameters)
+            if is_edited(pulled.network, own.network):  # unless an amendment was committing, which the lock waits for
+                self.database.transact(lambda run: labels.lock_live(run, job["load"]))
+                stored, pulled = self._pull(claim, parameters)
+        except networks.NetworkChanged:
+            return _Inputs({}, own, report, others, is_edited=False)
+        if edited := is_edited(pulled.network, own.network):
+            jobs.note_edit(self.database, job["id"])
+        return _Inputs(stored, pulled, report, others, edited)
+
     def _work(self, claim: jobs.Claim, lease: Lease) -> None:
         job = claim.job
         timings = {}
@@ -94,11 +130,10 @@ class Runner:
         parameters = analysis.validate(job["parameters"])
         if (held := self._held.get(job["id"])) is None:
             with phase("pull"):
-                held = self._pull(claim, parameters)
+                held = self._inputs(claim, parameters)
             if job["chunks"]:
                 self._held = {job["id"]: held}
-        stored, pulled = held
-        others = other_networks(self.database, parameters)
+        stored, pulled, report, others, _ = held
         if claim.number:
             with phase("analysis"):
                 part = analyses.execute_chunk(analysis, pulled.network, parameters, claim.number - 1, others)
@@ -109,7 +144,8 @@ class Runner:
         with phase("analysis"):
             outputs = jobs.chunk_outputs(self.database, job["id"]) if job["chunks"] else []
             chunks = [dict(np.load(io.BytesIO(output))) for output in outputs]
-            warnings = [*stored["report"]["warnings"], *job["warnings"], *pulled.warnings]
+            warnings = [*report["warnings"], *job["warnings"], *pulled.warnings]
+            warnings += [EDITED] if held.is_edited or job["edited"] else []
             result = analyses.execute(analysis, pulled.network, parameters, warnings, chunks, others)
         lease.enter("write_back")
         write_back(self.database, claim, stored, pulled, result, timings)

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 
 from bagehot.errors import BagehotError, LaterFormat, WrongPassword
-from bagehot.queries import jobs, networks
+from bagehot.queries import jobs, loads
 from bagehot.workers.runner import Runner
 from bagehot.workers.supervisor import stop_worker
 
@@ -59,7 +59,7 @@ def start(runner: Runner, lane: str) -> None:
 
     def clean_up_loads() -> None:
         if broker.take_turn("loads", int(lease)):
-            networks.clean_up(database, lease)
+            loads.clean_up(database, lease)
 
     _repeat(1, lambda: broker.announce(lane, runner.name))
     _repeat(FORMAT_SECONDS, database.check_format)

@@ -36,6 +36,11 @@ def readings(value: Any) -> list[Any]:
     return found
 
 
+def matches(cell: Any, wanted: list[Any]) -> bool:
+    """Whether it is one of these `readings`. As in Cypher, true is not 1."""
+    return cell is not None and any(cell == one and isinstance(cell, bool) == isinstance(one, bool) for one in wanted)
+
+
 def as_group(name: str, available: Iterable[str]) -> Iterator[tuple[str, str]]:
     """Each way to read a name as HEADER:VALUE, with the property that HEADER stands for. Either may hold a colon."""
     for colon in re.finditer(":", name):
@@ -77,7 +82,7 @@ class Directory:
     def _group(self, name: str) -> list[int]:
         for key, value in as_group(name, self._properties):
             wanted, cells = readings(value), self._properties[key]
-            if rows := [row for row, cell in enumerate(cells) if cell in wanted]:
+            if rows := [row for row, cell in enumerate(cells) if matches(cell, wanted)]:
                 return rows
         seen = list(dict.fromkeys(str(cell) for cell in cells if cell is not None))
         raise InputError(f"No bank has the {key} {value!r}, so {name} names none. Its values are: {some(seen)}.")

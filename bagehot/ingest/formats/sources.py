@@ -1,5 +1,6 @@
 """Any supported file or object, as named grids: one, or a workbook's sheets, or a graph's edges and nodes."""
 
+import hashlib
 import json
 import os
 import re
@@ -106,6 +107,8 @@ def _file(path: Path, audit: Audit) -> Grids:
         raw = path.read_bytes()
     except OSError as error:
         raise InputError(f"{name} cannot be read: {error.strerror}. Check the path.") from None
+    if audit.hashes is not None:
+        audit.hashes[name] = hashlib.sha256(raw).hexdigest()
     return _content(raw, name, audit, budget)
 
 

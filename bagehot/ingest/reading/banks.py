@@ -9,6 +9,7 @@ import polars as pl
 from bagehot.analytics.network import Floats
 from bagehot.errors import InputError
 from bagehot.ingest.audit import Audit, Measure
+from bagehot.ingest.balance_rules import basis_of, impossible
 from bagehot.ingest.conventions import Conventions
 from bagehot.ingest.declarations import BALANCE_ROLES, BANKS, NAMED_ROLES, Kind
 from bagehot.ingest.formats.grid import Grid
@@ -39,8 +40,8 @@ class Banks:
 
     @property
     def typed(self) -> pl.DataFrame:
-        rows = np.arange(len(self.names)) if self.figures else None
-        return typed_table({"bank": self.names, **self.figures}, self.grid, rows)
+        lines = self.grid.lines if self.figures else None
+        return typed_table({"bank": self.names, **self.figures}, self.grid.name, lines)
 
 
 @dataclass(frozen=True)
@@ -67,9 +68,7 @@ def _column_advice(table: Table, *wanted: str) -> str:
 def _needed(table: Table, setting: Setting) -> list[str]:
     """The roles from which the balance sheets will be made."""
     roles = table.roles
-    assets = [role for role in ("external_assets", "total_assets") if role in roles][:1]
-    owed = [role for role in ("external_liabilities", "total_liabilities", "equity") if role in roles][:1]
-    interbank = ["interbank_assets", "interbank_liabilities"] if table.audit.options.reconstruct else []
+    assets, owed, interbank = basis_of(roles, table.audit.options)
     columns = layout.columns_of(table.grid, BALANCE_ROLES)
     for role in interbank:
         if role not in roles:
@@ -89,23 +88,7 @@ def _needed(table: Table, setting: Setting) -> list[str]:
     return assets + owed + interbank
 
 
-def _impossible(figures: dict[str, Floats], needed: list[str]) -> list[tuple[str, np.ndarray]]:
-    stated = {role: figures[role] for role in needed}
-    if "total_assets" in stated and "equity" in stated:
-        stated["total_liabilities"] = stated["total_assets"] - stated["equity"]
-    pairs = (
-        ("equity", "total_assets"),
-        ("interbank_assets", "total_assets"),
-        ("interbank_liabilities", "total_liabilities"),
-    )
-    return [
-        (f"{part} above {whole}".replace("_", " "), stated[part] > stated[whole] + 1e-9 * abs(stated[whole]))
-        for part, whole in pairs
-        if part in stated and whole in stated
-    ]
-
-
-def _as_written(table: Table, needed: list[str]) -> dict[str, Floats]:
+def as_written(table: Table, needed: list[str]) -> dict[str, Floats]:
     """The figures that are needed, and those that only serve as checks."""
     written = dict(zip(needed, table.numbers([table.roles[role] for role in needed]).values, strict=True))
     written |= {role: table.numbers([table.roles[role]]).values[0] for role in NAMED_ROLES if role in table.roles}
@@ -151,7 +134,7 @@ def _refuse_faulty(table: Table, names: pl.Series, figures: dict[str, Floats], n
     for role in needed:
         table.refuse_unusable(role, figures[role], may_be_negative=role == "equity")
     table.refuse("missing bank id", "Enter the id.", names.is_null().to_numpy())
-    for fault, rows in _impossible(figures, needed):
+    for fault, rows in impossible(figures, needed):
         table.refuse(f"impossible balance sheet: {fault}", "Correct the figures.", rows)
 
 
@@ -159,7 +142,7 @@ def _is_header(top: layout.Top, at: int) -> bool:
     return not top.numeric[at, 1:].any() if top.filled[at, 1:].any() else not top.numeric[at].any()
 
 
-def _opened(grid: Grid, setting: Setting, audit: Audit) -> Table:
+def opened(grid: Grid, setting: Setting, audit: Audit) -> Table:
     """With a row a bank, whatever shape the file has."""
     given = {role: header for role, header in columns_for(BANKS, grid, audit).items() if role not in NAMED_ROLES}
     if setting.is_beside_matrix:
@@ -177,7 +160,7 @@ def _opened(grid: Grid, setting: Setting, audit: Audit) -> Table:
         raise InputError(f"{error} {reshaping.long_form_advice(headed, given) or ''}".strip()) from None
 
 
-def _take_named_roles(table: Table) -> None:
+def take_named_roles(table: Table) -> None:
     for role, header in columns_for(BANKS, table.grid, table.audit).items():
         if role in NAMED_ROLES:
             if (at := find_column(table.header, header)) is None:
@@ -207,9 +190,9 @@ def _in_an_exports_unit(table: Table, role: str, names: pl.Series, exported: Con
 
 
 def read_banks(grid: Grid, setting: Setting, audit: Audit) -> Banks:
-    table = _opened(grid, setting, audit)
+    table = opened(grid, setting, audit)
     roles = table.roles
-    _take_named_roles(table)
+    take_named_roles(table)
     own = properties.take_own_columns(table)
     needed = _needed(table, setting)
     has_row_names = "bank" not in roles and bool(UNNAMED.fullmatch(table.header[0])) and 0 not in roles.values()
@@ -221,7 +204,7 @@ def read_banks(grid: Grid, setting: Setting, audit: Audit) -> Banks:
     audit.notes.append(f"{table.name}: {listed}.")
     names = table.ids("bank") if "bank" in roles else pl.Series(np.arange(1, len(table.grid) + 1)).cast(pl.String)
 
-    written = _as_written(table, needed)
+    written = as_written(table, needed)
     exported = properties.exported_conventions(table)
     if exported is None:
         figures = {role: table.converted(roles[role], Kind.AMOUNT, values) for role, values in written.items()}

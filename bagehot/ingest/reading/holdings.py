@@ -120,4 +120,6 @@ def read_holdings(grid: Grid, network: Network, audit: Audit) -> pl.DataFrame:
     if not entries.amount.size:
         audit.warnings.append(f"{grid.name} has no holdings.")
     ids = pl.Series(network.names, dtype=pl.String).gather(bank[fine])
-    return typed_table({"bank": ids, "asset": entries.asset, "amount": entries.amount}, table.grid, entries.row)
+    return typed_table(
+        {"bank": ids, "asset": entries.asset, "amount": entries.amount}, grid.name, table.grid.lines[entries.row]
+    )

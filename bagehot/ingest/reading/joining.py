@@ -79,7 +79,7 @@ def join(debts: Debts, banks: Banks, audit: Audit) -> pl.DataFrame:
     borrower, lender = row[debts.borrower], row[debts.lender]
     marked = np.zeros(len(borrower), bool) if debts.estimated_rows is None else debts.estimated_rows[debts.rows]
     columns = {"borrower": borrower, "lender": lender, "amount": debts.amount, "reconstructed": marked}
-    table = typed_table(columns, debts.grid, debts.rows)
+    table = typed_table(columns, debts.grid.name, debts.grid.lines[debts.rows])
     if not (unknown := (borrower < 0) | (lender < 0)).any():
         return table
     _refuse_unknown(debts, banks, row, unknown, audit)

@@ -250,6 +250,7 @@ class Table:
         """Enter the remaining cells in the table's account, check that none is missing, and say what was not used."""
         grid, account = self.grid.take(self.live), self.grid.account
         used = {*self.roles.values(), *self.used, *vars(self).get("unit_columns", ())}
+        self.audit.headers |= {f"{self.declared.name}.{role}": grid.header_of(at) for role, at in self.roles.items()}
         unused = []
         for at, column in enumerate(grid.cells):
             filled = len(grid) - column.null_count()

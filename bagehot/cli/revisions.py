@@ -1,0 +1,144 @@
+"""The commands that add revisions, list and lock them, and reproduce a job on its own."""
+
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from rich.console import Console
+from rich.progress import Progress
+
+from bagehot.cli import options, output
+from bagehot.client.service import Client
+from bagehot.errors import BagehotError, InputError
+from bagehot.options import Topic
+from bagehot.report import terminal
+
+SHOWN_CHANGES = 30
+SHORT_HASH = 12  # digits
+_NO_IDS = ("table", "column", "before", "after")  # of a change
+
+
+def _add_wishes(parser: ArgumentParser) -> None:
+    parser.add_argument("--note", metavar="TEXT", help="why, for the network's history")
+    parser.add_argument("--rerun", action="store_true", help="submit again the jobs that held the labels")
+
+
+@contextmanager
+def _wishes(arguments: Namespace) -> Iterator[dict[str, Any]]:
+    """What `ingest` and `amend` both take, with a bar for their progress."""
+    with Progress(console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("Loading", total=None)
+        yield {
+            "holdings": arguments.holdings,
+            "reading": options.input_options(arguments),
+            "progress": lambda done, total: bar.update(task, completed=done, total=total),
+            "note": arguments.note,
+            "rerun": arguments.rerun,
+        }
+
+
+def ingest(parser: ArgumentParser, words: list[str]) -> None:
+    parser.add_argument("name", metavar="NAME", help="the name to store the network under")
+    options.add_input(parser)
+    parser.add_argument("--replace", action="store_true", help="add a revision to the stored network of this name")
+    _add_wishes(parser)
+    arguments = parser.parse_args(words)
+    with Client() as client, _wishes(arguments) as wishes:
+        report = client.ingest(
+            arguments.name, arguments.exposures, arguments.banks, replace=arguments.replace, **wishes
+        )
+    output.show_reconciliation(arguments, report)
+
+
+def amend(parser: ArgumentParser, words: list[str]) -> None:
+    add = parser.add_argument
+    add("name", metavar="NAME", help="a stored network")
+    add("--debts", metavar="FILE", help="rows that replace those of their pairs; an amount of 0 removes the debt")
+    add("--banks", metavar="FILE", help="rows that replace those of their banks; a column that is left out stays")
+    add("--holdings", metavar="FILE", help="rows that replace those of their bank and asset")
+    add("--reporter", metavar="BANK", help="drop all its claims before the debts come in")
+    add("--remove", action="append", metavar="BANK", help="remove it; its debts become external positions; repeatable")
+    _add_wishes(parser)
+    options.add_input_options(parser, [Topic.TABLES])
+    arguments = parser.parse_args(words)
+    if shared := {"banks", "holdings"} & arguments.from_file:
+        raise InputError(
+            f"{arguments.options} names the file of --{shared.pop()}, which would undo earlier amendments. "
+            "Leave out --options: an amendment is read as the network was."
+        )
+    own = {"reporter": arguments.reporter, "remove": arguments.remove or ()}
+    with Client() as client, _wishes(arguments) as wishes:
+        report = client.amend(arguments.name, arguments.debts, arguments.banks, **own, **wishes)
+
+    def for_people() -> None:
+        terminal.print_facts({key: report.get(key) for key in ("network", "revision", "digest", "changed", "jobs")})
+        rows = [
+            {"table": row["table"], "of": ", ".join(row[key] for key in row if key not in _NO_IDS)}
+            | {key: row[key] for key in ("column", "before", "after")}
+            for row in report["changes"]
+        ]
+        terminal.print_rows(rows, "Changes", SHOWN_CHANGES)
+
+    output.warn(report["warnings"])
+    output.answer(arguments, report, for_people)
+
+
+def history(parser: ArgumentParser, words: list[str]) -> None:
+    parser.add_argument("name", metavar="NAME", help="a stored network")
+    parser.add_argument("--bank", metavar="BANK", help="instead, list its figures with their files and lines")
+    parser.add_argument("--revision", type=int, metavar="N", help="only this one (with --bank: by default the latest)")
+    arguments = parser.parse_args(words)
+    with Client() as client:
+        if arguments.bank is not None:
+            figures = client.trace(arguments.name, arguments.bank, revision=arguments.revision)
+            output.answer(arguments, figures, lambda: terminal.print_rows(figures))
+            return
+        listed = [row for row in client.history(arguments.name) if arguments.revision in (None, row["revision"])]
+    if not listed:
+        raise InputError(f"Network {arguments.name!r} has no revision {arguments.revision}. Leave out --revision.")
+
+    def in_brief(row: dict[str, Any]) -> dict[str, Any]:
+        files = (f"{one['file']} {(one['sha256'] or '')[:SHORT_HASH]}".strip() for one in row["sources"])
+        return row | {
+            "made": row["made"][:19],
+            "digest": row["digest"][:SHORT_HASH],
+            "sources": list(dict.fromkeys(files)),
+        }
+
+    output.answer(arguments, listed, lambda: terminal.print_rows(list(map(in_brief, listed))))
+
+
+def _set_lock(parser: ArgumentParser, words: list[str], is_locked: bool) -> None:
+    parser.add_argument("name", metavar="NAME", help="a stored network")
+    parser.add_argument("--label", help="only this label, and so the revision that it is on")
+    arguments = parser.parse_args(words)
+    with Client() as client:
+        (client.lock if is_locked else client.unlock)(arguments.name, label=arguments.label)
+    what = f"{'' if arguments.label is None else f'label {arguments.label} of '}network {arguments.name}"
+    done = {"network": arguments.name, "label": arguments.label, "locked": is_locked}
+    output.answer(arguments, done, lambda: print(f"{'Locked' if is_locked else 'Unlocked'} {what}."))
+
+
+def lock(parser: ArgumentParser, words: list[str]) -> None:
+    _set_lock(parser, words, is_locked=True)
+
+
+def unlock(parser: ArgumentParser, words: list[str]) -> None:
+    _set_lock(parser, words, is_locked=False)
+
+
+def reproduce(parser: ArgumentParser, words: list[str]) -> None:
+    options.add_job(parser)
+    arguments = parser.parse_args(words)
+    with Client() as client, output.showing_progress():
+        found = client.reproduce(arguments.id, arguments.network)
+
+    def for_people() -> None:
+        terminal.print_facts({key: value for key, value in found.items() if key != "differences"})
+        if found["differences"]:
+            terminal.print_rows(found["differences"], "Differences")
+
+    output.answer(arguments, found, for_people)
+    if not found["agrees"]:
+        raise BagehotError(f"The result of job {found['job']} differs from what its data give now.")

@@ -1,0 +1,1 @@
+"""Amendments: functions from one network's typed tables to the corrected ones."""

@@ -1,0 +1,147 @@
+"""An amendment as a whole. Its outcome is what loading the corrected files would give."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+
+from bagehot.analytics.network import Network
+from bagehot.errors import InputError
+from bagehot.ingest.amending.banks import with_bank_rows, with_new_banks, without_banks
+from bagehot.ingest.audit import Audit, option
+from bagehot.ingest.declarations import HOLDINGS
+from bagehot.ingest.loading import (
+    Contents,
+    Reading,
+    assembled,
+    refuse_unused_options,
+    report_of,
+    said_in_reading,
+    sources_of,
+)
+from bagehot.ingest.options import InputOptions
+from bagehot.ingest.reading.amendments import Reader
+from bagehot.ingest.reading.banks import Banks
+from bagehot.ingest.reading.debts import Debts
+from bagehot.ingest.reading.holdings import read_holdings
+from bagehot.ingest.reading.joining import join
+from bagehot.ingest.tables import measures
+from bagehot.ingest.tables.cells import warn_of_twins
+from bagehot.ingest.typed_tables import TypedTables
+from bagehot.options import Topic
+
+
+class Amendment(NamedTuple):
+    """The arguments of `Client.amend`. `mark` follows a file's name in the rows that it gives."""
+
+    debts: Any = None
+    banks: Any = None
+    holdings: Any = None
+    reporter: str | None = None
+    remove: Sequence[str] = ()
+    options: InputOptions = InputOptions()
+    mark: str = ""
+
+
+def _check(amendment: Amendment) -> None:
+    if all(source is None for source in amendment[:3]) and not amendment.remove:
+        raise InputError("amend needs something to change: --debts, --banks or --holdings FILE, or --remove BANK.")
+    if amendment.reporter is not None and amendment.debts is None:
+        raise InputError("--reporter replaces a bank's claims by those in a file. Add --debts FILE.")
+    for name, declared in InputOptions.declared().items():
+        if declared.topic is not Topic.TABLES and getattr(amendment.options, name):
+            raise InputError(f"An amendment cannot take {declared.flag}. Leave it out, or use ingest --replace.")
+
+
+def _directory(tables: TypedTables) -> Network:
+    """The banks alone, to find them by id or by name."""
+    names = tables.names.to_list()
+    return replace(Network.from_debts([], [], [], np.zeros(len(names)), names=names), properties=tables.properties)
+
+
+def _replaced(stored: pl.DataFrame | None, new: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
+    """A new row stands where the first stored row of its pair stood, so that the others keep their places."""
+    stored = (new.clear() if stored is None else stored).with_row_index("place")
+    places = stored.join(new, keys, how="semi").group_by(keys).agg(pl.col("place").min())
+    kept = stored.join(new, keys, how="anti", maintain_order="left")
+    placed = new.filter(pl.col("amount") > 0).join(places, keys, how="left", maintain_order="left")
+    return pl.concat([kept, placed], how="diagonal").sort("place", nulls_last=True, maintain_order=True).drop("place")
+
+
+def _marked(rows: pl.DataFrame, amendment: Amendment) -> pl.DataFrame:
+    return rows.with_columns(pl.col("file") + amendment.mark)
+
+
+def _with_debts(tables: TypedTables, debts: Debts, amendment: Amendment, audit: Audit) -> TypedTables:
+    ids = debts.grid.of_columns("the stored banks", ["bank"], [tables.names])
+    new, stored = _marked(join(debts, Banks(tables.names, ids), audit), amendment), tables.debts
+    if amendment.reporter is not None:
+        reporter = _directory(tables).position(amendment.reporter)
+        if new.height and reporter not in new["lender"]:
+            raise InputError(
+                f"{amendment.reporter} is the lender of no debt in {debts.grid.name}, so --reporter would only drop "
+                "its claims. Check who owes whom. To drop them all, give a file that has only its header."
+            )
+        stored = None if stored is None else stored.filter(pl.col("lender") != reporter)
+    return replace(tables, debts=_replaced(stored, new, ["borrower", "lender"]))
+
+
+def _refuse_unclear_units(tables: TypedTables, reading: Reading, audit: Audit) -> None:
+    has_unit_by_bank = any(isinstance(cells, dict) for cells in tables.conventions.unit_cells.values())
+    for measure in audit.measures:
+        if not measure.unit.scale and measure.table in (*reading.converted, *["banks"] * has_unit_by_bank):
+            example = option("unit", f"{measure.table}={tables.conventions.unit}")
+            raise InputError(
+                f"{measure.where} states no unit, and the stored {measure.table} were read in another than the "
+                f"network's. Say which it is in, as with {example}."
+            )
+
+
+def _amended_tables(tables: TypedTables, reading: Reading, amendment: Amendment, audit: Audit) -> TypedTables:
+    reader, has_bank_file = Reader(reading.options, reading.headers, audit), bool(tables.figures)
+    known = tables.names
+    bank_rows = None if amendment.banks is None else reader.banks(amendment.banks, known, list(tables.properties))
+    if bank_rows:
+        tables = with_new_banks(tables, bank_rows.names)
+    if amendment.debts is not None:
+        debts = reader.debts(amendment.debts, tables.names)
+        tables = _with_debts(tables if has_bank_file else with_new_banks(tables, debts.names), debts, amendment, audit)
+    if bank_rows:
+        tables = with_bank_rows(tables, bank_rows, bank_rows.grid.name + amendment.mark, reading, audit)
+    if amendment.holdings is not None:
+        held = read_holdings(reader.grid_of(HOLDINGS, amendment.holdings), _directory(tables), audit)
+        tables = replace(tables, holdings=_replaced(tables.holdings, _marked(held, amendment), ["bank", "asset"]))
+    audit.settle(may_skip=False)
+    if len(tables.names) > len(known):
+        warn_of_twins(tables.names, audit)
+    gone = np.flatnonzero(_directory(tables).bank_mask(amendment.remove)).tolist() if amendment.remove else []
+    if not tables.figures and tables.debts is not None and not gone:  # then the debts alone say which banks there are
+        gone = np.setdiff1d(np.arange(len(tables.names)), tables.debts.select("borrower", "lender").to_numpy()).tolist()
+    if len(gone) == len(tables.names):
+        raise InputError("This amendment would leave no bank. To remove the network, use delete.")
+    return without_banks(tables, gone, reading) if gone else tables
+
+
+def amend(tables: TypedTables, reading: Reading, amendment: Amendment) -> Contents:
+    _check(amendment)
+    audit = Audit(amendment.options, hashes={})
+    tables.conventions.start(audit)
+    of_the_network = len(audit.measures)
+    amended = _amended_tables(tables, reading, amendment, audit)
+    audit.options = replace(amendment.options, strict=amendment.options.strict or reading.options.strict)
+    refuse_unused_options(audit)
+    _refuse_unclear_units(tables, reading, replace(audit, measures=audit.measures[of_the_network:]))
+    measures.question_units(audit, expects_none=())
+    accepted = (*reading.options.accept, *amendment.options.accept)
+    audit.options = replace(reading.options, accept=accepted, strict=audit.options.strict)
+    network, remarks = assembled(amended, audit)
+    audit.finish()
+    report = report_of(network, audit)
+    for key, earlier in reading.said.items():
+        report[key] = earlier + [entry for entry in report[key] if entry not in earlier]
+    options = replace(reading.options, accept=tuple(dict.fromkeys(accepted)))
+    reading = Reading(options, audit.headers | reading.headers, reading.converted, said_in_reading(report, remarks))
+    given = {"debts": amendment.debts, "banks": amendment.banks, "holdings": amendment.holdings}
+    return Contents(network, report, amended, reading, sources_of(given, audit))
