@@ -1,3 +1,3 @@
 """The release's version. Its middle number is the format of what it stores."""
 
-VERSION = "0.3.0"
+VERSION = "0.4.0"

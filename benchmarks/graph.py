@@ -1,5 +1,6 @@
 """Moving a million debts into and out of Neo4j, beside the usual way of doing each."""
 
+from bagehot.queries.batching import BATCH
 from functools import partial
 from typing import Any
 
@@ -19,7 +20,7 @@ MATCH (l:Bank {network: $network, id: row.lender}) USING INDEX l:Bank(network, i
 
 
 def _in_batches(database: Any, cypher: str, name: str, table: pl.DataFrame) -> None:
-    for part in table.iter_slices(networks.BATCH):
+    for part in table.iter_slices(BATCH):
         database.run(cypher, network=name, rows=part.to_dicts())
 
 

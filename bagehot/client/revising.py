@@ -1,5 +1,6 @@
 """Loading and amending a stored network. Each adds a revision, and may submit the labels' jobs again."""
 
+from bagehot.queries.database import NeverFits
 from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
@@ -57,7 +58,9 @@ def _commit(
     loads.clean_up(client.database, client.settings.lease_seconds)
     try:
         number = storing.store(client.database, name, draft, stored, layout, wishes.progress)
-    except patches.NotInPlace:
+    except (patches.NotInPlace, NeverFits):
+        if isinstance(layout, Layout):
+            raise
         number = storing.store(client.database, name, draft, stored, Layout.NEW, wishes.progress)
     answer = {"network": name, "revision": number, "digest": draft.record["digest"], **draft.report}
     if wishes.rerun:

@@ -69,6 +69,13 @@ class MemoryFull(Unavailable):
         )
 
 
+class NeverFits(BagehotError):
+    """A transaction is too large for Neo4j's memory, even alone."""
+
+    def __init__(self) -> None:
+        super().__init__("Neo4j ran out of memory. Give it a larger heap (BAGEHOT_NEO4J_HEAP).")
+
+
 def _is_out_of_memory(error: exceptions.Neo4jError) -> bool:
     return bool(re.search("OutOfMemory|MemoryLimit", error.code or ""))
 
@@ -292,7 +299,7 @@ class Database:
                     raise
                 tries_alone = 0 if self._others_hold_memory() else tries_alone + 1
                 if tries_alone == TRIES_ALONE:
-                    raise BagehotError("Neo4j ran out of memory. Give it a larger heap (BAGEHOT_NEO4J_HEAP).") from None
+                    raise NeverFits from None
                 time.sleep(0.5)
 
     def run(self, cypher: str, /, **parameters: Any) -> list[Row]:

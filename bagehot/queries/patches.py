@@ -11,7 +11,7 @@ from bagehot.queries.batching import BATCH
 from bagehot.queries.database import Database, Row, Transaction
 from bagehot.queries.networks import BANKS_OF
 
-HEAP_A_DEBT = 800  # bytes to take a label's properties off one, with a margin
+HEAP_A_DEBT = 2_500  # bytes to take labels' properties off one, with a margin: a million did not fit a heap of 2g
 _ONE_BANK = "MATCH (b:Bank {network: $network, id: one.bank}) USING INDEX b:Bank(network, id)"
 
 
@@ -61,10 +61,13 @@ def _has_the_same_shape(old: Network, new: Network) -> bool:
 
 
 def _fits_the_heap(database: Database, stored: Row) -> bool:
-    if not stored["labels"] or stored["exposures"] + stored["holdings"] + stored["banks"] <= BATCH:
+    """Whether one transaction can take the labels' results off the graph."""
+    held = database.transact(lambda run: labels.of_load(run, stored["load"])).values()
+    debts = stored["exposures"] * any(label["debt_keys"] for label in held)
+    holdings = stored["holdings"] * any(label["asset_keys"] for label in held)
+    if not held or stored["banks"] + debts + holdings <= BATCH:
         return True
-    wanted = loads.HEAP_A_NODE * stored["banks"] + HEAP_A_DEBT * (stored["exposures"] + stored["holdings"])
-    return wanted <= (database.heap() or 0)
+    return loads.HEAP_A_NODE * stored["banks"] + HEAP_A_DEBT * (debts + holdings) <= (database.heap() or 0)
 
 
 def between(old: Network, new: Network, database: Database, stored: Row) -> Patch | None:

@@ -1,5 +1,6 @@
 """Programs written against a release keep working, and what a release stored still opens."""
 
+from bagehot.ingest.digest import digest
 import ast
 import json
 import subprocess
@@ -22,7 +23,8 @@ def recorded(release, name):
 
 
 def accepts_the_same_calls(old, new):
-    """Each old parameter keeps its place, kind and default, and each new one is optional."""
+    """Each old parameter keeps its place, kind and any default, and each new one is optional."""
+    new = [[name, kind, None if [name, kind, None] in old else default] for name, kind, default in new]
     positional = [one for one in old if one[1].startswith("POSITIONAL")]
     added = [one for one in new if one not in old]
     return (
@@ -103,7 +105,13 @@ def test_what_a_release_stored_opens_whole(release, client, tmp_path):
     liquidity = stored["results"][by_label["bailout"]]["summary"]["liquidity"]
     assert client.result(by_label["left_queued"]).summary["liquidity"] == approx(liquidity)
     assert "3 of 5 banks fail" in client.report(name, tmp_path / "report.html").read_text()
+    (first,) = client.history(name)
+    assert (first["revision"], first["digest"]) == (1, digest(client.network(name, revision=1)))
+    assert {(job["revision"], job["stale"]) for job in client.jobs(name)} == {(None, False)}
+    assert differences(stored["rows"]["defaults"], client.query("defaults", name)) == []
     assert client.submit("clearing", name).result().summary["defaults"] == 2
+    client.amend(name, [{"borrower": "d", "lender": "a", "amount": 8}])
+    assert client.result(by_label["bailout"]).stale and client.network(name).amount.sum() == network.amount.sum() - 1
     client.delete(name)
     if "sales" in stored:  # format 2 brought holdings
         holdings_open_whole(client, f"held-by-{release}", stored["sales"])
@@ -116,7 +124,7 @@ def test_an_estimate_that_a_release_stored_can_be_drawn_again(release, client):
     client.close()
     network = bagehot.load(ROOT / TOTALS, options=bagehot.InputOptions(reconstruct="min-density")).network
     assert client.network(name).matrix.toarray() == approx(network.matrix.toarray())
-    assert client.cypher("MATCH (m:Bagehot) RETURN m.format_version AS version") == [{"version": 3}]
+    assert client.cypher("MATCH (m:Bagehot) RETURN m.format_version AS version") == [{"version": 4}]
     options = {"networks": 8, "shock": 0.05, "alpha": 0.8}
     stored, direct = client.submit("stress", name, **options).result(), bagehot.run("stress", network, **options)
     assert differences(direct.summary, stored.summary) == [] and stored.banks["loss_spread"].max() > 0
