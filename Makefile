@@ -3,7 +3,7 @@ BIN := .venv/bin
 # pip skips compiling, which halves the install, so Python must be free to cache what it imports.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint bench browser
+.PHONY: demo test lint bench hosts browser
 
 demo: .venv/product
 	PATH="$(CURDIR)/$(BIN):$$PATH" sh examples/demo.sh
@@ -19,6 +19,9 @@ lint: .venv/tools
 
 bench: .venv/product
 	$(BIN)/python -m benchmarks $(ONLY)
+
+hosts: .venv/tools
+	$(BIN)/python -m tests.hosts
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Bagehot needs Python 3.11 or later: set PYTHON=.")'

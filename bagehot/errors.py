@@ -39,3 +39,7 @@ class SolverCrashed(BagehotError):
 
 class JobFailed(BagehotError):
     """A job ended as failed or cancelled."""
+
+
+class Locked(InputError):
+    """A lock on a network or a label refuses this change."""

@@ -92,18 +92,21 @@ class Option(NamedTuple):
             raise ValueError("a whole number" if self.kind is int else "a number") from None
 
 
-def read_file(path: str | os.PathLike) -> dict[str, Any]:
-    """The options in a file, by flag."""
+def read_toml(path: str | os.PathLike) -> dict[str, Any]:
     try:
         raw = Path(path).read_bytes()
-        stated = tomllib.loads(raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
+        return tomllib.loads(raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
     except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror or error}. Check the path of --options.") from None
+        raise InputError(f"{path} cannot be read: {error.strerror or error}. Check the path.") from None
     except UnicodeDecodeError:
         raise InputError(f"{path} is not Unicode text. Save it as UTF-8.") from None
     except tomllib.TOMLDecodeError as error:
         raise InputError(f'{path} is not valid TOML: {error}. Write lines like alpha = 0.8 or shock = "8%".') from None
-    return {spelt(key): value for key, value in stated.items()}
+
+
+def read_file(path: str | os.PathLike) -> dict[str, Any]:
+    """The options in a file, by flag."""
+    return {spelt(key): value for key, value in read_toml(path).items()}
 
 
 def as_file(options: Mapping[str, Any]) -> str:

@@ -1,6 +1,5 @@
 """Moving a million debts into and out of Neo4j, beside the usual way of doing each."""
 
-from bagehot.queries.batching import BATCH
 from functools import partial
 from typing import Any
 
@@ -11,6 +10,7 @@ from numpy.testing import assert_allclose
 import bagehot
 from bagehot.analytics.network import Network
 from bagehot.queries import networks, write_back
+from bagehot.queries.batching import BATCH
 from bagehot.queries.pull import pull
 from benchmarks.measure import faster, own_stack, timed
 

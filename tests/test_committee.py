@@ -58,7 +58,7 @@ def test_a_minimum_ratio_is_a_minimum_equity_and_a_rescue_restores_it():
     [
         ({}, {"hurdle": 0.1}, "--hurdle needs each bank's risk-weighted assets"),
         ({}, {"min_ratio": 0.1}, "--min-ratio needs"),
-        ({"capital": "cet1"}, {}, "Add --column banks.risk_weighted_assets"),
+        ({"capital": "cet1"}, {"hurdle": 0.1}, "--column banks.risk_weighted_assets"),
         ({"risk_weighted_assets": "land"}, {}, "risk weighted assets is not a number"),
         ({"safe_assets": "rwa"}, {}, "missing safe assets"),
         ({"safe_assets": "nothing"}, {}, "no column 'nothing'"),

@@ -85,6 +85,8 @@ VALUES = {
     "until_fails": ["c"],
     "along": ["column:size"],
     "worst": [2],
+    "against": [KNOWN.after_loss(0.2)],
+    "limit": [1],
 }
 KINDS_OF_SCENARIO = [{"scenarios": 2}, {"shock_file": NAMED}, {"networks": 2}]
 # For each analysis, the ways in which it can be asked.
@@ -102,14 +104,17 @@ QUESTIONS = {
     "stress": [*KINDS_OF_SCENARIO, {"each_bank": True}],
     "reverse": [{"until_defaults": 5}, {"worst": 1}],
     "frontier": [{"budget": 7, "steps": 2}],
+    "change": [{"against": KNOWN.after_loss(0.1)}],
+    "structure": [{}],
 }
 CRISIS = {"shock": 0.01, "alpha": 0.9, "beta": 0.9}
 
 
 def outcome(analysis, options):
     """The figures and the warnings; or no figures, and the refusal."""
+    crisis = {} if analysis == "structure" else CRISIS
     try:
-        result = bagehot.run(analysis, ESTIMATED if "networks" in options else KNOWN, **CRISIS | options)
+        result = bagehot.run(analysis, ESTIMATED if "networks" in options else KNOWN, **crisis | options)
     except InputError as error:
         return None, [str(error)]
     return (result.summary, result.banks.to_dicts(), result.exposures.to_dicts()), result.warnings

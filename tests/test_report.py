@@ -198,7 +198,7 @@ def test_the_advice_keeps_the_banks_that_must_be_solvent(show, tmp_path, more):
     page = show(bagehot.write_report(network, path=tmp_path / "r.html", also=["forgiveness"], solvent="a", **more))
     advice = page.inner_text("#recommendation")
     assert advice.startswith("Take plan “forgiveness”: forgive 1 debt")
-    assert "It keeps a solvent, as --solvent asks. Against no plan, that costs 5 in liquidity." in advice
+    assert "It keeps a solvent, as was asked. Against no plan, that costs 5 in liquidity." in advice
     assert ("“bailout” (lets a fail, against --solvent)" in advice) == bool(more)
 
 

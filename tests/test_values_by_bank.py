@@ -33,9 +33,10 @@ def test_every_option_by_bank_matches_a_series_by_its_labels(option):
     crisis = {"shock": 0.5, "inject": {"Elm": 1}}
     if option == "asset_volatility":
         crisis |= {"valuation": "merton"}
-    by_label = bagehot.run("evaluate", NET, **crisis | {option: backwards(values)})
+    network = NET.stating(risk_weighted_assets=np.array([9.0, 4, 30]))
+    by_label = bagehot.run("evaluate", network, **crisis | {option: backwards(values)})
     assert by_label.parameters[option] == values
-    assert by_label.banks.equals(bagehot.run("evaluate", NET, **crisis | {option: values}).banks)
+    assert by_label.banks.equals(bagehot.run("evaluate", network, **crisis | {option: values}).banks)
 
 
 def test_functions_match_a_series_by_its_labels():

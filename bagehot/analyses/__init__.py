@@ -5,7 +5,18 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
-from bagehot.analyses import clearing, frontier, games, interventions, outputs, reverse, stress, sweep
+from bagehot.analyses import (
+    change,
+    clearing,
+    frontier,
+    games,
+    interventions,
+    outputs,
+    reverse,
+    stress,
+    structure,
+    sweep,
+)
 from bagehot.analyses.base import Analysis, Part, Plans
 from bagehot.analyses.flaws import cautions
 from bagehot.analyses.options import Applied, Options
@@ -27,6 +38,8 @@ _REGISTERED: list[Analysis] = [
     frontier.FRONTIER,
     stress.STRESS,
     reverse.REVERSE,
+    change.CHANGE,
+    structure.STRUCTURE,
     games.BEST_RESPONSE,
     games.VERIFY,
     games.DYNAMICS,

@@ -19,7 +19,9 @@ class Run(NamedTuple):
     options: Mapping[str, Any]
 
 
-def run_with(analysis: Analysis, shared: Mapping[str, Any], without: Collection[str] = ()) -> Run:
+def run_with(
+    analysis: Analysis, shared: Mapping[str, Any], without: Collection[str] = (), *, always_sweeps: bool = False
+) -> Run:
     """With the shared options that it takes. It does not take a word that only other analyses know."""
     own = {
         option: value
@@ -33,7 +35,7 @@ def run_with(analysis: Analysis, shared: Mapping[str, Any], without: Collection[
         values = {
             key: some for key, some in values.items() if key in analysis.parameters.model_fields and key not in without
         }
-        if values and analysis.sweeps_in_report:
+        if values and (always_sweeps or analysis.sweeps_in_report):
             own["vary"] = values
         else:
             own = sweep_values.with_values(own, next(sweep_values.combinations(values)))
@@ -59,7 +61,7 @@ def _runs_of(analysis: Analysis, shared: Mapping[str, Any], named: set[str], has
     return runs
 
 
-def _taken_by(run: Run) -> set[str]:
+def taken_by(run: Run) -> set[str]:
     return {*run.options, *run.options.get("vary", ())}
 
 
@@ -75,7 +77,7 @@ def study_for(shared: Mapping[str, Any], also: Sequence[str] = (), optional: Col
     runs: dict[str, Run] = {}
     for analysis in wanted.values():
         runs |= _runs_of(analysis, shared, named, "stress" in wanted)
-    if unused := named.difference(optional, *(_taken_by(run) for run in runs.values())):
+    if unused := named.difference(optional, *(taken_by(run) for run in runs.values())):
         raise InputError(
             f"None of {', '.join(wanted)} takes {spelt(unused.pop())} here. "
             "Add the analysis that does, with --analysis, or the options that it goes with."

@@ -9,6 +9,12 @@ from bagehot.analytics.network import Floats, Network
 from bagehot.errors import InputError
 
 
+def capital_of(network: Network) -> Floats:
+    """Each bank's capital before any shock: as stated, or else its equity."""
+    stated = network.stated.get("capital")
+    return network.book_equity if stated is None else np.where(np.isnan(stated), network.book_equity, stated)
+
+
 class Capital(NamedTuple):
     """By bank. One without risk-weighted assets has NaN for them, and so has no ratio and no requirement."""
 
@@ -21,10 +27,8 @@ class Capital(NamedTuple):
         """`network` is that before any shock or plan."""
         if (weighted := network.stated.get("risk_weighted_assets")) is None:
             return None
-        equity = network.book_equity
-        stated = network.stated.get("capital", equity)
-        capital = np.where(np.isnan(stated), equity, stated)
-        return cls(np.where(weighted > 0, weighted, np.nan), capital - equity, capital)
+        capital = capital_of(network)
+        return cls(np.where(weighted > 0, weighted, np.nan), capital - network.book_equity, capital)
 
     @classmethod
     def required(cls, network: Network, option: str) -> "Capital":

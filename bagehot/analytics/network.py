@@ -58,6 +58,10 @@ class ColumnReader(Protocol):
     def strict(self) -> bool:
         """Whether a reading that is in doubt is refused."""
 
+    @property
+    def unit(self) -> Any:
+        """That of its amounts, with a `currency` and a `scale`. Either is None if it is not stated."""
+
     def figures(self, network: Network, key: str, is_share: bool) -> tuple[Floats, list[str]]:
         """A property as shares or as amounts, with NaN where it is no number; and any warnings."""
 
@@ -485,11 +489,34 @@ class Network:
     def with_external_positions(self, assets: Floats, liabilities: Floats) -> Network:
         """The same debts with other external assets and liabilities."""
         changed = replace(self, external_assets=assets, external_liabilities=liabilities)
-        return changed._knowing(exact_claims=self.exact_claims)
+        return changed._knowing(exact_claims=self.exact_claims, first_debt=self.first_debt)
+
+    def with_least_positions(self, assets: Floats, liabilities: Floats) -> Network:
+        """`with_external_positions`, but where either is negative both are raised equally, which keeps the equity."""
+        lift = np.maximum(-np.minimum(assets, liabilities), 0.0)
+        changed = self.with_external_positions(assets + lift, liabilities + lift)
+        if self.external_liabilities.any():
+            return changed
+        return changed._knowing(owed=self.owed + changed.external_liabilities)
+
+    def with_amounts(self, amount: Floats, like: Network | None = None) -> Network:
+        """The same pairs with other amounts. `like` has those pairs too, and may have worked out where they start."""
+        return replace(self, amount=amount)._knowing(first_debt=(like or self).first_debt)
+
+    def scaled(self, factor: float) -> Network:
+        """With its debts, its positions and what it states in another unit."""
+        amounts = {key: factor * getattr(self, key) for key in ("external_assets", "external_liabilities", "amount")}
+        stated = {role: factor * values for role, values in self.stated.items()}
+        holdings = self.holdings and self.holdings.scaled(np.full(len(self.holdings.amount), factor))
+        return replace(self, **amounts, stated=stated, holdings=holdings)
 
     def written_by(self, conventions: ColumnReader) -> Network:
         """The same network, with the conventions of its files."""
         return replace(self)._knowing(**vars(self) | {"conventions": conventions})
+
+    def stating(self, **amounts: Floats) -> Network:
+        """The same network, with these `stated` amounts too."""
+        return replace(self)._knowing(**vars(self) | {"stated": {**self.stated, **amounts}})
 
     def renumbered(self, by: chains.Renumbered) -> Network:
         """A copy in another order, for clearing alone: it has no names."""
@@ -539,8 +566,7 @@ class Network:
         written_off = np.bincount(self.lender[debts], self.amount[debts], self.size).astype(float)
         if self.written_off is not None:
             written_off += self.written_off
-        changed = replace(self, amount=np.where(debts, 0.0, self.amount), written_off=written_off)
-        return changed._knowing(first_debt=self.first_debt)
+        return replace(self, written_off=written_off).with_amounts(np.where(debts, 0.0, self.amount), like=self)
 
 
 def id_order(network: Network) -> Indices:

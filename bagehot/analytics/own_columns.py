@@ -12,8 +12,10 @@ from bagehot.errors import InputError
 
 THRESHOLD = "bagehot_reported_above"  # empty for a bank that has none
 LINKS = "bagehot_links_per_bank"
-_STATED_ROLES = "interbank_assets", "interbank_liabilities", "safe_assets", "risk_weighted_assets", "capital"
-STATED = {role: f"bagehot_{role}" for role in _STATED_ROLES}
+_OF_THE_BANK_FILE = "interbank_assets", "interbank_liabilities", "safe_assets", "risk_weighted_assets", "capital"
+# These arise in assembling. `raised` was added to both sides of a balance sheet, since its debts exceed its totals.
+DERIVED_ROLES = ("raised",)
+STATED = {role: f"bagehot_{role}" for role in (*_OF_THE_BANK_FILE, *DERIVED_ROLES)}
 
 
 def storable(value: Any) -> Any:

@@ -31,6 +31,7 @@ COMMANDS = {
     "export": ("graph", "write a stored network to files"),
     "query": ("graph", "run a named query, or read-only Cypher"),
     "submit": ("results", "queue an analysis of a stored network"),
+    "study": ("jobs", "run a file's jobs on a network or a series, unless current"),
     "jobs": ("jobs", "list jobs, or show one"),
     "wait": ("jobs", "wait until a job has ended"),
     "cancel": ("jobs", "cancel a job"),

@@ -9,7 +9,7 @@ from bagehot.analyses.base import Analysis
 from bagehot.cli.parser import Parser
 
 _BY_BANK = dict.fromkeys(
-    ("alpha", "beta", "lgd", "min_equity", "min_ratio", "hurdle", "funding_loss", "asset_volatility"), "SHARE"
+    ("alpha", "beta", "lgd", "min_equity", "min_ratio", "hurdle", "funding_loss", "asset_volatility", "limit"), "SHARE"
 ) | {"senior": "all"}
 
 _METAVARS = {
@@ -18,6 +18,7 @@ _METAVARS = {
     "round": "UNIT",
     "leverage_limit": "X",
     "until_fails": "BANK",
+    "against": "OTHER",
     "time_limit": "SECONDS",
     **dict.fromkeys(("budget", "max_forgiven", "until_unpaid"), "AMOUNT"),
     **dict.fromkeys(("scenarios", "networks", "steps", "seed", "until_defaults", "worst", "max_banks"), "N"),

@@ -32,7 +32,7 @@ def networks(parser: ArgumentParser, words: list[str]) -> None:
 
 
 def delete(parser: ArgumentParser, words: list[str]) -> None:
-    parser.add_argument("name", metavar="NAME")
+    parser.add_argument("name", metavar="NAME", help="a stored network or series")
     parser.add_argument("--label", help="remove only this label's properties")
     arguments = parser.parse_args(words)
     with Client() as client:

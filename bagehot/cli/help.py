@@ -45,6 +45,7 @@ PAGES = {
     "delete": Page("eu --label bailout"),
     "export": Page("eu eu.xlsx"),
     "query": Page("defaults --network eu"),
+    "study": Page("quarterly.toml eu --wait"),
     "jobs": Page("--network eu"),
     "wait": Page("JOB --timeout 60"),
     "cancel": Page("JOB"),

@@ -12,7 +12,7 @@ from bagehot.errors import InputError
 
 def report(parser: ArgumentParser, words: list[str]) -> None:
     source = parser.add_mutually_exclusive_group(required=True)
-    source.add_argument("source", metavar="NAME|EXPOSURES", nargs="?", help="a stored network, or a file of debts")
+    source.add_argument("source", metavar="NAME|EXPOSURES", nargs="?", help="a stored network or series, or a file")
     source.add_argument("--network", metavar="NAME", help="a stored network, even if a file has that name")
     parser.add_argument("--output", "-o", default="report.html", metavar="FILE", help="(default: report.html)")
     options.add_revision(parser, "stored: the jobs that held the labels of this earlier revision")

@@ -1,4 +1,4 @@
-"""The commands that follow, cancel and remove jobs."""
+"""The commands that run a study, and that follow, cancel and remove jobs."""
 
 from argparse import ArgumentParser, Namespace
 from typing import Any
@@ -6,6 +6,7 @@ from typing import Any
 from bagehot.cli import output
 from bagehot.client.job import require_success
 from bagehot.client.service import Client
+from bagehot.errors import InputError, JobFailed
 from bagehot.report import terminal
 
 _LISTED = ("id", "state", "analysis", "network", "revision", "stale", "label", "submitted")
@@ -27,6 +28,27 @@ def _show(arguments: Namespace, job: dict[str, Any]) -> None:
         "error",
     )
     output.answer(arguments, job, lambda: terminal.print_facts({key: job[key] for key in keys}))
+
+
+def study(parser: ArgumentParser, words: list[str]) -> None:
+    parser.add_argument("file", metavar="FILE", help="TOML: shared options, and a table [jobs.LABEL] for each job")
+    parser.add_argument("name", metavar="NAME", help="a stored network or series")
+    parser.add_argument("--wait", action="store_true", help="wait until every job has ended")
+    arguments = parser.parse_args(words)
+    if arguments.options:
+        raise InputError("A study takes its options from its own file. Move those of --options to its top.")
+    with Client() as client, output.showing_progress():
+        done = client.study(arguments.file, arguments.name, wait=arguments.wait)
+
+    def for_people() -> None:
+        terminal.print_facts({key: done[key] for key in ("submitted", "current")} | {"locked": done["locked"] or None})
+        output.print_notes(done["notes"])
+
+    output.warn(done["warnings"])
+    output.answer(arguments, done, for_people)
+    if failed := [job for job in done["jobs"] if job["state"] in ("failed", "cancelled")]:
+        lines = (f"{job['label']} on {job['network']}: {job['error'] or job['state']}" for job in failed)
+        raise JobFailed("\n  ".join([f"{len(failed):,} job(s) did not succeed. Run the study again to retry.", *lines]))
 
 
 def jobs(parser: ArgumentParser, words: list[str]) -> None:

@@ -72,10 +72,20 @@ def answer(arguments: argparse.Namespace, value: Any, for_people: Callable[[], o
         for_people()
 
 
+def print_notes(notes: Iterable[str]) -> None:
+    for note in notes:
+        print(f"Note: {terminal.readable(note)}")
+
+
 def show_reconciliation(arguments: argparse.Namespace, report: dict[str, Any]) -> None:
+    """That of one network, or of the periods of a series."""
+
     def for_people() -> None:
         terminal.print_facts({key: report.get(key) for key in _SIZES})
-        print(*(f"Note: {terminal.readable(note)}" for note in report["notes"]), sep="\n")
+        if "networks" in report:
+            keys = "network", "revision", "banks", "exposures", "interbank_total"
+            terminal.print_rows([{key: one[key] for key in keys} for one in report["networks"]])
+        print_notes(report["notes"])
 
     warn(report["warnings"])
     answer(arguments, report, for_people)

@@ -42,12 +42,12 @@ def ingest(parser: ArgumentParser, words: list[str]) -> None:
     parser.add_argument("name", metavar="NAME", help="the name to store the network under")
     options.add_input(parser)
     parser.add_argument("--replace", action="store_true", help="add a revision to the stored network of this name")
+    parser.add_argument("--period", metavar="PERIOD|column:HEADER", help="store NAME/PERIOD, in the series NAME")
     _add_wishes(parser)
     arguments = parser.parse_args(words)
+    own = {"replace": arguments.replace, "period": arguments.period}
     with Client() as client, _wishes(arguments) as wishes:
-        report = client.ingest(
-            arguments.name, arguments.exposures, arguments.banks, replace=arguments.replace, **wishes
-        )
+        report = client.ingest(arguments.name, arguments.exposures, arguments.banks, **own, **wishes)
     output.show_reconciliation(arguments, report)
 
 
@@ -85,7 +85,7 @@ def amend(parser: ArgumentParser, words: list[str]) -> None:
 
 
 def history(parser: ArgumentParser, words: list[str]) -> None:
-    parser.add_argument("name", metavar="NAME", help="a stored network")
+    parser.add_argument("name", metavar="NAME", help="a stored network or series")
     parser.add_argument("--bank", metavar="BANK", help="instead, list its figures with their files and lines")
     parser.add_argument("--revision", type=int, metavar="N", help="only this one (with --bank: by default the latest)")
     arguments = parser.parse_args(words)

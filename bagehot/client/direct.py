@@ -1,7 +1,7 @@
 """Analyses in this process, with no services."""
 
 import os
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -14,8 +14,10 @@ from bagehot.analyses.study import Run, study_for
 from bagehot.analytics.network import Network
 from bagehot.analytics.progress import checkpoint
 from bagehot.errors import InputError, TooManyScenarios
-from bagehot.ingest.loading import Contents, load, load_for
+from bagehot.ingest.exports import load_export
+from bagehot.ingest.loading import Contents, load_for
 from bagehot.ingest.options import InputOptions
+from bagehot.options import spelt
 
 
 def run(
@@ -55,13 +57,23 @@ def run_on_files(
 ) -> tuple[Result, Network]:
     """`run`, with the network that it read."""
     declared = analyses.find(analysis)
+    options, others = _with_other_networks(options, [declared])
     loaded, (parameters,) = load_for([Run(declared, options)], exposures, banks, holdings, reading)
-    return _execute(declared, loaded, parameters), loaded.network
+    return _execute(declared, loaded, parameters, others), loaded.network
 
 
-def _execute(analysis: Analysis, loaded: Contents, parameters: Options) -> Result:
-    others = {option: load(path).network for option, path in parameters.named_networks().items()}
-    return analyses.execute(analysis, loaded.network, parameters, loaded.report["warnings"], others=others)
+def _with_other_networks(
+    options: dict[str, Any], among: Iterable[Analysis]
+) -> tuple[dict[str, Any], dict[str, Network]]:
+    """The options, with a name in the place of each network that they give; and those networks, by option."""
+    given = [key for one in among for key in one.parameters.marked("network") if options.get(key) is not None]
+    others = {option: load_export(options[option], spelt(option)) for option in given}
+    return options | {option: str(options[option]) for option in given}, others
+
+
+def _execute(analysis: Analysis, loaded: Contents, parameters: Options, others: dict[str, Network]) -> Result:
+    own = {option: others[option] for option in parameters.named_networks()}
+    return analyses.execute(analysis, loaded.network, parameters, loaded.report["warnings"], others=own)
 
 
 def write_report(
@@ -112,6 +124,7 @@ def write_report(
         return html.write_report(
             path, title or "Interbank network", held, {}, given_results.reading_of(held), is_brief=brief
         )
+    options, others = _with_other_networks(options, analyses.ANALYSES.values())
     runs = {label: run for label, run in study_for(options, also, optional).items() if label not in held}
     loaded, all_parameters = load_for(list(runs.values()), exposures, banks, holdings, reading, hashed=True)
     for label, result in held.items():
@@ -123,7 +136,7 @@ def write_report(
     for (label, (analysis, _)), parameters in zip(runs.items(), all_parameters, strict=True):
         checkpoint(label)
         try:
-            results[label] = _execute(analysis, loaded, parameters)
+            results[label] = _execute(analysis, loaded, parameters, others)
         except TooManyScenarios as error:  # the stress test can take far more than a search
             said = f"The {analysis.name} was not planned over the scenarios. {error}"
             (results | held)[analysis.name].warnings.append(said)

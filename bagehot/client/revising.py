@@ -1,6 +1,5 @@
 """Loading and amending a stored network. Each adds a revision, and may submit the labels' jobs again."""
 
-from bagehot.queries.database import NeverFits
 from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
@@ -8,14 +7,15 @@ from typing import NamedTuple
 from bagehot.analytics.network import Network
 from bagehot.client import drafts, rerun
 from bagehot.client.connections import Connections
-from bagehot.errors import BagehotError, InputError, Unavailable
+from bagehot.errors import BagehotError, Unavailable
 from bagehot.ingest import packing
 from bagehot.ingest.amending import network as amending
 from bagehot.ingest.amending.changes import changes
 from bagehot.ingest.loading import Contents
-from bagehot.queries import loads, locks, networks, patches, revisions, storing
-from bagehot.queries.database import Row
+from bagehot.queries import loads, locks, networks, patches, revisions, series, storing
+from bagehot.queries.database import NeverFits, Row
 from bagehot.queries.selection import Selection
+from bagehot.queries.series import Member
 from bagehot.queries.storing import Draft, Layout, Superseded
 from bagehot.version import VERSION
 from bagehot.workers.inputs import is_edited, pull_for
@@ -75,18 +75,19 @@ def _until_it_is_the_latest(attempt: Callable[[], Row]) -> Row:
     raise BagehotError("The network keeps being changed by others, so nothing was stored. Run this again.")
 
 
-def ingest(client: Connections, name: str, contents: Contents, replace: bool, wishes: Wishes) -> Row:
-    if wishes.rerun and not replace:
-        raise InputError("--rerun submits the jobs of a network that is replaced. Add --replace, or leave it out.")
-    draft = _draft(client, contents, wishes.note)
+def ingest(
+    client: Connections, name: str, contents: Contents, replace: bool, wishes: Wishes, member: Member | None = None
+) -> Row:
+    draft = _draft(client, contents, wishes.note)._replace(member=member)
 
     def attempt() -> Row:
         networks.check_name(client.database, name, replace)
         if (stored := networks.find(client.database, name)) is None:
+            client.database.transact(lambda run: series.check_name(run, name, member))
             return _commit(client, name, draft, None, Layout.NEW, wishes)
         if not replace:
             raise networks.taken(name)
-        client.database.transact(lambda run: locks.refuse_for_network(run, name))
+        locks.refuse_for_any(client.database, [stored])
         with suppress(networks.NotWhole):  # then there is nothing to keep, and this load mends it
             stored = drafts.described(client.database, name)
         is_kept = _is_the_same(client, stored, draft) and _graph_holds(client, stored, draft.network)
@@ -101,7 +102,7 @@ def amend(client: Connections, name: str, amendment: amending.Amendment, wishes:
     def attempt() -> Row:
         database = client.database
         stored = drafts.described(database, name)
-        database.transact(lambda run: locks.refuse_for_network(run, name))
+        locks.refuse_for_any(database, [stored])
         packed = revisions.read(database, latest := revisions.get(database, name, stored["revision"]))
         tables, reading = packing.tables_in(packed)
         contents = amending.amend(tables, reading, amendment._replace(mark=f" (revision {stored['revision'] + 1})"))

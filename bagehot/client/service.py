@@ -73,6 +73,7 @@ class Client(Connections):
         progress: Callable[[int, int], None] = lambda done, total: None,
         note: str | None = None,
         rerun: bool = False,
+        period: str | None = None,
     ) -> Row:
         """Store what `bagehot.load` reads as a new revision, all or nothing.
 
@@ -86,15 +87,22 @@ class Client(Connections):
             progress: Is told how many banks and debts are written, of how many.
             note: Why, for the `history`.
             rerun: Submit again the jobs that held the labels.
+            period: Store it as NAME/PERIOD, in the series of this `name`. "column:HEADER" splits long files.
 
         Returns:
-            The reconciliation report, with the `revision`, its `digest` and the ids of any `jobs`.
+            The reconciliation report, with the `revision`, its `digest` and the ids of any `jobs`. For long files, the
+            `periods` that were stored, and each one's report under `networks`.
         """
-        from bagehot.client import revising
+        from bagehot.client import revising, series
         from bagehot.ingest.loading import load_for
 
-        contents, _ = load_for((), exposures, banks, holdings, reading, hashed=True)
-        return revising.ingest(self, name, contents, replace, revising.Wishes(note, rerun, progress))
+        sources, wishes = (exposures, banks, holdings), revising.Wishes(note, rerun, progress)
+        if rerun and not replace:
+            raise InputError("--rerun submits the jobs of a network that is replaced. Add --replace, or leave it out.")
+        if period is not None:
+            return series.ingest(self, name, sources, reading or InputOptions(), str(period), replace, wishes)
+        contents, _ = load_for((), *sources, reading, hashed=True)
+        return revising.ingest(self, name, contents, replace, wishes)
 
     def amend(
         self,
@@ -135,7 +143,16 @@ class Client(Connections):
         return revising.amend(self, name, amendment, revising.Wishes(note, rerun, progress))
 
     def history(self, name: str) -> list[Row]:
-        """Each kept revision, oldest first: `revision`, `made`, `by`, `note`, `release`, `digest` and `sources`."""
+        """Each kept revision, oldest first: `revision`, `made`, `by`, `note`, `release`, `digest` and `sources`.
+
+        For a series, those of every period, each with its `network` and `period`.
+        """
+        if periods := networks.periods(self.database, name):
+            return [
+                {"network": one["name"], "period": one["period"]} | row
+                for one in periods
+                for row in revisions.listed(self.database, one["name"])
+            ]
         from bagehot.client import drafts
 
         return revisions.listed(self.database, drafts.described(self.database, name)["name"])
@@ -182,11 +199,18 @@ class Client(Connections):
         return cut_for(whole, name, Selection(**selection), None).network
 
     def delete(self, name: str, *, label: str | None = None) -> None:
-        """Delete a network with all its revisions, or only one label's properties. Its jobs keep their results."""
+        """Delete a network or a series with all its revisions, or only one label. Jobs keep their results."""
+        stored = networks.one_or_series(self.database, name)
         if label is None:
-            storing.delete(self.database, name)
-        else:
-            labels.remove(self.database, networks.describe(self.database, name), checked_label(label))
+            locks.refuse_for_any(self.database, stored)
+            for one in stored:
+                storing.delete(self.database, one["name"])
+            return
+        own = checked_label(label)
+        having = [one for one in stored if own in (held["name"] for held in one["labels"])] or stored[-1:]
+        locks.refuse_for_any(self.database, having, own)
+        for one in having:
+            labels.remove(self.database, one, own)
 
     def export(self, name: str, path: str | os.PathLike, *, revision: int | None = None) -> list[Path]:
         """Write the network on the graph, or one `revision`, as `bagehot.export` does, and return the files."""
@@ -222,16 +246,22 @@ class Client(Connections):
         """Write the HTML report of the jobs whose results are on a network, and return its path.
 
         Args:
-            name: The stored network.
+            name: The stored network; or a series, for a page on how its figures have moved, and why.
             path: Where to write.
             labels: Report only the jobs that have these labels.
             title: The heading; the network's name by default.
             brief: Write two pages for a committee.
             revision: Report the jobs that held the labels of this earlier revision.
         """
-        from bagehot.client.stored_report import write_stored_report
+        from bagehot.client.series_report import write_series_report
+        from bagehot.client.stored_report import gather
+        from bagehot.report import html
 
-        return write_stored_report(self, name, path, labels, title, brief, revision)
+        if periods := networks.periods(self.database, name):
+            if revision is not None:
+                raise InputError(f"--revision is for one network. Name a period, such as {periods[-1]['name']}.")
+            return write_series_report(self, periods, path, labels, title, brief)
+        return html.write_report(path, title or name, *gather(self, name, labels, revision), brief)
 
     def submit(
         self,
@@ -277,6 +307,22 @@ class Client(Connections):
         request = submission.Request(analysis, network, options, label, write, selection, reading, revision)
         return submission.queue(self, submission.prepare(self, request))
 
+    def study(self, study: str | os.PathLike | Mapping[str, Any], name: str, *, wait: bool = False) -> Row:
+        """Submit those of a study's jobs that are not current, on a network or on each period of a series.
+
+        Args:
+            study: A TOML file, or what it would hold.
+            name: The stored network or series.
+            wait: Return only once every job has ended.
+
+        Returns:
+            How many jobs were `submitted`, were `current` already, are `locked` or have `failed`; each of the `jobs`;
+            and any `notes` and `warnings`.
+        """
+        from bagehot.client import studies
+
+        return studies.run_study(self, study, name, wait)
+
     def job(self, job: str | Job) -> Job:
         """The handle on the job of this id."""
         return job if isinstance(job, Job) else Job(self, job)
@@ -287,6 +333,8 @@ class Client(Connections):
 
     def jobs(self, network: str | None = None) -> list[Row]:
         """The records of all jobs, or of one network's, oldest first. Each has its `crisis` and `outcome` in words."""
+        if network is not None:
+            networks.refuse_series(self.database, network)
         return [job | provenance.in_brief(job) for job in jobs.listed(self.database, network)]
 
     def wait(self, job: str | Job, timeout: float | None = None) -> Row:

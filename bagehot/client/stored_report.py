@@ -1,9 +1,9 @@
 """The report of a stored network, from the jobs that hold its labels or held those of an earlier revision."""
 
-import os
 from collections.abc import Sequence
-from pathlib import Path
+from typing import NamedTuple
 
+from bagehot.analyses.result import Result
 from bagehot.client import drafts
 from bagehot.client.connections import Connections
 from bagehot.client.job import Job
@@ -36,15 +36,16 @@ def _job_in_words(job: Row) -> str:
     return ", ".join(words + [flag for flag in ("stale", "edited") if job[flag]])
 
 
-def write_stored_report(
-    client: Connections,
-    name: str,
-    path: str | os.PathLike,
-    labels: Sequence[str] | None,
-    title: str | None,
-    is_brief: bool,
-    number: int | None,
-) -> Path:
+class Stored(NamedTuple):
+    """What a report says of one stored network: the arguments of `html.write_report`."""
+
+    results: dict[str, Result]
+    inputs: dict[str, str]
+    reading: Row
+    recipes: list[recipe.Recipe]
+
+
+def gather(client: Connections, name: str, labels: Sequence[str] | None, number: int | None = None) -> Stored:
     stored = drafts.described(client.database, name)
     revision = revisions.get(client.database, name, stored["revision"] if number is None else number)
     is_latest = revision["number"] == stored["revision"]
@@ -70,4 +71,4 @@ def write_stored_report(
         for label, result in results.items()
     ]
     reading = stored["report"] if is_latest else packing.report_in(revisions.read(client.database, revision, ["head"]))
-    return html.write_report(path, title or name, results, inputs, reading, recipes, is_brief)
+    return Stored(results, inputs, reading, recipes)

@@ -18,11 +18,18 @@ from bagehot.ingest.loading import read_for_stored
 from bagehot.ingest.options import InputOptions
 from bagehot.ingest.reading.parameters import check_early, in_bank_order, series_among
 from bagehot.local import stack
-from bagehot.queries import jobs, labels, locks, networks, revisions
+from bagehot.options import spelt
+from bagehot.queries import jobs, labels, locks, networks, revisions, series
 from bagehot.queries.database import Database, Row, Transaction
 from bagehot.queries.selection import Selection
 from bagehot.version import VERSION
 from bagehot.workers.inputs import cut_for, pull_for, read_revision
+
+PREVIOUS = "previous"
+
+
+class NothingEarlier(InputError):
+    """An option names the previous period, and there is none."""
 
 
 class Request(NamedTuple):
@@ -62,7 +69,7 @@ def plan_of(job: Job, analysis: str, options: Mapping[str, Any]) -> dict[str, An
     return found
 
 
-class _Target:
+class Target:
     """The revision that a job is for. The latest is asked about on the graph, and an earlier one is read whole."""
 
     def __init__(self, database: Database, name: str, number: int | None) -> None:
@@ -109,46 +116,75 @@ def _brief(revision: Row) -> Row:
     return {"network": revision["network"], "revision": revision["number"], "digest": revision["digest"]}
 
 
+def _other_network(database: Database, network: str, option: str, other: str) -> str:
+    """`previous` is the period before, unless a network has that name."""
+    if other != PREVIOUS or networks.find(database, other):
+        return other
+    if (earlier := series.previous(database, network)) is None:
+        raise NothingEarlier(f"{spelt(option)} {PREVIOUS} needs an earlier period, and {network!r} has none. Name one.")
+    return earlier
+
+
+class Preparation:
+    """`fields` say at little cost what the job would be. `checked` then makes sure that it can run."""
+
+    def __init__(self, client: Connections, request: Request, target: Target | None = None) -> None:
+        analysis, options, selection = analyses.find(request.analysis), dict(request.options), request.selection
+        if request.write not in jobs.WRITES:
+            raise InputError(f"--write must be one of {', '.join(jobs.WRITES)}, but is {request.write!r}.")
+        check_early(analysis, options)
+        label = labels.checked(analysis.name if request.label is None else request.label)
+        database = client.database
+        target = target or Target(database, request.network, request.revision)
+        if not target.is_latest and request.write == "banks":
+            raise InputError("A job on an earlier --revision writes nothing on the graph. Leave out --write.")
+        if series_among(analysis, options):
+            banks_alone = target.part(selection.given(options.get("funding_loss") is not None), Options())
+            options = in_bank_order(analysis, options, banks_alone)
+        for option in analysis.parameters.marked("network").keys() & options.keys():
+            if selection:
+                raise InputError(
+                    f"{spelt(option)} compares whole networks. Leave out --where, --around and --upstream."
+                )
+            options[option] = _other_network(database, request.network, option, str(options[option]))
+        parameters, warnings = read_for_stored(
+            Run(analysis, options), target.report, lambda bank: target.holds([bank], []), request.reading
+        )
+        has_funding_losses = getattr(parameters, "funding_loss", None) or "funding_loss" in (parameters.vary or ())
+        selection = selection.given(bool(has_funding_losses))
+        others = [Target(database, name, None).revision for name in parameters.named_networks().values()]
+        self._client, self._request, self._target = client, request._replace(selection=selection), target
+        self._analysis, self._parameters = analysis, parameters
+        self._read = [revision["id"] for revision in (target.revision, *others)]
+        self.fields: Row = {
+            "analysis": analysis.name,
+            **_brief(target.revision),
+            "others": list(map(_brief, others)),
+            "load": target.stored["load"] if target.is_latest else None,
+            "label": label,
+            "write": request.write if target.is_latest else "none",
+            "by": client.settings.author,
+            "release": VERSION,
+            "parameters": parameters.model_dump(mode="json"),
+            "selection": {key: value for key, value in asdict(selection).items() if key != "funding" or value},
+            "warnings": warnings,
+            "lane": "long" if parameters.long or parameters.vary else "quick",
+        }
+
+    def checked(self) -> Prepared:
+        fields, request, target = self.fields, self._request, self._target
+        if fields["write"] != "none":
+            _check_label(self._client.database, target.stored, fields["label"], self._analysis.all_bank_columns)
+        banks = target.checked_size(
+            request.selection, self._parameters, bool(request.reading and request.reading.strict)
+        )
+        if stack.has_outdated_worker(self._client.settings):
+            fields = fields | {"warnings": [*fields["warnings"], stack.OUTDATED_WORKER]}
+        return Prepared(fields, analyses.chunk_count(self._analysis, self._parameters, banks), self._read)
+
+
 def prepare(client: Connections, request: Request) -> Prepared:
-    analysis, options, selection = analyses.find(request.analysis), request.options, request.selection
-    if request.write not in jobs.WRITES:
-        raise InputError(f"--write must be one of {', '.join(jobs.WRITES)}, but is {request.write!r}.")
-    check_early(analysis, options)
-    label = labels.checked(analysis.name if request.label is None else request.label)
-    target = _Target(database := client.database, request.network, request.revision)
-    if not target.is_latest and request.write == "banks":
-        raise InputError("A job on an earlier --revision writes nothing on the graph. Leave out --write.")
-    write = request.write if target.is_latest else "none"
-    if series_among(analysis, options):
-        banks_alone = target.part(selection.given(options.get("funding_loss") is not None), Options())
-        options = in_bank_order(analysis, options, banks_alone)
-    parameters, warnings = read_for_stored(
-        Run(analysis, options), target.report, lambda bank: target.holds([bank], []), request.reading
-    )
-    has_funding_losses = getattr(parameters, "funding_loss", None) or "funding_loss" in (parameters.vary or ())
-    selection = selection.given(bool(has_funding_losses))
-    if stack.has_outdated_worker(client.settings):
-        warnings.append(stack.OUTDATED_WORKER)
-    if write != "none":
-        _check_label(database, target.stored, label, analysis.all_bank_columns)
-    banks = target.checked_size(selection, parameters, bool(request.reading and request.reading.strict))
-    others = [_Target(database, name, None).revision for name in parameters.named_networks().values()]
-    fields = {
-        "analysis": analysis.name,
-        **_brief(target.revision),
-        "others": list(map(_brief, others)),
-        "load": target.stored["load"] if target.is_latest else None,
-        "label": label,
-        "write": write,
-        "by": client.settings.author,
-        "release": VERSION,
-        "parameters": parameters.model_dump(mode="json"),
-        "selection": {key: value for key, value in asdict(selection).items() if key != "funding" or value},
-        "warnings": warnings,
-        "lane": "long" if parameters.long or parameters.vary else "quick",
-    }
-    read = [revision["id"] for revision in (target.revision, *others)]
-    return Prepared(fields, analyses.chunk_count(analysis, parameters, banks), read)
+    return Preparation(client, request).checked()
 
 
 def queue(client: Connections, prepared: Prepared) -> Job:

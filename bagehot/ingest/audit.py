@@ -10,6 +10,7 @@ from bagehot.analytics.notation.names import EXAMPLES
 from bagehot.errors import InputError
 from bagehot.ingest.options import InputOptions
 from bagehot.ingest.units import Unit
+from bagehot.periods import Frequency, Period
 
 LISTED = 1000  # skipped rows listed in the report, for each kind of problem
 TOO_MUCH = 0.5  # of a file's rows: if so many are bad, it is more likely misread
@@ -39,6 +40,16 @@ class Measure(NamedTuple):
     where: str
     unit: Unit
     prose: tuple[str, ...] = ()
+
+
+@dataclass
+class PeriodChoice:
+    """Which period of long files is read. Whatever is None, the first table with that `header` settles."""
+
+    header: str
+    frequency: Frequency | None = None
+    period: Period | None = None
+    found: dict[str, set[Period]] = field(default_factory=dict)  # by file
 
 
 @dataclass
@@ -78,13 +89,15 @@ class Audit:
     sheets_passed_over: dict[str, str | None] = field(default_factory=dict)  # with the option that settles it, if any
     headers: dict[str, str] = field(default_factory=dict)  # by TABLE.ROLE
     hashes: dict[str, str] | None = None  # by path, the SHA-256 of each file that was read; None if not wanted
+    period: PeriodChoice | None = None
+    opened: dict[Any, Any] | None = None  # the sources, if several readings share them
     skipping_misleads: bool = False
     is_bank: Callable[[str], bool] = lambda name: False  # of the network, once that is known
     _settled: int = 0  # problems
 
     def scratch(self) -> "Audit":
         """For a trial reading, of which nothing is reported."""
-        return Audit(self.options)
+        return Audit(self.options, period=self.period)
 
     def doubt(self, finding: str, accept: str | None = None) -> None:
         """Warn that the reading may be wrong. `finding` names the option that settles it, or else `accept` does."""

@@ -53,6 +53,7 @@ ROLES = {
     "safe_assets": Role(Kind.AMOUNT, ()),  # these three are never guessed
     "risk_weighted_assets": Role(Kind.AMOUNT, ()),
     "capital": Role(Kind.AMOUNT, ()),
+    "raised": Role(Kind.AMOUNT, ()),  # only an export has this
     "asset": Role(Kind.ID, ("asset", "(asset|security|instrument|bond|market)(id|name|class|code)?|isin")),
     "depth": Role(Kind.AMOUNT, ("(market)?depth",)),
     "volatility": Role(Kind.SHARE, (f"((daily)?volatility|sigma){_IN_PERCENT}",)),

@@ -40,6 +40,7 @@ class Reading(NamedTuple):
     headers: dict[str, str]  # by TABLE.ROLE
     converted: list[str]  # the tables whose amounts were in another unit than the network's
     said: dict[str, list[Any]]  # the report's notes, warnings, skipped rows and cells, but for those of assembling
+    period: Sequence[str] | None = None  # if it is one period of long files: their header, and that period
 
 
 class Contents(NamedTuple):
@@ -126,7 +127,12 @@ def load_for(
     """`load`, and in the same reading the parameters of each run, with the tables that its options name."""
     for run in runs:
         check_early(*run)
-    audit = Audit(options or InputOptions(), hashes={} if hashed else None)
+    return load_under(Audit(options or InputOptions(), hashes={} if hashed else None), runs, exposures, banks, holdings)
+
+
+def load_under(
+    audit: Audit, runs: Sequence[Run], exposures: Any, banks: Any, holdings: Any
+) -> tuple[Contents, list[Options]]:
     tables = None if isinstance(exposures, Network) else read_tables(exposures, banks, holdings, audit)
     network, remarks = assembled(tables, audit) if tables else _given_network(exposures, banks, holdings, audit)
     network = network.written_by(conventions := with_units(Conventions.of_network(network), audit))
@@ -142,7 +148,8 @@ def load_for(
         has = {"debts": tables.debts is not None, "banks": tables.figures, "holdings": tables.holdings is not None}
         given = {table: exposures if source is None else source for table, source in given.items() if has[table]}
         tables = replace(tables, conventions=conventions)
-    reading = Reading(audit.options, audit.headers, sorted(converted), said_in_reading(report, remarks))
+    period = audit.period and (audit.period.header, str(audit.period.period))
+    reading = Reading(audit.options, audit.headers, sorted(converted), said_in_reading(report, remarks), period or None)
     return Contents(network, report, tables, reading, sources_of(given, audit)), parameters
 
 

@@ -143,7 +143,12 @@ class InputOptions:
     @classmethod
     def from_file(cls, path: str | os.PathLike) -> tuple[Self, dict[str, Any]]:
         """The input options in a file for `--options`, and its other options by flag."""
-        rest = read_file(path)
+        return cls.of_flags(read_file(path), path)
+
+    @classmethod
+    def of_flags(cls, flags: Mapping[str, Any], path: str | os.PathLike) -> tuple[Self, dict[str, Any]]:
+        """As `from_file`, given what the file holds."""
+        rest = dict(flags)
         stated = {name: option for name, option in cls.declared().items() if option.flag in rest}
         return cls.of_typed({name: one.as_typed(rest.pop(one.flag), path) for name, one in stated.items()}), rest
 

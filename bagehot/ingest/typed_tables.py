@@ -9,7 +9,6 @@ import polars as pl
 from bagehot.analytics.network import Floats, Indices, Network
 from bagehot.analytics.own_columns import estimate_columns
 from bagehot.ingest.conventions import Conventions
-from bagehot.ingest.declarations import BANKS
 
 REST_OF_WORLD = "REST_OF_WORLD"  # the counterparty that a reconstruction adds if the totals do not balance
 
@@ -40,7 +39,7 @@ class TypedTables:
     @property
     def figures(self) -> dict[str, Floats]:
         """The banks' amounts, by role."""
-        return {role: self.banks[role].to_numpy() for role in self.banks.columns if role in BANKS.roles[1:]}
+        return {role: self.banks[role].to_numpy() for role, kind in self.banks.schema.items() if kind.is_float()}
 
 
 def tables_of(network: Network, file: str) -> TypedTables:

@@ -2,6 +2,7 @@
 
 A file's first line describes it. Each line `// $name = JSON` gives a parameter and its default, and
 `// $name` one that is required. `$label + '_column'` marks a result column that the query needs.
+A query over a series may return `figures`, of which each becomes a column.
 """
 
 import json
@@ -12,9 +13,12 @@ from importlib import resources
 from typing import Any, NamedTuple
 
 from bagehot.errors import BagehotError, InputError
-from bagehot.queries import jobs, labels, networks, provenance
+from bagehot.queries import jobs, labels, networks, over_time, provenance
 from bagehot.queries.database import Database, Row
 from bagehot.queries.read_only import read
+
+_OVER_A_SERIES = "{series: $network}"
+_REWRITTEN = "The results were rewritten while the query ran. Run it again."
 
 
 @dataclass(frozen=True)
@@ -109,14 +113,31 @@ class Answer(NamedTuple):
     warnings: list[str]
 
 
+def _run_over_series(database: Database, query: NamedQuery, bound: Row, timeout: float) -> Answer:
+    series, label = bound["network"], bound["label"]
+    periods = over_time.held_in(database, series, label)
+    read_periods, reads_label = over_time.compared(database, bound, periods) if "column" in bound else (periods, True)
+    if reads_label:
+        over_time.require_label(database, series, label, periods)
+    rows = over_time.spread(read(database, query.cypher, bound, timeout), label)
+    if over_time.held_in(database, series, label) != periods:
+        raise BagehotError(_REWRITTEN)
+    if "bank" in bound and not rows:
+        raise InputError(f"No period of {series!r} has a bank {bound['bank']!r}. Check --param bank.")
+    origins, warnings = over_time.sources_of(database, label, read_periods) if reads_label else ([], [])
+    return Answer(rows, origins, [*warnings, *over_time.cautions_on_data(read_periods)])
+
+
 def run_named(database: Database, query: NamedQuery, given: Mapping[str, Any], timeout: float) -> Answer:
     bound = _bind(query, given)
+    if _OVER_A_SERIES in query.cypher:
+        return _run_over_series(database, query, bound, timeout)
     sources = _sources(database, query, bound)
     if "bank" in bound and not database.run("MATCH (b:Bank {network: $network, id: $bank}) RETURN 1", **bound):
         raise InputError(f"Network {bound['network']!r} has no bank {bound['bank']!r}. Check --param bank.")
     rows = read(database, query.cypher, bound, timeout)
     if _sources(database, query, bound) != sources:
-        raise BagehotError("The results were rewritten while the query ran. Run it again.")
+        raise BagehotError(_REWRITTEN)
     origins = [provenance.of_label(database, name, label["job"]) for name, label in sources.labels.items()]
     warnings = list(provenance.cautions(origins)) if origins else []
     for name, label in sources.labels.items():

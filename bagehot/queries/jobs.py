@@ -130,6 +130,12 @@ def listed(database: Database, network: str | None = None) -> list[Row]:
     return _with_staleness(database, [_record(row["job"]) for row in database.run(cypher, network=network)])
 
 
+def by_id(database: Database, ids: list[str]) -> dict[str, Row]:
+    """The records of those of these jobs that are kept."""
+    found = database.run("MATCH (j:Job) WHERE j.id IN $ids RETURN properties(j) AS job", ids=ids)
+    return {job["id"]: job for job in _with_staleness(database, [_record(row["job"]) for row in found])}
+
+
 def last_unwritten(database: Database, load: str, label: str, after: int) -> str | None:
     """The last job under this label that succeeded with `--write none`, of those numbered above `after`."""
     found = database.run(
@@ -323,3 +329,16 @@ def overdue(database: Database, seconds: float) -> list[Row]:
 
 def mark_sent(database: Database, step: str) -> None:
     database.run("MATCH (s:Step {id: $step}) SET s.sent = timestamp()", step=step)
+
+
+def deciding_labels(database: Database, networks: list[str]) -> dict[tuple[str, str, bool], Row]:
+    """The job whose result each label holds whole, or will hold; and the last with `--write none` that has not failed.
+
+    They are by network, label and whether they write nothing.
+    """
+    cypher = """MATCH (n:Network) WHERE n.name IN $networks MATCH (j:Job {load: n.load})
+    WHERE j.state IN $active OR (j.state = 'succeeded' AND (j.write = 'none'
+        OR EXISTS { MATCH (:Label {load: n.load, name: j.label, job: j.id, state: 'complete'}) }))
+    RETURN properties(j) AS job ORDER BY j.number"""
+    found = (_record(row["job"]) for row in database.run(cypher, networks=networks, active=list(ACTIVE)))
+    return {(job["network"], job["label"], job["write"] == "none"): job for job in found}

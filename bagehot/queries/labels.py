@@ -14,7 +14,7 @@ from bagehot.queries.batching import BATCH, BY_ELEMENT, Statement, batches
 from bagehot.queries.database import Database, Row, Transaction
 from bagehot.queries.jobs import ACTIVE
 from bagehot.queries.loads import lock_load
-from bagehot.queries.networks import BANKS_OF, NetworkChanged
+from bagehot.queries.networks import BANKS_OF, NetworkChanged, refuse_series
 
 KINDS = ("bank_keys", "debt_keys", "asset_keys")  # the last are those of assets and of holdings
 _INPUTS = ("external_assets", "external_liabilities")
@@ -134,6 +134,7 @@ def job_called(database: Database, name: str, network: str | None) -> str:
         listed = ", ".join(holder["network"] for holder in holders)
         raise InputError(f"Label {name!r} is on several networks: {listed}. Choose one with --network NAME.")
     if not holders:
+        refuse_series(database, network or "")
         where = "" if network is None else f" on network {network!r}"
         raise InputError(f"There is no job {name!r}, and no such label{where}. List the jobs with `bagehot jobs`.")
     return holders[0]["job"]

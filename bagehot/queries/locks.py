@@ -5,14 +5,14 @@ They guard against accidents only: anybody can unlock.
 
 import shlex
 
-from bagehot.errors import InputError
-from bagehot.queries.database import Database, Transaction
+from bagehot.errors import InputError, Locked
+from bagehot.queries.database import Database, Row, Transaction
 
 
 def _locked(network: str, label: str | None) -> InputError:
     what = f"Network {network!r}" if label is None else f"Label {label!r} of network {network!r}"
     command = shlex.join(["bagehot", "unlock", network, *(["--label", label] if label else [])])
-    return InputError(f"{what} is locked, so nothing was changed. If you mean to change it, run `{command}` first.")
+    return Locked(f"{what} is locked, so nothing was changed. If you mean to change it, run `{command}` first.")
 
 
 def set_lock(database: Database, network: str, label: str | None, is_locked: bool) -> None:
@@ -59,3 +59,13 @@ def of_job(run: Transaction, job: str) -> InputError | None:
     RETURN n.name AS network, CASE WHEN n.locked THEN null ELSE j.label END AS label"""
     found = run(cypher, job=job)
     return _locked(**found[0]) if found else None
+
+
+def refuse_for_any(database: Database, stored: list[Row], label: str | None = None) -> None:
+    """Before several networks are changed, or one label of each."""
+
+    def work(run: Transaction) -> None:
+        for one in stored:
+            refuse_for_network(run, one["name"]) if label is None else refuse_for_label(run, one["load"], label)
+
+    database.transact(work)

@@ -27,7 +27,7 @@ def _described(row: Row) -> Row:
     estimated = row["network"]["exposures"] if row["network"]["reconstructed"] else 0
     return (
         {"assets": 0, "holdings": 0, "estimated": estimated, "estimate_properties": [], "stated_properties": []}
-        | {"revision": None, "digest": None, "locked": False}
+        | {"revision": None, "digest": None, "locked": False, "series": None, "period": None}
         | row["network"]
         | {"report": json.loads(row["network"]["report"]), "labels": row["labels"]}
     )
@@ -50,9 +50,25 @@ def find(database: Database, name: str) -> Row | None:
     return _described(found[0]) if found else None
 
 
+def periods(database: Database, series: str) -> list[Row]:
+    """The networks of a series, the earliest first; none if there is no such series."""
+    return [_described(row) for row in database.run("MATCH (n:Network {series: $series})" + _DESCRIBE, series=series)]
+
+
+def refuse_series(database: Database, name: str) -> None:
+    cypher = "MATCH (n:Network {series: $series}) RETURN max(n.name) AS last"
+    if last := database.run(cypher, series=name)[0]["last"]:
+        raise InputError(f"{name!r} is a series, and this needs one network. Name a period, such as its last, {last}.")
+
+
+def one_or_series(database: Database, name: str) -> list[Row]:
+    return periods(database, name) or [describe(database, name)]
+
+
 def describe(database: Database, name: str) -> Row:
     if found := find(database, name):
         return found
+    refuse_series(database, name)
     known = ", ".join(network["name"] for network in listed(database)[:20]) or "none"
     raise InputError(f"There is no network {name!r} (stored: {known}). Load it with `bagehot ingest`.")
 

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 from bagehot.analytics.notation.numbers import in_figures
 from bagehot.crisis import crisis_of
-from bagehot.errors import InputError
 from bagehot.queries import jobs
 from bagehot.queries.database import Database, Row
 
@@ -15,6 +14,7 @@ _FURTHER_LOSSES = ("scenarios", "shock_file", "networks", "each_bank")
 _OUTCOMES = (
     *("status", "breaking_shock", "injected", "forgiven", "gain"),
     *("expected_defaults", "expected_loss", "defaults", "below_hurdle", "unpaid"),
+    *("core_size", "breaches"),
 )
 
 
@@ -50,9 +50,11 @@ def _as_options(options: Row) -> str:
 
 
 def of_label(database: Database, label: str, job: str) -> Provenance:
-    try:
-        record = jobs.get(database, job)
-    except InputError:
+    return of_job(label, jobs.by_id(database, [job]).get(job))
+
+
+def of_job(label: str, record: Row | None) -> Provenance:
+    if record is None:
         return Provenance(label, None, {})
     selection = {key: value for key, value in record["selection"].items() if value not in (None, {})}
     selection.pop("funding", None)  # which follows from the crisis

@@ -15,8 +15,9 @@ from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 from bagehot.errors import BagehotError, InputError
-from bagehot.queries import blobs, labels, loads, locks, networks, revisions
+from bagehot.queries import blobs, labels, loads, locks, networks, revisions, series
 from bagehot.queries.database import Database, Row, Transaction
+from bagehot.queries.series import Member
 
 if TYPE_CHECKING:
     from bagehot.analytics.network import Network
@@ -44,6 +45,7 @@ class Draft(NamedTuple):
     report: Row
     record: Row
     tables: dict[str, list[bytes]]
+    member: Member | None = None
 
 
 def _check_storable(network: Network) -> None:
@@ -71,6 +73,12 @@ def _record_of(network: Network) -> tuple[Row, Row]:
         "properties": list(network.properties),
     }
     return record, {**network.properties, **of_estimate, **stated}
+
+
+def _reported(report: Row) -> Row:
+    """The reconciliation report, and those of its figures that queries over a series ask for."""
+    coverage = report.get("coverage", {}).get("interbank_assets")
+    return {"report": json.dumps(report), "coverage": coverage, "unit": report.get("unit")}
 
 
 def _keyed(load: str, draft: Draft, previous: Row | None) -> tuple[dict[str, list[str]], dict[str, blobs.Parts]]:
@@ -150,11 +158,13 @@ def store(
 
     def swap(run: Transaction) -> None:
         _lock_network(run, name, stored)
+        if draft.member or not stored:
+            series.claim_name(run, name, draft.member)
         if not is_adoption:
             locks.refuse_for_network(run, name)
         loads.lock_loading(run, load)
         _add_revision(run, name, stored, draft.record | own)
-        run("MATCH (n:Network {name: $name}) SET n.report = $report", name=name, report=json.dumps(draft.report))
+        run("MATCH (n:Network {name: $name}) SET n += $reported", name=name, reported=_reported(draft.report))
         if layout is Layout.KEPT:
             run("MATCH (l:Load {id: $load}) DELETE l", load=load)
             return

@@ -6,10 +6,11 @@ from dataclasses import replace
 
 from bagehot.analyses.plan_result import PlanResult
 from bagehot.report import capital, charts, sweeps
+from bagehot.report.by_analysis import change
 from bagehot.report.focus import Focus
 from bagehot.report.plan_sections import steps
 from bagehot.report.sections import Section
-from bagehot.report.wording import Results
+from bagehot.report.wording import Results, of_kind
 
 MOST_CHARTS = 2
 ANSWER_LETTERS = 3_000  # of the answers to the questions together
@@ -53,12 +54,17 @@ def reservations(warnings: Iterable[str]) -> list[str]:
 def sections(results: Results, focus: Focus, recommended: str | None) -> list[Section]:
     """The first steps of the plan, and the charts that say most."""
     drawn = [capital.section(results, focus.main, recommended, capital.BRIEFLY_DRAWN_BANKS)]
+    for result in list(of_kind(results, "change").values())[:1]:
+        drawn.insert(0, Section("Why it changed", change.LEGEND, [change.waterfalls(result.summary["changes"])]))
     drawn.append(next(sweeps.sections(results), None))
     if focus.base and focus.base.summary["waves"] > 1:
         text = "A bank in wave 1 fails by itself. Each later wave is brought down by those before it."
         drawn.append(Section("The cascade", text, [charts.cascade(focus.base)]))
     found = [replace(one, charts=one.charts[:1], tables={}) for one in drawn if one and one.charts][:MOST_CHARTS]
-    if recommended is not None:
-        tables = steps(PlanResult.of(results[recommended]), outcomes=())
-        found.insert(0, Section(f"Plan “{recommended}”", tables=tables))
-    return found
+    return plan(results, recommended) + found
+
+
+def plan(results: Results, recommended: str | None) -> list[Section]:
+    if recommended is None:
+        return []
+    return [Section(f"Plan “{recommended}”", tables=steps(PlanResult.of(results[recommended]), outcomes=()))]

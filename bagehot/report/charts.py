@@ -55,6 +55,14 @@ def chart(draw: Callable[Concatenate[Axes, Arguments], None]) -> Callable[Argume
     return render
 
 
+def panels(axes: Axes, count: int, height: float) -> list[Axes]:
+    """So many side by side, in the place of a chart's one."""
+    figure: Any = axes.figure
+    axes.remove()
+    figure.set_size_inches(9, height)
+    return list(figure.subplots(1, count, squeeze=False)[0])
+
+
 def amounts_on(axis: Any) -> None:
     words = {"k": "k", "M": "m", "G": "bn", "T": "tn"}
     axis.set_major_formatter(

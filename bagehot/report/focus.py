@@ -14,9 +14,10 @@ class Focus(NamedTuple):
 
 
 def unplanned(results: Results) -> list[Result]:
-    """The results that show the network with no plan: first the label `clearing`, and stress tests last."""
-    found = of_kind(results, "clearing", "threat") | of_kind(results, "stress")
-    return [found[label] for label in sorted(found, key=lambda label: label != "clearing")]
+    """The results that show the network with no plan: first the label `clearing`, and sweeps last."""
+    found = of_kind(results, "clearing", "threat") | of_kind(results, "change") | of_kind(results, "stress")
+    order = sorted(found, key=lambda label: (label != "clearing", bool(found[label].parameters.get("vary"))))
+    return [found[label] for label in order]
 
 
 def focus_of(results: Results) -> Focus:

@@ -17,7 +17,7 @@ from bagehot.analyses.result import Result
 from bagehot.analytics.notation.names import some
 from bagehot.crisis import EDITED
 from bagehot.errors import InputError
-from bagehot.report import brief, capital, charts, estimates, objectives, story, sweeps
+from bagehot.report import brief, capital, charts, estimates, objectives, series, story, sweeps
 from bagehot.report.banks import bank_data
 from bagehot.report.export import write_whole
 from bagehot.report.focus import Focus, focus_of, unplanned
@@ -123,6 +123,12 @@ def sources_in_words(sources: Sequence[dict[str, Any]]) -> dict[str, Any]:
     }
 
 
+def with_clearing(results: Results) -> Results:
+    if cleared := {label: result for label, result in results.items() if result.has_clearing}:
+        return cleared
+    raise InputError("A report starts from a crisis, and none of these results has one. Add a clearing.")
+
+
 def write_report(
     path: str | os.PathLike,
     title: str,
@@ -131,11 +137,13 @@ def write_report(
     reading: dict[str, Any],
     recipes: Sequence[Recipe] = (),
     is_brief: bool = False,
+    over_time: series.OverTime | None = None,
 ) -> Path:
-    """`results` are by label; `inputs` say where they came from, and `reading` is the reconciliation report."""
-    cleared = {label: result for label, result in results.items() if result.has_clearing}
-    if not cleared:
-        raise InputError("A report starts from a crisis, and none of these results has one. Add a clearing.")
+    """`results` are by label; `inputs` say where they came from, and `reading` is the reconciliation report.
+
+    With `over_time`, they are those of the last period of a series, whose report is always for a committee.
+    """
+    cleared = with_clearing(results)
     focus = focus_of(cleared)
     recommendation = recommend(cleared, focus.main)
     environment = jinja2.Environment(
@@ -144,7 +152,7 @@ def write_report(
     environment.filters |= {"readable": readable, "brief": _brief}
     environment.globals["as_text"] = as_text
     answer = story.answer(cleared, focus, reading, recommendation.label)
-    if is_brief:
+    if is_brief or over_time:
         edits = [EDITED for result in results.values() if result.origin and result.origin["edited"]]
         reasons = list(filter(None, map(brief.plainly, recommendation.reasons)))
         own: dict[str, Any] = {
@@ -154,6 +162,11 @@ def write_report(
             "sections": brief.sections(cleared, focus, recommendation.label),
             "reservations": brief.reservations([*edits, *reading["warnings"]]),
         }
+        if over_time:
+            now = {question: said for question, said in answer.items() if question in series.OF_THE_PRESENT}
+            own["answer"] = series.answer(over_time) | brief.answer(now)
+            own["sections"] = [*series.sections(over_time, is_brief), *brief.plan(cleared, recommendation.label)]
+            own["reservations"] = [*filter(None, map(brief.plainly, over_time.reservations)), *own["reservations"]]
     else:
         sections = _sections(cleared, focus, recommendation.label)
         own = {
@@ -173,7 +186,7 @@ def write_report(
         inputs=inputs,
         reading=reading,
         results=results,
-        is_brief=is_brief,
+        is_brief=is_brief or bool(over_time),
         stale=[warning for result in results.values() for warning in staleness(result)],
         **own,
     )

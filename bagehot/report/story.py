@@ -8,7 +8,7 @@ import polars as pl
 from bagehot.analyses.plan_result import PlanResult
 from bagehot.analyses.result import Result
 from bagehot.report import advice, capital, estimates, sweeps
-from bagehot.report.by_analysis import reverse
+from bagehot.report.by_analysis import change, reverse
 from bagehot.report.focus import Focus
 from bagehot.report.losses import NOISE, UNPAID, bearers
 from bagehot.report.sections import LISTED_SCENARIOS
@@ -191,6 +191,11 @@ def _cost(results: Results, focus: Focus) -> Iterator[str]:
         yield reverse.finding(result, main)
 
 
+def _changes(results: Results, main: Result) -> Iterator[str]:
+    for result in of_kind(results, "change").values():
+        yield " ".join([f"Against {result.parameters['against']}{aside(result, main)}:", *change.in_words(result)])
+
+
 def _confidence(results: Results, main: Result, reading: dict[str, Any], recommended: str | None) -> Iterator[str]:
     yield from estimates.how_much_is_known(results, main, reading)
     if recommended is not None:
@@ -210,6 +215,7 @@ def answer(results: Results, focus: Focus, reading: dict[str, Any], recommended:
         "What it costs": _cost(results, focus),
         "Capital": capital.findings(results, focus.main),
         "How it moves": map(sweeps.in_words, sweeps.swept(results).values()),
+        "What changed": _changes(results, focus.main),
         "Other crises": _other_crises(results, focus.main),
         "How sure": _confidence(results, focus.main, reading, recommended),
     }

@@ -6,6 +6,7 @@ import polars as pl
 
 from bagehot import analyses
 from bagehot.analyses.result import Result
+from bagehot.report.by_analysis import structure
 from bagehot.report.sections import by_scenario
 from bagehot.report.terminal import print_facts, print_rows
 from bagehot.report.wording import EQUITY_HAS_CHANGED, named_debts, with_names
@@ -35,6 +36,8 @@ def _print_part(summary: dict[str, Any], result: Result) -> None:
             moving = [key for key in rows[0] if any(row.get(key) != rows[0][key] for row in rows)]
             shown = dict.fromkeys([*result.parameters["vary"], *moving])
             rows = [{key: row.get(key) for key in shown} for row in rows]
+        if name == "changes":  # a column has one format, and counts need another than amounts
+            rows = [{"": key} | {row["figure"]: row[key] for row in rows} for key in list(rows[0])[1:]]
         print_rows(rows, name.replace("_", " ").capitalize(), None if name in ("harm_curve", "sweep") else SHOWN)
         if name == "sweep":
             print("All other figures and tables are those of the first run.")
@@ -62,9 +65,18 @@ def print_result(result: Result) -> None:
     for caption, rows in by_scenario(result).items():
         print_rows(rows, caption)
     banks = result.banks
-    if not result.has_clearing:
+    if "in_core" in banks.columns:
+        for caption, rows in structure.tables(result).items():
+            print_rows(rows, caption)
+    elif not result.has_clearing:
         _print_frame(banks, "Banks")
+    if not result.has_clearing:
         return
+    if "loss_before" in banks.columns:
+        moved = banks.filter(pl.col("loss") != pl.col("loss_before"))
+        moved = moved.sort((pl.col("loss") - pl.col("loss_before")).abs(), descending=True, maintain_order=True)
+        parts = (column for column in banks.columns if column.startswith("loss_by_"))
+        _print_frame(with_names(moved, "bank", "loss_before", "loss", *parts), "Losses that moved most")
     if ranked := [column for column in _RANKED_BY if column in banks.columns and banks[column].sum() > 0]:
         chosen = banks.filter(pl.col(ranked[0]) > 0).sort(ranked[0], descending=True, maintain_order=True)
         _print_frame(

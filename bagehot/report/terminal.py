@@ -14,9 +14,9 @@ from bagehot.report.figures import Format, column_format, format_for, is_cash, i
 
 # The facts that are floats and no amounts of money.
 _NO_AMOUNT = re.compile(
-    r"gap|level|progress|share_solvent|fresh_confidence|.*_share|breaking_shock.*|.*defaults.*|price_of_.*|effect_of_.*"
+    r"density|reciprocity|core_error|gap|level|progress|share_solvent|fresh_confidence|.*_share|breaking_shock.*|.*defaults.*|price_of_.*|effect_of_.*"
 )
-RATIOS = ("capital_ratio_before", "capital_ratio", "hurdle")  # these columns are shown in per cent
+RATIOS = ("capital_ratio_before", "capital_ratio", "hurdle", "coverage_share")  # these columns are shown in per cent
 
 
 class Column(NamedTuple):

@@ -290,7 +290,6 @@ def test_a_plan_on_one_estimate_says_so():
 @pytest.mark.parametrize(
     ("analysis", "options", "message"),
     [
-        ("stress", {"each_bank": True}, "Leave out --networks"),
         ("stress", {"volatility": 0.1}, "Add --scenarios"),
         ("bailout", {"budget": 1, "policy": "greedy"}, "one known crisis"),
         ("frontier", {"budget": 1}, "no option --networks"),

@@ -34,6 +34,8 @@ JOBS = {
     "named": ("stress", {"shock_file": {"mild": {"all": 0.1, "d": 0.2}}}),
     "frontier": ("frontier", {"budget": 20, "steps": 2}),
 }
+NEED_A_SERIES = ("trend", "bank-history", "movers")
+NEED_AN_ESTIMATE = ("ask-next",)
 NEED_HOLDINGS = ("costliest-assets", "exposed-to-sales")  # which NETWORK has not
 HOLDERS = dataclasses.replace(
     NETWORK.injected(20).with_holdings([0, 2, 3, 3], ["bond", "bond", "bond", "flat"], [10, 15, 30, 40]),
@@ -124,7 +126,7 @@ def results():
 
 
 def query_rows(client, network, queries):
-    answerable = [name for name in queries if name not in (*NEED_HOLDINGS, "ask-next")]  # that one needs an estimate
+    answerable = [name for name in queries if name not in (*NEED_HOLDINGS, *NEED_A_SERIES, *NEED_AN_ESTIMATE)]
     return {name: client.query(name, network, **QUERY_PARAMETERS.get(name, {})) for name in answerable}
 
 

@@ -28,7 +28,7 @@ def name(client):
 def test_a_job_gives_what_run_gives(client, name, analysis, options):
     result = client.submit(analysis, name, **options).result()
     assert result.to_dict() == bagehot.run(analysis, DEBTS, BANKS, reading=READING, **options).to_dict()
-    assert graph_columns(client, name, analysis)[0]["a"]["capital_ratio_before"] == 0.08
+    assert graph_columns(client, name, analysis)["a"]["capital_ratio_before"] == 0.08
 
 
 def test_workers_share_the_draws_of_a_ranking(client, stored, estimated):  # noqa: F811

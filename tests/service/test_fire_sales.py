@@ -6,6 +6,7 @@ from pytest import approx
 import bagehot
 from bagehot import InputError
 from bagehot.queries import assets
+from bagehot.queries.database import FORMAT_VERSION
 
 NETWORK = bagehot.generate(60, assets=12)
 SALES = {"markets": {asset: {"depth": 9000} for asset in NETWORK.holdings.assets}, "leverage_limit": 40}
@@ -101,5 +102,5 @@ def test_format_1_is_migrated(client):
     ):
         client.database.run(step)
     client.close()
-    assert client.cypher("MATCH (m:Bagehot) RETURN m.format_version AS version") == [{"version": 3}]
+    assert client.cypher("MATCH (m:Bagehot) RETURN m.format_version AS version") == [{"version": FORMAT_VERSION}]
     assert {"name": "bagehot_asset"} in client.database.run("SHOW CONSTRAINTS YIELD name")

@@ -16,8 +16,8 @@ import bagehot
 from bagehot import BagehotError, InputError, Network
 from bagehot.analyses import ANALYSES
 from bagehot.local import processes
-from bagehot.queries import assets, batching, networks, pull, write_back
-from bagehot.queries.database import Database
+from bagehot.queries import assets, batching, loads, networks, pull, write_back
+from bagehot.queries.database import FORMAT_VERSION, Database
 from tests.service.conftest import eventually, graph_columns, result_columns, worker
 
 # The paper's figure 1, under ids that must stay text.
@@ -38,13 +38,17 @@ OPTIONS = {
 
 @pytest.mark.parametrize("analysis", ANALYSES)
 def test_a_job_gives_what_run_gives_and_writes_every_column(client, stored, analysis):
-    name, options = stored(GAME), {"alpha": 0.25, "beta": 0.25, "shock": "NA=0.1"} | OPTIONS.get(analysis, {})
-    job = client.submit(analysis, name, **options)
+    crisis = {} if analysis == "structure" else {"alpha": 0.25, "beta": 0.25, "shock": "NA=0.1"}
+    name, options = stored(GAME), crisis | OPTIONS.get(analysis, {})
+    others = {"against": EXAMPLE} if analysis == "change" else {}
+    names = {option: stored(network) for option, network in others.items()}
+    job = client.submit(analysis, name, **options, **names)
     result, record = job.result(), job.status()
-    assert result.to_json() == bagehot.run(analysis, GAME, **options).to_json()
+    direct = bagehot.run(analysis, GAME, **options, **others)
+    assert result.to_json() == replace(direct, parameters=direct.parameters | names).to_json()
     assert graph_columns(client, name, analysis.replace("-", "_")) == result_columns(result)
     assert set(record["timings"]) == {"pull", "analysis", "write_back"}
-    assert record["summary"]["liquidity"] == result.summary["liquidity"]
+    assert record["summary"] and record["summary"].items() <= result.summary.items()
 
 
 def test_named_queries(client, stored):
@@ -198,7 +202,7 @@ def test_a_load_is_all_or_nothing(client, stored):
 
 @pytest.mark.parametrize("selection", [{}, {"where": {"kept": True}}])
 def test_batches_that_cut_through_a_banks_debts_lose_and_shift_nothing(client, stored, monkeypatch, selection):
-    for module, size in ((networks, "BATCH"), (write_back, "BATCH"), (pull, "DEBTS_A_PULL")):
+    for module, size in ((loads, "BATCH"), (write_back, "BATCH"), (pull, "DEBTS_A_PULL")):
         monkeypatch.setattr(module, size, 37)
     network = replace(bagehot.generate(60), properties={"kept": [row % 4 > 0 for row in range(60)]})
     name = stored(network)
@@ -222,7 +226,7 @@ def test_a_load_stopped_between_batches_of_debts_leaves_nothing(client, monkeypa
         if done > 100:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(networks, "BATCH", 37)
+    monkeypatch.setattr(loads, "BATCH", 37)
     with pytest.raises(KeyboardInterrupt):
         client.ingest("stopped", bagehot.generate(60), progress=interrupt)
     assert not client.cypher("MATCH (b:Bank) WHERE b.network STARTS WITH '~' OR b.network = 'stopped' RETURN b")
@@ -232,10 +236,10 @@ def test_more_banks_than_the_heap_can_swap_are_refused_at_once(client, stored):
     def banks(count):
         return Network.from_debts([0], [1], [1], np.ones(count))
 
-    name, most = stored(EXAMPLE), client.database.heap() // networks.HEAP_A_NODE
+    name, most = stored(EXAMPLE), client.database.heap() // loads.HEAP_A_NODE
     with pytest.raises(InputError, match=r"BAGEHOT_NEO4J_HEAP=\d+g bagehot up`\)\.$"):
         client.ingest(name, banks(most + 1), replace=True, progress=pytest.fail)
-    with pytest.raises(InputError, match="delete the stored network first"):
+    with pytest.raises(InputError, match=f"changes {most + len(NAMES):,} banks and assets"):
         client.ingest(name, banks(most), replace=True, progress=pytest.fail)
     assert client.network(name).names == NAMES
 
@@ -338,7 +342,7 @@ def test_cypher_times_out_and_gives_strict_json(client):
 
 def test_bulk_statements_seek_and_never_scan(client):
     for cypher, seek in (
-        (networks.CREATE_DEBTS, "NodeByElementIdSeek"),
+        (loads.CREATE_DEBTS, "NodeByElementIdSeek"),
         (batching.BY_ELEMENT + " RETURN b", "NodeByElementIdSeek"),
         (networks.BANKS_OF + " RETURN b", "NodeIndexSeek"),
         (assets.ASSETS_OF + " RETURN a", "NodeIndexSeek"),
@@ -366,7 +370,7 @@ def test_a_server_that_is_too_old_is_named(client, monkeypatch):
 
 
 def test_a_database_from_a_later_release_is_refused_and_its_workers_stop(stack, client, stored):
-    assert client.cypher("MATCH (m:Bagehot) RETURN m.format_version AS version") == [{"version": 3}]
+    assert client.cypher("MATCH (m:Bagehot) RETURN m.format_version AS version") == [{"version": FORMAT_VERSION}]
     job = client.submit("clearing", name := stored(EXAMPLE))
     assert job.result().version == job.result().to_dict()["version"] == bagehot.__version__ == "0.3.0"
     before = len(client.broker.workers("long"))

@@ -1,6 +1,5 @@
 """Programs written against a release keep working, and what a release stored still opens."""
 
-from bagehot.ingest.digest import digest
 import ast
 import json
 import subprocess
@@ -11,6 +10,7 @@ import pytest
 from pytest import approx
 
 import bagehot
+from bagehot.ingest.digest import digest
 from tests.promises import graph_dump, surface
 from tests.promises.record import RELEASES, TOTALS
 from tests.service.conftest import ROOT
@@ -48,6 +48,11 @@ def differences(old, new, path=""):
     return [] if same else [f"{path}: {old!r} became {new!r}"]
 
 
+def but_for_the_release(result):
+    """A result names the release that computed it."""
+    return result | {"version": bagehot.__version__}
+
+
 def test_the_comparisons_notice_a_break():
     old = [["a", "POSITIONAL_OR_KEYWORD", None], ["b", "POSITIONAL_OR_KEYWORD", "1"]]
     assert accepts_the_same_calls(old, [*old, ["c", "KEYWORD_ONLY", "2"]])
@@ -79,7 +84,7 @@ def test_results_keep_their_keys_and_values(release):
     new = {label.replace("-", "_"): result for label, result in surface.results().items()}
     for job, old in stored["results"].items():
         del old["warnings"]  # their wording is for people
-        assert differences(old, new[labels[job]], labels[job]) == []
+        assert differences(but_for_the_release(old), new[labels[job]], labels[job]) == []
 
 
 @each_release
@@ -137,7 +142,8 @@ def holdings_open_whole(client, name, sales):
     assert (network.holdings.assets, network.properties) == (["bond", "flat"], surface.HOLDERS.properties)
     assert client.result(sales["job"]).to_dict() == sales["result"]
     assert differences(sales["rows"], surface.sales_rows(client, name)) == []
-    assert differences(sales["result"], client.submit("clearing", name, **surface.SALES).result().to_dict()) == []
+    again = client.submit("clearing", name, **surface.SALES).result().to_dict()
+    assert differences(but_for_the_release(sales["result"]), again) == []
     client.delete(name)
 
 

@@ -18,7 +18,9 @@ CHAIN = replace(
 
 
 def test_the_crisis_is_what_every_analysis_takes():
-    assert {name: field.default for name, field in Parameters.model_fields.items()} == CRISIS_OPTIONS
+    change_no_payment = {"vary": None, "hurdle": None}
+    defaults = {name: field.default for name, field in Parameters.model_fields.items()}
+    assert defaults == CRISIS_OPTIONS | change_no_payment
 
 
 def test_two_crises_are_never_mixed_in_silence(stack, client, stored, tmp_path):

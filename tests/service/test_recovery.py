@@ -170,8 +170,11 @@ def test_old_results_never_land_on_new_data(client, stored, change):
     with frozen(process_of(reach(job, "analysis"))):
         if change == "delete":
             client.delete(name)
-        client.ingest(name, HARD, replace=True)
-    assert "replaced or deleted" in job.wait(60)["error"]
+        client.ingest(name, HARD.after_loss(0.01), replace=True)
+    if change == "delete":
+        assert "replaced or deleted" in job.wait(60)["error"]
+    else:
+        assert job.result().stale and "not on the graph" in job.result().warnings[-1]
     assert graph_columns(client, name, "forgiveness") == {}
 
 

@@ -5,7 +5,7 @@ import pytest
 
 import bagehot
 from bagehot import InputError
-from bagehot.queries import networks
+from bagehot.queries import loads
 from tests.files.test_table_options import BANKS, DEBTS, PAID, TERMS
 
 
@@ -26,7 +26,7 @@ def test_a_job_reads_columns_and_tables_in_the_networks_unit(stack, client, tmp_
 
 
 def test_assets_count_against_the_heap(client):
-    count = client.database.heap() // networks.HEAP_A_NODE
+    count = client.database.heap() // loads.HEAP_A_NODE
     network = bagehot.Network.from_matrix([[0]], [count]).with_holdings(
         np.zeros(count, int), range(count), np.ones(count)
     )

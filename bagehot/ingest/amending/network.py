@@ -10,7 +10,7 @@ import polars as pl
 from bagehot.analytics.network import Network
 from bagehot.errors import InputError
 from bagehot.ingest.amending.banks import with_bank_rows, with_new_banks, without_banks
-from bagehot.ingest.audit import Audit, option
+from bagehot.ingest.audit import Audit, PeriodChoice, option
 from bagehot.ingest.declarations import HOLDINGS
 from bagehot.ingest.loading import (
     Contents,
@@ -31,6 +31,7 @@ from bagehot.ingest.tables import measures
 from bagehot.ingest.tables.cells import warn_of_twins
 from bagehot.ingest.typed_tables import TypedTables
 from bagehot.options import Topic
+from bagehot.periods import period_of
 
 
 class Amendment(NamedTuple):
@@ -127,6 +128,9 @@ def _amended_tables(tables: TypedTables, reading: Reading, amendment: Amendment,
 def amend(tables: TypedTables, reading: Reading, amendment: Amendment) -> Contents:
     _check(amendment)
     audit = Audit(amendment.options, hashes={})
+    if reading.period:
+        period = period_of(reading.period[1])
+        audit.period = PeriodChoice(reading.period[0], period.frequency, period)
     tables.conventions.start(audit)
     of_the_network = len(audit.measures)
     amended = _amended_tables(tables, reading, amendment, audit)
@@ -142,6 +146,7 @@ def amend(tables: TypedTables, reading: Reading, amendment: Amendment) -> Conten
     for key, earlier in reading.said.items():
         report[key] = earlier + [entry for entry in report[key] if entry not in earlier]
     options = replace(reading.options, accept=tuple(dict.fromkeys(accepted)))
-    reading = Reading(options, audit.headers | reading.headers, reading.converted, said_in_reading(report, remarks))
+    said = said_in_reading(report, remarks)
+    reading = reading._replace(options=options, headers=audit.headers | reading.headers, said=said)
     given = {"debts": amendment.debts, "banks": amendment.banks, "holdings": amendment.holdings}
     return Contents(network, report, amended, reading, sources_of(given, audit))

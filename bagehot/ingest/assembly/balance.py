@@ -50,7 +50,9 @@ def with_balance_sheets(links: Network, figures: dict[str, Floats], audit: Audit
             "which keeps their equity."
         )
     audit.facts["raised"] = _named(links, lifted)
-    network = links.with_external_positions(assets + lift, liabilities + lift)
+    network = links.with_least_positions(assets, liabilities)
+    if lifted.any():
+        network = network.stating(raised=np.nan_to_num(links.stated.get("raised", 0.0)) + lift)
     _reconcile(network, debts, figures, audit)
     return network
 

@@ -113,6 +113,22 @@ def _file(path: Path, audit: Audit) -> Grids:
 
 
 def open_source(source: Any, audit: Audit) -> Grids:
+    """If several readings share it, it is opened once."""
+    if audit.opened is None:
+        return _opened(source, audit)
+    key = str(Path(source)) if isinstance(source, str | os.PathLike) else id(source)
+    if key not in audit.opened:
+        own = Audit(audit.options, hashes=None if audit.hashes is None else {})
+        audit.opened[key] = source, _opened(source, own), own  # an object that is kept keeps its id
+    _, grids, own = audit.opened[key]
+    for said in ("notes", "warnings", "doubts"):
+        getattr(audit, said).extend(getattr(own, said))
+    if audit.hashes is not None:
+        audit.hashes |= own.hashes or {}
+    return grids
+
+
+def _opened(source: Any, audit: Audit) -> Grids:
     if isinstance(source, str | os.PathLike):
         return _file(Path(source), audit)
     if isinstance(source, pl.DataFrame | pl.LazyFrame):

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from bagehot.analytics.network import Floats
+from bagehot.analytics.own_columns import DERIVED_ROLES
 from bagehot.errors import InputError
 from bagehot.ingest.audit import Audit, Measure
 from bagehot.ingest.balance_rules import basis_of, impossible
@@ -91,7 +92,8 @@ def _needed(table: Table, setting: Setting) -> list[str]:
 def as_written(table: Table, needed: list[str]) -> dict[str, Floats]:
     """The figures that are needed, and those that only serve as checks."""
     written = dict(zip(needed, table.numbers([table.roles[role] for role in needed]).values, strict=True))
-    written |= {role: table.numbers([table.roles[role]]).values[0] for role in NAMED_ROLES if role in table.roles}
+    for role in (role for role in (*NAMED_ROLES, *DERIVED_ROLES) if role in table.roles):
+        written[role] = table.numbers([table.roles[role]]).values[0]
     for role in (role for role in BALANCE_ROLES if role in table.roles and role not in needed):
         try:
             written[role] = table.numbers([table.roles[role]]).values[0]
@@ -173,8 +175,9 @@ def take_named_roles(table: Table) -> None:
 def _refuse_faulty_named(table: Table, figures: dict[str, Floats]) -> None:
     """A bank may lack its capital and its risk-weighted assets. Its safe assets change payments, so it needs those."""
     if "capital" in figures and "risk_weighted_assets" not in figures:
-        raise InputError(
-            "--column banks.capital is for capital ratios. Add --column banks.risk_weighted_assets=HEADER."
+        table.audit.warnings.append(
+            "--column banks.capital now counts only for limits on exposures. "
+            "For capital ratios, add --column banks.risk_weighted_assets=HEADER."
         )
     for role in (role for role in NAMED_ROLES if role in figures):
         is_empty = is_missing(table.grid.column(table.roles[role])) & (role != "safe_assets")

@@ -14,12 +14,13 @@ import polars as pl
 from bagehot.analytics.network import Floats, Mask
 from bagehot.analytics.notation.names import some
 from bagehot.errors import InputError
-from bagehot.ingest.audit import Audit, option
+from bagehot.ingest.audit import Audit, PeriodChoice, option
 from bagehot.ingest.declarations import BANKS, DEBTS, OF_THE_NETWORK, ROLES, Declaration, Kind
 from bagehot.ingest.formats.grid import Grid, filled_cells
 from bagehot.ingest.options import Addressed, addressed
 from bagehot.ingest.tables import cells, layout, measures
 from bagehot.ingest.tables.margins import counts_rows
+from bagehot.ingest.tables.periods import rows_of_period
 from bagehot.ingest.tables.roles import END, PERIOD, UNNAMED, Given, Roles, could_be, find_column, is_position, simplify
 
 _SIDES = (r"(?i)^(lend(ing)?|lent|assets?|claims?)$", r"(?i)^(borrow(ing|ed)?|liabilit(y|ies))$")
@@ -56,6 +57,8 @@ class Table:
         self.ignored = set(self._named("--ignore-column", audit.options.ignored, must_be_there=is_raw).values())
         for entry, at in self.filtered.items():
             self._filter(entry, at)
+        if is_raw and declared in OF_THE_NETWORK and audit.period:
+            self._keep_period(audit.period)
         self.live = np.ones(len(self.grid), bool)
 
     @classmethod
@@ -106,6 +109,17 @@ class Table:
         self.audit.notes.append(f"{grid.name}: kept the {keep.sum():,} of {len(grid):,} rows with {name}={value}.")
         self.grid = grid.without(~keep, "filtered out")
         self.audit.entries[grid.name] = len(self.grid)
+
+    def _keep_period(self, choice: PeriodChoice) -> None:
+        """A table without the column serves every period. The column is no data, so it is not kept."""
+        if (at := find_column(self.header, choice.header)) is None:
+            return
+        keep = rows_of_period(self.grid, at, choice)
+        self.audit.notes.append(f"{self.name}: kept the {keep.sum():,} of {len(keep):,} rows of {choice.period}.")
+        self.grid = self.grid.without(~keep, "other periods")
+        self.audit.entries[self.name] = len(self.grid)
+        self.filtered[Addressed(choice.header, choice.header, False)] = at
+        self.used.add(at)
 
     @property
     def name(self) -> str:
