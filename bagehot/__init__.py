@@ -51,6 +51,7 @@ if TYPE_CHECKING:
     from bagehot.analytics.terms import Terms as Terms
     from bagehot.analytics.threat import threat_index as threat_index
     from bagehot.client.direct import run as run
+    from bagehot.client.direct import save_options as save_options
     from bagehot.client.direct import write_report as write_report
     from bagehot.client.job import Job as Job
     from bagehot.client.service import Client as Client
@@ -88,7 +89,7 @@ _PUBLIC = {
     "analytics.stated_terms": ("MoreTerms",),
     "analytics.terms": ("Terms",),
     "analytics.threat": ("threat_index",),
-    "client.direct": ("run", "write_report"),
+    "client.direct": ("run", "save_options", "write_report"),
     "client.job": ("Job",),
     "client.service": ("Client",),
     "errors": ("BagehotError", "InputError", "JobFailed", "NotConverged", "Unavailable"),

@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 
 from bagehot.errors import InputError
 
+SHIPPED = Path(__file__).with_name("readings")
+
 
 class Form(Enum):
     SWITCH = auto()
@@ -22,6 +24,7 @@ class Topic(StrEnum):
 
     ESTIMATES = "Is the network known only in part?"
     DATA = "Where are the data?"
+    RETURNS = "Are the debts returns, from the banks themselves?"
     TABLES = "How are the tables read?"
 
 
@@ -38,10 +41,10 @@ def _entries(table: dict[str, Any], prefix: str = "") -> list[str]:
     return found
 
 
-def pairs(entries: Iterable[str] | None, flag: str) -> dict[str, str]:
+def pairs(entries: Iterable[str] | None, flag: str, *, name_is_any_text: bool = False) -> dict[str, str]:
     found: dict[str, str] = {}
     for entry in entries or ():
-        key, sign, value = entry.partition("=")
+        key, sign, value = entry.rpartition("=") if name_is_any_text else entry.partition("=")
         if not sign or not key:
             raise InputError(f"{flag} takes NAME=VALUE, but got {entry!r}.")
         if found.setdefault(key, value) != value:
@@ -60,6 +63,16 @@ class Option(NamedTuple):
     kind: Callable[[str], Any] = str
     topic: Topic = Topic.TABLES
     takes_contents: bool = False
+    name_is_any_text: bool = False  # in NAME=VALUE, so that it may hold the sign itself
+
+    def in_pairs(self, entries: Iterable[str]) -> dict[str, str]:
+        return pairs(entries, self.flag, name_is_any_text=self.name_is_any_text)
+
+    def added_up(self, earlier: Any, later: Any) -> Any:
+        """What two files of options give together. Where they differ, the later one wins."""
+        if self.form is Form.PAIRS:
+            return [f"{name}={value}" for name, value in (self.in_pairs(earlier) | self.in_pairs(later)).items()]
+        return list(dict.fromkeys([*earlier, *later])) if self.form is Form.SEVERAL else later
 
     def as_typed(self, value: Any, path: str | os.PathLike) -> Any:
         """A value from the file at `path`, as the command line would give it."""
@@ -105,7 +118,9 @@ def read_toml(path: str | os.PathLike) -> dict[str, Any]:
 
 
 def read_file(path: str | os.PathLike) -> dict[str, Any]:
-    """The options in a file, by flag."""
+    """The options in a file, by flag. Unless a file has that name, it may be that of a reading that is shipped."""
+    if not Path(path).is_file():
+        path = {file.stem: file for file in SHIPPED.glob("*.toml")}.get(str(path), path)
     return {spelt(key): value for key, value in read_toml(path).items()}
 
 

@@ -64,6 +64,7 @@ GROUPS: dict[str, Callable[[], None]] = {
     "time-limits": limits.time_limits,
     "games": searches.games,
     "reading": reading.csv_rows,
+    "returns": reading.returns,
     "start-up": reading.start_up,
     "first-runs": first_runs.small,
     "compiling": first_runs.compiling,

@@ -139,7 +139,7 @@ def _execute_once(
     result = Result(
         analysis.name,
         parameters.model_dump(mode="json"),
-        [*warnings, *applied.warnings, *findings.warnings],
+        [*warnings, *applied.warnings, *findings.warnings, *(outputs.uncovered(state) if state else ())],
         summary,
         *outputs.tables_of(analysis, network, parameters, findings),
         holdings=outputs.holdings_table(state) if state else None,

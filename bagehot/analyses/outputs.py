@@ -13,7 +13,9 @@ from bagehot.analyses.parameters import Parameters
 from bagehot.analyses.result import GROUP_SEPARATOR
 from bagehot.analytics.clearing import Clearing
 from bagehot.analytics.network import Network
+from bagehot.analytics.notation.names import counted_banks
 
+ROUNDING = 1e-9
 _SUMMED = ("senior_unpaid", "funding_loss", "fire_sale_loss", "loss_on_failed", "loss_on_weakened")
 _OF_THE_STATE = ("liquidity", "interbank_payments", "defaults", "unpaid", "outside_losses", "bank_losses")
 
@@ -43,6 +45,17 @@ def summary_of(state: Clearing, parameters: Options) -> dict[str, Any]:
         **(capital.summary(state) if capital else {}),
         **_markets(state),
     }
+
+
+def uncovered(state: Clearing) -> list[str]:
+    """A warning, if some borrower cannot pay even its secured debts."""
+    secured = state.network.secured_liabilities
+    if secured is None or state.terms.senior is None or not (short := state.paid < secured * (1 - ROUNDING)).any():
+        return []
+    return [
+        f"The assets do not cover the secured debts of {counted_banks(state.network.names, short)}. Their lenders were "
+        "taken to be paid in full all the same, and that loss is among the outside losses."
+    ]
 
 
 def _term_columns(state: Clearing) -> dict[str, Any]:

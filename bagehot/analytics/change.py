@@ -28,7 +28,7 @@ FACTORS = ("size", "capital", "exposures", "coverage")
 PARTS = ("membership", *FACTORS)
 ROUNDING = 1e-12  # of a figure
 SIDES = (0, 1)  # before and after
-_WITH_EXPOSURES = ("safe_assets",)  # stated amounts that are part of the mix of a bank's business
+_WITH_EXPOSURES = ("safe_assets", "secured_liabilities")  # stated amounts that are part of a bank's mix of business
 
 
 class Mix(NamedTuple):

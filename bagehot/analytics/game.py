@@ -75,6 +75,11 @@ class Game:
 
     def __post_init__(self) -> None:
         check_amount(self.budget, "budget")
+        if self.network.secured_liabilities is not None:
+            raise InputError(
+                "A game cannot take secured debts, which rank first: its theorems do not cover that. "
+                "Read the debts without --column debts.collateral."
+            )
         if self.policy not in POLICIES:
             raise InputError(f"policy must be one of {', '.join(POLICIES)}, but is {self.policy!r}.")
 

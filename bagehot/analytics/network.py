@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -86,6 +86,13 @@ class Estimate:
         return replace(self, debts=self.debts[debts], threshold=threshold) if self.debts[debts].any() else None
 
 
+class Layering(NamedTuple):
+    """By layer, each debt's part. They add up to `total`, and hold only for a network with that very array."""
+
+    parts: Mapping[str, Floats]
+    total: Floats
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Network:
     """Debt k says that bank `borrower[k]` owes bank `lender[k]` the sum `amount[k]`.
@@ -109,6 +116,7 @@ class Network:
         stated: By role, what the bank file states beside the balance sheet, such as "interbank_assets". It is in
             the network's unit, with NaN for a bank that does not state it.
         conventions: Of a network that was read from files: how an option reads a property as `column:NAME`.
+        layering: See `layers`.
 
     >>> Network.from_matrix([[0, 5], [0, 0]], [3, 0], names=["a", "b"]).owed.tolist()
     [5.0, 0.0]
@@ -128,6 +136,7 @@ class Network:
     written_off: Floats | None = field(default=None, kw_only=True)
     stated: Mapping[str, Floats] = field(default_factory=dict, kw_only=True)
     conventions: ColumnReader | None = field(default=None, kw_only=True)
+    layering: Layering | None = field(default=None, kw_only=True)
 
     @classmethod
     def from_debts(
@@ -277,6 +286,18 @@ class Network:
         return np.full(len(self.amount), self.reconstructed) if self.estimate is None else self.estimate.debts
 
     @property
+    def layers(self) -> Mapping[str, Floats]:
+        """By layer, such as a kind of instrument, each debt's part. It is empty unless the debts were read so."""
+        return self.layering.parts if self.layering and self.layering.total is self.amount else {}
+
+    def with_layers(self, parts: Mapping[str, Floats]) -> Network:
+        """The same pairs, each with the sum of its parts in these layers. Without any, the network stays as it is."""
+        if not (parts := {name: parts[name] for name in sorted(parts) if parts[name].any()}):
+            return self
+        total = sum(parts.values(), np.zeros(len(self.amount)))
+        return replace(self, amount=total, layering=Layering(parts, total))
+
+    @property
     def known_share(self) -> float:
         """Of the sum of the debts between banks."""
         return float(self.amount[~self.estimated].sum() / self.amount.sum()) if self.amount.any() else 1.0
@@ -287,6 +308,12 @@ class Network:
         if self.owed_beyond is None:
             return self.external_liabilities
         return np.maximum(self.external_liabilities - self.owed_beyond, 0.0)
+
+    @property
+    def secured_liabilities(self) -> Floats | None:
+        """The part of the external liabilities that has collateral, and is paid first. None if there is none."""
+        secured = np.nan_to_num(self.stated.get("secured_liabilities", np.zeros(0)))
+        return np.minimum(secured, self.owed_outside) if secured.any() else None
 
     @property
     def safe_assets(self) -> Floats | float:
@@ -555,7 +582,7 @@ class Network:
             written_off=None if self.written_off is None else self.written_off[inside],
             stated={role: values[inside] for role, values in self.stated.items()},
             conventions=self.conventions,
-        )
+        ).with_layers({name: parts[kept] for name, parts in self.layers.items()})
 
     def injected(self, cash: Floats) -> Network:
         """The network with this cash, by bank, added to the external assets."""

@@ -19,6 +19,10 @@ from bagehot.errors import InputError
 COLUMN = "column:"
 SHARE_COLUMN = "share:"  # a column of shares, even where the option would take a column for amounts
 NO_MARKETS = "--kappa and --leverage-limit are about fire sales. Add --markets FILE, or leave them out."
+NOTHING_RANKS_FIRST = (
+    "Under --lgd or --valuation no debt ranks first. The lenders of secured debts are still taken to be paid in full, "
+    "but the outside losses count a loss on those debts too."
+)
 BEYOND_VALUATION = ("senior", "min_equity", "min_ratio", "funding_loss", "markets")
 ROUNDING = 1 + 1e-9  # senior debt may pass the external liabilities by this, unremarked
 LARGEST_PERCENTAGE = 100
@@ -198,13 +202,15 @@ def _senior(network: Network, stated: Any, said: list[str]) -> Floats:
         return network.owed_outside
     if is_one_value(stated):
         raise InputError(f"--senior must be all or {COLUMN}NAME or {SHARE_COLUMN}NAME, but is {stated!r}.")
-    senior = amounts_by_bank(network, stated, "--senior", Base(network.owed_outside, "external liabilities"), said)
-    if (excess := senior > network.owed_outside * ROUNDING).any():
+    secured = network.secured_liabilities
+    unsecured = network.owed_outside if secured is None else network.owed_outside - secured
+    senior = amounts_by_bank(network, stated, "--senior", Base(unsecured, "external liabilities"), said)
+    if (excess := senior > unsecured * ROUNDING).any():
         said.append(
             f"--senior is more than the external liabilities, and was capped, "
             f"for {counted_banks(network.names, excess)}."
         )
-    return np.minimum(senior, network.owed_outside)
+    return np.minimum(senior if secured is None else senior + secured, network.owed_outside)
 
 
 def _min_equity(network: Network, more: Mapping[str, Any], said: list[str]) -> Floats | None:
@@ -287,6 +293,11 @@ def settle_terms(network: Network, alpha: Stated = 1.0, beta: Stated = 1.0, **mo
     found: dict[str, Any] = {} if more.get("valuation") is None else _valuation(network, more, said)
     if (senior := more.get("senior")) is not None:
         found["senior"] = _senior(network, senior, said)
+    elif (secured := network.secured_liabilities) is not None:
+        if more.get("lgd") is None and more.get("valuation") is None:
+            found["senior"] = secured
+        else:
+            said.append(NOTHING_RANKS_FIRST)
     if (lgd := more.get("lgd")) is not None:
         found["lgd"] = shares(network, lgd, "--lgd", said)
     found["min_equity"] = _min_equity(network, more, said)
@@ -312,7 +323,8 @@ def _plain(alpha: float, beta: float) -> Terms:
 
 def terms_for(network: Network, alpha: Stated = 1.0, beta: Stated = 1.0, **more: Unpack[MoreTerms]) -> Terms:
     """`settle_terms` for a public function, whose caller gets the warnings as Python's."""
-    if not more and isinstance(alpha, float | int) and isinstance(beta, float | int):
+    has_no_other_term = not more and "secured_liabilities" not in network.stated
+    if has_no_other_term and isinstance(alpha, float | int) and isinstance(beta, float | int):
         return _plain(alpha, beta)
     settled = settle_terms(network, alpha, beta, **more)
     _warn(settled.warnings)

@@ -53,7 +53,9 @@ class _OptionsOnly(Parser):
 
 def _start(command: str, parser: Parser, words: list[str]) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON alone on standard output")
-    parser.add_argument("--options", metavar="FILE", help="a TOML file of options; the command line wins")
+    parser.add_argument(
+        "--options", action="append", metavar="FILE", help="a TOML file of options; later ones and typed ones win"
+    )
     getattr(import_module(f"bagehot.cli.{COMMANDS[command][0]}"), command)(parser, words)
 
 

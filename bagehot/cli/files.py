@@ -4,6 +4,7 @@ from argparse import ArgumentParser
 
 from bagehot.analytics import generate as generator
 from bagehot.cli import options, output
+from bagehot.client.direct import save_options
 from bagehot.ingest.loading import load
 from bagehot.report.export import export
 
@@ -11,9 +12,17 @@ from bagehot.report.export import export
 def check(parser: ArgumentParser, words: list[str]) -> None:
     options.add_input(parser)
     options.add_output(parser)
+    parser.add_argument(
+        "--save-options", metavar="FILE", help="save this reading, for --options to hold later files to"
+    )
     arguments = parser.parse_args(words)
-    loaded = load(arguments.exposures, arguments.banks, options.input_options(arguments), holdings=arguments.holdings)
+    given = arguments.exposures, arguments.banks, options.input_options(arguments)
+    loaded = load(*given, holdings=arguments.holdings)
     output.show_reconciliation(arguments, loaded.report)
+    if path := arguments.save_options:
+        settled = save_options(path, *given, holdings=arguments.holdings)
+        caution = f" It settles {len(settled)} warning(s) as the files were read now, and lists them. Check each."
+        output.say(f"Wrote {path}.{caution if settled else ''}")
     if arguments.output:
         output.say("Wrote " + " and ".join(map(str, export(loaded.network, arguments.output))))
 

@@ -1,18 +1,20 @@
 """The report command."""
 
 from argparse import ArgumentParser
-from pathlib import Path
 
 import bagehot
 from bagehot import analyses
 from bagehot.cli import analysis_options, options, output
 from bagehot.client import direct
 from bagehot.errors import InputError
+from bagehot.ingest.formats.paths import names_files
 
 
 def report(parser: ArgumentParser, words: list[str]) -> None:
     source = parser.add_mutually_exclusive_group(required=True)
-    source.add_argument("source", metavar="NAME|EXPOSURES", nargs="?", help="a stored network or series, or a file")
+    source.add_argument(
+        "source", metavar="NAME|EXPOSURES", nargs="*", default=[], help="a stored network or series, or files"
+    )
     source.add_argument("--network", metavar="NAME", help="a stored network, even if a file has that name")
     parser.add_argument("--output", "-o", default="report.html", metavar="FILE", help="(default: report.html)")
     options.add_revision(parser, "stored: the jobs that held the labels of this earlier revision")
@@ -40,7 +42,7 @@ def report(parser: ArgumentParser, words: list[str]) -> None:
     for_stored = {key for key in ("label", "revision") if getattr(arguments, key) is not None} - arguments.from_file
     style = {"title": arguments.title, "brief": arguments.brief}
     with output.showing_progress():
-        if arguments.source and not for_stored and (for_files or Path(arguments.source).is_file()):
+        if arguments.source and not for_stored and (for_files or names_files(arguments.source)):
             path = direct.write_report(
                 arguments.source,
                 arguments.banks,
@@ -52,14 +54,14 @@ def report(parser: ArgumentParser, words: list[str]) -> None:
                 **style,
                 **given,
             )
-        elif for_files:
+        elif for_files or arguments.source[1:]:
             raise InputError(
                 "A stored network's report shows the jobs that have run. Leave out the options, and submit jobs first."
             )
         else:
             with bagehot.Client() as client:
                 path = client.report(
-                    arguments.network or arguments.source,
+                    arguments.network or arguments.source[0],
                     arguments.output,
                     labels=arguments.label,
                     revision=arguments.revision,

@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Collection
+from functools import partial
 from typing import Any
 
 from bagehot.ingest.options import InputOptions
@@ -10,10 +11,11 @@ from bagehot.options import Form, Topic
 
 def add_input(parser: argparse.ArgumentParser, optional: bool = False) -> None:
     if not optional:
-        parser.add_argument("exposures", metavar="EXPOSURES", help="the debts, such as borrower,lender,amount")
-    add = parser.add_argument
-    add("--banks", metavar="FILE", help="the banks' balance sheets")
-    add("--holdings", metavar="FILE", help="common assets: bank,asset,amount, or a column for each asset")
+        about = "the debts, such as borrower,lender,amount: a file, several, or a quoted pattern"
+        parser.add_argument("exposures", metavar="EXPOSURES", nargs="+", help=about)
+    add = partial(parser.add_argument, action="append", metavar="FILE")
+    add("--banks", help="the banks' balance sheets")
+    add("--holdings", help="common assets: bank,asset,amount, or a column for each asset")
     add_input_options(parser, list(Topic))
 
 
@@ -24,7 +26,8 @@ def add_input_options(parser: argparse.ArgumentParser, topics: Collection[Topic]
             how = {"metavar": option.metavar, "choices": option.choices, "type": option.kind}
             how["action"] = "store" if option.form is Form.ONE else "append"
         if option.topic in topics:
-            vars(parser.add_argument(option.flag, dest=name, help=option.help, **how))["topic"] = option.topic
+            action = parser.add_argument(option.flag, dest=name, help=option.help, **how)
+            vars(action).update(topic=option.topic, declared=option)
 
 
 def input_options(arguments: argparse.Namespace) -> InputOptions:

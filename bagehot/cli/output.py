@@ -18,6 +18,7 @@ from rich.text import Text
 from bagehot.analytics.progress import Watcher, watching
 from bagehot.report import terminal
 
+SHOWN_MISMATCHES = 10
 _SIZES = (
     "network",
     "revision",
@@ -85,6 +86,8 @@ def show_reconciliation(arguments: argparse.Namespace, report: dict[str, Any]) -
         if "networks" in report:
             keys = "network", "revision", "banks", "exposures", "interbank_total"
             terminal.print_rows([{key: one[key] for key in keys} for one in report["networks"]])
+        if mismatches := report.get("mismatches"):
+            terminal.print_rows(mismatches, "Debts on which the two parties differ", SHOWN_MISMATCHES)
         print_notes(report["notes"])
 
     warn(report["warnings"])

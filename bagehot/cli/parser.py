@@ -13,6 +13,8 @@ _FROM_COMMAND_LINE_ONLY = ("--help", "--help-all", "--options")
 
 
 def _declared(flag: str, action: argparse.Action) -> Option:
+    if declared := getattr(action, "declared", None):
+        return declared
     form = Form.SEVERAL if isinstance(action, argparse._AppendAction) else Form.ONE
     return Option(
         flag,
@@ -64,17 +66,26 @@ class Parser(argparse.ArgumentParser):
     def parse_args(self, words: Sequence[str] = ()) -> argparse.Namespace:  # type: ignore[override]
         arguments = super().parse_args(words)
         arguments.from_file = set()
-        if (path := arguments.options) is None:
-            return arguments
+        stated: dict[argparse.Action, Any] = {}
+        for path in arguments.options or ():
+            for action, value in self._stated_in(path, words).items():
+                adds_up = action in stated and hasattr(action, "declared")
+                stated[action] = vars(action)["declared"].added_up(stated[action], value) if adds_up else value
+        for action, value in stated.items():
+            if getattr(arguments, action.dest) == action.default:
+                setattr(arguments, action.dest, action.default if value is False else value)
+                arguments.from_file.add(action.dest)
+        return arguments
+
+    def _stated_in(self, path: str, words: Sequence[str]) -> dict[argparse.Action, Any]:
+        """The values in a file, of this command's options that were not typed."""
         stated = read_file(path)
         self._refuse_unknown(path, list(stated))
-        for option, action in self.options.items():
-            typed = any(word.partition("=")[0] in action.option_strings for word in words)
-            if option not in stated or typed or getattr(arguments, action.dest) != action.default:
-                continue
-            if stated[option] in getattr(action, "others_choices", ()):
-                continue
-            value = _declared(option, action).as_typed(stated[option], path)
-            setattr(arguments, action.dest, action.default if value is False else value)
-            arguments.from_file.add(action.dest)
-        return arguments
+        typed = {word.partition("=")[0] for word in words}
+        return {
+            action: _declared(option, action).as_typed(stated[option], path)
+            for option, action in self.options.items()
+            if option in stated
+            and typed.isdisjoint(action.option_strings)
+            and stated[option] not in getattr(action, "others_choices", ())
+        }

@@ -3,11 +3,13 @@
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 from rich.console import Console
 from rich.progress import Progress
 
+from bagehot.analytics.notation.names import some
 from bagehot.cli import options, output
 from bagehot.client.service import Client
 from bagehot.errors import BagehotError, InputError
@@ -54,17 +56,18 @@ def ingest(parser: ArgumentParser, words: list[str]) -> None:
 def amend(parser: ArgumentParser, words: list[str]) -> None:
     add = parser.add_argument
     add("name", metavar="NAME", help="a stored network")
-    add("--debts", metavar="FILE", help="rows that replace those of their pairs; an amount of 0 removes the debt")
-    add("--banks", metavar="FILE", help="rows that replace those of their banks; a column that is left out stays")
-    add("--holdings", metavar="FILE", help="rows that replace those of their bank and asset")
-    add("--reporter", metavar="BANK", help="drop all its claims before the debts come in")
+    add_files = partial(add, action="append", metavar="FILE")
+    add_files("--debts", help="rows that replace those of their pairs; an amount of 0 removes the debt")
+    add_files("--banks", help="rows that replace those of their banks; a column that is left out stays")
+    add_files("--holdings", help="rows that replace those of their bank and asset")
+    add("--reporter", metavar="BANK", help="drop all the debts that it reported before the new ones come in")
     add("--remove", action="append", metavar="BANK", help="remove it; its debts become external positions; repeatable")
     _add_wishes(parser)
     options.add_input_options(parser, [Topic.TABLES])
     arguments = parser.parse_args(words)
     if shared := {"banks", "holdings"} & arguments.from_file:
         raise InputError(
-            f"{arguments.options} names the file of --{shared.pop()}, which would undo earlier amendments. "
+            f"--options names the file of --{shared.pop()}, which would undo earlier amendments. "
             "Leave out --options: an amendment is read as the network was."
         )
     own = {"reporter": arguments.reporter, "remove": arguments.remove or ()}
@@ -74,7 +77,7 @@ def amend(parser: ArgumentParser, words: list[str]) -> None:
     def for_people() -> None:
         terminal.print_facts({key: report.get(key) for key in ("network", "revision", "digest", "changed", "jobs")})
         rows = [
-            {"table": row["table"], "of": ", ".join(row[key] for key in row if key not in _NO_IDS)}
+            {"table": row["table"], "of": ", ".join(row[key] for key in row if key not in _NO_IDS and row[key])}
             | {key: row[key] for key in ("column", "before", "after")}
             for row in report["changes"]
         ]
@@ -103,7 +106,7 @@ def history(parser: ArgumentParser, words: list[str]) -> None:
         return row | {
             "made": row["made"][:19],
             "digest": row["digest"][:SHORT_HASH],
-            "sources": list(dict.fromkeys(files)),
+            "sources": some(list(dict.fromkeys(files))),
         }
 
     output.answer(arguments, listed, lambda: terminal.print_rows(list(map(in_brief, listed))))

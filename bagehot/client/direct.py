@@ -15,8 +15,10 @@ from bagehot.analytics.network import Network
 from bagehot.analytics.progress import checkpoint
 from bagehot.errors import InputError, TooManyScenarios
 from bagehot.ingest.exports import load_export
+from bagehot.ingest.formats.paths import as_given
 from bagehot.ingest.loading import Contents, load_for
 from bagehot.ingest.options import InputOptions
+from bagehot.ingest.saving import saved_reading
 from bagehot.options import spelt
 
 
@@ -74,6 +76,33 @@ def _with_other_networks(
 def _execute(analysis: Analysis, loaded: Contents, parameters: Options, others: dict[str, Network]) -> Result:
     own = {option: others[option] for option in parameters.named_networks()}
     return analyses.execute(analysis, loaded.network, parameters, loaded.report["warnings"], others=own)
+
+
+def save_options(
+    path: str | os.PathLike,
+    exposures: Any,
+    banks: Any = None,
+    options: InputOptions | None = None,
+    *,
+    holdings: Any = None,
+) -> list[str]:
+    """Save how these tables are read, as `check --save-options` does. `InputOptions.from_file` reads that back.
+
+    Args:
+        path: The TOML file to write.
+        exposures: The debts, as `load` takes them.
+        banks: The balance sheets, likewise.
+        options: How to read them.
+        holdings: What the banks hold of common assets, likewise.
+
+    Returns:
+        The warnings that the saved reading settles, each as the tables were read now. The file lists them too.
+    """
+    from bagehot.report.export import write_whole
+
+    saved = saved_reading((exposures, banks, holdings), options or InputOptions())
+    write_whole(Path(path), lambda draft: draft.write_text(saved.text, encoding="utf-8"))
+    return saved.settled
 
 
 def write_report(
@@ -142,16 +171,16 @@ def write_report(
             (results | held)[analysis.name].warnings.append(said)
     inputs = html.sources_in_words(loaded.sources)
     inputs |= {name: value for name, value in asdict(reading or InputOptions()).items() if value}
-    name = Path(exposures).name if isinstance(exposures, str | os.PathLike) else "Interbank network"
+    name = Path(files[0]).name if (files := as_given(exposures)) else "Interbank network"
     recipes = []
-    if not held and all(isinstance(source, str | os.PathLike | None) for source in (exposures, banks, holdings)):
-        stated = {
-            "banks": banks,
-            "holdings": holdings,
+    if not held and files and all(source is None or as_given(source) for source in (banks, holdings)):
+        stated: dict[str, Any] = {
+            "banks": as_given(banks),
+            "holdings": as_given(holdings),
             "analysis": tuple(also),
             **(reading or InputOptions()).by_flag(),
         }
         for result in results.values():
             stated |= recipe.options_of(result)
-        recipes.append(recipe.recipe(["report", exposures], stated | {"title": title}))
+        recipes.append(recipe.recipe(["report", *files], stated | {"title": title}))
     return html.write_report(path, title or name, results | held, inputs, loaded.report, recipes, brief)

@@ -2,7 +2,7 @@
 
 import shlex
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -16,6 +16,9 @@ LISTED = 1000  # skipped rows listed in the report, for each kind of problem
 TOO_MUCH = 0.5  # of a file's rows: if so many are bad, it is more likely misread
 NO_VALUE = "(a formula with no stored value)"  # stands in a cell for one
 _WORK_OUT = "Open the workbook in a spreadsheet program, let it work out its formulas, and save it."
+
+
+Cure = Mapping[str, Any]  # further input options, by name, that say that the reading is right as it is
 
 
 def option(flag: str, value: object) -> str:
@@ -40,6 +43,17 @@ class Measure(NamedTuple):
     where: str
     unit: Unit
     prose: tuple[str, ...] = ()
+    unread: str = ""  # what stands where a unit would, and is not understood
+    money: str = ""  # a word for money that names no one currency
+
+
+class Constant(NamedTuple):
+    """A further column that holds one value throughout a table."""
+
+    table: str
+    file: str
+    header: str
+    value: str
 
 
 @dataclass
@@ -86,26 +100,39 @@ class Audit:
     options_used: set[tuple[str, str]] = field(default_factory=set)  # such as ("--filter", "year")
     entries: dict[str, int] = field(default_factory=dict)  # by file: its rows, or a matrix's debts
     sheets_read: set[str] = field(default_factory=set)
-    sheets_passed_over: dict[str, str | None] = field(default_factory=dict)  # with the option that settles it, if any
+    sheets_passed_over: dict[str, str | None] = field(default_factory=dict)  # with the --sheet that settles it, if any
     headers: dict[str, str] = field(default_factory=dict)  # by TABLE.ROLE
     hashes: dict[str, str] | None = None  # by path, the SHA-256 of each file that was read; None if not wanted
     period: PeriodChoice | None = None
+    is_amendment: bool = False
     opened: dict[Any, Any] | None = None  # the sources, if several readings share them
+    constants: list[Constant] = field(default_factory=list)
+    layouts: dict[str, str] = field(default_factory=dict)  # what became of each column, by TABLE.HEADER
+    layout_units: dict[str, str] = field(default_factory=dict)  # the units that each table states
+    decimal_marks: set[str] = field(default_factory=set)
+    cures: dict[str, Cure] = field(default_factory=dict)  # by warning
     skipping_misleads: bool = False
+    has_no_figure: bool = False  # some bad row, which is then more likely a header or a note
     is_bank: Callable[[str], bool] = lambda name: False  # of the network, once that is known
     _settled: int = 0  # problems
 
     def scratch(self) -> "Audit":
         """For a trial reading, of which nothing is reported."""
-        return Audit(self.options, period=self.period)
+        return Audit(self.options, period=self.period, is_amendment=self.is_amendment)
 
-    def doubt(self, finding: str, accept: str | None = None) -> None:
-        """Warn that the reading may be wrong. `finding` names the option that settles it, or else `accept` does."""
+    def caution(self, finding: str, accept: str | None = None, cure: Cure | None = None) -> None:
+        """Warn that the reading may be wrong. `finding` names its `cure`, or else `accept` settles it."""
         if accept in self.options.accept:
             self.notes.append(finding)
             return
-        self.doubts.append(f"{finding} If the reading is right, add --accept {accept}." if accept else finding)
-        self.warnings.append(self.doubts[-1])
+        self.warnings.append(f"{finding} If the reading is right, add --accept {accept}." if accept else finding)
+        self.cures[self.warnings[-1]] = {"accept": [accept]} if accept else cure or {}
+
+    def doubt(self, finding: str, accept: str | None = None, cure: Cure | None = None) -> None:
+        """As `caution`, but on evidence that is strong enough for --strict to refuse."""
+        self.caution(finding, accept, cure)
+        if accept not in self.options.accept:
+            self.doubts.append(self.warnings[-1])
 
     def refuse(
         self, file: str, problem: str, fix: str, rows: Any, describe: Callable[[Any], str], *, misleads: bool = False
@@ -132,15 +159,18 @@ class Audit:
             advice = "Correct these rows, or leave them out with --skip-invalid."
             if too_many or self.skipping_misleads:
                 advice = "Correct the file or the options: what would be left without these rows is not the network."
+            elif self.has_no_figure:
+                advice = "A row with no usable figure may be a header or a note. Correct it, or remove it."
             raise InputError(f"The input was refused:\n{self.problems}\n{advice if may_skip else ''}".strip())
         self.warnings += [f"Left out of {problem}" for problem in problems]
         self._settled = len(self.skipped)
 
     def finish(self) -> None:
         """Say each thing once. Under --strict, refuse if anything is in doubt."""
-        for sheet, cure in self.sheets_passed_over.items():
-            if sheet not in self.sheets_read and cure:
-                self.doubt(f"Did not read {sheet}. If the right sheet was read, add {cure}.")
+        for sheet, chosen in self.sheets_passed_over.items():
+            if sheet not in self.sheets_read and chosen:
+                finding = f"Did not read {sheet}. If the right sheet was read, add {option('sheet', chosen)}."
+                self.doubt(finding, cure={"sheet": [chosen]})
             elif sheet not in self.sheets_read:
                 self.notes.append(f"Did not read {sheet}.")
         for said in (self.notes, self.warnings, self.doubts):

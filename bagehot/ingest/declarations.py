@@ -40,6 +40,8 @@ ROLES = {
         ("amount", "(exposure|debt|loan|liability|claim|weight|value|notional|amount|holding)s?(amount|value|owed)?"),
     ),
     "reconstructed": Role(Kind.FLAG, ("reconstructed",)),
+    "collateral": Role(Kind.AMOUNT, ()),  # this and the next are never guessed
+    "reporter": Role(Kind.ID, ()),
     "bank": Role(Kind.ID, ("bank", "bank(id|code)", "id|index|lei|code", "bankname", "name|institution|node")),
     "external_assets": Role(Kind.AMOUNT, ("(external|ext|outside)assets?",)),
     "external_liabilities": Role(Kind.AMOUNT, ("(external|ext|outside)liabilit(y|ies)",)),
@@ -53,7 +55,8 @@ ROLES = {
     "safe_assets": Role(Kind.AMOUNT, ()),  # these three are never guessed
     "risk_weighted_assets": Role(Kind.AMOUNT, ()),
     "capital": Role(Kind.AMOUNT, ()),
-    "raised": Role(Kind.AMOUNT, ()),  # only an export has this
+    "raised": Role(Kind.AMOUNT, ()),  # only an export has this and the next
+    "secured_liabilities": Role(Kind.AMOUNT, ()),
     "asset": Role(Kind.ID, ("asset", "(asset|security|instrument|bond|market)(id|name|class|code)?|isin")),
     "depth": Role(Kind.AMOUNT, ("(market)?depth",)),
     "volatility": Role(Kind.SHARE, (f"((daily)?volatility|sigma){_IN_PERCENT}",)),
@@ -76,9 +79,12 @@ BALANCE_ROLES = (
     "interbank_assets",
     "interbank_liabilities",
 )
-NAMED_ROLES = ("safe_assets", "risk_weighted_assets", "capital")  # a column may have one of these and another role
+NAMED_ROLES = ("safe_assets", "risk_weighted_assets", "capital")
+SHARED_ROLES = (*NAMED_ROLES, "reporter")  # a column may have one of these and another role
 
-DEBTS = Declaration("debts", ("borrower", "lender", "amount", "reconstructed"), ("exposures", "debts"))
+DEBTS = Declaration(
+    "debts", ("borrower", "lender", "amount", "reconstructed", "collateral", "reporter"), ("exposures", "debts")
+)
 BANKS = Declaration("banks", ("bank", *BALANCE_ROLES, *NAMED_ROLES), ("banks",))
 HOLDINGS = Declaration("holdings", ("bank", "asset", "amount"), ("holdings",))
 MARKETS = Declaration("markets", ("asset", "depth", "volatility", "volume"), ("markets",))

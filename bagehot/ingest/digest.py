@@ -40,6 +40,8 @@ def _parts(network: Network) -> Iterator[bytes]:
     yield from (_amounts(values[order]) for values in (network.external_assets, network.external_liabilities))
     debts, parts = _by_pair(rank[network.borrower], rank[network.lender], network.amount)
     yield from (*parts, network.estimated[debts].tobytes())
+    for name, amounts in network.layers.items():
+        yield from (_text(name), _amounts(amounts[debts]))
     columns = {**network.properties, **estimate_columns(network), **stated_columns(network)}
     for key in sorted(columns):
         yield _text([key, [_cell(storable(columns[key][row])) for row in rows]])

@@ -1,9 +1,7 @@
 """`load`: reading the files, assembling the network, and reporting on both."""
 
-import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from bagehot.analyses.options import Options
@@ -16,11 +14,13 @@ from bagehot.ingest.assembly.network import assemble
 from bagehot.ingest.audit import Audit
 from bagehot.ingest.conventions import Conventions, with_units
 from bagehot.ingest.declarations import OF_THE_NETWORK, TABLES
+from bagehot.ingest.formats.paths import paths_of
 from bagehot.ingest.options import InputOptions, table_in
 from bagehot.ingest.reading.network import read_holdings_of, read_tables
 from bagehot.ingest.reading.parameters import check_early, in_bank_order, read_parameters
-from bagehot.ingest.tables import measures
+from bagehot.ingest.tables import further, measures
 from bagehot.ingest.typed_tables import TypedTables
+from bagehot.options import Topic
 
 _OF_OPTIONS = [name for name, table in TABLES.items() if table not in OF_THE_NETWORK]
 
@@ -64,6 +64,7 @@ def _given_network(network: Network, banks: Any, holdings: Any, audit: Audit) ->
     options = audit.options
     if banks is not None or options.rows or options.reconstruct or options.items or options.bank_sheet:
         raise InputError("A Network already has its banks and its direction. Leave out banks and their options.")
+    options.refuse_any(Topic.RETURNS, "is about reading a list of debts, and a Network has been read")
     Conventions.of_network(network).start(audit)
     check_stated(network := with_holdings(network, read_holdings_of(network, holdings, audit), audit), audit)
     return network, set(audit.warnings)
@@ -91,13 +92,13 @@ def said_in_reading(report: Mapping[str, Any], in_assembling: set[str]) -> dict[
 
 
 def sources_of(given: Mapping[str, Any], audit: Audit) -> list[dict[str, Any]]:
-    """`given` has each table's source. One that is no file has no hash."""
+    """`given` has each table's source. There is an entry for each file, and one without a hash for anything else."""
+    hashes = audit.hashes or {}
     return [
-        {"table": table, "file": str(Path(source)), "sha256": (audit.hashes or {}).get(str(Path(source)))}
-        if isinstance(source, str | os.PathLike)
-        else {"table": table, "file": f"a {type(source).__name__}", "sha256": None}
+        {"table": table, "file": file, "sha256": hashes.get(file)}
         for table, source in given.items()
         if source is not None
+        for file in paths_of(source) or [f"a {type(source).__name__}"]
     ]
 
 
@@ -140,6 +141,7 @@ def load_under(
     audit.is_bank = network.knows
     parameters = [read_parameters(analysis, in_bank_order(analysis, own, network), audit) for analysis, own in runs]
     refuse_unused_options(audit)
+    further.question_constants(audit)
     measures.question_units(audit, expects_none=_OF_OPTIONS)
     audit.finish()
     report = report_of(network, audit)
@@ -170,7 +172,8 @@ def load(exposures: Any, banks: Any = None, options: InputOptions | None = None,
 
     Args:
         exposures: The debts: a path, a pandas or polars data frame, a list of records, a networkx graph or a Network.
-        banks: The balance sheets: a path, a data frame or a list of records.
+            A list of paths, or a pattern, gives several files, which are stacked.
+        banks: The balance sheets: likewise paths, a data frame or a list of records.
         options: How to read them.
         holdings: What the banks hold of common assets, as for `banks`. A sheet named holdings is read by default.
 

@@ -3,20 +3,22 @@
 import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import MISSING, dataclass, field, fields
+from dataclasses import MISSING, dataclass, field, fields, replace
 from numbers import Real
 from typing import Any, NamedTuple, Self
 
 from bagehot.analytics.notation.numbers import as_amount, as_share
 from bagehot.errors import InputError
-from bagehot.ingest.declarations import TABLES
-from bagehot.ingest.units import statement
-from bagehot.options import Form, Option, Topic, pairs, read_file, spelt
+from bagehot.ingest.declarations import OF_THE_NETWORK, TABLES
+from bagehot.ingest.units import as_typed_unit, statement
+from bagehot.options import Form, Option, Topic, read_file, spelt
 
 # The doubts that no other option settles, by their names for --accept.
 ACCEPTABLE = ("repeats", "lookalikes", "direction", "layout", "order", "gaps")
 
 MAX_DENSE_LINKS = 25_000_000
+FILE = "{file}"
+_RETURNS = Topic.RETURNS
 _ABOUT_TABLE = f"TABLE is one of {', '.join(TABLES)}, or left out for all that it fits"
 
 
@@ -74,7 +76,9 @@ class InputOptions:
     rows: str | None = declare(
         "--rows", "the exposures are a matrix, whose rows owe or lend", choices=("owe", "lend"), topic=Topic.DATA
     )
-    filters: Mapping[str, str] = declare("--filter", "keep only these rows", "[TABLE.]HEADER=VALUE", Form.PAIRS)
+    filters: Mapping[str, str] = declare(
+        "--filter", "keep only these rows; with != only the others", "[TABLE.]HEADER=VALUE", Form.PAIRS
+    )
     sheet: str | Sequence[str] | None = declare(
         "--sheet", "the workbook's sheet", "[TABLE.]NAME", Form.SEVERAL, default=None
     )
@@ -124,6 +128,30 @@ class InputOptions:
     max_text: int | str | None = declare(
         "--max-text", "the most text, likewise (default: 256 MiB, more for a large file)", "BYTES"
     )
+    fixed: Mapping[str, str] = declare(
+        "--set", f"a role that is no column; {FILE} is the file's name", "TABLE.ROLE=VALUE", Form.PAIRS
+    )
+    reversed: Sequence[str] = declare(
+        "--reversed", "in these rows, borrower and lender change places", "HEADER=VALUE", Form.SEVERAL, topic=_RETURNS
+    )
+    layer: str | None = declare("--layer", "add up over this column, and keep each part", "HEADER", topic=_RETURNS)
+    unknown_banks: str | None = declare(
+        "--unknown-banks", "a counterparty with no balance sheet", choices=("refuse", "add"), topic=_RETURNS
+    )
+    identities: Sequence[str] = declare(
+        "--identity", "a sum that each row of the debts must meet", "'A = B + C'", Form.SEVERAL, topic=_RETURNS
+    )
+    layout: Mapping[str, str] = declare(
+        "--layout",
+        "of a saved reading: every column, and what becomes of it",
+        "TABLE.HEADER=USE",
+        Form.PAIRS,
+        topic=Topic.DATA,
+        name_is_any_text=True,
+    )
+    layout_units: Mapping[str, str] = declare(
+        "--layout-unit", "of a saved reading: the unit that a table states", "TABLE=UNIT", Form.PAIRS, topic=Topic.DATA
+    )
 
     @classmethod
     def declared(cls) -> dict[str, Option]:
@@ -135,7 +163,7 @@ class InputOptions:
         """From values as the command line gives them, by name. Those that are no input options are passed over."""
         given = {name: option for name, option in cls.declared().items() if typed.get(name) is not None}
         values: dict[str, Any] = {
-            name: pairs(typed[name], option.flag) if option.form is Form.PAIRS else typed[name]
+            name: option.in_pairs(typed[name]) if option.form is Form.PAIRS else typed[name]
             for name, option in given.items()
         }
         return cls(**values)
@@ -156,6 +184,23 @@ class InputOptions:
         """Those that are set, as a file of options has them."""
         return {option.flag: value for name, option in self.declared().items() if (value := getattr(self, name))}
 
+    def refuse_any(self, topic: Topic, why: str) -> None:
+        for option in (
+            option for name, option in self.declared().items() if option.topic is topic and getattr(self, name)
+        ):
+            raise InputError(f"{option.flag} {why}. Leave it out.")
+
+    def adding(self, more: Mapping[str, Any]) -> Self:
+        """With further entries in the options that have several, and these values for the others."""
+        changed = dict(more)
+        for name, value in more.items():
+            own, form = getattr(self, name), self.declared()[name].form
+            if form is Form.PAIRS:
+                changed[name] = {**own, **value}
+            elif form is Form.SEVERAL:
+                changed[name] = list(dict.fromkeys([*([own] if isinstance(own, str) else own or ()), *value]))
+        return replace(self, **changed)
+
     def __post_init__(self) -> None:
         for name, option in self.declared().items():
             value = getattr(self, name)
@@ -165,19 +210,8 @@ class InputOptions:
             for word in value if isinstance(value, tuple) else [value]:
                 if option.choices and word not in (None, *option.choices):
                     raise InputError(f"{option.flag} must be {' or '.join(option.choices)}, but is {word!r}.")
-        for typed in self.columns:
-            table = table_in(typed)
-            roles = TABLES[table].roles if table else [role for one in TABLES.values() for role in one.roles]
-            if typed.removeprefix(f"{table}.") not in roles:
-                raise InputError(
-                    f"--column knows no role {typed!r}. Choose from: {', '.join(dict.fromkeys(roles))}. "
-                    f"One of these tables may stand before it, as in holdings.amount: {', '.join(TABLES)}."
-                )
-        for table, unit in self.units.items():
-            if table not in TABLES:
-                raise InputError(f"--unit knows no table {table!r}. Choose from: {', '.join(TABLES)}.")
-            if not any(statement(str(unit))):
-                raise InputError(f"--unit {table}= takes a unit such as 'EUR m', ones, % or share, but got {unit!r}.")
+        self._check_roles()
+        self._check_units()
         if self.items is not None and not all(self.items.rpartition("=")):
             raise InputError(f"--items takes ITEM_COLUMN=VALUE_COLUMN, but got {self.items!r}.")
         self._check_estimation()
@@ -186,6 +220,34 @@ class InputOptions:
                 if not _is_positive(limit := _as_number(as_amount(stated))):
                     raise InputError(f"{spelt(name)} must be a number such as 90m, but is {stated!r}.")
                 object.__setattr__(self, name, math.ceil(limit))
+
+    def _check_roles(self) -> None:
+        for flag, typed in (*(("--column", one) for one in self.columns), *(("--set", one) for one in self.fixed)):
+            table = table_in(typed)
+            roles = TABLES[table].roles if table else [role for one in TABLES.values() for role in one.roles]
+            if typed.removeprefix(f"{table}.") not in roles:
+                raise InputError(
+                    f"{flag} knows no role {typed!r}. Choose from: {', '.join(dict.fromkeys(roles))}. "
+                    f"One of these tables may stand before it, as in holdings.amount: {', '.join(TABLES)}."
+                )
+            if flag == "--set" and table is None:
+                raise InputError(f"--set needs a table before the role, as in debts.lender, but got {typed!r}.")
+        for entry in (entry for entry in self.reversed if not all(entry.partition("=")[:2])):
+            raise InputError(f"--reversed takes HEADER=VALUE, but got {entry!r}.")
+        of_the_network = [table.name for table in OF_THE_NETWORK]
+        for typed in (*self.layout, *(f"{table}." for table in self.layout_units)):
+            if table_in(typed) not in of_the_network:
+                raise InputError(f"A --layout is for one of {', '.join(of_the_network)}, and {typed!r} names none.")
+
+    def _check_units(self) -> None:
+        object.__setattr__(self, "units", {table: as_typed_unit(str(unit)) for table, unit in self.units.items()})
+        for table, unit in self.units.items():
+            if table not in TABLES:
+                raise InputError(f"--unit knows no table {table!r}. Choose from: {', '.join(TABLES)}.")
+            if not any(statement(unit)):
+                raise InputError(
+                    f"--unit {table}= takes a unit such as 'EUR m', 'INR 1e5', ones, % or share, but got {unit!r}."
+                )
 
     def _check_estimation(self) -> None:
         stated = {"--reported-above": self.reported_above, "--links-per-bank": self.links_per_bank}

@@ -22,7 +22,7 @@ from bagehot.ingest.options import InputOptions
 from bagehot.ingest.typed_tables import TypedTables, tables_of
 
 SLICE_ROWS = 16_384
-OF_THE_NETWORK = ("head", "banks", "columns", "debts", "assets", "holdings")
+OF_THE_NETWORK = ("head", "banks", "columns", "debts", "layers", "assets", "holdings")
 _PLAIN, _AS_JSON = "p", "j"  # how a column's name starts
 
 Packed = dict[str, list[bytes]]  # by table, its slices
@@ -66,6 +66,7 @@ def pack(contents: Contents) -> Packed:
         "banks": pl.DataFrame(banks),
         "columns": _as_table({**network.properties, **own}),
         "debts": pl.DataFrame({key: getattr(network, key) for key in ("borrower", "lender", "amount", "estimated")}),
+        "layers": pl.DataFrame(dict(network.layers)) if network.layers else None,
         "assets": pl.DataFrame({"asset": list(held.assets)}) if held else None,
         "holdings": pl.DataFrame({key: getattr(held, key) for key in ("bank", "asset", "amount")}) if held else None,
         "typed_banks": typed.banks,
@@ -100,6 +101,10 @@ def network_in(packed: Packed) -> Network:
         first = np.searchsorted(bank, np.arange(network.size + 1))
         network = replace(
             network, holdings=Holdings(_joined(packed["assets"])["asset"].to_list(), first, asset, amount)
+        )
+    if "layers" in packed:
+        network = network.with_layers(
+            {layer.name: layer.to_numpy(writable=True) for layer in _joined(packed["layers"])}
         )
     return own_columns.with_own(network, debts["estimated"].to_numpy(writable=True))
 

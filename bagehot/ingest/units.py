@@ -1,6 +1,7 @@
 """Units: what a header, a title or a cell declares, and what its prose only mentions."""
 
 import re
+from collections.abc import Iterable
 from typing import NamedTuple
 
 CODES = (
@@ -18,8 +19,11 @@ _SCALES = {
     1e12: r"tn|trn|trillions?",
 }
 _SCALE_NAMES = {1.0: "", 1e3: "thousand", 1e6: "m", 1e9: "bn", 1e12: "tn"}
-_SCALE = "|".join(_SCALES.values()) + "|times 10+"
-_LONG_SCALE = r"thousands?|millions?|billions?|trillions?|mn|mln|mio|bn|mrd|['’]000s?|000s"
+_MULTIPLES = {"ten": 10, "hundred": 100}
+_MULTIPLE = r"(?:ten|hundred)s?[\s_-](?:of[\s_])?"
+_LONG_SCALE = rf"(?:{_MULTIPLE})?(?:thousands?|millions?|billions?|trillions?|mn|mln|mio|bn|mrd)|['’]000s?|000s"
+_SCALE = rf"(?:{_MULTIPLE})?(?:{'|'.join(_SCALES.values())})|times 10+"
+_NUMERAL = re.compile(r"(?i)(?<![\w.,'])(100?)\s+(?=[a-z])")  # before a scale, where nothing but a unit is stated
 # A code counts only in capitals, since "try" is a word. The commonest count in any case.
 _CURRENCY = rf"(?-i:{CODES})|eur(?:os?)?|usd|gbp|chf|jpy|US\$|US dollars?|pounds sterling|[€$£¥]"
 _OTHER_MONEY = (
@@ -52,7 +56,26 @@ _QUALIFIERS = re.compile(
     r"|(?:\d\d? )?(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(?:[a-z]*(?= \d{4}))?"
     r"|at|for|end(?: of)?|year|period|(?:un)?consolidated|(?:un)?audited|provisional|unless \w+ \w+)(?![^\W_]))++$"
 )
-_THRESHOLD = re.compile(r"(?i)(\b(above|over|below|under|than|least|exceeding|to)|[<>≤≥])[\s_]*$")
+_COMPARISON = re.compile(r"(?i)\b(above|over|below|under|than|least|exceeding|to)(?![^\W_])|[<>≤≥]")
+_THRESHOLD = re.compile(rf"(?i)(?:{_COMPARISON.pattern[4:]})[\s_]*$")
+_INTRODUCED = re.compile(r"(?i)(?:(?:units?|scale):|(?:all )?(?:amounts?|figures|values) in )\s*(.+)")
+_EITHER_SCALE = re.compile(r"(?i)\bmil\b")  # a million in English, and a thousand in Portuguese and Spanish
+_MONEY = re.compile(rf"(?i)(?<!\w)(?:{_OTHER_MONEY})(?!\w)")
+_FITS = {
+    "currency": ".*",
+    r"dollar|(?<!r)\$": "..D",
+    "pound": "GBP",
+    "franc": "CHF",
+    "yen": "JPY",
+    "yuan": "CNY",
+    "won": "KRW",
+    r"\bkr": ".[^Z]K",
+    r"\brs|rupee": "INR",
+    r"r\$|reais": "BRL",
+    "peso": "MXN|CLP|COP|ARS",
+    "ble": "RUB",
+    "rand": "ZAR",
+}
 _NUMBER_BEFORE = re.compile(r"(?<![\w.,])(?!(19|20)\d\d$)\d[\d.,]*$")
 SUM = re.compile(  # with commas between its thousands
     rf"(?i)(?<=\s)(?:{_CURRENCY}|above|over|below|under|than|least) ?\d{{1,3}}(?:,\d{{3}})+\b"
@@ -93,6 +116,9 @@ def currency_of(sign: str) -> str:
 
 
 def _scale_of(word: str) -> float:
+    if multiple := re.match(_MULTIPLE, word, re.IGNORECASE):
+        factor = next(factor for name, factor in _MULTIPLES.items() if word.casefold().startswith(name))
+        return factor * _scale_of(word[multiple.end() :])
     known = (scale for scale, words in _SCALES.items() if re.fullmatch(words, word, re.IGNORECASE))
     return next(known, None) or float(word.split()[-1])
 
@@ -105,6 +131,16 @@ def _matched(found: re.Match[str] | None) -> Unit:
     return Unit(currency_of(currency) if currency else None, _scale_of(scale) if scale else None)
 
 
+def as_typed_unit(text: str) -> str:
+    """With a power of ten as `statement` takes it.
+
+    >>> as_typed_unit("JPY 1e8"), as_typed_unit("100000"), as_typed_unit("EUR 1000")
+    ('JPY times 100000000', 'times 100000', 'EUR 1000')
+    """
+    found = re.fullmatch(r"(?i)(\S+ )?(1e\+?\d\d?|10*)", text.strip())
+    return f"{found[1] or ''}times {float(found[2]):.0f}" if found and not any(statement(text)) else text
+
+
 def statement(text: str) -> Unit:
     """The unit of a text that states one, and says no more.
 
@@ -112,6 +148,7 @@ def statement(text: str) -> Unit:
     ['USD thousand', 'EUR thousand', '%', 'ones']
     """
     text = text.strip()[:LONGEST_STATEMENT].replace("U.S.", "US")
+    text = _NUMERAL.sub(lambda found: "ten " if found[1] == "10" else "hundred ", text)
     return Unit(SHARE, 1.0) if text.casefold() == SHARE else _matched(_WHOLE.fullmatch(text))
 
 
@@ -139,6 +176,10 @@ def _closing(text: str, *, is_header: bool = False, is_footnote: bool = False) -
     return unit if is_header or (unit.scale and (found["after_in"] or is_abbreviation)) else Unit()
 
 
+def _clauses(header: str) -> list[str]:
+    return [clause for bracket in re.findall(r"[(\[](.*?)[)\]]", header) for clause in re.split(r"[,;](?!\d)", bracket)]
+
+
 def of_header(header: str) -> Unit:
     """The unit of amounts that a header declares in a bracket or by its ending.
 
@@ -146,10 +187,47 @@ def of_header(header: str) -> Unit:
     ['EUR m', 'bn', 'ones', 'ones']
     """
     unit = Unit()
-    for bracket in re.findall(r"[(\[](.*?)[)\]]", header):
-        for clause in re.split(r"[,;](?!\d)", bracket):
-            unit = unit.otherwise(statement(clause)).otherwise(_closing(clause, is_header=True))
-    return unit.otherwise(_closing(re.sub(r"[(\[].*?[)\]]", "", header), is_header=True))
+    for clause in _clauses(header):
+        unit = unit.otherwise(statement(clause)).otherwise(_closing(clause, is_header=True))
+    unit = unit.otherwise(_closing(re.sub(r"[(\[].*?[)\]]", "", header), is_header=True))
+    return unit if any(unit) else next(filter(any, map(statement, header.splitlines()[1:])), unit)
+
+
+class Remarks(NamedTuple):
+    """What a header's brackets, or a line such as `Unit: ...`, hold beside a unit that is understood whole."""
+
+    in_part: str = ""  # something that is understood only in part
+    unread: str = ""  # something that is not understood at all
+    money: str = ""  # a word for money, such as "dollars", that names no one currency
+
+
+def remarks_on(header: str, lines: Iterable[str] = ()) -> Remarks:
+    """
+    >>> remarks_on("Amount (R$ mil)").in_part, remarks_on("Equity (Rs crore, 2023)").unread
+    ('R$ mil', 'Rs crore')
+    """
+    introduced = [found[1] for line in lines if (found := _INTRODUCED.fullmatch(line.strip()))]
+    in_part, unread, money = [], [], []
+    for clause in (*_clauses(header), *introduced):
+        if not (text := _QUALIFIERS.sub("", f" {clause}").strip()):
+            continue
+        if any(statement(clause)) or any(statement(text)):
+            in_part += [text] if _EITHER_SCALE.search(text) else []
+            money += (
+                []
+                if statement(text).currency
+                else _MONEY.findall(re.sub(rf"(?i)^{_LEAD}|{_LONG_SCALE}|\bof\b", "", text))
+            )
+        elif any(_closing(text, is_header=True)) or (any(mentioned(text)) and not _COMPARISON.search(text)):
+            in_part.append(text)
+        else:
+            unread.append(text)
+    return Remarks(*(", ".join(texts) for texts in (in_part, unread, money)))
+
+
+def may_be_money_of(words: str, currency: str) -> bool:
+    """Whether a word for money is known to fit a currency."""
+    return any(re.search(word, words, re.IGNORECASE) and re.fullmatch(codes, currency) for word, codes in _FITS.items())
 
 
 def of_line(line: str, *, is_footnote: bool = False) -> list[Unit]:
@@ -160,6 +238,11 @@ def of_line(line: str, *, is_footnote: bool = False) -> list[Unit]:
     """
     parts = re.split(r"(?<!Mio)(?<!Mrd)(?<!Tsd)(?<!U\.S)\.\s+(?=[A-Z])|[;\t|]", line)
     return [unit for part in parts if any(unit := _closing(part.strip(), is_footnote=is_footnote))]
+
+
+def in_margins(titles: Iterable[str], footnotes: Iterable[str]) -> list[Unit]:
+    found = [unit for line in titles for unit in of_line(line)]
+    return found + [unit for line in footnotes for unit in of_line(line, is_footnote=True)]
 
 
 def mentioned(text: str) -> Unit:

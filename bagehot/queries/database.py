@@ -4,7 +4,7 @@ import logging
 import re
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
@@ -27,6 +27,7 @@ MEMORY_SECONDS = 60  # how long a client waits for others to free Neo4j's memory
 TRIES_ALONE = 3  # a transaction that runs out of memory so often, while no other holds any, will never fit
 LITTLE_MEMORY = 2**22  # bytes, that other transactions may hold and still not be the cause
 USUAL_DATABASE = "neo4j"
+WORKER_MARK = "bagehot_worker"
 _MAY_HAVE_HALTED = re.compile("TransactionLogError|TransactionCommitFailed|TransactionStartFailed|DatabaseUnavailable")
 _UNIQUE = {
     "Bagehot": "n.name",
@@ -102,9 +103,13 @@ class Transaction:
 
 
 class Database:
-    """`patience` is how many seconds a transaction is tried again for, through deadlocks and outages."""
+    """`patience` is how many seconds a transaction is tried again for, through deadlocks and outages.
 
-    def __init__(self, settings: Settings, patience: float = 3.0) -> None:
+    The transactions of a `worker` carry its name, so that others can end them if it falls silent.
+    """
+
+    def __init__(self, settings: Settings, patience: float = 3.0, worker: str | None = None) -> None:
+        self._metadata = {WORKER_MARK: worker} if worker else None
         (uri, auth) = settings.neo4j()
         self._name = settings.neo4j_database
         self.address = redacted(uri)
@@ -190,6 +195,17 @@ class Database:
                 return session.run(cypher).single(strict=True)[0] > LITTLE_MEMORY
         except BagehotError:  # not even that fits, or this user may not see it
             return True
+
+    def end_transactions(self, seconds: float, spared: Collection[str]) -> None:
+        """End those that workers, other than the `spared`, have had open for so long. That frees their locks."""
+        cypher = f"""SHOW TRANSACTIONS YIELD transactionId, database, metaData, elapsedTime
+        WHERE metaData.{WORKER_MARK} IS NOT NULL AND NOT metaData.{WORKER_MARK} IN $spared
+            AND elapsedTime.milliseconds > $age"""
+        with self.session() as session:
+            own = session.run("CALL db.info() YIELD name").single(strict=True)["name"]
+            found = session.run(cypher, spared=list(spared), age=1000 * seconds)
+            if ids := [record["transactionId"] for record in found if record["database"] == own]:
+                session.run("TERMINATE TRANSACTIONS $ids", ids=ids).consume()
 
     def in_session(self, work: Callable[[neo4j.Session], Outcome], mode: str = neo4j.WRITE_ACCESS) -> Outcome:
         """Do `work`, and wait out a lockout."""
@@ -287,7 +303,7 @@ class Database:
 
         After `timeout` seconds the server ends it, which frees the locks of a client that was suspended.
         """
-        unit = neo4j.unit_of_work(timeout=timeout)(lambda inner: work(Transaction(inner)))
+        unit = neo4j.unit_of_work(self._metadata, timeout)(lambda inner: work(Transaction(inner)))
         give_up = time.monotonic() + self._memory_patience
         tries_alone = 0
         while True:

@@ -198,7 +198,7 @@ def claim(database: Database, job: str, number: int, worker: str, lease_seconds:
         taken = record and run(
             """MATCH (s:Step {id: $step, state: 'queued'}), (j:Job {id: $job})
             SET s.state = 'running', s.token = $token, s.attempts = s.attempts + 1, s.progress = 'pull',
-                s.setback = null,
+                s.setback = null, s.worker = $worker,
                 s.lease = timestamp() + $lease
             SET j.state = 'running', j.started = coalesce(j.started, datetime()), j.worker = $worker,
                 j.attempts = CASE WHEN s.attempts > j.attempts THEN s.attempts ELSE j.attempts END,
@@ -295,6 +295,15 @@ def finish_chunk(database: Database, claim: Claim, output: bytes, timings: dict[
 def chunk_outputs(database: Database, job: str) -> list[bytes]:
     cypher = "MATCH (s:Step {job: $job, state: 'done'}) WITH s ORDER BY s.number RETURN s.output AS output"
     return [row["output"] for row in database.run(cypher, job=job)]
+
+
+def end_silent_transactions(database: Database, announced: list[str], lease_seconds: float) -> None:
+    """A worker whose link is cut in a transaction would keep its locks until the server's own timeout.
+
+    It is silent if it has neither `announced` itself to the broker nor kept a lease.
+    """
+    keeping = database.run("MATCH (s:Step {state: 'running'}) WHERE s.lease >= timestamp() RETURN s.worker AS worker")
+    database.end_transactions(lease_seconds, [*announced, *(row["worker"] for row in keeping if row["worker"])])
 
 
 def requeue_expired(database: Database) -> None:

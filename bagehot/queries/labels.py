@@ -50,6 +50,8 @@ def check_free(label: str, keys: Sequence[str], stored: Row, others: dict[str, R
     owners |= {
         taken: f"label {name!r}" for name, other in others.items() if name != label for taken in other["bank_keys"]
     }
+    if label == "amount" and stored["layers"]:
+        raise InputError("Label 'amount' would overwrite the layers of the debts. Choose another --label.")
     for wanted in keys:
         if wanted in owners:
             raise InputError(

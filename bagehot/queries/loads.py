@@ -34,7 +34,7 @@ CREATE_DEBTS = """
 UNWIND range(0, size($amount) - 1) AS i
 MATCH (b) WHERE elementId(b) = $borrower[i]
 MATCH (l) WHERE elementId(l) = $lender[i]
-CREATE (b)-[:OWES {amount: $amount[i], row: $first + i, reconstructed: $reconstructed[i]}]->(l)"""
+CREATE (b)-[r:OWES {amount: $amount[i], row: $first + i, reconstructed: $reconstructed[i]}]->(l)"""
 
 
 def lock_load(run: Transaction, load: str) -> str | None:
@@ -59,6 +59,16 @@ def check_heap(database: Database, own: int, replaced: int = 0) -> None:
             f"Nothing was changed. Restart Neo4j with a heap of {wanted}g (for the local stack: `bagehot down`, then "
             f"`BAGEHOT_NEO4J_HEAP={wanted}g bagehot up`)."
         )
+
+
+def layer_key(layer: str) -> str:
+    return f"amount_{layer}"
+
+
+def parts_of(network: Network, debts: slice | list[int]) -> list[Row]:
+    """For each of these debts, the properties that hold its layers. The list is empty if there are none."""
+    keys, columns = list(map(layer_key, network.layers)), (parts[debts].tolist() for parts in network.layers.values())
+    return [dict(zip(keys, parts, strict=True)) for parts in zip(*columns, strict=True)]
 
 
 def stage(database: Database, load: str, network: Network, columns: Row, progress: Callable[[int, int], None]) -> None:
@@ -103,12 +113,14 @@ def stage(database: Database, load: str, network: Network, columns: Row, progres
             end: [elements[bank] for bank in getattr(network, end)[part].tolist()] for end in ("borrower", "lender")
         }
         marked = [is_estimated or None for is_estimated in estimated[part].tolist()] if network.reconstructed else []
-        write(CREATE_DEBTS, amount=network.amount[part].tolist(), first=part.start, reconstructed=marked, **ends)
+        own = {"amount": network.amount[part].tolist(), "first": part.start, "reconstructed": marked}
+        write(CREATE_DEBTS + " SET r += $parts[i]" * bool(network.layers), parts=parts_of(network, part), **own, **ends)
         return part.stop
 
+    debts_a_batch = max(2 * BATCH // (2 + len(network.layers)), 1)
     pool = ThreadPoolExecutor(2)
     try:
-        for written in pool.map(write_debts, batches(len(network.amount), BATCH)):
+        for written in pool.map(write_debts, batches(len(network.amount), debts_a_batch)):
             progress(network.size + written, total)
     finally:
         pool.shutdown(cancel_futures=True)

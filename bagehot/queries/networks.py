@@ -27,7 +27,7 @@ def _described(row: Row) -> Row:
     estimated = row["network"]["exposures"] if row["network"]["reconstructed"] else 0
     return (
         {"assets": 0, "holdings": 0, "estimated": estimated, "estimate_properties": [], "stated_properties": []}
-        | {"revision": None, "digest": None, "locked": False, "series": None, "period": None}
+        | {"revision": None, "digest": None, "locked": False, "series": None, "period": None, "layers": []}
         | row["network"]
         | {"report": json.loads(row["network"]["report"]), "labels": row["labels"]}
     )

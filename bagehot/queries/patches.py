@@ -21,7 +21,7 @@ class NotInPlace(Exception):
 
 class Patch(NamedTuple):
     banks: list[Row]  # each with its `bank` and its new `values`
-    debts: list[Row]  # each with its borrower as `bank`, its `row` and its `amount`
+    debts: list[Row]  # each with its borrower as `bank`, its `row` and its new `values`
 
     def apply(self, run: Transaction, stored: Row) -> None:
         """The labels' results go in the same transaction, since they are about the old figures."""
@@ -38,7 +38,7 @@ class Patch(NamedTuple):
             run(f"{assets.ASSETS_OF} SET a += $keys", network=name, keys=of_assets)
         for rows, change in (
             (self.banks, "SET b += one.values"),
-            (self.debts, "MATCH (b)-[r:OWES {row: one.row}]->() SET r.amount = one.amount"),
+            (self.debts, "MATCH (b)-[r:OWES {row: one.row}]->() SET r += one.values"),
         ):
             cypher = f"UNWIND $rows AS one {_ONE_BANK} {change} RETURN count(*) AS changed"
             if run(cypher, network=name, rows=rows) != [{"changed": len(rows)}]:
@@ -54,6 +54,8 @@ def _bank_columns(network: Network) -> dict[str, list]:
 def _has_the_same_shape(old: Network, new: Network) -> bool:
     """The same banks, pairs and holdings, in the same order."""
     if list(old.names) != list(new.names) or (old.holdings is None) != (new.holdings is None):
+        return False
+    if list(old.layers) != list(new.layers):
         return False
     sides: list[tuple[object, object, tuple[str, ...]]] = [(old, new, ("borrower", "lender", "estimated"))]
     sides += [(old.holdings, new.holdings, ("assets", "first", "asset", "amount"))] if new.holdings else []
@@ -82,8 +84,12 @@ def between(old: Network, new: Network, database: Database, stored: Row) -> Patc
         for row, (was, now) in enumerate(zip(before[key], after[key], strict=True)):
             if was != now:
                 banks.setdefault(row, {})[key] = now
-    rows = np.flatnonzero(old.amount != new.amount).tolist()
+    differs = [old.amount != new.amount, *(old.layers[name] != parts for name, parts in new.layers.items())]
+    rows = np.flatnonzero(np.any(differs, axis=0)).tolist()
     if len(rows) + len(banks) > BATCH // 5:
         return None
-    debts = [{"bank": new.names[new.borrower[row]], "row": row, "amount": float(new.amount[row])} for row in rows]
+    debts = [
+        {"bank": new.names[new.borrower[row]], "row": row, "values": {"amount": float(new.amount[row]), **parts}}
+        for row, parts in zip(rows, loads.parts_of(new, rows) or [{}] * len(rows), strict=True)
+    ]
     return Patch([{"bank": new.names[row], "values": values} for row, values in banks.items()], debts)

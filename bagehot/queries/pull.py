@@ -17,6 +17,7 @@ from bagehot.queries import assets
 from bagehot.queries.batching import BY_ELEMENT, batches
 from bagehot.queries.changes import Written, as_column
 from bagehot.queries.database import Database, Row
+from bagehot.queries.loads import layer_key
 from bagehot.queries.networks import NetworkChanged, NotWhole
 from bagehot.queries.selection import SALES_OF_A_SUBGRAPH, Selection, nobody_selected, starts_of, subgraph_warning
 
@@ -76,6 +77,7 @@ def pull(
     properties: Sequence[str] = (),
     with_holdings: bool = False,
     label: Row | None = None,
+    with_layers: bool = False,
 ) -> Pulled:
     """`stored` is the network's record. Raises NetworkChanged unless that load stayed live throughout.
 
@@ -84,6 +86,7 @@ def pull(
     try:
         selection = selection or Selection()
         is_usable = label is not None and label["state"] == "complete" and not selection
+        stored = stored if with_layers else stored | {"layers": []}
         return _pull(database, stored, selection, list(properties), with_holdings, label if is_usable else None)
     finally:  # reads are not snapshots, so whatever was seen, or went wrong, counts only if this holds
         if not database.run("MATCH (l:Load {id: $load, state: 'live'}) RETURN 1", load=stored["load"]):
@@ -166,6 +169,13 @@ def _pull_debts(database: Database, stored: Row, elements: list[str], inside: Ro
     return _joined(pages)
 
 
+def _with_layers(network: Network, names: list[str], columns: dict[str, pl.Series]) -> Network:
+    """Without them if they do not add up to the amounts, since somebody has then edited the graph."""
+    parts = {name: columns[layer_key(name)].to_numpy(writable=True) for name in names if layer_key(name) in columns}
+    layered = network.with_layers(parts)
+    return layered if np.array_equal(layered.amount, network.amount) else network
+
+
 def _pull(
     database: Database, stored: Row, selection: Selection, keys: list[str], with_holdings: bool, label: Row | None
 ) -> Pulled:
@@ -174,7 +184,8 @@ def _pull(
     banks = _pull_banks(database, stored, selection, keys + (label["bank_keys"] if label else []))
     size = len(banks["elements"])
     inside = {"rows": banks["rows"]} if selection else {}
-    debts = _pull_debts(database, stored, banks["elements"], inside, label["debt_keys"] if label else [])
+    debt_keys = [*(label["debt_keys"] if label else ()), *map(layer_key, stored["layers"])]
+    debts = _pull_debts(database, stored, banks["elements"], inside, debt_keys)
     external = np.array(banks["assets"], float)
     liabilities = np.array(banks["liabilities"], float)
     warnings = []
@@ -189,6 +200,7 @@ def _pull(
         raise NotWhole(name)
     properties = {key: list(banks["further"][key]) for key in keys}
     network = with_own(replace(network, properties=properties, owed_beyond=owed_beyond), debts.estimated)
+    network = _with_layers(network, stored["layers"], debts.further)
     holding_rows = None
     if with_holdings and stored["holdings"]:
         if (held := assets.pull(database, stored, banks["elements"])) is None:

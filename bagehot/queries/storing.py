@@ -71,6 +71,7 @@ def _record_of(network: Network) -> tuple[Row, Row]:
         "estimate_properties": list(of_estimate),
         "stated_properties": list(stated),
         "properties": list(network.properties),
+        "layers": list(network.layers),
     }
     return record, {**network.properties, **of_estimate, **stated}
 

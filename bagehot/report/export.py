@@ -12,8 +12,9 @@ from typing import Any
 import polars as pl
 
 from bagehot.analyses.result import Result
+from bagehot.analytics.debt_changes import debt_rows
 from bagehot.analytics.network import Network
-from bagehot.analytics.own_columns import STATED, estimate_columns, stated_columns
+from bagehot.analytics.own_columns import LAYER, STATED, estimate_columns, stated_columns
 from bagehot.errors import InputError
 from bagehot.ingest.assembly.holdings import PROPERTY
 from bagehot.ingest.conventions import EXPORTED, Conventions
@@ -32,17 +33,19 @@ Metadata = dict[str, str]
 
 def network_tables(network: Network) -> Tables:
     names = pl.Series(network.names, dtype=pl.String)
+    rows = debt_rows(network)
     exposures = {
-        "borrower": names.gather(network.borrower),
-        "lender": names.gather(network.lender),
-        "amount": network.amount,
+        "borrower": names.gather(network.borrower[rows.debt]),
+        "lender": names.gather(network.lender[rows.debt]),
+        "amount": rows.amount,
+        **({LAYER: rows.layer} if rows.layer else {}),
     }
     banks = {
         "bank": names,
         "external_assets": network.external_assets,
         "external_liabilities": network.external_liabilities,
     }
-    marks = {"reconstructed": network.estimated} if network.reconstructed else {}
+    marks = {"reconstructed": network.estimated[rows.debt]} if network.reconstructed else {}
     tables = {
         "exposures": pl.DataFrame(exposures).with_columns(**marks),
         "banks": pl.DataFrame(
@@ -130,7 +133,7 @@ def _write_graphml(tables: Tables, metadata: Metadata, path: Path) -> None:
     def stated(row: dict[str, Any]) -> dict[str, Any]:
         return {key: value for key, value in row.items() if value is not None}
 
-    graph = networkx.DiGraph(**metadata)
+    graph = (networkx.MultiDiGraph if LAYER in tables["exposures"].columns else networkx.DiGraph)(**metadata)
     graph.add_nodes_from((row.pop("bank"), stated(row)) for row in tables["banks"].iter_rows(named=True))
     if "holdings" in tables:
         for bank, asset, amount in tables["holdings"].select("bank", "asset", "amount").iter_rows():

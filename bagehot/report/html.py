@@ -1,5 +1,6 @@
 """The HTML report: one file that makes no network request."""
 
+import hashlib
 import os
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -116,11 +117,14 @@ def _warnings(results: Results, reading: dict[str, Any]) -> Iterator[str]:
 
 
 def sources_in_words(sources: Sequence[dict[str, Any]]) -> dict[str, Any]:
-    """By table, its file and that file's hash."""
-    return {
-        one["table"].replace("debts", "exposures"): one["file"] + (f" (SHA-256 {one['sha256']})" * bool(one["sha256"]))
-        for one in sources
-    }
+    """By table, its file and that file's hash. Of several files, the hash is that of their hashes, in order."""
+    found = {}
+    for table in dict.fromkeys(one["table"] for one in sources):
+        files, hashes = zip(*((one["file"], one["sha256"]) for one in sources if one["table"] == table), strict=True)
+        sha256 = hashes[0] and (hashes[0] if len(files) == 1 else hashlib.sha256("".join(hashes).encode()).hexdigest())
+        of_what = "" if len(files) == 1 else " of their hashes"
+        found[table.replace("debts", "exposures")] = some(files) + (f" (SHA-256{of_what} {sha256})" if sha256 else "")
+    return found
 
 
 def with_clearing(results: Results) -> Results:

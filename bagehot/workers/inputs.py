@@ -32,7 +32,7 @@ def pull_for(
     *,
     label: Row | None = None,
 ) -> Pulled:
-    pulled = pull(database, stored, selection, *_needed(stored["properties"], parameters), label)
+    pulled = pull(database, stored, selection, *_needed(stored["properties"], parameters), label, parameters is None)
     return replace(pulled, network=pulled.network.written_by(Conventions.of_report(stored["report"])))
 
 
@@ -54,7 +54,8 @@ def cut_for(whole: Network, name: str, selection: Selection, parameters: Options
         warnings = [subgraph_warning(part.size, whole.size, debts, claims)]
         warnings += [SALES_OF_A_SUBGRAPH] if with_holdings and whole.holdings else []
     properties = {key: part.properties[key] for key in keys}
-    part = replace(part, properties=properties, holdings=part.holdings if with_holdings else None)
+    layering = part.layering if parameters is None else None
+    part = replace(part, properties=properties, holdings=part.holdings if with_holdings else None, layering=layering)
     return Pulled(part, [], np.zeros(0, int), warnings, part.size == whole.size)
 
 
@@ -68,12 +69,19 @@ def is_edited(pulled: Network, revision: Network) -> bool:
     def figures(network: Network) -> list[np.ndarray]:
         held = network.holdings
         holdings = [held.first, held.asset, held.amount] if held else []
-        return [network.borrower, network.lender, network.amount, network.estimated, *holdings]
+        return [
+            network.borrower,
+            network.lender,
+            network.amount,
+            network.estimated,
+            *holdings,
+            *network.layers.values(),
+        ]
 
     def words(network: Network) -> list[object]:
         columns = {**network.properties, **estimate_columns(network), **stated_columns(network)}
         cells = {key: [cell if cell == cell else None for cell in values] for key, values in columns.items()}  # NaN
-        return [list(network.names), cells, network.holdings and list(network.holdings.assets)]
+        return [list(network.names), list(network.layers), cells, network.holdings and list(network.holdings.assets)]
 
     if words(pulled) != words(revision) or not all(map(np.array_equal, figures(pulled), figures(revision))):
         return True

@@ -45,9 +45,9 @@ class Runner:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.name = process_name(os.getpid())
-        self.database = Database(settings, OUTAGE_SECONDS)
+        self.database = Database(settings, OUTAGE_SECONDS, self.name)
         self.broker = Broker(settings)
-        self.brisk_database = Database(settings, 0.5)
+        self.brisk_database = Database(settings, 0.5, self.name)
         self._held: dict[str, _Inputs] = {}
 
     def run(self, job: str, number: int) -> None:

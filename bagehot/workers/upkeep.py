@@ -7,10 +7,12 @@ from collections.abc import Callable
 
 from bagehot.errors import BagehotError, LaterFormat, WrongPassword
 from bagehot.queries import jobs, loads
+from bagehot.workers.broker import LANES
 from bagehot.workers.runner import Runner
 from bagehot.workers.supervisor import stop_worker
 
 RESEND_SECONDS = 4
+SILENCE_SECONDS = 5  # between looks for the transactions of silent workers
 FORMAT_SECONDS = 3  # between looks at the database's format
 
 log = logging.getLogger(__name__)
@@ -57,6 +59,11 @@ def start(runner: Runner, lane: str) -> None:
                     jobs.mark_sent(database, step["id"])
                     broker.send(step["lane"], step["job"], [step["number"]])
 
+    def free_locks() -> None:
+        """Apart from the other chores, since those may be waiting for such a lock."""
+        if broker.take_turn("locks", SILENCE_SECONDS) and not broker.lately("outage"):
+            jobs.end_silent_transactions(database, [name for one in LANES for name in broker.workers(one)], lease)
+
     def clean_up_loads() -> None:
         if broker.take_turn("loads", int(lease)):
             loads.clean_up(database, lease)
@@ -64,4 +71,5 @@ def start(runner: Runner, lane: str) -> None:
     _repeat(1, lambda: broker.announce(lane, runner.name))
     _repeat(FORMAT_SECONDS, database.check_format)
     _repeat(1, recover_jobs)
+    _repeat(SILENCE_SECONDS, free_locks)
     _repeat(lease, clean_up_loads)

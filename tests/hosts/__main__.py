@@ -120,7 +120,8 @@ def check(client, done, jobs_before):
 
 
 def serves_alone(client, host, other):
-    """Once this holds, the host has come back, and has sent whatever it still had to send."""
+    """The seconds until the host has done a job in each lane. By then it has sent whatever it still had to send."""
+    started = time.monotonic()
     other.cut()
     try:
         for job in [
@@ -130,35 +131,35 @@ def serves_alone(client, host, other):
             assert job.status()["worker"].startswith(host.name)
     finally:
         other.restore()
+    return time.monotonic() - started
+
+
+def try_fault(fault, shock, client, steady, troubled):
+    """Returns the cells of its row."""
+    jobs_before, started = len(client.jobs()), time.monotonic()
+
+    def run_study():
+        return client.study({"shock": shock, "alpha": 0.9, "jobs": JOBS}, "eu", wait=True), time.monotonic() - started
+
+    with ThreadPoolExecutor(1) as pool:
+        fault(client, troubled, study := pool.submit(run_study))
+        done, seconds = study.result()
+    records = check(client, done, jobs_before)
+    waited = max(serves_alone(client, troubled, steady), serves_alone(client, steady, troubled))
+    for job in records:  # nothing that was held up has been written since
+        assert client.job(job["id"]).status()["finished"] == job["finished"]
+        assert graph_columns(client, job["network"], job["label"]) == result_columns(client.result(job["id"]))
+    again = sum(job["attempts"] > 1 for job in records)
+    hosts = dict(Counter(job["worker"].partition(":")[0] for job in records))
+    return fault.__name__.replace("_", " "), len(records), f"{seconds:.0f} s", again, hosts, f"{waited:.0f} s"
 
 
 def trial(folder, cleanup):
-    client, steady, troubled = start_hosts(folder, cleanup)
+    client, *workers = start_hosts(folder, cleanup)
     client.ingest("eu", *quarters(BANKS), period="column:quarter")
-    pool = cleanup.enter_context(ThreadPoolExecutor(1))
-    print("| link of one worker | jobs | seconds | begun again | ended on each host |\n|---|---|---|---|---|")
+    print("link of one worker | jobs | time | begun again | ended on | longest wait for a worker to serve again")
     for turn, fault in enumerate((no_fault, slow_link, short_cut, cut_while_writing)):
-        options, jobs_before = {"shock": 0.02 + turn / 1000, "alpha": 0.9, "jobs": JOBS}, len(client.jobs())
-
-        def run_study(options=options):
-            started = time.monotonic()
-            return client.study(options, "eu", wait=True), time.monotonic() - started
-
-        fault(client, troubled, study := pool.submit(run_study))
-        done, seconds = study.result()
-        records = check(client, done, jobs_before)
-        serves_alone(client, troubled, steady)
-        assert [client.job(job["id"]).status()["finished"] for job in records] == [job["finished"] for job in records]
-        assert all(
-            graph_columns(client, job["network"], job["label"]) == result_columns(client.result(job["id"]))
-            for job in records
-        )
-        again = sum(job["attempts"] > 1 for job in records)
-        hosts = dict(Counter(job["worker"].partition(":")[0] for job in records))
-        print(
-            f"| {fault.__name__.replace('_', ' ')} | {len(records)} | {seconds:.0f} | {again} | {hosts} |", flush=True
-        )
-        serves_alone(client, steady, troubled)
+        print(*try_fault(fault, 0.02 + turn / 1000, client, *workers), sep=" | ", flush=True)
     print("No job was lost or written twice.")
 
 

@@ -15,24 +15,18 @@ from bagehot.ingest.balance_rules import basis_of, impossible
 from bagehot.ingest.loading import Reading
 from bagehot.ingest.reading.amendments import BankRows
 from bagehot.ingest.tables.numbering import positions
-from bagehot.ingest.typed_tables import TypedTables
+from bagehot.ingest.typed_tables import TypedTables, counted
 
 _SIDES = {"assets": "lender", "liabilities": "borrower"}  # the end of a debt at which it is on each side
-
-
-def with_new_banks(tables: TypedTables, names: pl.Series) -> TypedTables:
-    """At the end, with nothing stated yet."""
-    new = names.filter(positions(names, tables.names) < 0)
-    banks = pl.concat([tables.banks, pl.DataFrame({"bank": new})], how="diagonal")
-    columns = {key: [*values, *[None] * len(new)] for key, values in tables.properties.items()}
-    return replace(tables, banks=banks, properties=columns)
 
 
 def _interbank(tables: TypedTables, side: str, reading: Reading) -> Floats:
     """What each bank has on one side of its balance sheet against other banks."""
     if reading.options.reconstruct:
         return tables.figures[f"interbank_{side}"]
-    debts = tables.debts if tables.debts is not None else pl.DataFrame(schema={_SIDES[side]: int, "amount": float})
+    debts = (
+        counted(tables.debts) if tables.debts is not None else pl.DataFrame(schema={_SIDES[side]: int, "amount": float})
+    )
     return np.bincount(debts[_SIDES[side]].to_numpy(), debts["amount"].to_numpy(), len(tables.names)).astype(float)
 
 
@@ -129,8 +123,8 @@ def _refuse_faulty(tables: TypedTables, new: BankRows, rows: Indices, reading: R
         audit.refuse(new.grid.name, fault, "Correct the row or the id.", np.flatnonzero(banks), new.grid.quote)
 
 
-def with_bank_rows(tables: TypedTables, new: BankRows, file: str, reading: Reading, audit: Audit) -> TypedTables:
-    """The tables have each of these banks already, and their debts as amended."""
+def with_bank_rows(tables: TypedTables, new: BankRows, mark: str, reading: Reading, audit: Audit) -> TypedTables:
+    """The tables have each of these banks already, and their debts as amended. `mark` follows the file's name."""
     rows, size = positions(new.names, tables.names), len(tables.names)
     figures = _in_stored_roles(tables, rows, new.figures, reading)
     columns = _amended_properties(tables, new, rows, figures, reading)
@@ -146,10 +140,9 @@ def with_bank_rows(tables: TypedTables, new: BankRows, file: str, reading: Readi
     amended = {role: np.array(tables.figures.get(role, np.zeros(size)), float) for role in figures}
     for role, values in figures.items():
         amended[role][rows] = values
-    sources = {
-        "file": tables.banks["file"].clone().scatter(rows, file),
-        "line": tables.banks["line"].clone().scatter(rows, new.grid.lines),
-    }
+    file, lines = new.grid.sources()
+    cells = {"file": file + mark, "line": lines, "assumed": False}
+    sources = {key: tables.banks[key].clone().scatter(rows, own) for key, own in cells.items() if key in tables.banks}
     tables = replace(tables, banks=tables.banks.with_columns(**amended, **sources), properties=columns)
     _refuse_faulty(tables, new, rows, reading, audit)
     return tables
@@ -175,7 +168,7 @@ def without_banks(tables: TypedTables, rows: list[int], reading: Reading) -> Typ
     if debts is not None:
         is_kept = stays[debts["borrower"].to_numpy()] & stays[debts["lender"].to_numpy()]
         if not reading.options.reconstruct and not is_kept.all():
-            banks = _with_external_positions(tables, debts.filter(~is_kept))
+            banks = _with_external_positions(tables, counted(debts.filter(~is_kept)))
         place = pl.Series(np.cumsum(stays) - 1, dtype=pl.Int32)
         debts = debts.filter(is_kept)
         debts = debts.with_columns(place.gather(debts[end]).alias(end) for end in ("borrower", "lender"))

@@ -5,32 +5,41 @@ from typing import Any
 
 import polars as pl
 
-from bagehot.ingest.typed_tables import TypedTables
+from bagehot.ingest.typed_tables import REPORTER, TypedTables
 
 Row = dict[str, Any]
+_REMARKS = {"layer": " in ", "reporter": ", as reported by "}
 
 
 def with_ids(tables: TypedTables) -> pl.DataFrame | None:
     """The debts, with ids in the place of rows."""
     if (debts := tables.debts) is None:
         return None
-    return debts.with_columns(tables.names.gather(debts[end]).alias(end) for end in ("borrower", "lender"))
+    named = debts.with_columns(tables.names.gather(debts[end]).alias(end) for end in ("borrower", "lender"))
+    return named.with_columns(reporter=REPORTER) if "by_borrower" in debts.columns else named
 
 
-def _of_pairs(table: str, keys: list[str], *sides: pl.DataFrame | None) -> list[Row]:
+def _of_pairs(table: str, keys: list[str], column: str, *sides: pl.DataFrame | None) -> list[Row]:
     """An amount is None where there was or is no such pair."""
-    schema = dict.fromkeys(keys, pl.String) | {"amount": pl.Float64}
-    old, new = (pl.DataFrame(schema=schema) if side is None else side.select(list(schema)) for side in sides)
+    schema = dict.fromkeys(keys, pl.String) | {column: pl.Float64}
+    old, new = (
+        pl.concat([pl.DataFrame(schema=schema), *([] if side is None else [side])], how="diagonal") for side in sides
+    )
     before, after = (
-        side.filter(pl.col("amount") > 0).group_by(keys).agg(pl.col("amount").sort().sum().alias(name))
+        side.filter(pl.col(column) > 0).group_by(keys).agg(pl.col(column).sort().sum().alias(name))
         for side, name in ((old, "before"), (new, "after"))
     )
-    both = before.join(after, keys, how="full", coalesce=True).filter(pl.col("before").ne_missing(pl.col("after")))
-    return (
-        both.sort(keys)
-        .select(pl.lit(table).alias("table"), *keys, "before", "after", column=pl.lit("amount"))
-        .to_dicts()
-    )
+    both = before.join(after, keys, how="full", coalesce=True, nulls_equal=True)
+    changed = both.filter(pl.col("before").ne_missing(pl.col("after"))).sort(keys)
+    return changed.select(pl.lit(table).alias("table"), *keys, "before", "after", column=pl.lit(column)).to_dicts()
+
+
+def _of_debts(old: pl.DataFrame | None, new: pl.DataFrame | None) -> list[Row]:
+    columns = [] if new is None else new.columns
+    keys = ["borrower", "lender", *(key for key in ("layer", "reporter") if key in columns)]
+    return [
+        row for key in ("amount", "collateral") if key in columns for row in _of_pairs("debts", keys, key, old, new)
+    ]
 
 
 def _of_banks(old: TypedTables, new: TypedTables, in_roles: set[str]) -> Iterator[Row]:
@@ -57,9 +66,9 @@ def changes(old: TypedTables, new: TypedTables, headers: dict[str, str]) -> list
     in_roles = {headers[key] for role in new.figures if (key := f"banks.{role}") in headers}
     found = list(_of_banks(old, new, in_roles))
     if old.debts is not new.debts:
-        found += _of_pairs("debts", ["borrower", "lender"], with_ids(old), with_ids(new))
+        found += _of_debts(with_ids(old), with_ids(new))
     if old.holdings is not new.holdings:
-        found += _of_pairs("holdings", ["bank", "asset"], old.holdings, new.holdings)
+        found += _of_pairs("holdings", ["bank", "asset"], "amount", old.holdings, new.holdings)
     return found
 
 
@@ -77,6 +86,7 @@ def rows_of_bank(tables: TypedTables, bank: str) -> list[Row]:
     ):
         if rows is not None:
             is_its = pl.any_horizontal(pl.col(end) == bank for end in ends if end != "asset")
-            what = pl.concat_str(ends, separator=joint).alias("what")
+            remarks = (pl.lit(word) + pl.col(key) for key, word in _REMARKS.items() if key in rows.columns)
+            what = pl.concat_str(pl.concat_str(ends, separator=joint), *remarks).alias("what")
             found += rows.filter(is_its).select(pl.lit(table).alias("table"), what, "amount", "file", "line").to_dicts()
     return found

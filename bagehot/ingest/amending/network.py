@@ -9,7 +9,8 @@ import polars as pl
 
 from bagehot.analytics.network import Network
 from bagehot.errors import InputError
-from bagehot.ingest.amending.banks import with_bank_rows, with_new_banks, without_banks
+from bagehot.ingest.amending.banks import with_bank_rows, without_banks
+from bagehot.ingest.amending.rows import Reporter, with_debt_rows, with_holding_rows
 from bagehot.ingest.audit import Audit, PeriodChoice, option
 from bagehot.ingest.declarations import HOLDINGS
 from bagehot.ingest.loading import (
@@ -29,7 +30,7 @@ from bagehot.ingest.reading.holdings import read_holdings
 from bagehot.ingest.reading.joining import join
 from bagehot.ingest.tables import measures
 from bagehot.ingest.tables.cells import warn_of_twins
-from bagehot.ingest.typed_tables import TypedTables
+from bagehot.ingest.typed_tables import TypedTables, with_new_banks
 from bagehot.options import Topic
 from bagehot.periods import period_of
 
@@ -50,7 +51,7 @@ def _check(amendment: Amendment) -> None:
     if all(source is None for source in amendment[:3]) and not amendment.remove:
         raise InputError("amend needs something to change: --debts, --banks or --holdings FILE, or --remove BANK.")
     if amendment.reporter is not None and amendment.debts is None:
-        raise InputError("--reporter replaces a bank's claims by those in a file. Add --debts FILE.")
+        raise InputError("--reporter replaces a bank's debts by those in a file. Add --debts FILE.")
     for name, declared in InputOptions.declared().items():
         if declared.topic is not Topic.TABLES and getattr(amendment.options, name):
             raise InputError(f"An amendment cannot take {declared.flag}. Leave it out, or use ingest --replace.")
@@ -62,31 +63,35 @@ def _directory(tables: TypedTables) -> Network:
     return replace(Network.from_debts([], [], [], np.zeros(len(names)), names=names), properties=tables.properties)
 
 
-def _replaced(stored: pl.DataFrame | None, new: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
-    """A new row stands where the first stored row of its pair stood, so that the others keep their places."""
-    stored = (new.clear() if stored is None else stored).with_row_index("place")
-    places = stored.join(new, keys, how="semi").group_by(keys).agg(pl.col("place").min())
-    kept = stored.join(new, keys, how="anti", maintain_order="left")
-    placed = new.filter(pl.col("amount") > 0).join(places, keys, how="left", maintain_order="left")
-    return pl.concat([kept, placed], how="diagonal").sort("place", nulls_last=True, maintain_order=True).drop("place")
+def _id_of(tables: TypedTables, bank: str) -> str:
+    """It may be a new one, of which only the debts will tell."""
+    directory = _directory(tables)
+    return directory.names[directory.position(bank)] if directory.knows(bank) else bank
 
 
 def _marked(rows: pl.DataFrame, amendment: Amendment) -> pl.DataFrame:
     return rows.with_columns(pl.col("file") + amendment.mark)
 
 
-def _with_debts(tables: TypedTables, debts: Debts, amendment: Amendment, audit: Audit) -> TypedTables:
+def _with_debts(tables: TypedTables, debts: Debts, amendment: Amendment, reading: Reading, audit: Audit) -> TypedTables:
+    if not tables.figures or reading.options.unknown_banks == "add":
+        tables = with_new_banks(tables, debts.names, assumed=bool(tables.figures))
     ids = debts.grid.of_columns("the stored banks", ["bank"], [tables.names])
-    new, stored = _marked(join(debts, Banks(tables.names, ids), audit), amendment), tables.debts
-    if amendment.reporter is not None:
-        reporter = _directory(tables).position(amendment.reporter)
-        if new.height and reporter not in new["lender"]:
-            raise InputError(
-                f"{amendment.reporter} is the lender of no debt in {debts.grid.name}, so --reporter would only drop "
-                "its claims. Check who owes whom. To drop them all, give a file that has only its header."
-            )
-        stored = None if stored is None else stored.filter(pl.col("lender") != reporter)
-    return replace(tables, debts=_replaced(stored, new, ["borrower", "lender"]))
+    new = _marked(join(debts, Banks(tables.names, ids), audit), amendment)
+    reporter = (
+        None
+        if amendment.reporter is None
+        else Reporter(amendment.reporter, _directory(tables).position(amendment.reporter))
+    )
+    return replace(tables, debts=with_debt_rows(tables.debts, new, reporter, tables.names, debts.grid.name))
+
+
+def _without_debts(tables: TypedTables) -> list[int]:
+    """The banks that only their debts bring into the network, and that have none left."""
+    if tables.debts is None:
+        return []
+    is_only_in_debts = tables.banks.get_column("assumed", default=pl.Series([not tables.figures] * len(tables.names)))
+    return np.setdiff1d(is_only_in_debts.arg_true(), tables.debts.select("borrower", "lender").to_numpy()).tolist()
 
 
 def _refuse_unclear_units(tables: TypedTables, reading: Reading, audit: Audit) -> None:
@@ -101,25 +106,24 @@ def _refuse_unclear_units(tables: TypedTables, reading: Reading, audit: Audit) -
 
 
 def _amended_tables(tables: TypedTables, reading: Reading, amendment: Amendment, audit: Audit) -> TypedTables:
-    reader, has_bank_file = Reader(reading.options, reading.headers, audit), bool(tables.figures)
+    reader = Reader(reading.options, reading.headers, audit)
     known = tables.names
     bank_rows = None if amendment.banks is None else reader.banks(amendment.banks, known, list(tables.properties))
     if bank_rows:
         tables = with_new_banks(tables, bank_rows.names)
     if amendment.debts is not None:
-        debts = reader.debts(amendment.debts, tables.names)
-        tables = _with_debts(tables if has_bank_file else with_new_banks(tables, debts.names), debts, amendment, audit)
+        debts = reader.debts(amendment.debts, tables.names, amendment.reporter and _id_of(tables, amendment.reporter))
+        tables = _with_debts(tables, debts, amendment, reading, audit)
     if bank_rows:
-        tables = with_bank_rows(tables, bank_rows, bank_rows.grid.name + amendment.mark, reading, audit)
+        tables = with_bank_rows(tables, bank_rows, amendment.mark, reading, audit)
     if amendment.holdings is not None:
         held = read_holdings(reader.grid_of(HOLDINGS, amendment.holdings), _directory(tables), audit)
-        tables = replace(tables, holdings=_replaced(tables.holdings, _marked(held, amendment), ["bank", "asset"]))
+        tables = replace(tables, holdings=with_holding_rows(tables.holdings, _marked(held, amendment)))
     audit.settle(may_skip=False)
     if len(tables.names) > len(known):
         warn_of_twins(tables.names, audit)
     gone = np.flatnonzero(_directory(tables).bank_mask(amendment.remove)).tolist() if amendment.remove else []
-    if not tables.figures and tables.debts is not None and not gone:  # then the debts alone say which banks there are
-        gone = np.setdiff1d(np.arange(len(tables.names)), tables.debts.select("borrower", "lender").to_numpy()).tolist()
+    gone = gone or _without_debts(tables)
     if len(gone) == len(tables.names):
         raise InputError("This amendment would leave no bank. To remove the network, use delete.")
     return without_banks(tables, gone, reading) if gone else tables
@@ -127,7 +131,7 @@ def _amended_tables(tables: TypedTables, reading: Reading, amendment: Amendment,
 
 def amend(tables: TypedTables, reading: Reading, amendment: Amendment) -> Contents:
     _check(amendment)
-    audit = Audit(amendment.options, hashes={})
+    audit = Audit(amendment.options, hashes={}, is_amendment=True)
     if reading.period:
         period = period_of(reading.period[1])
         audit.period = PeriodChoice(reading.period[0], period.frequency, period)

@@ -8,7 +8,14 @@ from bagehot.analytics.notation.names import counted_banks
 from bagehot.analytics.notation.numbers import in_figures
 from bagehot.errors import InputError
 from bagehot.ingest.audit import LISTED, Audit
+from bagehot.ingest.declarations import BANKS
+from bagehot.ingest.options import addressed
 
+EQUITY_ROUNDING = 1e-3  # of the stated equity, by which assets less liabilities may differ from it unremarked
+_HOW_LIABILITIES_FOLLOW = {
+    "total_liabilities": "total liabilities less the debts loaded",
+    "equity": "all assets, less equity and the debts loaded",
+}
 LIKELY_RATIOS = 0.005, 1.0  # of capital to risk-weighted assets
 
 
@@ -16,32 +23,52 @@ def _named(network: Network, banks: Mask) -> list[str]:
     return [network.names[bank] for bank in np.flatnonzero(banks)[:LISTED]]
 
 
-def with_balance_sheets(links: Network, figures: dict[str, Floats], audit: Audit) -> Network:
-    """Give `links`, which has only debts, the external positions that keep each bank's equity."""
-    claims = links.claims
-    debts = links.owed
-    assets = liabilities = np.zeros(links.size)
-    if "external_assets" in figures:
-        assets = figures["external_assets"]
-    elif "total_assets" in figures:
-        assets = figures["total_assets"] - claims
-        audit.notes.append("External assets are total assets less the claims loaded.")
-    elif "equity" in figures:
-        assets = np.maximum(figures["equity"] + debts - claims, 0.0)
+def _position(ways: dict[str, Floats], figures: dict[str, Floats], audit: Audit) -> tuple[str, Floats]:
+    """An external position, by the first of the roles that give one. If they disagree, a named role wins."""
+    named = {entry.name for entry in addressed(audit.options.columns, BANKS.name)}
+    first = next(iter(ways))
+    role = next((role for role in ways if role in named), first)
+    leeway = (EQUITY_ROUNDING if role == "equity" else 1e-9) * abs(figures[role]) + 1e-9 * abs(ways[first])
+    if role == first or not (abs(ways[role] - ways[first]) > leeway).any():
+        return first, ways[first]
+    audit.notes.append(f"The {role} that --column names outranks the {first}, which differ.".replace("_", " "))
+    return role, np.where(np.isnan(ways[role]), ways[first], ways[role])
+
+
+def _external_assets(links: Network, figures: dict[str, Floats], audit: Audit) -> Floats:
+    inside: dict[str, Floats | float] = {"external_assets": 0.0, "total_assets": links.claims}
+    if ways := {role: figures[role] - part for role, part in inside.items() if role in figures}:
+        role, assets = _position(ways, figures, audit)
+        audit.notes += ["External assets are total assets less the claims loaded."] * (role == "total_assets")
+        return assets
+    if "equity" in figures:
         audit.warnings.append(
             "Only equity is given, so each bank has the least external assets or liabilities that make it so. "
-            "A --shock then falls on little. Add total assets for one that means more."
+            "Only cascades under --lgd, and DebtRank, then have a meaning. Add total assets for all else."
         )
-    else:
-        audit.warnings.append("No balance sheets were given, so all external assets are 0. Add them with --banks FILE.")
-    if "external_liabilities" in figures:
-        liabilities = figures["external_liabilities"]
-    elif "total_liabilities" in figures:
-        liabilities = figures["total_liabilities"] - debts
-        audit.notes.append("External liabilities are total liabilities less the debts loaded.")
-    elif "equity" in figures:
-        liabilities = assets + claims - figures["equity"] - debts
-        audit.notes.append("External liabilities are all assets, less equity and the debts loaded.")
+        return np.maximum(figures["equity"] + links.owed - links.claims, 0.0)
+    audit.warnings.append("No balance sheets were given, so all external assets are 0. Add them with --banks FILE.")
+    return np.zeros(links.size)
+
+
+def _external_liabilities(links: Network, assets: Floats, figures: dict[str, Floats], audit: Audit) -> Floats:
+    inside: dict[str, Floats | float] = {"external_liabilities": 0.0, "total_liabilities": links.owed}
+    ways = {role: figures[role] - part for role, part in inside.items() if role in figures}
+    if "equity" in figures:
+        ways["equity"] = assets + links.claims - figures["equity"] - links.owed
+    if not ways:
+        return np.zeros(links.size)
+    role, liabilities = _position(ways, figures, audit)
+    if how := _HOW_LIABILITIES_FOLLOW.get(role):
+        audit.notes.append(f"External liabilities are {how}.")
+    return liabilities
+
+
+def with_balance_sheets(links: Network, figures: dict[str, Floats], audit: Audit) -> Network:
+    """Give `links`, which has only debts, the external positions that keep each bank's equity."""
+    claims, debts = links.claims, links.owed
+    assets = _external_assets(links, figures, audit)
+    liabilities = _external_liabilities(links, assets, figures, audit)
     lift = np.maximum(-np.minimum(assets, liabilities), 0.0)
     if (lifted := lift > 1e-12 * (claims + debts)).any():
         audit.warnings.append(
@@ -100,7 +127,9 @@ def _reconcile(network: Network, debts: Floats, figures: dict[str, Floats], audi
     differs = np.zeros(network.size, bool)
     if "equity" in figures:
         total = network.external_assets + claims
-        differs = abs(total - network.owed - figures["equity"]) > 1e-3 * abs(figures["equity"]) + 1e-9 * total
+        differs = (
+            abs(total - network.owed - figures["equity"]) > EQUITY_ROUNDING * abs(figures["equity"]) + 1e-9 * total
+        )
         if differs.any():
             audit.warnings.append(
                 f"Assets less liabilities differ from the stated equity for {counted_banks(network.names, differs)}. "

@@ -14,6 +14,7 @@ from bagehot.ingest.declarations import HOLDINGS
 from bagehot.ingest.tables import sums
 from bagehot.ingest.tables.cells import warn_of_twins
 from bagehot.ingest.tables.numbering import positions
+from bagehot.ingest.typed_tables import files_of
 
 PROPERTY = "holds:"  # how a bank's attribute starts that holds an asset, as in an exported GraphML file
 
@@ -22,7 +23,7 @@ def with_holdings(network: Network, table: pl.DataFrame | None, audit: Audit) ->
     """Given a typed table, they replace any that the network has."""
     if table is None:
         return network
-    file = str(table["file"].first())
+    file = files_of(table)
     bank = positions(table["bank"], pl.Series(network.names, dtype=pl.String))
     if (bank < 0).any():
         raise InputError(f"{file} has holdings of {table['bank'].filter(bank < 0)[0]}, which is no bank. Remove them.")

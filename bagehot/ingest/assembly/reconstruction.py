@@ -15,6 +15,7 @@ from bagehot.analytics.notation.names import some
 from bagehot.analytics.notation.numbers import as_share, in_figures
 from bagehot.analytics.stated_terms import Base, amounts_by_bank, column_named, names_shares
 from bagehot.errors import InputError, NotConverged
+from bagehot.ingest.assembly.returns import safe_balance_sheet
 from bagehot.ingest.audit import Audit
 from bagehot.ingest.conventions import with_units
 from bagehot.ingest.options import MAX_DENSE_LINKS
@@ -88,11 +89,7 @@ def _balanced(tables: TypedTables, audit: Audit) -> TypedTables:
         f"{'borrow' if excess > 0 else 'lend'}. The counterparty {REST_OF_WORLD} takes the difference, and holds "
         "external assets of twice its debts."
     )
-    owes, holds = max(excess, 0.0), max(-excess, 0.0)
-    row = {
-        "interbank_liabilities": owes, "total_liabilities": owes, "external_liabilities": 0.0, "equity": owes + holds,
-        "interbank_assets": holds, "total_assets": 2 * owes + holds, "external_assets": 2 * owes,
-    }  # fmt: skip
+    row = safe_balance_sheet(max(excess, 0.0), max(-excess, 0.0))
     added = pl.DataFrame({"bank": REST_OF_WORLD} | {role: row.get(role, np.nan) for role in tables.figures})
     return replace(
         tables,

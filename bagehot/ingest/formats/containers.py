@@ -102,6 +102,12 @@ def unpacked(raw: bytes, name: str, budget: Budget) -> bytes:
     return raw
 
 
+def short_name(path: str) -> str:
+    """That of a file in an archive, which may be an export's."""
+    stem = PurePosixPath(path).stem
+    return "banks" if stem.endswith(".banks") else stem
+
+
 def is_workbook(paths: Collection[str]) -> bool:
     return any(path.startswith("xl/") or path == "mimetype" for path in paths)
 

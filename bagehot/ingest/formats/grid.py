@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from bagehot.errors import InputError
 from bagehot.ingest.audit import NO_VALUE, Account, Audit
 from bagehot.ingest.formats.number_formats import Shown
 
+LINES_A_FILE = 2**32
 QUOTED = 90  # characters of a row in a message
 THOUSAND = r"-?[1-9]\d{0,2}\.\d{3}"  # a number whose point may be a thousands separator
 
@@ -26,6 +28,9 @@ class Grid:
     the frame's columns in which a workbook formats numbers as percentages, or has merged them. A grid
     `has_plain_points` if every cell like 1.234 is known to be a number, and not text. `formats` has, for the frame's
     columns, the lines on which a workbook shows their numbers scaled or with a unit.
+
+    If the rows are from several `files`, each of those has `LINES_A_FILE` lines to itself. Until they are stacked,
+    they are in the `parts`, and the grid's own cells are those of the first part.
     """
 
     name: str
@@ -42,6 +47,8 @@ class Grid:
     has_plain_points: bool = False
     formats: Mapping[str, Mapping[Shown, np.ndarray]] = field(default_factory=dict)
     account: Account = field(default_factory=lambda: Account(0))
+    files: tuple[str, ...] = ()
+    parts: tuple["Grid", ...] = ()
 
     @classmethod
     def of_columns(
@@ -59,6 +66,8 @@ class Grid:
 
     def opened(self, audit: Audit) -> "Grid":
         """With an account of its cells, which must balance when its table is closed."""
+        if self.parts:
+            raise InputError(f"{self.name}: only lists with a header can be stacked. Give this table as one file.")
         audit.accounts.append((self.name, account := Account(filled_cells(self.cells))))
         return replace(self, account=account)
 
@@ -107,6 +116,12 @@ class Grid:
         self.account.set_aside["marks"] += filled_cells(self.cells) - filled_cells(changed.cells)
         return changed
 
+    def with_column(self, header: str, cells: pl.Series) -> "Grid":
+        """The grid with one more column, which is entered in its account."""
+        self.account.filled += len(cells) - cells.null_count()
+        wider = self.cells.with_columns(cells.alias(f"added {self.width}"))
+        return replace(self, cells=wider, header=[*(self.header or ()), header])
+
     def row(self, row: int) -> list[str]:
         return ["" if cell is None else str(cell).strip() for cell in self.cells.row(int(row))]
 
@@ -115,7 +130,19 @@ class Grid:
         return (self.delimiter or ";").join(filter(None, self.row(row)))
 
     def place(self, row: int) -> str:
-        return f"{self.counted_in} {self.lines[row]}"
+        file, line = divmod(int(self.lines[row]), LINES_A_FILE)
+        return (f"{self.files[file]}, " if self.is_stack else "") + f"{self.counted_in} {line}"
+
+    @property
+    def is_stack(self) -> bool:
+        return len(self.files) > 1
+
+    def sources(self, rows: Any = slice(None)) -> tuple[str | pl.Series, np.ndarray]:
+        """The file of these rows, or that of each; and their lines."""
+        if not self.is_stack:
+            return self.name, self.lines[rows]
+        file, line = np.divmod(self.lines[rows], LINES_A_FILE)
+        return pl.Series(self.files).gather(file), line
 
     def quote(self, row: Any) -> str:
         """A row as messages show it."""

@@ -27,10 +27,21 @@ def as_column(values: list[Any]) -> pl.Series:
     return pl.Series([None if value is None else _text(value) for value in values], dtype=pl.String)
 
 
+def _unwrapped(records: list[Any]) -> list[Any]:
+    """Some services wrap each record in an object, beside at most one more value. That alone would be no table."""
+    wrappers = [key for key, value in records[0].items() if isinstance(value, Mapping)] if records else []
+    if len(wrappers) != 1 or not all(len(one) <= 2 and isinstance(one.get(wrappers[0]), Mapping) for one in records):
+        return records
+    return [
+        {key: value for key, value in one.items() if key not in wrappers} | dict(one[wrappers[0]]) for one in records
+    ]
+
+
 def of_records(name: str, records: Iterable[Any], budget: Budget) -> Grid:
     records = list(records)
     if not all(isinstance(record, Mapping) for record in records):
         raise InputError(f'{name} must be a list of records, like {{"borrower": "A", "lender": "B", "amount": 5}}.')
+    records = _unwrapped(records)
     keys = list(dict.fromkeys(key for record in records for key in record))
     text = sum(len(value) for record in records for value in record.values() if isinstance(value, str))
     budget.spend(name, cells=len(records) * len(keys), text=text)

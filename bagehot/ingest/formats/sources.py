@@ -4,7 +4,9 @@ import hashlib
 import json
 import os
 import re
-from pathlib import Path, PurePosixPath
+from collections import Counter
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import polars as pl
@@ -15,6 +17,8 @@ from bagehot.ingest.formats import containers, graph_xml, graphs, records
 from bagehot.ingest.formats.budget import CELLS_AN_OBJECT, Budget, TooLarge
 from bagehot.ingest.formats.graphs import Grids
 from bagehot.ingest.formats.parquet import read_parquet
+from bagehot.ingest.formats.paths import as_given, name_of, paths_of
+from bagehot.ingest.formats.several import read_several
 from bagehot.ingest.formats.text import read_text, to_utf8
 from bagehot.ingest.formats.workbook import read_workbook
 
@@ -58,15 +62,15 @@ def _text_file(raw: bytes, name: str, audit: Audit, budget: Budget) -> Grids:
 
 
 def _archive(files: dict[str, bytes], name: str, audit: Audit, budget: Budget) -> Grids:
-    """Several files are like a workbook's sheets, each under its name without the ending."""
+    """Several files are like a workbook's sheets. Each is under its short name, or its path if others share that."""
     if len(files) == 1:
         ((path, raw),) = files.items()
         return _content(raw, f"{name} [{path}]", audit, budget, packed=True)
     grids: Grids = {}
     errors = []
+    sharing = Counter(map(containers.short_name, files))
     for path, raw in files.items():
-        stem = PurePosixPath(path).stem
-        key = "banks" if stem.endswith(".banks") else path if stem in grids else stem
+        key = path if sharing[containers.short_name(path)] > 1 else containers.short_name(path)
         try:
             inner = _content(raw, f"{name} [{path}]", audit, budget, packed=True)
         except TooLarge:
@@ -98,39 +102,49 @@ def _content(raw: bytes, name: str, audit: Audit, budget: Budget, packed: bool =
     return _text_file(raw, name, audit, budget)
 
 
-def _file(path: Path, audit: Audit) -> Grids:
-    name = str(path)
+def _bytes_of(path: str, audit: Audit) -> bytes:
     try:
-        size = path.stat().st_size
-        budget = Budget.of_file(size, audit.options)
-        budget.check(name, text=size)
-        raw = path.read_bytes()
+        size = os.stat(path).st_size
+        Budget.of_file(size, audit.options).check(path, text=size)
+        with open(path, "rb") as file:
+            raw = file.read()
     except OSError as error:
-        raise InputError(f"{name} cannot be read: {error.strerror}. Check the path.") from None
+        raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
     if audit.hashes is not None:
-        audit.hashes[name] = hashlib.sha256(raw).hexdigest()
-    return _content(raw, name, audit, budget)
+        audit.hashes[path] = hashlib.sha256(raw).hexdigest()
+    return raw
+
+
+def _files(paths: list[str], name: str, audit: Audit) -> Grids:
+    def parse(raw: bytes, own_name: str) -> Grids:
+        return _content(raw, own_name, audit, Budget.of_file(len(raw), audit.options))
+
+    if len(paths) > 1:
+        return read_several(paths, name, partial(_bytes_of, audit=audit), parse, audit)
+    grids = parse(_bytes_of(paths[0], audit), paths[0])
+    return {sheet: replace(grid, files=tuple(paths)) for sheet, grid in grids.items()}
 
 
 def open_source(source: Any, audit: Audit) -> Grids:
     """If several readings share it, it is opened once."""
     if audit.opened is None:
         return _opened(source, audit)
-    key = str(Path(source)) if isinstance(source, str | os.PathLike) else id(source)
+    key = tuple(as_given(source) or [id(source)])
     if key not in audit.opened:
         own = Audit(audit.options, hashes=None if audit.hashes is None else {})
         audit.opened[key] = source, _opened(source, own), own  # an object that is kept keeps its id
     _, grids, own = audit.opened[key]
     for said in ("notes", "warnings", "doubts"):
         getattr(audit, said).extend(getattr(own, said))
+    audit.cures |= own.cures
     if audit.hashes is not None:
         audit.hashes |= own.hashes or {}
     return grids
 
 
 def _opened(source: Any, audit: Audit) -> Grids:
-    if isinstance(source, str | os.PathLike):
-        return _file(Path(source), audit)
+    if paths := paths_of(source):
+        return _files(paths, name_of(source), audit)
     if isinstance(source, pl.DataFrame | pl.LazyFrame):
         return {"": records.of_polars("the data frame", source.lazy().collect())}
     if hasattr(source, "is_directed"):

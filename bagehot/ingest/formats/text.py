@@ -62,7 +62,8 @@ def _legacy(raw: bytes, name: str, audit: Audit) -> str:
     example = re.findall(r"\w*[^\x00-\x7f]\w*", text[:1_000_000]) or [""]
     audit.doubt(
         f"{name} is not UTF-8, and was read as Windows-1252, giving {example[0]!r}. "
-        "If that is right, add --encoding cp1252, and otherwise name its code page."
+        "If that is right, add --encoding cp1252, and otherwise name its code page.",
+        cure={"encoding": "cp1252"},
     )
     return text
 
@@ -146,6 +147,17 @@ def _is_from_r(text: str, rows: list[list[str]]) -> bool:
     return len(set(names)) == len(names) and all(name.isdecimal() for name in names) and not second.endswith('"')
 
 
+def _are_whole_rows(lines: list[str], delimiter: str, width: int) -> bool:
+    """Whether, but for their quotes, the first line and a later one are rows with a number in the same column."""
+
+    def numbers(line: str) -> set[int]:
+        cells = line.split(delimiter)
+        is_number = (re.fullmatch(r"-?\d[\d.,]*", cell.strip(' "')) for cell in cells)
+        return {at for at, found in enumerate(is_number) if found and len(cells) >= width}
+
+    return any(numbers(lines[0]) & numbers(line) for line in lines[1:])
+
+
 def _read_patiently(text: str, name: str, delimiter: str, budget: Budget) -> Grid:
     if delimiter == " ":
         text = re.sub(r"(?m)^ +| +$", "", text.replace("\t", " "))
@@ -153,9 +165,17 @@ def _read_patiently(text: str, name: str, delimiter: str, budget: Budget) -> Gri
     rows = []
     lines = []
     line = 1
+    physical: list[str] = []
     for row in reader:
         if reader.line_num > line and row[-1].endswith("\n") and not text.rstrip().endswith('"'):
             raise InputError(f"{name}, line {line}: a quote is never closed. Close it, or remove it.")
+        if reader.line_num > line:
+            physical = physical or text.split("\n")
+            if _are_whole_rows(physical[line - 1 : reader.line_num], delimiter, len(row)):
+                raise InputError(
+                    f"{name}, lines {line} to {reader.line_num}: one quoted cell holds whole rows, so its quotes are "
+                    "most likely stray ones. Remove them, or close each on its own line."
+                )
         rows.append(row)
         lines.append(line)
         line = reader.line_num + 1

@@ -13,14 +13,15 @@ from bagehot.ingest.conventions import Conventions
 from bagehot.ingest.declarations import BANKS, DEBTS, NAMED_ROLES, Declaration, Kind
 from bagehot.ingest.formats.grid import Grid
 from bagehot.ingest.formats.sources import open_source
-from bagehot.ingest.options import InputOptions, addressed, table_in
+from bagehot.ingest.options import FILE, InputOptions, addressed, table_in
 from bagehot.ingest.reading import banks, properties
 from bagehot.ingest.reading.debt_list import read_list
 from bagehot.ingest.reading.debts import Debts
 from bagehot.ingest.tables import layout, sheets, sums, totals
 from bagehot.ingest.tables.cells import is_missing, trimmed
-from bagehot.ingest.tables.roles import find_column, is_position, simplify
-from bagehot.ingest.tables.table import Table
+from bagehot.ingest.tables.roles import Name, find_column, is_position, matches, simplify
+from bagehot.ingest.tables.saved import Layout, Use
+from bagehot.ingest.tables.table import Table, set_roles
 
 _OF_ANY_FILE = ("decimal", "encoding", "strict", "max_cells", "max_text")
 
@@ -56,7 +57,9 @@ class Reader:
         def has(header: str | int) -> bool:
             return not is_position(header, grid.width) and any(find_column(row, header) is not None for row in rows)
 
-        known = {role: self._headers.get(f"{table.name}.{role}", role * (role in NAMED_ROLES)) for role in table.roles}
+        known: dict[str, str] = {
+            role: Name(self._headers.get(f"{table.name}.{role}", role * (role in NAMED_ROLES))) for role in table.roles
+        }
         if has_no_header := any(header.startswith("column ") for header in known.values()):
             known = {entry.name: str(stored.columns[entry.typed]) for entry in addressed(stored.columns, table.name)}
         items = stored.items if table == BANKS and stored.items and has(stored.items.rpartition("=")[0]) else None
@@ -75,8 +78,23 @@ class Reader:
             one.typed: stored.filters[one.typed] for one in addressed(stored.filters, table.name) if has(one.name)
         }
         ignored = [one.typed for one in addressed(stored.ignored, table.name) if has(one.name)]
+        settled = (key for key, uses in Layout.of(table.name, stored).uses.items() if Use.IGNORED in uses)
+        ignored += [f"{table.name}.{key}" for key in settled if has(key)]
+        stated = {*own_roles, *(typed.partition(".")[2] for typed in columns)}
+        fixed = {
+            f"{table.name}.{role}": value
+            for role, value in set_roles(table, stored).items()
+            if role not in stated and not any(matches(row, [role], {}) for row in rows)
+        }
+        of_returns: dict[str, Any] = {
+            "reversed": [entry for entry in stored.reversed if has(entry.partition("=")[0])],
+            "layer": stored.layer if stored.layer and has(stored.layer) else None,
+            "identities": stored.identities,
+        }
         return replace(
             options,
+            **(of_returns if table == DEBTS else {}),
+            fixed=fixed | dict(options.fixed),
             columns=columns | dict(options.columns),
             filters=filters | dict(options.filters),
             ignored=[*ignored, *options.ignored],
@@ -99,8 +117,13 @@ class Reader:
         audit.options = self._fitted(table, grid, options)
         return grid
 
-    def debts(self, source: Any, known: pl.Series) -> Debts:
+    def debts(self, source: Any, known: pl.Series, reporter: str | None) -> Debts:
+        """The `reporter` stands for the file's name."""
         grid = self.grid_of(DEBTS, source)
+        options = self._audit.options
+        if reporter is not None:
+            fixed = {typed: reporter if FILE in value else value for typed, value in options.fixed.items()}
+            self._audit.options = replace(options, fixed=fixed)
         try:
             debts = read_list(grid, self._audit)
         except InputError as error:
@@ -126,7 +149,7 @@ class Reader:
 
     def banks(self, source: Any, known: pl.Series, further: list[str]) -> BankRows:
         table = banks.opened(self.grid_of(BANKS, source), banks.Setting(), self._audit)
-        banks.take_named_roles(table)
+        table.take_shared_roles()
         self._keep_roles_as_stored(table, further)
         table.require("bank")
         names = table.ids("bank")

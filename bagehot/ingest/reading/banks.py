@@ -16,8 +16,8 @@ from bagehot.ingest.declarations import BALANCE_ROLES, BANKS, NAMED_ROLES, Kind
 from bagehot.ingest.formats.grid import Grid
 from bagehot.ingest.reading import properties
 from bagehot.ingest.tables import layout, measures, reshaping, totals
-from bagehot.ingest.tables.cells import holds_numbers, is_missing
-from bagehot.ingest.tables.roles import UNNAMED, find_column, near_misses
+from bagehot.ingest.tables.cells import holds_numbers, is_missing, trimmed
+from bagehot.ingest.tables.roles import UNNAMED, near_misses
 from bagehot.ingest.tables.table import Table, columns_for
 from bagehot.ingest.typed_tables import typed_table
 from bagehot.ingest.units import is_percentage
@@ -38,11 +38,17 @@ class Banks:
     conventions: Conventions = Conventions()
     row_names: bool = False
     is_own_export: bool = False
+    left_out: list[str] = field(default_factory=list)  # the ids of the rows that were refused or set aside
+    counterparties: list[str] = field(default_factory=list)  # that have no row, and are added
+
+    @property
+    def all_names(self) -> pl.Series:
+        return pl.concat([self.names, pl.Series(self.counterparties, dtype=pl.String)])
 
     @property
     def typed(self) -> pl.DataFrame:
-        lines = self.grid.lines if self.figures else None
-        return typed_table({"bank": self.names, **self.figures}, self.grid.name, lines)
+        file, lines = self.grid.sources() if self.figures else (self.grid.name, None)
+        return typed_table({"bank": self.names, **self.figures}, file, lines)
 
 
 @dataclass(frozen=True)
@@ -51,8 +57,12 @@ class Setting:
 
     mentioned: pl.Series | tuple[str, ...] = ()  # the ids in the debts
     numbered: bool = False  # the debts go by position, so need no id column
-    is_beside_matrix: bool = False  # then equity will do without any assets
+    is_beside_matrix: bool = False
     doubted: tuple[str, ...] = ()  # further ids in the debts, which may be those of totals
+
+
+def _further_amounts(table: Table) -> list[int]:
+    return [at for at in table.others if holds_numbers(table.grid.column(at)) and not is_percentage(table.header[at])]
 
 
 def _column_advice(table: Table, *wanted: str) -> str:
@@ -61,7 +71,7 @@ def _column_advice(table: Table, *wanted: str) -> str:
     given = columns_for(BANKS, grid, table.audit)
     if not table.audit.options.items and (advice := reshaping.long_form_advice(grid, given)):
         return advice
-    if any(holds_numbers(grid.column(at)) and not is_percentage(table.header[at]) for at in table.others):
+    if _further_amounts(table):
         return "Add " + " or ".join(layout.column_option(BANKS, role) for role in wanted) + "."
     return f"Add a column of {' or '.join(wanted)}."
 
@@ -76,12 +86,15 @@ def _needed(table: Table, setting: Setting) -> list[str]:
             raise InputError(f"--reconstruct needs each bank's {role}. {columns} {_column_advice(table, role)}")
     if interbank and not assets and not owed:
         return interbank
-    if not assets and setting.is_beside_matrix and "equity" in roles:
-        return ["equity"]
+    may_be_assets = [at for at in _further_amounts(table) if at not in table.layout.columns(table.grid)]
+    if not assets and "equity" in roles and (setting.is_beside_matrix or (owed == ["equity"] and not may_be_assets)):
+        return ["equity", *interbank]
     if not assets:
+        ignoring = " ".join(table.column_option("ignore-column", at) for at in may_be_assets)
         raise InputError(
             f"{table.name} gives neither external_assets nor total_assets. It needs a header and one row a bank. "
             f"{columns} {_column_advice(table, 'external_assets', 'total_assets')}"
+            + (f" If it has only equity, add {ignoring}." if owed == ["equity"] else "")
         )
     if assets == ["total_assets"] and not owed:
         advice = _column_advice(table, "total_liabilities", "equity")
@@ -110,7 +123,10 @@ def _question_liabilities(table: Table, figures: dict[str, Floats], needed: list
         if near := [at for at in table.others if "liab" in table.header[at].casefold()]:
             naming = layout.column_option(BANKS, "external_liabilities", table.header[near[0]])
             ignore = table.column_option("ignore-column", near[0])
-            audit.doubt(f"{finding} If {table.grid.heading(near[0])} holds them, add {naming}; if not, {ignore}.")
+            audit.doubt(
+                f"{finding} If {table.grid.heading(near[0])} holds them, add {naming}; if not, {ignore}.",
+                cure=table.ignoring(near),
+            )
         else:
             audit.notes.append(finding)
     others = [table.header[at] for at in table.others]
@@ -128,10 +144,22 @@ def _question_liabilities(table: Table, figures: dict[str, Floats], needed: list
             audit.doubt(f"{finding}. If they include equity, name that with --column equity=HEADER.", accept="layout")
 
 
+def _other_ids(table: Table) -> int | None:
+    """A further column that has a different id, and no fraction, in every row."""
+    for at in table.others:
+        ids = trimmed(table.grid.column(at)).filter(table.live)
+        if not ids.has_nulls() and ids.is_unique().all() and not ids.str.contains(r"^-|\d[.,]\d*[1-9]").any():
+            return at
+    return None
+
+
 def _refuse_faulty(table: Table, names: pl.Series, figures: dict[str, Floats], needed: list[str]) -> None:
     among_live = names.set(pl.Series(~table.live), None)
     repeated = (~among_live.is_first_distinct() & among_live.is_not_null()).to_numpy()
     fix = "Keep one row a bank, or choose one period with --filter HEADER=VALUE."
+    if repeated.any() and "bank" not in table.given and (other := _other_ids(table)) is not None:
+        naming = layout.column_option(BANKS, "bank", table.header[other] or other + 1)
+        fix = f"If {table.grid.heading(other)} has the ids, add {naming}. Or else: {fix[0].lower()}{fix[1:]}"
     table.refuse("a bank is repeated", fix, repeated, misleads=True)
     for role in needed:
         table.refuse_unusable(role, figures[role], may_be_negative=role == "equity")
@@ -158,18 +186,10 @@ def opened(grid: Grid, setting: Setting, audit: Audit) -> Table:
     try:
         return Table.open(BANKS, grid, audit, _is_header, given)
     except InputError as error:
+        if grid.parts or audit.options.layout:
+            raise
         headed = Table.open(BANKS._replace(roles=("bank",)), grid, Audit()).grid
         raise InputError(f"{error} {reshaping.long_form_advice(headed, given) or ''}".strip()) from None
-
-
-def take_named_roles(table: Table) -> None:
-    for role, header in columns_for(BANKS, table.grid, table.audit).items():
-        if role in NAMED_ROLES:
-            if (at := find_column(table.header, header)) is None:
-                raise InputError(f"{table.name} has no column {header!r} for {role}. {layout.columns_of(table.grid)}")
-            if is_percentage(table.header[at]):
-                raise InputError(f"{table.name}: {header!r} holds percentages, and {role} is an amount. Name another.")
-            table.roles[role] = at
 
 
 def _refuse_faulty_named(table: Table, figures: dict[str, Floats]) -> None:
@@ -195,7 +215,7 @@ def _in_an_exports_unit(table: Table, role: str, names: pl.Series, exported: Con
 def read_banks(grid: Grid, setting: Setting, audit: Audit) -> Banks:
     table = opened(grid, setting, audit)
     roles = table.roles
-    take_named_roles(table)
+    table.take_shared_roles()
     own = properties.take_own_columns(table)
     needed = _needed(table, setting)
     has_row_names = "bank" not in roles and bool(UNNAMED.fullmatch(table.header[0])) and 0 not in roles.values()
@@ -228,4 +248,6 @@ def read_banks(grid: Grid, setting: Setting, audit: Audit) -> Banks:
     further, conventions = properties.further_columns(table, names.filter(live), written)
     figures = {role: values[live] for role, values in figures.items()}
     rows = table.grid.take(live)
-    return Banks(names.filter(live), rows, figures, further, exported or conventions, has_row_names, bool(exported))
+    left_out = names.filter(~live).drop_nulls().to_list()
+    conventions = exported or conventions
+    return Banks(names.filter(live), rows, figures, further, conventions, has_row_names, bool(exported), left_out)

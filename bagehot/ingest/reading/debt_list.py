@@ -7,13 +7,15 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from bagehot.analytics.network import Indices
+from bagehot.analytics.network import Indices, Mask
 from bagehot.errors import InputError
 from bagehot.ingest.audit import Audit, option
 from bagehot.ingest.declarations import BALANCE_ROLES, DEBTS
 from bagehot.ingest.formats.grid import Grid
+from bagehot.ingest.options import FILE
+from bagehot.ingest.reading import returns
 from bagehot.ingest.reading.debts import Debts, without_loops, without_totals
-from bagehot.ingest.tables import layout, totals
+from bagehot.ingest.tables import further, layout, totals
 from bagehot.ingest.tables.cells import MISSING, YES, as_ids, as_marks, holds_numbers
 from bagehot.ingest.tables.numbering import number, positions
 from bagehot.ingest.tables.roles import END, Given, Roles, find_column, matches, simplify
@@ -58,7 +60,13 @@ def _complete(grid: Grid, roles: Roles) -> None:
     for known, other in (("borrower", "lender"), ("lender", "borrower")):
         if other not in roles and roles.get(known) in ends and len(ends) == 2:
             roles[other] = sum(ends) - roles[known]
-    if "borrower" not in roles or "lender" not in roles:
+    if len(lacking := [role for role in ("borrower", "lender") if role not in roles]) == 1 and len(ends) != 2:
+        raise InputError(
+            f"{grid.name} has no column for the {lacking[0]}. {layout.columns_of(grid)} Name one with "
+            f"--column {lacking[0]}=HEADER. If the file is one bank's own return, add --set debts.{lacking[0]}=BANK, "
+            f"or {option('set', f'debts.{lacking[0]}={FILE}')} if it is named after that bank."
+        )
+    if lacking:
         raise _no_direction(grid, ends)
     if "amount" not in roles:
         unused = [at for at, name in enumerate(header) if name and at not in roles.values()]
@@ -113,25 +121,48 @@ def _without_commented(debts: Debts, audit: Audit) -> Debts:
     return debts.without_names(commented)
 
 
+def _further(
+    table: Table, names: pl.Series, ends: list[Indices], turned: Mask, layer: int | None
+) -> dict[str, pl.Series]:
+    """Those columns of the typed table that not every list has."""
+    found = {}
+    if "reconstructed" in table.roles:
+        found["reconstructed"] = as_marks(table.grid.column(table.roles["reconstructed"])).is_in(YES).fill_null(False)
+    if "collateral" in table.roles:
+        found["collateral"] = pl.Series(returns.collateral(table))
+    if (by_borrower := returns.by_borrower(table, names, ends, turned)) is not None:
+        found["by_borrower"] = pl.Series(by_borrower)
+    if layer is not None:
+        found["layer"] = returns.layers(table, layer)
+    return found
+
+
+def _with_ends_turned(debts: Debts, turned: Mask) -> Debts:
+    ends = debts.borrower, debts.lender
+    borrower, lender = np.where(turned[debts.rows], ends[::-1], ends)
+    return replace(debts, borrower=borrower, lender=lender)
+
+
 def read_list(grid: Grid, audit: Audit) -> Debts:
     table = Table.open(DEBTS, grid, audit, _header_test(grid.name, columns_for(DEBTS, grid, audit), audit))
     grid, roles = table.grid, table.roles
     _complete(grid, roles)
-    borrower, lender, amount = (grid.header_of(roles[role]) for role in _NEEDED)
+    table.take_shared_roles()
+    borrower, lender, amount = (table.fixed.get(role, grid.header_of(roles[role])) for role in _NEEDED)
     audit.notes.append(f"{grid.name}: '{borrower}' owes '{lender}' the '{amount}'.")
-    table.question_others()
+    turned, layer = returns.turned_rows(table), returns.layer_column(table)
+    further.question_sides_and_periods(table)
     amounts = table.figures(["amount"])["amount"]
     names, ends = _encode(grid, [roles["borrower"], roles["lender"]], audit)
     totals.in_layers(table, ends, amounts)
-
     debts = Debts(grid, names, ends[0], ends[1], amounts, np.arange(len(grid))).take(table.live)
     debts = without_totals(_without_commented(debts, audit), audit)
     if len(debts.rows) < len(grid):
         table.set_aside(~np.isin(np.arange(len(grid)), debts.rows), "totals")
     table.refuse_unusable("amount", amounts)
     table.refuse("missing borrower or lender", "Enter both banks.", (ends[0] < 0) | (ends[1] < 0))
-    table.close()
-    if "reconstructed" in roles:
-        marks = as_marks(grid.column(roles["reconstructed"])).is_in(YES).fill_null(False)
-        debts = replace(debts, estimated_rows=marks.to_numpy())
-    return without_loops(debts if table.live.all() else debts.take(table.live[debts.rows]), audit)
+    debts = replace(debts, further=_further(table, names, ends, turned, layer))
+    returns.check_identities(table)
+    table.close(entries=further.Entries({"borrower": ends[0], "lender": ends[1]}, amounts))
+    debts = debts if table.live.all() else debts.take(table.live[debts.rows])
+    return without_loops(_with_ends_turned(debts, turned) if turned.any() else debts, audit)

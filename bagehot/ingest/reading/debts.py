@@ -29,7 +29,7 @@ class Debts:
     amount: Floats
     rows: Indices
     numbered: bool = False
-    estimated_rows: Mask | None = None  # of the grid: those that it marks as reconstructed
+    further: dict[str, pl.Series] = field(default_factory=dict)  # columns of the typed table, by row of the grid
     suspects: list[sums.Suspect] = field(default_factory=list)
     skipped: list[str] = field(default_factory=list)  # the names whose rows were taken for totals
     balance_sheets: Grid | None = None

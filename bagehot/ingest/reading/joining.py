@@ -12,7 +12,7 @@ from bagehot.ingest.formats.graphs import ENDS, NAME_KEYS, Grids
 from bagehot.ingest.formats.grid import Grid
 from bagehot.ingest.reading.banks import Banks
 from bagehot.ingest.reading.debts import Debts
-from bagehot.ingest.tables.cells import as_ids
+from bagehot.ingest.tables.cells import as_ids, warn_of_twins
 from bagehot.ingest.tables.numbering import positions
 from bagehot.ingest.tables.roles import find_column
 from bagehot.ingest.typed_tables import typed_table
@@ -63,6 +63,8 @@ def _refuse_unknown(debts: Debts, banks: Banks, row: Indices, unknown: np.ndarra
         return f"{debts.grid.quote(debts.rows[debt])} (no usable row for {bank!r})"
 
     fix = "Add it to the bank file, or correct the id."
+    if not audit.is_amendment and debts.names.filter(row < 0).is_in(banks.left_out).not_().any():
+        fix += " If it has no balance sheet, add --unknown-banks add."
     other = column_with(banks.grid, debts.names.filter(row < 0))
     if other is not None:
         naming = option("column", f"bank={banks.grid.header_of(other) or other + 1}")
@@ -71,15 +73,32 @@ def _refuse_unknown(debts: Debts, banks: Banks, row: Indices, unknown: np.ndarra
     audit.refuse(debts.grid.name, problem, fix, np.flatnonzero(unknown), describe, misleads=other is not None)
 
 
+def with_counterparties(banks: Banks, debts: Debts, audit: Audit) -> Banks:
+    """With those that the bank file has no row for, unless their ids stand in another of its columns."""
+    unknown = debts.names.filter(
+        (positions(debts.names, banks.names) < 0) & ~debts.names.is_in(banks.left_out).to_numpy()
+    )
+    if debts.numbered or not len(unknown) or column_with(banks.grid, unknown) is not None:
+        return banks
+    banks = replace(banks, counterparties=unknown.to_list())
+    warn_of_twins(banks.all_names, audit)
+    return banks
+
+
 def join(debts: Debts, banks: Banks, audit: Audit) -> pl.DataFrame:
-    """The typed table of the debts among the listed banks."""
-    row = positions(debts.names, banks.names)
+    """The typed table of the debts among the listed banks, and the counterparties that follow them."""
+    row = positions(debts.names, banks.all_names)
     if debts.numbered:
         row = _by_position(debts, banks, row, audit)
     borrower, lender = row[debts.borrower], row[debts.lender]
-    marked = np.zeros(len(borrower), bool) if debts.estimated_rows is None else debts.estimated_rows[debts.rows]
-    columns = {"borrower": borrower, "lender": lender, "amount": debts.amount, "reconstructed": marked}
-    table = typed_table(columns, debts.grid.name, debts.grid.lines[debts.rows])
+    columns = {
+        "borrower": borrower,
+        "lender": lender,
+        "amount": debts.amount,
+        "reconstructed": np.zeros(len(lender), bool),
+    }
+    further = {key: column.gather(debts.rows) for key, column in debts.further.items()}
+    table = typed_table(columns | further, *debts.grid.sources(debts.rows))
     if not (unknown := (borrower < 0) | (lender < 0)).any():
         return table
     _refuse_unknown(debts, banks, row, unknown, audit)

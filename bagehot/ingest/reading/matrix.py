@@ -12,6 +12,7 @@ from bagehot.errors import InputError
 from bagehot.ingest.audit import Audit, option
 from bagehot.ingest.declarations import BALANCE_ROLES, BANKS, DEBTS
 from bagehot.ingest.formats.grid import Grid
+from bagehot.ingest.options import addressed
 from bagehot.ingest.reading.debts import Debts, without_loops, without_totals
 from bagehot.ingest.tables import sums
 from bagehot.ingest.tables.cells import is_blank, is_missing
@@ -19,6 +20,7 @@ from bagehot.ingest.tables.margins import without_margins
 from bagehot.ingest.tables.matrix_header import PIVOT_CORNER, with_header
 from bagehot.ingest.tables.matrix_labels import Labels, labels_of
 from bagehot.ingest.tables.roles import Given, matches
+from bagehot.ingest.tables.saved import Layout
 from bagehot.ingest.tables.table import Table, columns_for
 
 
@@ -166,7 +168,22 @@ def _as_debts(grid: Grid, labels: Labels, values: Floats, rows_owe: bool) -> Deb
     return Debts(grid, names, borrower, lender, values[rows, cells], rows, labels.numbered)
 
 
+def _refuse_options_of_a_list(audit: Audit) -> None:
+    options = audit.options
+    given = {
+        "--reversed": options.reversed,
+        "--layer": options.layer,
+        "--identity": options.identities,
+        "--set": addressed(options.fixed, DEBTS.name)[len(options.fixed) :],
+        "--column": {"collateral", "reporter"} & {entry.name for entry in addressed(options.columns, DEBTS.name)},
+        "--layout": Layout.of(DEBTS.name, options).uses,
+    }
+    for flag in (flag for flag, value in given.items() if value):
+        raise InputError(f"This {flag} is for a list of debts, and --rows reads a matrix. Leave out one of them.")
+
+
 def read_matrix(grid: Grid, audit: Audit) -> Debts:
+    _refuse_options_of_a_list(audit)
     grid, labelled = with_header(without_margins(grid.opened(audit), audit, headed_by_ids=True), audit)
     table = Table(DEBTS, grid, {}, audit)
     passed_over = {*table.ignored, *table.filtered.values()}

@@ -16,12 +16,13 @@ from bagehot.ingest.formats.sources import open_source
 from bagehot.ingest.reading.banks import Banks, Setting, read_banks
 from bagehot.ingest.reading.debt_list import read_list
 from bagehot.ingest.reading.holdings import read_holdings
-from bagehot.ingest.reading.joining import graph_by_names, join
+from bagehot.ingest.reading.joining import graph_by_names, join, with_counterparties
 from bagehot.ingest.reading.matrix import read_matrix
 from bagehot.ingest.tables import layout, sheets, sums
 from bagehot.ingest.tables.cells import warn_of_twins
-from bagehot.ingest.tables.table import columns_for
-from bagehot.ingest.typed_tables import REST_OF_WORLD, TypedTables
+from bagehot.ingest.tables.table import columns_for, stated_columns
+from bagehot.ingest.typed_tables import REST_OF_WORLD, TypedTables, with_new_banks
+from bagehot.options import Topic
 
 
 def _grid_of(table: Declaration, source: Any, grids: Grids, audit: Audit) -> Grid | None:
@@ -45,7 +46,7 @@ def _read_debts(grids: Grids, bank_source: Any, audit: Audit) -> tuple[pl.DataFr
     if "banks" in grids and grids["banks"].name.endswith(NODES):
         is_outside = bank_source is not None and bank_file is not None
         known = read_banks(bank_file, Setting(), audit.scratch()).names if is_outside and bank_file else None
-        grids = graph_by_names(grids, columns_for(BANKS, grids["banks"], audit).get("bank"), known, audit)
+        grids = graph_by_names(grids, stated_columns(BANKS, grids["banks"], audit).get("bank"), known, audit)
         bank_file = bank_file if is_outside or bank_file is None else grids["banks"]
     debts = (read_matrix if audit.options.rows else read_list)(grids[sheet], audit)
     is_beside = bank_file is None and debts.balance_sheets is not None
@@ -67,7 +68,12 @@ def _read_debts(grids: Grids, bank_source: Any, audit: Audit) -> tuple[pl.DataFr
     # One with a balance sheet of its own is most likely a bank.
     sums.question([suspect for suspect in debts.suspects if suspect.name not in banks.names or is_beside], audit)
     for name in (name for name in debts.skipped if name in banks.names):
-        audit.doubt(f"Rows of {name!r} were skipped as totals, but it has a balance sheet. {sums.choice(name)}")
+        audit.doubt(
+            f"Rows of {name!r} were skipped as totals, but it has a balance sheet. {sums.choice(name)}",
+            cure={"totals": [name]},
+        )
+    if audit.options.unknown_banks == "add":
+        banks = with_counterparties(banks, debts, audit)
     return join(debts, banks, audit), banks
 
 
@@ -84,9 +90,16 @@ def _read_debts_and_banks(grids: Grids, bank_source: Any, audit: Audit) -> Typed
         banks = read_banks(grids[sheets.choose(BANKS, grids, audit, is_first=True)], Setting(), audit)
     if options.items and not banks.figures:
         raise InputError("--items describes the bank file, and there is none. Add --banks FILE.")
+    if options.unknown_banks == "add" and not banks.figures:
+        raise InputError(
+            "--unknown-banks add is for banks that the bank file lacks, and there is none. Add --banks FILE."
+        )
+    if debts is None:
+        options.refuse_any(Topic.RETURNS, "is about a list of debts, and only totals were given")
     problems = audit.problems
     audit.settle()
-    has_debts = options.reconstruct or (debts is not None and (debts["amount"] > 0).any())
+    had_none = len(audit.entries) > 1 and not min(audit.entries.values())
+    has_debts = options.reconstruct or had_none or (debts is not None and (debts["amount"] > 0).any())
     if problems and not (len(banks.names) and has_debts):
         raise InputError(f"--skip-invalid leaves no {'debts' if len(banks.names) else 'banks'}:\n{problems}")
     if not len(banks.names):
@@ -94,7 +107,8 @@ def _read_debts_and_banks(grids: Grids, bank_source: Any, audit: Audit) -> Typed
     if banks.is_own_export:
         audit.measures[:] = [one._replace(unit=one.unit.otherwise(banks.conventions.unit)) for one in audit.measures]
     audit.options_used |= {("--column", role) for role in (*DEBTS.roles, *BANKS.roles)}
-    return TypedTables(banks.typed, debts, None, banks.properties, banks.conventions)
+    tables = TypedTables(banks.typed, debts, None, banks.properties, banks.conventions)
+    return with_new_banks(tables, banks.all_names, assumed=True) if banks.counterparties else tables
 
 
 def read_tables(exposures: Any, banks: Any, holdings: Any, audit: Audit) -> TypedTables:

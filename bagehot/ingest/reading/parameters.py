@@ -22,7 +22,7 @@ from bagehot.errors import InputError
 from bagehot.ingest.audit import Audit
 from bagehot.ingest.declarations import FORGIVE, INJECT, MARKETS, PROTECTED, SHOCKS, Declaration
 from bagehot.ingest.formats.sources import open_source
-from bagehot.ingest.tables import measures, sheets, sums, totals
+from bagehot.ingest.tables import further, measures, sheets, sums, totals
 from bagehot.ingest.tables.cells import is_missing, warn_of_twins
 from bagehot.ingest.tables.table import Table
 from bagehot.options import spelt
@@ -42,7 +42,7 @@ def _open(declared: Declaration, source: Any, audit: Audit) -> Table:
         source = Path(source, f"{declared.sheets[-1]}.csv")
     grids = open_source(source, audit)
     table = Table.open(declared, grids[sheets.choose(declared, grids, audit)], audit)
-    table.question_others()
+    further.question_sides_and_periods(table)
     return table
 
 

@@ -15,7 +15,7 @@ from bagehot.ingest.formats.grid import THOUSAND
 from bagehot.ingest.tables.cells import GUARDED, as_numbers, is_missing, trimmed
 from bagehot.ingest.tables.measures import OWN_UNITS, Declared
 from bagehot.ingest.tables.numbering import number
-from bagehot.ingest.tables.table import Table, columns_for
+from bagehot.ingest.tables.table import Table, stated_columns
 
 _RESERVED = ("id", "bank", "network", "row", "external_assets", "external_liabilities")
 _PLAIN_NUMBER = r"^-?(0|[1-9][0-9]{0,14})(\.[0-9]+)?([eE][+-]?[0-9][0-9]?)?$"
@@ -75,7 +75,7 @@ def take_own_columns(table: Table) -> list[str]:
 
     --column outranks them, unless the export's further columns are in another unit.
     """
-    given = () if EXPORTED in table.header else columns_for(BANKS, table.grid, table.audit)
+    given = () if EXPORTED in table.header else stated_columns(BANKS, table.grid, table.audit)
     own = {role: table.header.index(key) for role, key in STATED.items() if key in table.header}
     table.used.update(own.values())
     table.roles |= {role: at for role, at in own.items() if role not in given}
@@ -99,7 +99,8 @@ def further_columns(
     `written` has the figures of the roles, which are read already.
     """
     grid = table.grid
-    taken = {table.roles.get(role) for role in ("bank", "external_assets", "external_liabilities")} | table.used
+    taken = {table.roles.get(role) for role in ("bank", "external_assets", "external_liabilities", *table.fixed)}
+    taken |= table.used
     kept = [at for at, name in enumerate(table.header) if name and at not in taken and OWN_UNITS not in name]
     known = {table.roles[role]: values for role, values in written.items()}
     properties: dict[str, list[Any]] = {}

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,9 +12,11 @@ from bagehot.errors import InputError
 from bagehot.ingest.audit import Audit, option
 from bagehot.ingest.declarations import BANKS, DEBTS, Declaration, holds_figures
 from bagehot.ingest.formats.grid import Grid, filled_cells
+from bagehot.ingest.options import addressed
+from bagehot.ingest.tables import second_header
 from bagehot.ingest.tables.cells import MISSING, are_numeric, trimmed
 from bagehot.ingest.tables.margins import extent, without_margins, without_titles
-from bagehot.ingest.tables.roles import Given, Roles, is_position, matches, near_misses
+from bagehot.ingest.tables.roles import Given, Roles, find_columns, is_position, matches, near_misses, simplify
 from bagehot.ingest.units import statement
 
 HEADER_SEARCH = 50  # rows
@@ -143,19 +146,45 @@ def _without_overlong(grid: Grid, width: int, given: Given, audit: Audit) -> Gri
     return grid.without(overlong, "refused")
 
 
-def _roles_of(grid: Grid, table: Declaration, given: Given) -> Roles:
+def one_column(grid: Grid, columns: list[int], what: str, naming: Callable[[int], str]) -> int:
+    """A header that fits several columns is a question, unless they are copies. `naming` gives a position's option."""
+    first, *others = columns
+    if not all(grid.column(at).equals(grid.column(first)) for at in others):
+        choices = " or ".join(f"{naming(at + 1)} ({grid.header_of(at)})" for at in columns)
+        raise InputError(f"{grid.name} has several columns that could be {what}. Choose with {choices}.")
+    return first
+
+
+def _question_positions(grid: Grid, table: Declaration, given: Given, audit: Audit) -> None:
+    """A number that was typed may be a position, and also the header of another column."""
     header = grid.header or []
-    found = matches(header, table.roles, given)
-    for role in table.roles:
-        if role in given and role not in found:
-            asked = column_option(table, role, given[role])
-            raise InputError(f"{grid.name} has no column {given[role]!r} for {asked}. {columns_of(grid)}")
-        if len(found.get(role, [])) > 1:
-            choices = " or ".join(f"{column_option(table, role, at + 1)} ({header[at]})" for at in found[role])
-            raise InputError(f"{grid.name} has several columns that could be {role}. Choose with {choices}.")
-    if len({columns[0] for columns in found.values()}) < len(found):
+    for role, typed in given.items():
+        if typed in header and is_position(typed, grid.width) and header[int(typed) - 1] != typed:
+            audit.doubt(
+                f"{grid.name}: {column_option(table, role, typed)} was read as a position, which is that of "
+                f"{grid.heading(int(typed) - 1)}. For the column with that header, give "
+                f"{column_option(table, role, f'c{int(typed):03}')}.",
+                accept="layout",
+            )
+
+
+def _roles_of(grid: Grid, table: Declaration, given: Given, audit: Audit) -> Roles:
+    """A column that the user says to ignore gets no role by its header."""
+    header = grid.header or []
+    named = {at for wanted in given.values() for at in find_columns(header, wanted)}
+    entries = [
+        entry for entry in addressed(audit.options.ignored, table.name) if entry.is_own or not entry.name.isdecimal()
+    ]
+    ignored = {at for entry in entries for at in find_columns(header, entry.name)} - named
+    found = matches(["" if at in ignored else name for at, name in enumerate(header)], table.roles, given)
+    for role in (role for role in table.roles if role in given and role not in found):
+        asked = column_option(table, role, given[role])
+        raise InputError(f"{grid.name} has no column {given[role]!r} for {asked}. {columns_of(grid)}")
+    roles = {role: one_column(grid, found[role], role, partial(column_option, table, role)) for role in found}
+    if len(set(roles.values())) < len(roles):
         raise InputError(f"--column gives one column of {grid.name} two roles. Give each role its own.")
-    return {role: columns[0] for role, columns in found.items()}
+    _question_positions(grid, table, given, audit)
+    return roles
 
 
 def _units_in(cells: list[str], found: Roles) -> list[str] | None:
@@ -183,13 +212,37 @@ def _with_row_of_units(grid: Grid, above: list[str], found: Roles, audit: Audit)
     return replace(grid, header=header, units=dict(zip(header, units, strict=True)))
 
 
+def _with_subcolumns(grid: Grid, parents: dict[int, int], table: Declaration, given: Given, audit: Audit) -> Grid:
+    """With a header of two rows made one. No subcolumn is taken for what the header above it names."""
+    joined = second_header.joined(grid, parents, audit)
+    for role, columns in matches(grid.header or [], table.roles, _by_name(given, grid.width)).items():
+        if (parts := [at for at in parents if parents[at] in columns]) and not is_position(
+            given.get(role, ""), grid.width
+        ):
+            choices = " or ".join(column_option(table, role, joined.header_of(at)) for at in parts)
+            raise InputError(
+                f"{grid.name}: its header has two rows, and {grid.heading(columns[0])} stands over several "
+                f"subcolumns. Choose with {choices}."
+            )
+    return joined
+
+
+def _refuse_datapoints(grid: Grid) -> None:
+    if {"datapoint", "factvalue"} <= set(map(simplify, grid.header or ())):
+        raise InputError(
+            f"{grid.name} is an xBRL-CSV table of datapoints, which only its taxonomy can explain. Export the template "
+            "as a table instead, with a row for each counterparty and the columns' codes as its header."
+        )
+
+
 def locate(grid: Grid, table: Declaration, given: Given, is_header: IsHeader, audit: Audit) -> tuple[Grid, Roles]:
     """The table's rows, and the column of each role that it has. `is_header` judges a row with no known name."""
     whole = without_margins(grid, audit)
     roles = table.roles
     if whole.header is not None:
         audit.entries[whole.name] = len(whole)
-        return whole, _roles_of(whole, table, given)
+        _refuse_datapoints(whole)
+        return whole, _roles_of(whole, table, given, audit)
     top = Top(whole)
     at, headed = _header_row(top, roles, given, is_header)
     if not headed:
@@ -202,9 +255,14 @@ def locate(grid: Grid, table: Declaration, given: Given, is_header: IsHeader, au
             audit.notes.append(f"{whole.name}: took as the header {whole.quote(at)}")
     grid = below_header(whole, at, names, headed, audit)
     audit.entries[grid.name] = len(grid)
-    found = _roles_of(grid, table, given)
+    _refuse_datapoints(grid)
+    if headed and (parents := second_header.parents_of_subcolumns(grid)):
+        grid = _with_subcolumns(grid, parents, table, given, audit)
+        width = extent(grid.header or [])
+    found = _roles_of(grid, table, given, audit)
     if headed:
         grid = _with_row_of_units(grid, top.rows[at - 1] if at else [], found, audit)
+        grid = second_header.without_labels_and_numbers(grid, found, audit)
     _refuse_data_above(whole, top, at, found, audit)
     return _without_overlong(grid, width, given, audit), found
 
@@ -217,4 +275,7 @@ def columns_of(grid: Grid, roles: Sequence[str] = ()) -> str:
     """The columns in words, and why any that looks like one of these roles is not."""
     names = [name for name in grid.header or [] if name]
     more = ", ..." if len(names) > LISTED_COLUMNS else ""
-    return " ".join([f"Its columns are: {', '.join(names[:LISTED_COLUMNS])}{more}.", *near_misses(names, roles)])
+    cells = zip(grid.header or (), grid.row(0) if len(grid) else (), strict=False)
+    nested = [f"{name!r} holds nested records: flatten them." for name, cell in cells if cell.startswith("{'")]
+    listed = f"Its columns are: {', '.join(names[:LISTED_COLUMNS])}{more}."
+    return " ".join([listed, *near_misses(names, roles), *nested])

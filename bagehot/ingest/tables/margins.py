@@ -48,6 +48,11 @@ def _is_prose(grid: Grid, row: int) -> bool:
     return bool(_INTRODUCED.match(first) or goes_on) and not are_numeric(figures).any()
 
 
+def may_end_a_table(grid: Grid, row: int) -> bool:
+    """Or else it is blank, or a footnote."""
+    return any(grid.row(row)) and not _is_prose(grid, row)
+
+
 def _without_prose_titles(grid: Grid, audit: Audit) -> Grid:
     """Without the first rows that commas have split, and that might pass for a header or for data."""
     count = 0

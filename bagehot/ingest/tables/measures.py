@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Collection
 from functools import cached_property
+from itertools import permutations
 
 import numpy as np
 import polars as pl
@@ -12,7 +13,7 @@ from bagehot.analytics.network import Floats
 from bagehot.analytics.notation.names import some
 from bagehot.errors import InputError
 from bagehot.ingest import units
-from bagehot.ingest.audit import Audit, Measure, option
+from bagehot.ingest.audit import Audit, Cure, Measure, option
 from bagehot.ingest.declarations import SHOCKS
 from bagehot.ingest.formats.grid import Grid
 from bagehot.ingest.formats.number_formats import Shown
@@ -34,9 +35,16 @@ def describes_rows(header: str) -> bool:
     return any(pattern.fullmatch(simplify(header)) for pattern in (PERIOD, _UNIT_COLUMN, _CURRENCY_COLUMN))
 
 
+def _name_in(header: str) -> str:
+    return simplify(header.rpartition(OWN_UNITS)[2].partition(":")[0])
+
+
 def _unit_in_cell(text: str, header: str) -> Unit:
     """A number is a scale only if it is 1, or a power of ten from 1,000, or a statistical office's UNIT_MULT."""
-    name = simplify(header.rpartition(OWN_UNITS)[2])
+    name = _name_in(header)
+    code, _, label = text.partition(":")
+    if label and (of_code := _unit_in_cell(code.strip(), header)).scale:  # a code with its label, as in SDMX
+        return of_code
     if re.fullmatch(r"\d{1,16}(\.0*)?", text):
         if name.startswith("unitmult") and float(text) <= LARGEST_POWER:
             return Unit(None, 10 ** float(text))
@@ -50,15 +58,23 @@ def _unit_in_cell(text: str, header: str) -> Unit:
 def holds_units(grid: Grid, at: int) -> bool:
     """Whether a column states the currency or the scale of each row."""
     header = grid.header_of(at)
-    name = simplify(header.rpartition(OWN_UNITS)[2])
+    name = _name_in(header)
     if not _UNIT_COLUMN.fullmatch(name):
         first = trimmed(grid.column(at).head(SAMPLE)).drop_nulls().to_list()
         are_money = all(units.statement(text).currency not in (None, SHARE) for text in first)
-        return bool(_CURRENCY_COLUMN.fullmatch(name) or (first and are_money))
+        are_sums = any(re.search(r"\b100? [^\W\d]", text) for text in first)  # such as a limit of EUR 100 m
+        return bool(_CURRENCY_COLUMN.fullmatch(name) or (first and are_money and not are_sums))
     texts = trimmed(grid.column(at)).drop_nulls().unique(maintain_order=True).head(MOST_UNITS)
     are_units = {text: any(_unit_in_cell(text, header)) for text in texts if not re.fullmatch(r"|1(\.0*)?", text)}
     has_other_numbers = any(text[0].isdigit() and not is_unit for text, is_unit in are_units.items())
-    return (any(are_units.values()) and not has_other_numbers) or name.startswith("unitmult")
+    are_classes = not all(are_units.values()) and all(
+        len(text) == 1 for text in are_units if are_units[text]
+    )  # S, M, L
+    return (any(are_units.values()) and not has_other_numbers and not are_classes) or name.startswith("unitmult")
+
+
+def _stating(table: str, unit: Unit) -> Cure:
+    return {"units": {table: str(unit)}}
 
 
 class Declared:
@@ -74,10 +90,22 @@ class Declared:
     def _advice(self, unit: Unit | None = None) -> str:
         return option("unit", f"{self._table}={unit or 'UNIT'}")
 
+    def _doubt(self, finding: str, taken: Unit) -> None:
+        self._audit.doubt(finding, cure=_stating(self._table, taken))
+
+    def stated(self, columns: list[int]) -> str:
+        """All that the table itself says of the unit of these columns, whatever --unit says."""
+        found = [*self.in_margins, *(units.of_header(self._grid.header_of(at)) for at in columns)]
+        found += [shown.unit for shown in self._grid.shown_in(columns)]
+        for at in self._stating:
+            cells = trimmed(self._grid.column(at)).drop_nulls().unique()
+            found += [_unit_in_cell(text, self._grid.header_of(at)) for text in cells]
+        remarks = units.remarks_on("", (*self._grid.titles, *self._grid.footnotes))
+        return "; ".join(sorted({*(str(unit) for unit in found if any(unit)), *filter(None, remarks)})) or "none"
+
     @cached_property
     def in_margins(self) -> list[Unit]:
-        found = [unit for line in self._grid.titles for unit in units.of_line(line)]
-        return found + [unit for line in self._grid.footnotes for unit in units.of_line(line, is_footnote=True)]
+        return units.in_margins(self._grid.titles, self._grid.footnotes)
 
     def _of_margins(self, is_share: bool) -> Unit:
         found = [unit for unit in self.in_margins if unit.is_share == is_share]
@@ -143,7 +171,7 @@ class Declared:
         ignore = f"If they are converted already, add {option('ignore-column', column)}."
         if known and set(currencies) - {known}:
             finding = f"the amounts were taken to be in {known}, as stated, though {grid.heading(at)} has {listed}"
-            self._audit.doubt(f"{grid.name}: {finding}. {ignore}")
+            self._audit.doubt(f"{grid.name}: {finding}. {ignore}", cure={"ignored": [column]})
         elif len(currencies) > 1:
             keep = option("filter", f"{column}={grid.row(0)[at]}")
             raise InputError(
@@ -183,9 +211,10 @@ class Declared:
             meant = Unit(shown.unit.currency, shown.unit.scale and shown.unit.scale / shown.divisor)
             if meant.scale not in (None, scale) or len({meant.currency, unit.currency} - {None}) > 1:
                 taken = unit.otherwise(Unit(None, 1.0))
-                self._audit.doubt(
+                self._doubt(
                     f"{where} was taken to be in {taken}, though its number format shows {shown.unit}. "
-                    f"If that is right, add {self._advice(taken)}; else name its own unit."
+                    f"If that is right, add {self._advice(taken)}; else name its own unit.",
+                    taken,
                 )
         return unit.otherwise(Unit(next((code for code in currencies if code.isalpha()), None)))
 
@@ -208,7 +237,7 @@ class Declared:
             unit = unit._replace(currency=self._currency_by_row(at, stated, codes, unit.currency))
             if own.scale and {one.scale for one in stated} - {None, own.scale}:
                 finding = f"{where} was taken to be in {unit}, though {grid.heading(at)} has another unit"
-                audit.doubt(f"{finding}. If its header is right, add {self._advice(unit)}.")
+                self._doubt(f"{finding}. If its header is right, add {self._advice(unit)}.", unit)
             elif not own.scale and any(one.scale for one in stated):
                 scales = self._scale_by_row(at, stated, codes, unit.scale)
                 unit, by_row = unit._replace(scale=float(scales[0])), scales / scales[0]
@@ -216,11 +245,20 @@ class Declared:
         if own.currency and not unit.scale:  # a header that says EUR means euros
             unit = unit._replace(scale=1.0)
         if not unit.scale and any(one.is_share for one in self.in_margins):
-            audit.doubt(f"{where} was read as amounts, though a title speaks of percent. If so, add {self._advice()}.")
+            finding = f"{where} was read as amounts, though a title speaks of percent"
+            self._doubt(f"{finding}. If so, add {self._advice()}.", unit)
         if {grid.column(at).name for at in columns} & grid.merged:
             audit.doubt(f"{where} has merged amounts, which count once in each row.", accept="repeats")
+        remarks = units.remarks_on(heading, (*grid.titles, *grid.footnotes))
+        if remarks.in_part:
+            self._doubt(
+                f"The unit {remarks.in_part!r} of {where} is not understood whole, and was taken to be {unit}. "
+                f"If that is right, add {self._advice(unit)}; else name its own, such as 'EUR thousand' or 1e5.",
+                unit,
+            )
         prose = [heading] * (not any(own)) + self._prose()
-        return by_row * to_common_unit(Measure(self._table, where, unit, tuple(prose)), audit)
+        measure = Measure(self._table, where, unit, tuple(prose), remarks.unread, remarks.money)
+        return by_row * to_common_unit(measure, audit)
 
 
 def common_unit(measures: list[Measure]) -> Unit:
@@ -262,7 +300,8 @@ def question_units(audit: Audit, expects_none: Collection[str]) -> None:
         cures = " ".join(dict.fromkeys(option("unit", f"{measure.table}={common}") for measure in unstated))
         audit.doubt(
             f"No unit is stated for {some([measure.where for measure in unstated])}, so it was taken to be {common}, "
-            f"as for {scaled[0].where}. If that is right, add {cures}."
+            f"as for {scaled[0].where}. If that is right, add {cures}.",
+            cure={"units": {measure.table: str(common) for measure in unstated}},
         )
     prose = [(measure, text, units.mentioned(text)) for measure in measures for text in measure.prose]
     mentions = {mentioned.scale: measure.table for measure, _, mentioned in prose if mentioned.scale}
@@ -273,5 +312,38 @@ def question_units(audit: Audit, expects_none: Collection[str]) -> None:
         if any(named and own and named != own for named, own in zip(mentioned, taken, strict=True)):
             audit.doubt(
                 f"{text!r} seems to name a unit, but declares none, so the {measure.table} were taken to be in "
-                f"{taken}. If that is right, add {option('unit', f'{measure.table}={taken}')}; else name their own."
+                f"{taken}. If that is right, add {option('unit', f'{measure.table}={taken}')}; else name their own.",
+                cure=_stating(measure.table, taken),
             )
+    _question_remarks(measures, common, audit)
+
+
+def _may_differ(one: Measure, other: Measure, throughout: set[tuple[str, str]]) -> tuple[str, str] | None:
+    """The two texts, if they may name different units. One that stands over a table `throughout` is likely a unit."""
+    if one.money and other.unit.currency and not units.may_be_money_of(one.money, other.unit.currency):
+        return one.money, other.unit.currency
+    if one.money and other.money and one.money.casefold().rstrip("s") != other.money.casefold().rstrip("s"):
+        return one.money, other.money
+    words, other_words = (measure.unread.casefold().split() for measure in (one, other))
+    if not words or not other_words or words == other_words:
+        return None
+    are_of_tables = {(one.table, one.unread), (other.table, other.unread)} <= throughout
+    return (one.unread, other.unread) if are_of_tables or set(words) & set(other_words) else None
+
+
+def _question_remarks(measures: list[Measure], common: Unit, audit: Audit) -> None:
+    """Warn where amounts have different words in the place of a unit, whatever those mean."""
+    remarks = {(measure.table, measure.unread) for measure in measures}
+    throughout = {own for own in remarks if sum(table == own[0] for table, _ in remarks) == 1}
+    distinct = {(one.table, one.unread, one.money, one.unit): one for one in reversed(measures)}
+    for one, other in permutations(list(distinct.values())[::-1], 2):
+        if texts := _may_differ(one, other, throughout):
+            unclear = [measure for measure in (one, other) if measure.money or measure.unread]
+            stated = {measure.table: str(measure.unit.otherwise(common)) for measure in unclear}
+            cures = " ".join(option("unit", f"{table}={unit}") for table, unit in stated.items())
+            audit.doubt(
+                f"{one.where} has {texts[0]!r}, and {other.where} has {texts[1]!r}. Nothing was converted for that "
+                f"difference. If that is right, add {cures}; else name their own units, such as 'INR 1e5'.",
+                cure={"units": stated},
+            )
+            return

@@ -13,7 +13,7 @@ from bagehot.ingest.declarations import BALANCE_ROLES, BANKS
 from bagehot.ingest.formats.budget import Budget
 from bagehot.ingest.formats.grid import Grid
 from bagehot.ingest.tables import layout
-from bagehot.ingest.tables.cells import holds_numbers, is_missing, trimmed
+from bagehot.ingest.tables.cells import are_numeric, holds_numbers, is_missing, trimmed
 from bagehot.ingest.tables.margins import without_margins
 from bagehot.ingest.tables.measures import OWN_UNITS, describes_rows
 from bagehot.ingest.tables.numbering import number
@@ -88,6 +88,7 @@ def _reshaped(grid: Grid, new: Grid, heading: str, figures: list[int]) -> Grid:
         titles=(str(unit) if any(unit) else heading, *grid.titles),
         percentages=frozenset(in_percent),
         merged=frozenset(),
+        parts=(),
     ).with_formats_of(grid, figures)
 
 
@@ -117,8 +118,9 @@ def turned(grid: Grid, side: int, given: Given, audit: Audit) -> Grid:
 def long_form_advice(grid: Grid, given: Given) -> str | None:
     """The option for a table, already headed, in which some column's cells name balance-sheet items."""
     header = grid.header or []
+    with_figures = grid if not len(grid) or are_numeric(grid.row(0)).any() else grid.rows(1)  # without any labels
     for at in range(grid.width):
-        if _items_in(_distinct(grid.column(at)), given):
+        if _items_in(_distinct(with_figures.column(at)), given):
             values = [column for column in range(grid.width) if column != at and holds_numbers(grid.column(column))]
             likeliest = matches(header, ("amount",), {}).get("amount", values[-1:])
             if likeliest:

@@ -1,7 +1,7 @@
 """What a column's header says: the role that it plays."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 
 from bagehot.ingest.declarations import ROLES, Kind
@@ -15,6 +15,8 @@ UNNAMED = re.compile(r"|Unnamed: \d+|\.\.\.\d+|X|V1|#")  # as pandas and R head 
 _OTHER_FIGURE = re.compile(r"(?i)\b(log|ln|growth|change|rank|rwa|risk[- ]weighted|per)\b")
 _WITH_EQUITY = re.compile(r"(?i)(\b(incl\w*|with|and|plus)\b|[&+]).*\b(equity|capital|own funds)")
 _WITHOUT_INTERBANK = re.compile(r"(?i)\b(excl\w*|ex|without|less|net of)\b.*interbank")
+
+SHORTEST_CODE = 3  # characters
 
 Roles = dict[str, int]
 Given = Mapping[str, str | int]
@@ -40,28 +42,54 @@ def why_not(role: str, header: str) -> str | None:
     return None
 
 
+class Name(str):
+    """A header that is never taken for a position."""
+
+
 def is_position(wanted: str | int, width: int) -> bool:
-    """A number beyond the last column is a name, such as 2023."""
+    """A number beyond the last column is a name, such as 2023. So is a code with leading zeros, such as 010."""
     text = str(wanted).strip()
-    return text.isascii() and text.isdecimal() and len(text) < 10 and 0 < int(text) <= width
+    is_a_number = re.fullmatch(r"0?[1-9]|[1-9][0-9]{1,8}", text) and not isinstance(wanted, Name)
+    return bool(is_a_number) and int(text) <= width
+
+
+def code_of(header: str) -> int | None:
+    """The number of a form's column, however it is written.
+
+    >>> code_of("c0010"), code_of("010"), code_of("10.0"), code_of("amount")
+    (10, 10, 10, None)
+    """
+    found = re.fullmatch(r"[cC]?([0-9]{1,6})(\.0+)?", header.strip())
+    return int(found[1]) if found else None
+
+
+@lru_cache(4096)
+def _loosely(text: str) -> str:
+    return re.sub(r"^(\d+)\.0+$| 00:00:00$|[^\w%]|_", r"\1", text.casefold())
+
+
+def find_columns(header: Sequence[str], wanted: str | int) -> list[int]:
+    """By position from 1, or else all that fit: by exact name, by name in any case and spacing, or by code."""
+    if is_position(wanted, len(header)):
+        return [int(wanted) - 1]
+    name = str(wanted).strip()
+    spellings: list[Callable[[str], object]] = [str, _loosely, *[code_of] * (len(name) >= SHORTEST_CODE)]
+    for spelt in (spelt for spelt in spellings if spelt(name) not in ("", None)):
+        if found := [at for at, one in enumerate(header) if spelt(one) == spelt(name)]:
+            return found
+    return []
 
 
 def find_column(header: Sequence[str], wanted: str | int) -> int | None:
-    """By position from 1, by exact name, or by name in any case and spacing."""
-    if is_position(wanted, len(header)):
-        return int(wanted) - 1
-    name = str(wanted).strip()
-    if name in header:
-        return header.index(name)
-    sought, *loose = (re.sub(r"^(\d+)\.0+$|[^\w%]|_", r"\1", text.casefold()) for text in (name, *header))
-    return loose.index(sought) if sought and sought in loose else None
+    """The first of `find_columns`."""
+    return next(iter(find_columns(header, wanted)), None)
 
 
 def matches(header: Sequence[str], roles: Sequence[str], given: Given) -> dict[str, list[int]]:
     """The columns that could play each role that any can."""
-    named = {role: at for role in roles if role in given and (at := find_column(header, given[role])) is not None}
-    simple = ["" if at in named.values() else simplify(name) for at, name in enumerate(header)]
-    found = {role: [at] for role, at in named.items()}
+    found = {role: columns for role in roles if role in given and (columns := find_columns(header, given[role]))}
+    named = {at for columns in found.values() for at in columns}
+    simple = ["" if at in named else simplify(name) for at, name in enumerate(header)]
     for role in roles:
         for pattern in () if role in given else ROLES[role].usual:
             columns = [

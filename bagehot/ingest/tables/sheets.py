@@ -3,6 +3,7 @@
 from bagehot.errors import InputError
 from bagehot.ingest.audit import Audit, option
 from bagehot.ingest.declarations import BANKS, TABLES, Declaration
+from bagehot.ingest.formats.containers import short_name
 from bagehot.ingest.formats.graphs import Grids
 from bagehot.ingest.formats.grid import Grid
 from bagehot.ingest.tables import layout
@@ -17,7 +18,19 @@ def _key(name: str) -> str:
 
 
 def named_after(table: Declaration, grids: Grids) -> str | None:
-    return next((name for usual in table.sheets for name in grids if _key(name) == usual), None)
+    for usual in table.sheets:
+        if named := [name for name in grids if _key(name) == usual]:
+            return named[0]
+        if len(paths := [name for name in grids if _key(short_name(name)) == usual]) > 1:
+            raise _unclear(table, paths)
+    return None
+
+
+def _unclear(table: Declaration, sheets: list[str]) -> InputError:
+    return InputError(
+        f"It is unclear which sheet holds the {table.name}: {', '.join(sheets)}. "
+        f"Name one, as with {option('sheet', f'{table.name}.{sheets[0]}')}, or put all their rows on one."
+    )
 
 
 def asked_for(table: Declaration, grids: Grids, audit: Audit) -> tuple[str | None, str | None]:
@@ -40,7 +53,8 @@ def _roles_named(table: Declaration, grid: Grid, audit: Audit) -> int:
 
 def _by_option(table: Declaration, grids: Grids, audit: Audit, is_first: bool) -> str | None:
     own, general = asked_for(table, grids, audit)
-    by_key = {_key(name): name for name in grids}
+    by_key = {_key(grid.name.rpartition(" [")[2][:-1]): name for name, grid in grids.items()}  # a file's whole path
+    by_key |= {_key(name): name for name in grids}
     asked = own or (general if is_first else None)
     if asked is not None and "" not in grids:
         if _key(asked) not in by_key:
@@ -59,11 +73,7 @@ def _by_content(table: Declaration, grids: Grids, audit: Audit) -> str:
     unread = [name for name, grid in grids.items() if grid.name not in audit.sheets_read]
     fitting = [name for name in unread if _roles_named(table, grids[name], audit) > 1]
     if len(fitting) != 1:
-        example = option("sheet", f"{table.name}.{(fitting or list(grids))[0]}")
-        raise InputError(
-            f"It is unclear which sheet holds the {table.name}: {', '.join(fitting or grids)}. "
-            f"Name one, as with {example}, or put all their rows on one."
-        )
+        raise _unclear(table, fitting or list(grids))
     return fitting[0]
 
 
@@ -79,5 +89,5 @@ def choose(table: Declaration, grids: Grids, audit: Audit, *, is_first: bool = F
         if asked is not None:
             audit.sheets_passed_over[grid.name] = None
         is_plain = _key(name) in _OF_OTHER_TABLES and (_key(name) not in table.sheets or name != chosen)
-        audit.sheets_passed_over.setdefault(grid.name, None if is_plain else option("sheet", f"{table.name}.{chosen}"))
+        audit.sheets_passed_over.setdefault(grid.name, None if is_plain else f"{table.name}.{chosen}")
     return chosen

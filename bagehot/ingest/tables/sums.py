@@ -14,6 +14,7 @@ import polars as pl
 from bagehot.analytics.network import Floats, Indices, Mask
 from bagehot.errors import InputError
 from bagehot.ingest.audit import Audit, option
+from bagehot.ingest.tables.measures import common_unit
 
 _TOTAL = r"((grand|sub)[ -]?)?(totals?|totale|sum|summe|gesamt|insgesamt|totaal)"
 TOTAL = rf"(?i)^{_TOTAL}( general| général)?:?$"
@@ -110,7 +111,7 @@ def _groups_of_rows(values: Floats, groupings: list[Indices]) -> Iterator[tuple[
     yield running[:, stop] - running[:, rows + 1], stop - rows - 1
 
 
-def _independent(values: Floats) -> list[int]:
+def independent(values: Floats) -> list[int]:
     """The figures that are no multiple of an earlier one, which would add up whenever that does."""
     chosen: list[int] = []
     sample = values[:, :SAMPLE] / np.maximum(abs(values[:, :SAMPLE]).sum(axis=1, keepdims=True), 1e-300)
@@ -128,7 +129,7 @@ def summing_rows(values: Floats, named: Mask, groupings: list[Indices]) -> Float
     stated = ~np.isnan(values)
     values = np.nan_to_num(values)
     steps = [Steps.of(figure) for figure in values]
-    independent = _independent(values)
+    telling = independent(values)
     found = np.zeros(values.shape[1])
     widest = STATED_ROUNDING * abs(values)  # of all leeways
     for sums, parts in _groups_of_rows(values, groupings):
@@ -139,7 +140,7 @@ def summing_rows(values: Floats, named: Mask, groupings: list[Indices]) -> Float
         agrees[rows] = (miss[:, rows] <= leeway).all(axis=0)
         found[agrees & named & (parts >= 1)] = np.inf
         rows = np.flatnonzero(agrees & ~named & (parts >= 2))
-        surprise = sum(steps[at].surprise(values[at, rows], parts[rows]) for at in independent)
+        surprise = sum(steps[at].surprise(values[at, rows], parts[rows]) for at in telling)
         # Among many rows, some will add up. A long run has many places to end, too.
         for_many_rows = np.log10(max(len(found) / 4, 1))
         for_a_long_run = np.where(parts[rows] < len(found) - 1, np.log10(parts[rows] / 2), 0.0)
@@ -185,11 +186,11 @@ def choice(name: str) -> str:
 
 def question(suspects: list[Suspect], audit: Audit) -> None:
     """Refuse what is very likely a sum, and warn of what may be."""
+    if telling := [f"{finding}. {choice(name)}" for name, surprise, finding in suspects if surprise >= TELLING]:
+        raise InputError("\n".join(telling))
     for name, surprise, finding in suspects:
-        if surprise >= TELLING:
-            raise InputError(f"{finding}. {choice(name)}")
         if surprise >= DOUBTFUL:
-            audit.doubt(f"{finding}, but was kept. {choice(name)}")
+            audit.doubt(f"{finding}, but was kept. {choice(name)}", cure={"not_totals": [name]})
 
 
 def question_shares(table: str, groupings: Iterable[Indices], amount: Floats, audit: Audit) -> None:
@@ -201,5 +202,6 @@ def question_shares(table: str, groupings: Iterable[Indices], amount: Floats, au
         if 1 < len(total) < len(bank) and any(np.allclose(total, whole, rtol=STATED_ROUNDING) for whole in (1, 100)):
             audit.doubt(
                 f"Each bank's {table} add up to {total[0]:.0f}, as weights or shares do, but were read as amounts. "
-                f"Work out the amounts. If they are amounts, name their unit with --unit {table}=UNIT."
+                f"Work out the amounts. If they are amounts, name their unit with --unit {table}=UNIT.",
+                cure={"units": {table: str(common_unit(audit.measures))}},
             )

@@ -4,9 +4,9 @@ A table is located and filtered when it is opened. Its columns are then read by 
 closed, every cell that holds something must have gone somewhere, and what is left over is said.
 """
 
-import re
-from collections.abc import Collection, Mapping, Sequence
-from functools import cached_property
+from collections import Counter
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import cached_property, partial
 
 import numpy as np
 import polars as pl
@@ -14,20 +14,30 @@ import polars as pl
 from bagehot.analytics.network import Floats, Mask
 from bagehot.analytics.notation.names import some
 from bagehot.errors import InputError
-from bagehot.ingest.audit import Audit, PeriodChoice, option
-from bagehot.ingest.declarations import BANKS, DEBTS, OF_THE_NETWORK, ROLES, Declaration, Kind
-from bagehot.ingest.formats.grid import Grid, filled_cells
-from bagehot.ingest.options import Addressed, addressed
-from bagehot.ingest.tables import cells, layout, measures
-from bagehot.ingest.tables.margins import counts_rows
+from bagehot.ingest.audit import LISTED, Audit, Constant, Cure, PeriodChoice, option
+from bagehot.ingest.declarations import (
+    BANKS,
+    DEBTS,
+    OF_THE_NETWORK,
+    ROLES,
+    SHARED_ROLES,
+    Declaration,
+    Kind,
+    holds_figures,
+)
+from bagehot.ingest.formats.grid import LINES_A_FILE, Grid, filled_cells
+from bagehot.ingest.formats.paths import stem_of
+from bagehot.ingest.options import FILE, Addressed, InputOptions, addressed
+from bagehot.ingest.tables import cells, filters, further, layout, measures, saved, second_header, stacking
 from bagehot.ingest.tables.periods import rows_of_period
-from bagehot.ingest.tables.roles import END, PERIOD, UNNAMED, Given, Roles, could_be, find_column, is_position, simplify
+from bagehot.ingest.tables.roles import Given, Roles, could_be, find_column, find_columns, is_position
+from bagehot.ingest.tables.saved import Layout, Use
+from bagehot.ingest.units import is_percentage
 
-_SIDES = (r"(?i)^(lend(ing)?|lent|assets?|claims?)$", r"(?i)^(borrow(ing|ed)?|liabilit(y|ies))$")
-MOST_ADVISED = 10  # columns
+_NO_LAYOUT = Layout("", {}, {})
 
 
-def columns_for(table: Declaration, grid: Grid, audit: Audit) -> dict[str, str | int]:
+def stated_columns(table: Declaration, grid: Grid, audit: Audit) -> dict[str, str | int]:
     """The entries of --column that reach a table. One that is for any table needs its header to be there."""
     given = {}
     for typed, role, is_own in addressed(audit.options.columns, table.name):
@@ -42,6 +52,34 @@ def columns_for(table: Declaration, grid: Grid, audit: Audit) -> dict[str, str |
     return given
 
 
+def _stated_values(table: Declaration, options: InputOptions) -> dict[str, str]:
+    return {one.name: str(options.fixed[one.typed]) for one in addressed(options.fixed, table.name) if one.is_own}
+
+
+def set_roles(table: Declaration, options: InputOptions) -> dict[str, str]:
+    """The value of each role that is no column: by --set, or the file's name if a saved reading falls back on that."""
+    by_name = [use for use in Layout.of(table.name, options).uses.get(FILE, ()) if use in table.roles]
+    return dict.fromkeys(by_name, FILE) | _stated_values(table, options)
+
+
+def columns_for(table: Declaration, grid: Grid, audit: Audit) -> dict[str, str | int]:
+    """The header of each role that is not to be guessed. An option outranks a saved reading."""
+    of_layout = Layout.of(table.name, audit.options).roles_in(grid)
+    fixed = _stated_values(table, audit.options)
+    of_layout = {role: header for role, header in of_layout.items() if role in table.roles and role not in fixed}
+    return of_layout | stated_columns(table, grid, audit)
+
+
+def _cells_of(role: str, value: str, grid: Grid, audit: Audit) -> pl.Series:
+    """What --set puts in each row."""
+    if FILE in value and not grid.files:
+        raise InputError(f"{grid.name} is no file, so it has no name for {FILE}. Give the {role} with --set.")
+    values = [value.replace(FILE, stem_of(path)) for path in grid.files] or [value]
+    if FILE in value and not audit.period and (same := [one for one, n in Counter(values).items() if n > 1]):
+        audit.doubt(f"{grid.name}: several files have the name {some(same)}, and all were read.", accept="repeats")
+    return pl.Series(values).gather(grid.lines // LINES_A_FILE)
+
+
 class Table:
     """`roles` has each role's column. Rows keep their places, and are `live` until they are set aside or refused."""
 
@@ -52,12 +90,17 @@ class Table:
         self.roles = roles
         self.audit = audit
         self.decimal = audit.options.decimal  # or else, once it is known, the mark that the cells prove
+        self.given: Given = {}  # the roles that were not guessed
+        self.fixed: dict[str, str] = {}  # those that are no column of the file, with their values
+        self.layout = _NO_LAYOUT
+        self.is_listed = False  # whether a saved reading lists its columns, as it cannot those of a matrix
         self.used: set[int] = set()  # further columns than those of the roles
-        self.filtered = self._named("--filter", audit.options.filters) if is_raw else {}
-        self.ignored = set(self._named("--ignore-column", audit.options.ignored, must_be_there=is_raw).values())
-        for entry, at in self.filtered.items():
-            self._filter(entry, at)
-        if is_raw and declared in OF_THE_NETWORK and audit.period:
+        self.uses: dict[int, Use] = {}  # of those that an option names
+        self.questioned: set[int] = set()  # further columns of which a warning has spoken
+        self.filtered = self._filtered() if is_raw else {}
+        ignored = self._named("--ignore-column", addressed(audit.options.ignored, declared.name), is_raw)
+        self.ignored = {at for columns in ignored.values() for at in columns}
+        if is_raw and self.is_of_the_network and audit.period:
             self._keep_period(audit.period)
         self.live = np.ones(len(self.grid), bool)
 
@@ -73,42 +116,85 @@ class Table:
     ) -> "Table":
         """`is_header` judges a first row that has no known name. `given` stands in for --column."""
         given = columns_for(declared, grid, audit) if given is None else given
-        table = cls(
-            declared, *layout.locate(grid.opened(audit), declared, given, is_header, audit), audit, is_raw=is_raw
-        )
-        table.question_rivals(given)
+        given = {role: header for role, header in given.items() if role not in SHARED_ROLES}
+        is_listed = "item" not in declared.roles and declared.name in (table.name for table in OF_THE_NETWORK)
+        own = Layout.of(declared.name, audit.options) if is_listed else _NO_LAYOUT
+        fixed = set_roles(declared, audit.options)
+        if clash := next((role for role in _stated_values(declared, audit.options) if role in given and is_raw), None):
+            raise InputError(f"Both --set and --column give {declared.name}.{clash}. Leave one out.")
+        fixed = {role: value for role, value in fixed.items() if role in declared.roles and role not in given}
+        sought = (role for role in declared.roles if role in given or own.has(role) or not own.uses)
+        to_find = declared._replace(roles=tuple(role for role in sought if role not in fixed))
+
+        def locate(part: Grid, audit: Audit) -> stacking.Located:
+            own.refuse_other_table(part)
+            try:
+                found, roles = layout.locate(part.opened(audit), to_find, given, is_header, audit)
+            except InputError as error:
+                raise InputError(f"{error} {saved.SAVE_AGAIN}") if own.uses else error from None
+            own.refuse_missing(found)
+            return found, roles
+
+        grid, roles = stacking.stacked(grid, locate, audit) if grid.parts else locate(grid, audit)
+        table = cls(declared, grid, roles, audit, is_raw=is_raw)
+        table.given, table.layout, table.is_listed = {**given, **fixed}, own, is_listed
+        table._hold_to_layout()
+        for role, value in fixed.items():
+            table._set(role, value)
+        table.question_rivals(table.given)
         return table
 
-    def _named(self, flag: str, entries: Collection[str], must_be_there: bool = True) -> dict[Addressed, int]:
+    def _hold_to_layout(self) -> None:
+        options = self.audit.options
+        typed = [options.layer or "", *(entry.partition("=")[0] for entry in options.reversed)]
+        named = {at for header in (*typed, *options.columns.values()) for at in find_columns(self.header, header)}
+        self.layout.refuse_new(self.grid, {*named, *self.roles.values(), *self.ignored, *self.filtered.values()})
+        self.ignored |= self.layout.columns(self.grid, [Use.IGNORED]) - set(self.roles.values())
+
+    def _set(self, role: str, value: str) -> None:
+        self.fixed[role], self.roles[role] = value, self.grid.width
+        self.grid = self.grid.with_column(f"--set {role}", _cells_of(role, value, self.grid, self.audit))
+        self.audit.notes.append(f"{self.name}: the {role.replace('_', ' ')} of every row is {value}.")
+
+    def take_shared_roles(self) -> None:
+        """Those that are never guessed, and that a column may have beside another."""
+        for role, header in columns_for(self.declared, self.grid, self.audit).items():
+            if role in SHARED_ROLES:
+                at = self.column_named(header, role, partial(layout.column_option, self.declared, role))
+                if is_percentage(self.header[at]):
+                    raise InputError(
+                        f"{self.name}: {header!r} holds percentages, and {role} is an amount. Name another."
+                    )
+                self.roles[role] = at
+
+    def column_named(self, header: str | int, what: str, naming: Callable[[int], str]) -> int:
+        """The one column that an option names for `what`. `naming` gives that option with a position."""
+        if not (columns := find_columns(self.header, header)):
+            raise InputError(f"{self.name} has no column {header!r} for {what}. {layout.columns_of(self.grid)}")
+        return layout.one_column(self.grid, columns, what, naming)
+
+    def _named(self, flag: str, entries: list[Addressed], must_be_there: bool = True) -> dict[Addressed, list[int]]:
         found = {}
-        for entry in addressed(entries, self.declared.name):
+        for entry in entries:
             is_for_another = not entry.is_own and self.declared not in OF_THE_NETWORK and entry.name.isdecimal()
-            if (at := find_column(self.header, entry.name)) is not None and not is_for_another:
-                found[entry] = at
+            if (columns := find_columns(self.header, entry.name)) and not is_for_another:
+                found[entry] = columns
                 self.audit.options_used.add((flag, entry.typed))
             elif entry.is_own and must_be_there and (flag, entry.typed) not in self.audit.options_used:
                 raise InputError(f"{self.name} has no column {entry.name!r} for {flag}. {layout.columns_of(self.grid)}")
         return found
 
-    def _filter(self, entry: Addressed, at: int) -> None:
-        grid, name, value = self.grid, entry.name, self.audit.options.filters[entry.typed]
-        values = cells.trimmed(grid.column(at)).str.replace(r"^(\d+)\.0+$|^([\d-]{10}) 00:00:00$", "$1$2")
-        keep = (values == re.sub(r"^(\d+)\.0+$", r"\1", str(value).strip())).fill_null(False).to_numpy()
-        if not keep.any():
-            seen = some(values.drop_nulls().unique(maintain_order=True).to_list())
-            raise InputError(
-                f"No row of {grid.name} has {name}={value}. Give --filter one of: {seen}. "
-                f"To filter one table alone, write its name and a point before {name}."
+    def _filtered(self) -> dict[Addressed, int]:
+        """Apply each --filter, and return its column."""
+        entries = addressed(self.audit.options.filters, self.declared.name)
+        found = {}
+        for entry, columns in self._named("--filter", entries).items():
+            value = str(self.audit.options.filters[entry.typed])
+            found[entry] = at = layout.one_column(
+                self.grid, columns, repr(entry.name), lambda at: option("filter", f"{self.declared.name}.{at}=VALUE")
             )
-        if (blank := np.flatnonzero(~layout.is_filled(grid, at) & ~keep)).size:
-            self.audit.doubt(
-                f"{grid.name}: {len(blank):,} row(s) have no {name}, so --filter left them out, from "
-                f"{grid.quote(blank[0])}. If they share the value above them, fill it in.",
-                accept="gaps",
-            )
-        self.audit.notes.append(f"{grid.name}: kept the {keep.sum():,} of {len(grid):,} rows with {name}={value}.")
-        self.grid = grid.without(~keep, "filtered out")
-        self.audit.entries[grid.name] = len(self.grid)
+            self.grid = filters.filtered(self.grid, at, entry.name, value, self.audit)
+        return found
 
     def _keep_period(self, choice: PeriodChoice) -> None:
         """A table without the column serves every period. The column is no data, so it is not kept."""
@@ -126,6 +212,10 @@ class Table:
         return self.grid.name
 
     @property
+    def is_of_the_network(self) -> bool:
+        return self.declared.name in (table.name for table in OF_THE_NETWORK)
+
+    @property
     def header(self) -> list[str]:
         return self.grid.header or []
 
@@ -138,8 +228,16 @@ class Table:
 
     def column_option(self, flag: str, at: int, value: str | None = None) -> str:
         """--filter or --ignore-column, for a column of this table alone."""
-        column = f"{self.declared.name}.{self.grid.header_of(at) or at + 1}"
-        return option(flag, column if value is None else f"{column}={value}")
+        return option(flag, self._address(at) if value is None else f"{self._address(at)}={value}")
+
+    def _address(self, at: int) -> str:
+        """A column as options name it: by its header if that is its own, and else by position."""
+        header = self.grid.header_of(at)
+        is_own = find_columns(self.header, header) == [at] and "=" not in header
+        return f"{self.declared.name}.{header if is_own else at + 1}"
+
+    def ignoring(self, columns: list[int]) -> Cure:
+        return {"ignored": list(map(self._address, columns))}
 
     def require(self, *roles: str) -> None:
         if lacking := [role for role in roles if role not in self.roles]:
@@ -171,6 +269,7 @@ class Table:
         """The columns as they are written, by one decimal mark."""
         numbers = cells.as_numbers(self.grid, columns, self.audit.options.decimal, self.decimal, shares)
         self.decimal = self.decimal or numbers.mark
+        self.audit.decimal_marks.update(filter(None, [numbers.mark]))
         if numbers.mark == "comma":
             self.audit.notes.append(f"{self.name}: numbers were read with a decimal comma.")
         return numbers
@@ -216,11 +315,22 @@ class Table:
         self.audit.refuse(self.name, problem, fix, np.flatnonzero(rows & self.live), self.grid.quote, misleads=misleads)
         self.set_aside(rows, "refused")
 
+    def _look_for_notes(self, rows: Mask) -> None:
+        """Among these rows, for one that is bad in every figure. A lone figure that is merely missing is not that."""
+        figures = [
+            self.grid.column(at).filter(rows).head(LISTED) for role, at in self.roles.items() if holds_figures(role)
+        ]
+        are_bad = [~cells.are_numeric(cells.trimmed(one).fill_null("").to_list()) for one in figures]
+        are_bad += [~cells.is_missing(figures[0])] if len(figures) == 1 else []
+        self.audit.has_no_figure |= bool(np.all(are_bad, axis=0).any())
+
     def refuse_unusable(self, role: str, values: Floats, *, may_be_negative: bool = False) -> None:
         """Refuse the rows whose figure is missing, no number, or out of its range."""
         what = role.replace("_", " ")
         is_share = ROLES[role].kind == Kind.SHARE
         if (unread := np.isnan(values)).any():
+            second_header.refuse_later_header(self.grid, unread & self.live)
+            self._look_for_notes(unread & self.live)
             fix = f"Enter a number like {'0.1 or 10%' if is_share else '1234.5'}, or 0."
             self.refuse(f"missing {what}", fix, unread & cells.is_missing(self.grid.column(self.roles[role])))
             self.refuse(f"{what} is not a number", fix, unread)
@@ -232,36 +342,50 @@ class Table:
             in_percent = option("unit", f"{self.declared.name}=%")
             self.refuse(f"{what} above 1", f"Give a share, 0.1 for 10%, or add {in_percent}.", values > 1)
 
-    def question_others(self) -> None:
-        """Refuse a column that turns some rows round, and warn of one that holds several periods."""
-        for at in self.others:
-            values = cells.trimmed(self.grid.column(at).head(1))
-            is_period = PERIOD.fullmatch(simplify(self.grid.header_of(at)))
-            if not is_period and not values.str.contains("|".join(_SIDES)).any():
-                continue
-            values = cells.trimmed(self.grid.column(at)).drop_nulls().unique(maintain_order=True)
-            cure = f"{self.column_option('filter', at, values[0])}, or add {self.column_option('ignore-column', at)}"
-            if is_period and len(values) > 1:
-                periods = some(values.head(6).to_list(), len(values))
-                self.audit.doubt(f"{self.name} has several periods ({periods}), read as one. Choose one with {cure}.")
-            elif "lender" in self.roles and all(values.str.contains(side).any() for side in _SIDES):
-                raise InputError(
-                    f"{self.name}: {self.grid.heading(at)} marks some rows as lending and others as borrowing, so they "
-                    f"may not all run one way. Keep one kind with {cure}."
-                )
+    def _use_of(self, at: int, kept: Collection[int], constant: str | None) -> str:
+        """What a saved reading says of a column."""
+        roles = [role for role, own in self.roles.items() if own == at and role in self.declared.roles]
+        if roles and not self.grid.header_of(at).startswith("bagehot_"):
+            return ", ".join(roles)
+        if at in self.uses or at in self.ignored:
+            return self.uses.get(at, Use.IGNORED)
+        if at in vars(self).get("unit_columns", ()):
+            return Use.UNIT
+        if at in kept or self.declared.name == BANKS.name:
+            return Use.KEPT
+        is_empty = self.grid.column(at).null_count() == len(self.grid)
+        return Use.CONSTANT if constant or is_empty else Use.IGNORED
 
-    def _may_matter(self, at: int) -> bool:
-        """Whether a column that is not used might have changed a figure. One that only names the rows cannot."""
-        header, column = self.grid.header_of(at), self.grid.column(at)
-        names_rows = re.fullmatch("id|key", header) or (UNNAMED.fullmatch(header) and counts_rows(column))
-        if at in self.filtered.values() or names_rows or END.fullmatch(header):
-            return False
-        if self.declared.name not in (table.name for table in OF_THE_NETWORK):
-            return True
-        return self.declared.name != BANKS.name and (cells.holds_numbers(column) or cells.holds_flags(column))
+    def _record_layout(self, kept: Collection[int]) -> None:
+        """For a reading to be saved, and for the tables to be compared."""
+        audit, table = self.audit, self.declared.name
+        added = [self.roles[role] for role in self.fixed]
+        taken = {*self.roles.values(), *self.used, *self.ignored, *vars(self).get("unit_columns", ())}
+        for at, key in saved.keys_of(self.grid).items():
+            constant = None if at in taken - set(self.filtered.values()) else further.constant_in(self.grid.column(at))
+            if constant and at not in self.ignored:
+                audit.constants.append(Constant(table, self.name, key, constant))
+            if at not in added:
+                audit.layouts[f"{table}.{key}"] = self._use_of(at, kept, constant)
 
-    def close(self, kept: Collection[int] = (), *, is_own_export: bool = False, remark: str = "") -> None:
+    def _record_units(self) -> None:
+        amounts = [at for role, at in self.roles.items() if ROLES[role].kind is Kind.AMOUNT]
+        self.audit.layout_units[self.declared.name] = stated = self.units.stated(amounts)
+        saved.refuse_other_unit(self.declared.name, self.name, stated, self.audit.options)
+
+    def close(
+        self,
+        kept: Collection[int] = (),
+        *,
+        entries: further.Entries | None = None,
+        is_own_export: bool = False,
+        remark: str = "",
+    ) -> None:
         """Enter the remaining cells in the table's account, check that none is missing, and say what was not used."""
+        if self.is_listed:
+            self._record_layout(kept)
+        if self.is_listed or self.declared == DEBTS:
+            self._record_units()
         grid, account = self.grid.take(self.live), self.grid.account
         used = {*self.roles.values(), *self.used, *vars(self).get("unit_columns", ())}
         self.audit.headers |= {f"{self.declared.name}.{role}": grid.header_of(at) for role, at in self.roles.items()}
@@ -275,12 +399,8 @@ class Table:
             elif filled:
                 account.set_aside["columns with no role"] += filled
                 unused.append(at)
-        doubted = [at for at in unused if at not in self.ignored and not is_own_export and self._may_matter(at)]
-        if doubted:
-            cures = " ".join(self.column_option("ignore-column", at) for at in doubted[:MOST_ADVISED])
-            listed = ", ".join(map(grid.heading, doubted[:MOST_ADVISED]))
-            self.audit.doubt(f"{self.name}: did not use {listed}. {remark}If that changes no figure, add {cures}.")
-        if rest := [grid.heading(at) for at in unused if at not in doubted[:MOST_ADVISED]]:
+        questioned = [] if is_own_export else further.question_unused(self, unused, entries, remark)
+        if rest := [grid.heading(at) for at in unused if at not in questioned]:
             self.audit.notes.append(f"{self.name}: did not use {some(rest)}.")
         if lost := account.filled - account.used - account.kept - account.set_aside.total():
             raise InputError(

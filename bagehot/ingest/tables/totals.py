@@ -8,7 +8,7 @@ import polars as pl
 from bagehot.analytics.network import Floats, Indices, Mask
 from bagehot.analytics.notation.names import some
 from bagehot.ingest.audit import Audit
-from bagehot.ingest.tables import sums
+from bagehot.ingest.tables import aggregates, sums
 from bagehot.ingest.tables.cells import holds_numbers, trimmed
 from bagehot.ingest.tables.numbering import number
 from bagehot.ingest.tables.table import Table
@@ -16,6 +16,9 @@ from bagehot.ingest.tables.table import Table
 LEVELS = 3  # subtotals, their totals, and a grand total
 MOST_GROUPINGS = 3  # columns of text by which rows may be summed
 MOST_QUESTIONED = 3  # ids
+MOST_REFUSED = 100
+SAMPLED_BANKS = 50
+MOST_COMPARED = 500  # assets
 NOT_THE_SUM = "a total that is not the sum of the other rows"
 
 
@@ -45,6 +48,16 @@ def _question(table: Table, name: str, rows: Mask, surety: float) -> None:
     else:
         finding = f"{table.name}: {name!r} is named like a total, and is not the sum of the others"
         sums.question([sums.Suspect(name, surety, finding)], table.audit)
+
+
+def _standing_apart(table: Table, figures: Floats, may_be: Mask) -> Floats:
+    """For each live row, how surely it is one of the sums that do not stand beside their parts."""
+    values, may_be = np.nan_to_num(figures[:, table.live]), may_be[table.live]
+    found = [aggregates.in_a_block(values, may_be), aggregates.nearly_of_all(values)]
+    for column in (table.grid.column(at).filter(table.live) for at in table.others):
+        if column.head(2 * aggregates.MOST_CLASSES).n_unique() <= aggregates.MOST_CLASSES >= column.n_unique():
+            found.append(aggregates.of_a_class(values, number(column)[0]))
+    return np.where(may_be, np.max(found, axis=0), 0.0)
 
 
 def among_rows(
@@ -85,9 +98,15 @@ def among_rows(
         return
     if by_name_only:
         return
-    for row in np.argsort(-surety)[:MOST_QUESTIONED].tolist():
+    surety[rows] = np.maximum(surety[rows], _standing_apart(table, figures, may_be))
+    count = np.clip(np.count_nonzero(surety >= sums.TELLING), MOST_QUESTIONED, MOST_REFUSED)
+    suspects = []
+    for row in np.sort(np.argsort(-surety)[:count]).tolist():
         finding = f"{table.name}, {table.grid.quote(row)}: this is the sum of other rows"
-        sums.question([sums.Suspect(names[row], surety[row], finding)], table.audit)
+        suspects.append(
+            sums.Suspect(names[row], surety[row], finding + ", or near it" * int(surety[row] == sums.DOUBTFUL))
+        )
+    sums.question(suspects, table.audit)
     size = np.nan_to_num(figures[0], nan=np.inf)  # so that a total without figures is not taken to be small
     others = size[table.live & ~named & np.isfinite(size)]
     for row in np.flatnonzero(named & table.live & ~_among(names, doubted) & names.is_not_null().to_numpy()).tolist():
@@ -104,13 +123,14 @@ def in_layers(table: Table, keys: list[Indices], amount: Floats) -> None:
     """Of a list in which further columns, such as instrument or maturity, may split the rows with the same `keys`.
 
     A row that says Total in some of them sums the rows that agree with it in the rest. Alone, it is all that is known.
+    An ignored column counts too, since ignoring it must not make its totals count.
     """
-    if not table.others:
+    if not (further := sorted({*table.others, *table.ignored} - set(table.roles.values()))):
         return
     layers: list[Indices] = []
     level = np.zeros(len(amount), np.int64)  # by row: a bit for each layer in which it says Total
     label = np.full(len(amount), "", object)
-    for at in (at for at in table.others if not holds_numbers(table.grid.column(at))):
+    for at in (at for at in further if not holds_numbers(table.grid.column(at))):
         codes, first = number(cells := table.grid.column(at))
         texts = trimmed(cells.gather(first))
         said, denied = said_and_denied(texts, table.audit)
@@ -163,3 +183,22 @@ def among_ids(
             f"{table.name}: skipped the totals of {some(list(map(repr, names.filter(is_total))))}."
         )
     return is_total[code]
+
+
+def among_assets(table: Table, banks: pl.Series, assets: pl.Series, amount: Floats) -> None:
+    """Question an asset that sums some of the others, in each of the banks that hold most assets."""
+    (bank, _), (asset, first) = number(banks), number(assets)
+    if not 2 < len(first) <= MOST_COMPARED:
+        return
+    sampled = np.argsort(-np.bincount(bank, amount > 0), kind="stable")[:SAMPLED_BANKS]
+    (place := np.full(bank.max() + 1, -1))[sampled] = np.arange(len(sampled))
+    values, rows = np.zeros((len(sampled), len(first))), place[bank] >= 0
+    np.add.at(values, (place[bank[rows]], asset[rows]), np.nan_to_num(amount[rows]))
+    surety = np.maximum(sums.summing_rows(values, np.zeros(len(first), bool), []), aggregates.of_any_others(values))
+    names = assets.gather(first)
+    surety[said_and_denied(names, table.audit)[1] | names.is_null().to_numpy() | ((values > 0).sum(axis=0) < 2)] = 0.0
+    finding = "{}: {!r} is the sum of other assets"
+    suspects = (
+        sums.Suspect(name, own, finding.format(table.name, name)) for name, own in zip(names, surety, strict=True)
+    )
+    sums.question(list(suspects), table.audit)
