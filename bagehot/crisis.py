@@ -23,6 +23,7 @@ CRISIS_OPTIONS: dict[str, Any] = {
     "asset_volatility": None,
 }
 SUBGRAPH = "This is a subgraph"  # how the warning starts that every result on a part of a network has
+UNDER_A_POLICY = "These figures are under the policy "  # likewise, on a network that a policy has made
 EDITED = (
     "Somebody has edited the graph in Neo4j, so this result is not about the revision that was loaded, and cannot be "
     "reproduced. Load the network again with ingest --replace, and make corrections with amend."

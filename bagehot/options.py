@@ -24,6 +24,7 @@ class Topic(StrEnum):
 
     ESTIMATES = "Is the network known only in part?"
     DATA = "Where are the data?"
+    POLICIES = "What would a policy have done?"
     RETURNS = "Are the debts returns, from the banks themselves?"
     TABLES = "How are the tables read?"
 

@@ -51,8 +51,12 @@ def at_most(work: str, ours: float, baseline: float, target: float) -> None:
     )
 
 
+def peak_gigabytes() -> float:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
+
+
 def peak_memory(work: str, limit: float) -> None:
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
+    peak = peak_gigabytes()
     row(f"Peak memory, {work}", f"{peak:.2f} GB", f"under {limit:g} GB", peak < limit)
 
 

@@ -77,6 +77,7 @@ VALUES = {
     "each_bank": [True],
     "inject": [{"a": 6}],
     "forgive": [[("a", "b")]],
+    "haircut": [[("a", "b", "50%")]],
     "removed": [[("a", "b")]],
     "bank": ["d"],
     "steps": [1],

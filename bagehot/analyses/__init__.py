@@ -136,6 +136,7 @@ def _execute_once(
     if parameters.needs_holdings:
         summary["shock_loss"] = float((network.external_assets - applied.network.external_assets).sum())
         summary["shock_loss"] += summary.get("further_loss", 0.0)
+    warnings = [*warnings, *outputs.of_policies(network)]
     result = Result(
         analysis.name,
         parameters.model_dump(mode="json"),

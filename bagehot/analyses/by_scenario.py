@@ -8,6 +8,7 @@ from bagehot.analyses.base import Findings
 from bagehot.analyses.scenario_options import ScenarioParameters
 from bagehot.analytics.network import Network
 from bagehot.analytics.plans import Plan
+from bagehot.analytics.policies import bail_in_used
 from bagehot.analytics.scenarios import NamedScenarios
 from bagehot.analytics.scenarios.clearings import each_clearing
 
@@ -29,13 +30,16 @@ def with_banks_by_scenario(found: Findings, network: Network, parameters: Scenar
     if not is_kept and parameters.hurdle is None:
         return replace(found, warnings=[*found.warnings, *warnings])
     banks, capital = pl.Series(network.names, dtype=pl.String), parameters.capital
-    states = each_clearing(network.forgiving(plan.forgiven), parameters.terms, NamedScenarios(named), plan.injection)
+    states = each_clearing(plan.debts_left(network), parameters.terms, NamedScenarios(named), plan.injection)
     tables, rows = [], []
     for row, state in zip(found.summary["named_scenarios"], states, strict=True):
         rows.append(row | (capital.summary(state) if capital else {}))
+        if (used := bail_in_used(network, state.equity)) is not None:
+            rows[-1]["bailed_in"] = float(used.sum())
         if is_kept:
             columns = {key: getattr(state, key).copy() for key in ("defaulted", "equity", "loss")}
             columns |= capital.columns(state) if capital else {}
+            columns |= {} if used is None else {"bailed_in": used}
             tables.append(pl.DataFrame({"scenario": row["scenario"], "bank": banks, **columns}))
     return replace(
         found,

@@ -101,12 +101,16 @@ def _change(network: Network, given: ChangeParameters, against: Network) -> Find
         "banks_joined": int((change.total_assets(network) > 0).sum()) - common,
         "banks_left": int((change.total_assets(earlier) > 0).sum()) - common,
     }
+    if change.have_one_source(earlier, network):
+        summary["same_data"] = True
+    else:
+        said += _cautions(rows, earlier, network)
     banks = {
         "defaulted_before": pl.Series(found.before.defaulted[found.earlier_row]).scatter(np.flatnonzero(is_new), None),
         "loss_before": found.loss_before,
         **{f"loss_by_{part}": values for part, values in found.loss_parts.items()},
     }
-    return Findings(found.after, summary, banks, warnings=[*said, *_cautions(rows, earlier, network)])
+    return Findings(found.after, summary, banks, warnings=said)
 
 
 CHANGE = Analysis(

@@ -240,7 +240,7 @@ class EvaluateParameters(ObjectiveParameters, GivenPlan, OptionalScenarios):
     @model_validator(mode="after")
     def _has_a_plan(self) -> Self:
         if not self.has_plan:
-            raise ValueError("evaluate needs a plan: --inject FILE, --forgive FILE or both, or with submit --plan JOB")
+            raise ValueError("evaluate needs a plan: --inject, --forgive or --haircut FILE, or with submit --plan JOB")
         return self
 
     @property
@@ -257,8 +257,9 @@ def _evaluate(network: Network, parameters: EvaluateParameters) -> Findings:
     plan = parameters.plan_for(network)
     evaluation = carry_out(before, plan, parameters.criterion)
     warnings = parameters.scenario_warnings()
-    if not plan.injection.any() and not plan.forgiven.any():
+    if not plan.injection.any() and not plan.written_off(network).any():
         warnings.append("The plan gives no cash and forgives no debt. Check the files of --inject and --forgive.")
+    warnings += parameters.doubts_on_haircuts(network)
     found = _judge(parameters, before).findings(evaluation, cost_of(plan, network), warnings)
     return with_banks_by_scenario(found, network, parameters, plan)
 
@@ -268,7 +269,7 @@ def rejudge(network: Network, parameters: Parameters, stored: Result) -> Finding
     options, plan, terms = dict(parameters), plan_in(stored, network), parameters.terms
     parts = instalments(network) if options.get("whole_payments") else None
     before = clear_in_parts(network, terms, parts)
-    after = clear_in_parts(network.forgiving(plan.forgiven).injected(plan.injection), terms, parts)
+    after = clear_in_parts(plan.debts_left(network).injected(plan.injection), terms, parts)
     is_rescue = isinstance(parameters, RescueParameters)
     targets = _all_or(network, options["solvent"]) if is_rescue else None
     judge = Judge(parameters, before, getattr(parameters, "chosen_scenarios", None), parts, targets)
@@ -318,8 +319,8 @@ EVALUATE = Analysis(
     EvaluateParameters,
     _evaluate,
     _CASH_COLUMNS,
-    _DEBT_COLUMNS,
+    (*_DEBT_COLUMNS, "haircut"),
     plans=Plans.GIVEN,
-    help=Help(f"--inject plan.csv {COSTS}", ("inject", "forgive", "plan", "objective", "weight")),
-    called_for=given_any("inject", "forgive"),
+    help=Help(f"--inject plan.csv {COSTS}", ("inject", "forgive", "haircut", "plan", "objective", "weight")),
+    called_for=given_any("inject", "forgive", "haircut"),
 )

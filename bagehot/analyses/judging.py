@@ -128,7 +128,7 @@ class Judge:
             summary,
             warnings=warnings,
             banks=banks | scenario_banks,
-            exposures={"forgiven": plan.forgiven},
+            exposures=plan.debt_columns,
             deadline=self._deadline,
         )
         judged = {

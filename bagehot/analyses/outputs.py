@@ -14,9 +14,11 @@ from bagehot.analyses.result import GROUP_SEPARATOR
 from bagehot.analytics.clearing import Clearing
 from bagehot.analytics.network import Network
 from bagehot.analytics.notation.names import counted_banks
+from bagehot.analytics.policies import bail_in_used
+from bagehot.crisis import UNDER_A_POLICY
 
 ROUNDING = 1e-9
-_SUMMED = ("senior_unpaid", "funding_loss", "fire_sale_loss", "loss_on_failed", "loss_on_weakened")
+_SUMMED = ("senior_unpaid", "bailed_in", "funding_loss", "fire_sale_loss", "loss_on_failed", "loss_on_weakened")
 _OF_THE_STATE = ("liquidity", "interbank_payments", "defaults", "unpaid", "outside_losses", "bank_losses")
 
 
@@ -47,6 +49,11 @@ def summary_of(state: Clearing, parameters: Options) -> dict[str, Any]:
     }
 
 
+def of_policies(network: Network) -> list[str]:
+    """Every result says what made its network from the one that the data describe."""
+    return [f"{UNDER_A_POLICY}{policy['said']}" for policy in network.policies]
+
+
 def uncovered(state: Clearing) -> list[str]:
     """A warning, if some borrower cannot pay even its secured debts."""
     secured = state.network.secured_liabilities
@@ -63,6 +70,8 @@ def _term_columns(state: Clearing) -> dict[str, Any]:
     columns: dict[str, Any] = {}
     if state.terms.senior is not None:
         columns |= {"senior": state.terms.senior, "senior_unpaid": state.senior_unpaid}
+    if (used := bail_in_used(state.network, state.equity)) is not None:
+        columns["bailed_in"] = used
     if state.terms.funding_loss is not None:
         columns["funding_loss"] = state.funding_loss
     if state.terms.market is not None:

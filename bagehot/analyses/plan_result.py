@@ -101,6 +101,10 @@ class PlanResult(Result):
         return self.exposures.filter("forgiven") if self.forgiven else self.exposures.clear()
 
     @property
+    def debts_with_haircut(self) -> pl.DataFrame:
+        return self.exposures.filter(pl.col("haircut") > 0) if self.summary.get("haircuts") else self.exposures.clear()
+
+    @property
     def toppled_banks(self) -> pl.DataFrame:
         return self.banks.filter("toppled") if self.summary.get("toppled") else self.banks.clear()
 

@@ -171,7 +171,7 @@ def _breaking(network: Network, parameters: ReverseParameters, plan: Plan, deadl
 
 def _worst(network: Network, parameters: ReverseParameters, plan: Plan, deadline: Deadline) -> Findings:
     criterion, terms = parameters.criterion, parameters.terms
-    before: Clearing = clear_under(network.forgiving(plan.forgiven).injected(plan.injection), terms)
+    before: Clearing = clear_under(plan.debts_left(network).injected(plan.injection), terms)
     search = WorstBanks(before, criterion, parameters.worst or 0)
     search.run(deadline)
     after = search.after(search.best)
@@ -241,7 +241,7 @@ def _reverse(network: Network, parameters: ReverseParameters) -> Findings:
     if not parameters.has_plan:
         return found
     summary, banks = found.summary | cost_of(plan, network), found.banks | {"injection": plan.injection}
-    return replace(found, summary=summary, banks=banks, exposures={"forgiven": plan.forgiven})
+    return replace(found, summary=summary, banks=banks, exposures=plan.debt_columns)
 
 
 def _rejudge(network: Network, parameters: ReverseParameters, stored: Result) -> Findings:
@@ -249,7 +249,7 @@ def _rejudge(network: Network, parameters: ReverseParameters, stored: Result) ->
     plan, terms = parameters.plan_for(network), parameters.terms
     if parameters.worst:
         terms = replace(terms, declared=terms.doomed | stored.banks["declared"].to_numpy())
-        state = clear_under(network.forgiving(plan.forgiven).injected(plan.injection), terms)
+        state = clear_under(plan.debts_left(network).injected(plan.injection), terms)
         return Findings(state, {"objective_value": parameters.criterion.value(state)})
     path, shock = Path.of(network, terms, plan, parameters.direction(network, [])), stored.summary["breaking_shock"]
     state = path.at(shock or 0.0)
@@ -264,7 +264,7 @@ REVERSE = Analysis(
     ReverseParameters,
     _reverse,
     ("declared", "chosen_probability", "injection"),
-    ("forgiven",),
+    ("forgiven", "haircut"),
     help=Help(
         "--until-defaults 10 --lgd 0.45",
         ("until-defaults", "until-unpaid", "until-fails", "along", "worst", "objective", "inject", "plan"),

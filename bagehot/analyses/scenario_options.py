@@ -10,7 +10,7 @@ from bagehot.analyses.base import from_file
 from bagehot.analyses.names import lookalikes
 from bagehot.analyses.option_types import Share, by_name
 from bagehot.analyses.parameters import Parameters
-from bagehot.analytics.draws import NOTHING_TO_DRAW, ONLY_KNOWN_DEBTS, DrawnNetworks
+from bagehot.analytics.draws import NOTHING_TO_DRAW, ONLY_KNOWN_DEBTS, DrawnNetworks, refuse_after_policy
 from bagehot.analytics.holdings import required
 from bagehot.analytics.network import Network
 from bagehot.analytics.notation.names import some
@@ -44,6 +44,8 @@ class DrawParameters(Parameters):
 
     def check(self, network: Network) -> None:
         super().check(network)
+        if self.networks:
+            refuse_after_policy(network)
         if self.networks and not network.estimated.any():
             raise InputError(NOTHING_TO_DRAW)
 

@@ -85,6 +85,13 @@ def coverage(network: Network) -> float | None:
     return float(network.claims[~np.isnan(stated)].sum() / np.nansum(stated))
 
 
+def have_one_source(earlier: Network, later: Network) -> bool:
+    """Whether policies have made one from the other, or both from a third."""
+    lines = [[network.outline, *(policy["source"] for policy in network.policies)] for network in (earlier, later)]
+    are_alike = (np.allclose(one, other, rtol=ROUNDING, atol=0) for one, other in product(*lines))
+    return bool(earlier.policies or later.policies) and any(are_alike)
+
+
 def common_rows(earlier: Network, later: Network) -> tuple[Indices, Mask]:
     """For each bank of the later network: its row in the earlier one, or -1; and whether it is common."""
     if list(earlier.names) == list(later.names):

@@ -28,6 +28,14 @@ FRESH_DEBTS = 5_000_000  # in the fresh draws, unless there would then be fewer 
 FEWEST_FRESH = 100
 
 
+def refuse_after_policy(network: Network) -> None:
+    if changing := [one["policy"] for one in network.policies if one["changes_debts"]]:
+        raise InputError(
+            f"--networks cannot follow {changing[0]}, which was applied to one estimate: a drawn network would not "
+            "keep to it. Leave out one or the other."
+        )
+
+
 class _Draws:
     """Draws for the estimated debts of one network, of which the first are kept."""
 
@@ -118,6 +126,7 @@ class DrawnNetworks(Scenarios):
     def _draws_of(self, network: Network) -> _Draws:
         if not network.estimated.any():
             raise InputError(NOTHING_TO_DRAW)
+        refuse_after_policy(network)
         if not network.amount[network.estimated].all():
             raise InputError(ONLY_KNOWN_DEBTS)
         if not self._draws or not self._draws[0].are_of(network):

@@ -11,6 +11,7 @@ from bagehot.analytics.clearing import Clearing, clear_under
 from bagehot.analytics.criteria import LIQUIDITY, Criterion, Figure
 from bagehot.analytics.network import Floats, Mask, Network, checked_amounts
 from bagehot.analytics.notation.labelled import holds_row_numbers, is_labelled
+from bagehot.analytics.notation.numbers import in_figures
 from bagehot.analytics.plans import Evaluation, Intervention, Plan
 from bagehot.analytics.scenarios import Scenarios, uncertainty
 from bagehot.analytics.scenarios.clearings import ClearedBatch, clear_scenarios
@@ -20,6 +21,7 @@ from bagehot.analytics.whole_payments import clear_in_parts
 from bagehot.errors import InputError
 
 ROUNDING = 1e-13  # of the objective
+WHOLE_DEBT = 1e-12  # of a debt: a haircut that is so near it is all of it
 FURTHER_SHOCKS = (0.0001, 0.001, 0.01)
 
 
@@ -93,7 +95,7 @@ def scenario_outcomes(
     sums: dict[str, list[Floats]] = {
         key: [] for key in ("objective", "unpaid", "targets_stand", *(figure.key for figure in Figure))
     }
-    remaining = network.forgiving(plan.forgiven)
+    remaining = plan.debts_left(network)
     stored_loss = None if scenarios.shares_debts else clear_under(remaining.injected(plan.injection), terms).loss
     moments: Floats = np.zeros(1)
     done = 0
@@ -159,10 +161,27 @@ def sensitivity(intervention: Intervention, parts: Floats | None = None) -> list
     return rows
 
 
+def with_haircut(plan: Plan, network: Network, amounts: Floats) -> Plan:
+    """A haircut of the whole debt forgives it."""
+    is_whole = amounts >= network.amount * (1 - WHOLE_DEBT)
+    is_over, is_twice = amounts > network.amount * (1 + WHOLE_DEBT), plan.forgiven & (amounts > 0) & ~is_whole
+    for debts, fault, fix in (
+        (is_over, "is more than the debt", "Correct it. For a percentage, write it as 40%."),
+        (is_twice, "is for a debt that is also forgiven whole", "Take it out of --haircut, or out of --forgive."),
+    ):
+        for debt in np.flatnonzero(debts)[:1]:
+            borrower, lender = network.names[network.borrower[debt]], network.names[network.lender[debt]]
+            raise InputError(
+                f"The haircut of {in_figures(amounts[debt])} {fault}: {borrower} owes {lender} "
+                f"{in_figures(network.amount[debt])}. {fix}"
+            )
+    return Plan(plan.injection, plan.forgiven | is_whole, np.where(is_whole, 0.0, amounts))
+
+
 def carry_out(before: Clearing, plan: Plan, criterion: Criterion = LIQUIDITY) -> Evaluation:
     """`evaluate` on a network that is already cleared."""
-    after = clear_under(before.network.forgiving(plan.forgiven).injected(plan.injection), before.terms)
-    return Evaluation(before, after, plan.injection, plan.forgiven, criterion=criterion)
+    after = clear_under(plan.debts_left(before.network).injected(plan.injection), before.terms)
+    return Evaluation(before, after, *plan, criterion=criterion)
 
 
 def evaluate(
@@ -172,6 +191,7 @@ def evaluate(
     *,
     injection: ArrayLike | None = None,
     forgiven: ArrayLike | None = None,
+    haircut: ArrayLike | None = None,
     objective: str = "liquidity",
     weight: Stated | None = None,
     **terms: Unpack[MoreTerms],
@@ -184,6 +204,7 @@ def evaluate(
         beta: The share of its receipts that a defaulting bank pays out.
         injection: The cash for each bank; none by default. A pandas Series is matched by its labels.
         forgiven: True for each debt that is forgiven, as `Network.debt_mask` gives it; none by default.
+        haircut: By debt, the amount of it that is written off; none by default.
         objective: What its gain is measured in, as for `optimal_bailout`.
         weight: How many times each bank's part of that counts, likewise.
         **terms: Further terms of default: see `MoreTerms`.
@@ -204,6 +225,9 @@ def evaluate(
     mask = None if forgiven is None else np.asarray(forgiven)
     if mask is not None and (mask.dtype != bool or mask.shape != network.amount.shape):
         raise InputError(f"forgiven must hold {len(network.amount)} truth values, one a debt. See Network.debt_mask.")
+    plan = Plan.of(network, cash, mask)
+    if haircut is not None:
+        plan = with_haircut(plan, network, checked_amounts(haircut, "haircut", len(network.amount)))
     criterion = Criterion.named(objective, weights_for(network, weight))
     before = clear_under(network, terms_for(network, alpha, beta, **terms))
-    return carry_out(before, Plan.of(network, cash, mask), criterion)
+    return carry_out(before, plan, criterion)

@@ -45,9 +45,13 @@ def _summed(amounts: Floats, rows: ArrayLike, columns: ArrayLike, shape: tuple[i
     """Repeated pairs are summed from the least amount up, so that their order cannot change the last digit."""
     matrix = sparse.csr_array((amounts, (rows, columns)), shape=shape)
     if matrix.nnz < len(amounts):
-        pairs = np.asarray(rows, np.int64) * shape[1] + np.asarray(columns, np.int64)
-        order = np.lexsort((amounts, pairs))
-        matrix.data = np.add.reduceat(amounts[order], np.flatnonzero(np.diff(pairs[order], prepend=-1)))
+        row, pairs_by_row = np.asarray(rows, np.int64), np.diff(matrix.indptr)
+        may_depend_on_order = np.bincount(row, minlength=shape[0]) - pairs_by_row > 1  # a sum of two terms cannot
+        among = np.flatnonzero(may_depend_on_order[row])
+        pairs = row[among] * shape[1] + np.asarray(columns, np.int64)[among]
+        order = np.lexsort((amounts[among], pairs))
+        starts = np.flatnonzero(np.diff(pairs[order], prepend=-1))
+        matrix.data[np.repeat(may_depend_on_order, pairs_by_row)] = np.add.reduceat(amounts[among][order], starts)
     return matrix
 
 
@@ -61,6 +65,10 @@ class ColumnReader(Protocol):
     @property
     def unit(self) -> Any:
         """That of its amounts, with a `currency` and a `scale`. Either is None if it is not stated."""
+
+    @property
+    def policies(self) -> Sequence[Mapping[str, Any]]:
+        """Those that have made the network from another, in order. Each has its `policy`, as options, and more."""
 
     def figures(self, network: Network, key: str, is_share: bool) -> tuple[Floats, list[str]]:
         """A property as shares or as amounts, with NaN where it is no number; and any warnings."""
@@ -286,6 +294,16 @@ class Network:
         return np.full(len(self.amount), self.reconstructed) if self.estimate is None else self.estimate.debts
 
     @property
+    def policies(self) -> Sequence[Mapping[str, Any]]:
+        """Those that have made it from another network, in order: each `policy` as options, with what it did."""
+        return self.conventions.policies if self.conventions else ()
+
+    @property
+    def outline(self) -> list[float]:
+        """Its counts and its sums, by which a network that a policy has made can tell its source."""
+        return [self.size, len(self.amount), float(self.amount.sum()), float(self.external_assets.sum())]
+
+    @property
     def layers(self) -> Mapping[str, Floats]:
         """By layer, such as a kind of instrument, each debt's part. It is empty unless the debts were read so."""
         return self.layering.parts if self.layering and self.layering.total is self.amount else {}
@@ -382,7 +400,9 @@ class Network:
     @cached_property
     def directory(self) -> Directory:
         """Finds banks by id, by name, or by a value of one of their properties."""
-        return Directory(self.names, self.full_names, self.properties)
+        merging = [one["policy"] for one in self.policies if one["merges_banks"]]
+        if_absent = f" If {' or '.join(merging)} has put it into another, name that one." if merging else ""
+        return Directory(self.names, self.full_names, self.properties, if_absent)
 
     def knows(self, bank: str) -> bool:
         """Whether this is a bank's id, or the name of one bank alone."""
@@ -590,10 +610,15 @@ class Network:
 
     def forgiving(self, debts: Mask) -> Network:
         """The network with these debts set to zero; every debt keeps its position."""
-        written_off = np.bincount(self.lender[debts], self.amount[debts], self.size).astype(float)
+        return self.writing_off(np.where(debts, self.amount, 0.0))
+
+    def writing_off(self, amounts: Floats) -> Network:
+        """The network with each debt less by its amount; every debt keeps its position."""
+        debts = np.flatnonzero(amounts)
+        written_off = np.bincount(self.lender[debts], amounts[debts], self.size).astype(float)
         if self.written_off is not None:
             written_off += self.written_off
-        return replace(self, written_off=written_off).with_amounts(np.where(debts, 0.0, self.amount), like=self)
+        return replace(self, written_off=written_off).with_amounts(self.amount - amounts, like=self)
 
 
 def id_order(network: Network) -> Indices:

@@ -14,7 +14,7 @@ THRESHOLD = "bagehot_reported_above"  # empty for a bank that has none
 LINKS = "bagehot_links_per_bank"
 _OF_THE_BANK_FILE = "interbank_assets", "interbank_liabilities", "safe_assets", "risk_weighted_assets", "capital"
 # These arise in assembling. `raised` was added to both sides of a balance sheet, since its debts exceed its totals.
-DERIVED_ROLES = ("raised", "secured_liabilities")
+DERIVED_ROLES = ("raised", "secured_liabilities", "bail_in")
 LAYER = "bagehot_layer"  # of the debts: an export has a row for each debt and layer
 STATED = {role: f"bagehot_{role}" for role in (*_OF_THE_BANK_FILE, *DERIVED_ROLES)}
 

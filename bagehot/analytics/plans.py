@@ -27,10 +27,23 @@ AIMS = ("mean", "worst")
 
 
 class Plan(NamedTuple):
-    """The cash for each bank, and which debts are forgiven."""
+    """The cash for each bank, and which debts are forgiven. A given plan may also write a `haircut` off other debts."""
 
     injection: Floats
     forgiven: Mask
+    haircut: Floats | None = None
+
+    def written_off(self, network: Network) -> Floats:
+        """By debt."""
+        return np.where(self.forgiven, network.amount, 0.0 if self.haircut is None else self.haircut)
+
+    def debts_left(self, network: Network) -> Network:
+        """The network after the write-offs, and before the cash."""
+        return network.writing_off(self.written_off(network))
+
+    @property
+    def debt_columns(self) -> dict[str, Floats | Mask]:
+        return {"forgiven": self.forgiven} | ({} if self.haircut is None else {"haircut": self.haircut})
 
     @classmethod
     def of(cls, network: Network, injection: Floats | None = None, forgiven: Mask | None = None) -> "Plan":
@@ -91,7 +104,8 @@ class Intervention:
     @property
     def plan(self) -> Plan:
         """The cash and the forgiveness, of which a kind of intervention may have either or both."""
-        return Plan.of(self.before.network, getattr(self, "injection", None), getattr(self, "forgiven", None))
+        plan = Plan.of(self.before.network, getattr(self, "injection", None), getattr(self, "forgiven", None))
+        return plan._replace(haircut=getattr(self, "haircut", None))
 
     @property
     def toppled(self) -> Mask:
@@ -102,15 +116,19 @@ class Intervention:
     def written_off(self) -> Floats:
         """What each bank gives up as a lender, at face value."""
         network = self.before.network
-        return np.bincount(network.lender, network.amount * self.plan.forgiven, network.size).astype(float)
+        return np.bincount(network.lender, self.plan.written_off(network), network.size).astype(float)
 
 
 @dataclass(frozen=True, eq=False)
 class Evaluation(Intervention):
-    """A given plan: `injection` is the cash by bank, and `forgiven` is True for each debt that it removes."""
+    """A given plan: `injection` is the cash by bank, and `forgiven` is True for each debt that it removes.
+
+    Any `haircut` is the amount that it writes off each of the other debts.
+    """
 
     injection: Floats
     forgiven: Mask
+    haircut: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)

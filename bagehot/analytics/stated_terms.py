@@ -13,6 +13,7 @@ from bagehot.analytics.network import LARGEST_AMOUNT, Floats, Network
 from bagehot.analytics.notation.directory import OWN_COLUMNS, find_property
 from bagehot.analytics.notation.names import counted_banks, some
 from bagehot.analytics.notation.numbers import as_share
+from bagehot.analytics.policies import unsecured_liabilities
 from bagehot.analytics.terms import ByBank, Terms, Valuation
 from bagehot.errors import InputError
 
@@ -124,6 +125,8 @@ def by_bank(network: Network, stated: Any, option: str, said: list[str], *, is_s
         f"{fault} for {counted_banks(network.names, banks)}" for fault, banks in faults.items() if banks.any()
     ]:
         example = "a share, such as 0.45" if is_share else "an amount, such as 1234.5"
+        if not is_share and any(str(cell).endswith("%") for cell in cells[faults["not a number"]]):
+            example += ", or write share: in the place of column: if these are shares"
         raise InputError(f"{source} is {'; and '.join(found)}. Give every bank {example}.")
     return values
 
@@ -202,8 +205,7 @@ def _senior(network: Network, stated: Any, said: list[str]) -> Floats:
         return network.owed_outside
     if is_one_value(stated):
         raise InputError(f"--senior must be all or {COLUMN}NAME or {SHARE_COLUMN}NAME, but is {stated!r}.")
-    secured = network.secured_liabilities
-    unsecured = network.owed_outside if secured is None else network.owed_outside - secured
+    secured, unsecured = network.secured_liabilities, unsecured_liabilities(network)
     senior = amounts_by_bank(network, stated, "--senior", Base(unsecured, "external liabilities"), said)
     if (excess := senior > unsecured * ROUNDING).any():
         said.append(

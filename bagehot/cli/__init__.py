@@ -23,6 +23,7 @@ COMMANDS = {
     "worker": ("services", "run a worker in the foreground"),
     "ingest": ("revisions", "load a network into Neo4j"),
     "amend": ("revisions", "correct some banks or debts of a stored network"),
+    "derive": ("revisions", "store what a policy would make of a stored network"),
     "history": ("revisions", "list a network's revisions, with their files"),
     "lock": ("revisions", "guard a network or a label against changes"),
     "unlock": ("revisions", "take that guard away"),

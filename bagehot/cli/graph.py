@@ -25,6 +25,11 @@ def networks(parser: ArgumentParser, words: list[str]) -> None:
     rows = [
         {key: network[key] for key in ("name", "revision", "banks", "exposures", "locked")}
         | {"loaded": network["loaded"][:19]}
+        | {
+            "from": network["derived_from"][0]["network"] + " (stale)" * network["stale"]
+            if network["derived_from"]
+            else None
+        }
         | {"labels": [_label_text(label) for label in network["labels"]]}
         for network in stored
     ]

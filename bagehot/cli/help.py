@@ -34,6 +34,7 @@ PAGES = {
     "check": Page(f"{_FILES} --save-options reading.toml", _READING),
     "ingest": Page(f"eu {_FILES}", _READING),
     "amend": Page('eu --debts resubmitted.csv --reporter Ash --note "Ash resubmitted" --rerun', ("banks", "holdings")),
+    "derive": Page("capped --from eu --cap 15%", ("groups", "merge", "net", "cap", "reinvest", "bail-in")),
     "history": Page("eu"),
     "lock": Page("eu"),
     "unlock": Page("eu --label bailout"),
@@ -64,13 +65,14 @@ QUESTIONS = {
     "Do banks have to sell assets?": "holdings markets kappa leverage-limit",
     "What is the plan for, and what may it do?": "objective weight aim budget steps policy whole-payments eligible "
     "max-banks round solvent confidence max-forgiven protected no-new-defaults time-limit",
-    "Which plan is to be judged?": "inject forgive plan",
+    "Which plan is to be judged?": "inject forgive haircut plan",
     "What if the crisis turns out otherwise?": "scenarios seed volatility correlation shock-file probability level "
     "each-bank vary",
     "What would it take to do harm?": "until-defaults until-unpaid until-fails along worst",
     "What do the lenders forgive by themselves?": "bank removed",
     Topic.ESTIMATES: "networks",
     "Is only a part of the network wanted?": "where around hops upstream",
+    Topic.POLICIES: "",
     Topic.DATA: "banks",
     Topic.RETURNS: "",
     Topic.TABLES: "",

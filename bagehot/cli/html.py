@@ -37,7 +37,7 @@ def report(parser: ArgumentParser, words: list[str]) -> None:
         for key, value in analysis_options.parameters(one, arguments).items()
     }
     reading = options.input_options(arguments)
-    stated = [*given, *(key for key in ("banks", "holdings", "analysis", *vars(reading)) if getattr(arguments, key))]
+    stated = [*given, *reading.given(), *(key for key in ("banks", "holdings", "analysis") if getattr(arguments, key))]
     for_files = set(stated) - arguments.from_file  # one file of options serves a stored network too
     for_stored = {key for key in ("label", "revision") if getattr(arguments, key) is not None} - arguments.from_file
     style = {"title": arguments.title, "brief": arguments.brief}

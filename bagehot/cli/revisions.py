@@ -28,11 +28,10 @@ def _add_wishes(parser: ArgumentParser) -> None:
 
 @contextmanager
 def _wishes(arguments: Namespace) -> Iterator[dict[str, Any]]:
-    """What `ingest` and `amend` both take, with a bar for their progress."""
+    """What `ingest`, `amend` and `derive` all take, with a bar for their progress."""
     with Progress(console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task("Loading", total=None)
         yield {
-            "holdings": arguments.holdings,
             "reading": options.input_options(arguments),
             "progress": lambda done, total: bar.update(task, completed=done, total=total),
             "note": arguments.note,
@@ -47,7 +46,7 @@ def ingest(parser: ArgumentParser, words: list[str]) -> None:
     parser.add_argument("--period", metavar="PERIOD|column:HEADER", help="store NAME/PERIOD, in the series NAME")
     _add_wishes(parser)
     arguments = parser.parse_args(words)
-    own = {"replace": arguments.replace, "period": arguments.period}
+    own = {"holdings": arguments.holdings, "replace": arguments.replace, "period": arguments.period}
     with Client() as client, _wishes(arguments) as wishes:
         report = client.ingest(arguments.name, arguments.exposures, arguments.banks, **own, **wishes)
     output.show_reconciliation(arguments, report)
@@ -70,7 +69,7 @@ def amend(parser: ArgumentParser, words: list[str]) -> None:
             f"--options names the file of --{shared.pop()}, which would undo earlier amendments. "
             "Leave out --options: an amendment is read as the network was."
         )
-    own = {"reporter": arguments.reporter, "remove": arguments.remove or ()}
+    own = {"holdings": arguments.holdings, "reporter": arguments.reporter, "remove": arguments.remove or ()}
     with Client() as client, _wishes(arguments) as wishes:
         report = client.amend(arguments.name, arguments.debts, arguments.banks, **own, **wishes)
 
@@ -85,6 +84,22 @@ def amend(parser: ArgumentParser, words: list[str]) -> None:
 
     output.warn(report["warnings"])
     output.answer(arguments, report, for_people)
+
+
+def derive(parser: ArgumentParser, words: list[str]) -> None:
+    parser.add_argument("name", metavar="NEW", help="the name to store it under")
+    parser.add_argument("--from", dest="source", metavar="OLD", required=True, help="a stored network")
+    options.add_revision(parser, "start from this revision of it")
+    parser.add_argument("--replace", action="store_true", help="add a revision to the stored network of this name")
+    _add_wishes(parser)
+    options.add_input_options(parser, [Topic.POLICIES, Topic.TABLES])
+    arguments = parser.parse_args(words)
+    for name in arguments.from_file & {"columns", "filters", "ignored", "totals"}:  # which the source was read under
+        setattr(arguments, name, [entry for entry in getattr(arguments, name) if entry.startswith("groups.")])
+    own = {"revision": arguments.revision, "replace": arguments.replace}
+    with Client() as client, _wishes(arguments) as wishes:
+        report = client.derive(arguments.name, arguments.source, **own, **wishes)
+    output.show_reconciliation(arguments, report)
 
 
 def history(parser: ArgumentParser, words: list[str]) -> None:
@@ -103,11 +118,15 @@ def history(parser: ArgumentParser, words: list[str]) -> None:
 
     def in_brief(row: dict[str, Any]) -> dict[str, Any]:
         files = (f"{one['file']} {(one['sha256'] or '')[:SHORT_HASH]}".strip() for one in row["sources"])
-        return row | {
-            "made": row["made"][:19],
-            "digest": row["digest"][:SHORT_HASH],
-            "sources": some(list(dict.fromkeys(files))),
-        }
+        return (
+            row
+            | {
+                "made": row["made"][:19],
+                "digest": row["digest"][:SHORT_HASH],
+                "sources": some(list(dict.fromkeys(files))),
+            }
+            | {"derived_from": "{network}@{revision}".format(**row["derived_from"][0]) if row["derived_from"] else None}
+        )
 
     output.answer(arguments, listed, lambda: terminal.print_rows(list(map(in_brief, listed))))
 

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -141,7 +140,7 @@ def write_report(
     Returns:
         The report's path.
     """
-    from bagehot.report import given_results, html, recipe
+    from bagehot.report import given_results, html, policies, recipe
 
     if results is None and given_results.are_results(exposures):
         exposures, results = None, exposures
@@ -170,8 +169,10 @@ def write_report(
             said = f"The {analysis.name} was not planned over the scenarios. {error}"
             (results | held)[analysis.name].warnings.append(said)
     inputs = html.sources_in_words(loaded.sources)
-    inputs |= {name: value for name, value in asdict(reading or InputOptions()).items() if value}
+    inputs |= {name: getattr(reading, name) for name in (reading or InputOptions()).given()}
     name = Path(files[0]).name if (files := as_given(exposures)) else "Interbank network"
+    before = loaded.before_policies
+    as_they_are = None if before is None else policies.Source("the files as they are", before)
     recipes = []
     if not held and files and all(source is None or as_given(source) for source in (banks, holdings)):
         stated: dict[str, Any] = {
@@ -183,4 +184,5 @@ def write_report(
         for result in results.values():
             stated |= recipe.options_of(result)
         recipes.append(recipe.recipe(["report", *files], stated | {"title": title}))
-    return html.write_report(path, title or name, results | held, inputs, loaded.report, recipes, brief)
+    results |= held
+    return html.write_report(path, title or name, results, inputs, loaded.report, recipes, brief, source=as_they_are)

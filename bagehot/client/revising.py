@@ -7,18 +7,20 @@ from typing import NamedTuple
 from bagehot.analytics.network import Network
 from bagehot.client import drafts, rerun
 from bagehot.client.connections import Connections
-from bagehot.errors import BagehotError, Unavailable
+from bagehot.errors import BagehotError, InputError, Unavailable
 from bagehot.ingest import packing
 from bagehot.ingest.amending import network as amending
 from bagehot.ingest.amending.changes import changes
-from bagehot.ingest.loading import Contents
-from bagehot.queries import loads, locks, networks, patches, revisions, series, storing
+from bagehot.ingest.loading import Contents, load_for
+from bagehot.ingest.options import InputOptions
+from bagehot.options import Topic
+from bagehot.queries import derivation, loads, locks, networks, patches, revisions, series, storing
 from bagehot.queries.database import NeverFits, Row
 from bagehot.queries.selection import Selection
 from bagehot.queries.series import Member
 from bagehot.queries.storing import Draft, Layout, Superseded
 from bagehot.version import VERSION
-from bagehot.workers.inputs import is_edited, pull_for
+from bagehot.workers.inputs import is_edited, pull_for, read_revision
 
 ATTEMPTS = 20  # each fails only because another change of the network has got through
 LISTED_CHANGES = 1_000
@@ -78,6 +80,8 @@ def _until_it_is_the_latest(attempt: Callable[[], Row]) -> Row:
 def ingest(
     client: Connections, name: str, contents: Contents, replace: bool, wishes: Wishes, member: Member | None = None
 ) -> Row:
+    if wishes.rerun and not replace:
+        raise InputError("--rerun submits the jobs of a network that is replaced. Add --replace, or leave it out.")
     draft = _draft(client, contents, wishes.note)._replace(member=member)
 
     def attempt() -> Row:
@@ -96,12 +100,36 @@ def ingest(
     return _until_it_is_the_latest(attempt)
 
 
+def derive(client: Connections, name: str, revision: Row, options: InputOptions, replace: bool, wishes: Wishes) -> Row:
+    """From this `revision` of another network. All that was said of that one's data holds for this one too."""
+    if not options.given(Topic.POLICIES):
+        raise InputError("derive needs a policy: --groups, --merge, --net, --cap or --bail-in.")
+    for topic in (Topic.DATA, Topic.ESTIMATES):
+        options.refuse_any(topic, "is about reading a network, and derive takes a stored one")
+    sources = [{"network": revision["network"], "revision": revision["number"], "digest": revision["digest"]}]
+    sources += revision["derived_from"] or ()
+    if name in (source["network"] for source in sources):
+        raise InputError(f"Network {name!r} cannot be derived from itself. Choose another name.")
+    network, earlier = read_revision(client.database, revision)
+    contents, _ = load_for((), network, None, None, options, hashed=True)
+    said = {key: list(dict.fromkeys([*earlier[key], *contents.report[key]])) for key in ("notes", "warnings")}
+    of_the_data = {key: earlier[key] for key in ("coverage", "skipped", "mismatches") if key in earlier}
+    said["warnings"] += derivation.staleness(client.database, revision["network"])
+    report = contents.report | of_the_data | said | {"derived_from": sources}
+    files = [source for source in contents.sources if source["table"] == "groups"]
+    return ingest(client, name, contents._replace(report=report, sources=files, tables=None), replace, wishes)
+
+
 def amend(client: Connections, name: str, amendment: amending.Amendment, wishes: Wishes) -> Row:
     """If another amendment gets through first, this one is made again on top of it."""
 
     def attempt() -> Row:
         database = client.database
         stored = drafts.described(database, name)
+        for source in stored["derived_from"][:1]:
+            raise InputError(
+                f"Network {name!r} is derived from {source['network']!r}. Amend that, and then derive it again."
+            )
         locks.refuse_for_any(database, [stored])
         packed = revisions.read(database, latest := revisions.get(database, name, stored["revision"]))
         tables, reading = packing.tables_in(packed)

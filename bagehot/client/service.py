@@ -17,7 +17,18 @@ from bagehot.client.job import Job
 from bagehot.errors import InputError
 from bagehot.ingest.options import InputOptions
 from bagehot.local import stack
-from bagehot.queries import catalog, jobs, labels, locks, networks, provenance, read_only, revisions, storing
+from bagehot.queries import (
+    catalog,
+    derivation,
+    jobs,
+    labels,
+    locks,
+    networks,
+    provenance,
+    read_only,
+    revisions,
+    storing,
+)
 from bagehot.queries.database import Row
 from bagehot.queries.labels import checked as checked_label
 from bagehot.settings import Settings
@@ -97,8 +108,6 @@ class Client(Connections):
         from bagehot.ingest.loading import load_for
 
         sources, wishes = (exposures, banks, holdings), revising.Wishes(note, rerun, progress)
-        if rerun and not replace:
-            raise InputError("--rerun submits the jobs of a network that is replaced. Add --replace, or leave it out.")
         if period is not None:
             return series.ingest(self, name, sources, reading or InputOptions(), str(period), replace, wishes)
         contents, _ = load_for((), *sources, reading, hashed=True)
@@ -141,6 +150,43 @@ class Client(Connections):
         removed = [remove] if isinstance(remove, str) else list(map(str, remove))
         amendment = Amendment(debts, banks, holdings, reporter, removed, reading or InputOptions())
         return revising.amend(self, name, amendment, revising.Wishes(note, rerun, progress))
+
+    def derive(
+        self,
+        name: str,
+        source: str,
+        *,
+        reading: InputOptions | None = None,
+        revision: int | None = None,
+        replace: bool = False,
+        progress: Callable[[int, int], None] = lambda done, total: None,
+        note: str | None = None,
+        rerun: bool = False,
+        **policies: Any,
+    ) -> Row:
+        """Store the network that policies make of a stored one. It is stale once that one changes.
+
+        Args:
+            name: The name to store it under.
+            source: The stored network.
+            reading: Any policies, and how to read the table of `groups`.
+            revision: That of the source; its latest by default.
+            replace: As for `ingest`.
+            progress: As for `ingest`.
+            note: Why, for the `history`.
+            rerun: Submit again the jobs that held the labels.
+            **policies: `groups`, `consolidated`, `merge`, `net`, `cap`, `reinvest` and `bail_in`, as in `InputOptions`.
+
+        Returns:
+            As `ingest` does, with what each of the `policies` did, and the revisions that it is `derived_from`.
+        """
+        from bagehot.client import revising
+
+        if unknown := policies.keys() - InputOptions.declared().keys():
+            raise InputError(f"derive has no option {unknown.pop()!r}. See help(Client.derive).")
+        options = (reading or InputOptions()).adding(policies)
+        wishes = revising.Wishes(note, rerun, progress)
+        return revising.derive(self, name, self._revision(source, revision), options, replace, wishes)
 
     def history(self, name: str) -> list[Row]:
         """Each kept revision, oldest first: `revision`, `made`, `by`, `note`, `release`, `digest` and `sources`.
@@ -225,6 +271,10 @@ class Client(Connections):
             "digest": record["digest"],
             "release": record["release"],
         }
+        if record["derived_from"]:
+            origin["derived_from"] = record["derived_from"][0]
+            for warning in derivation.staleness(self.database, name) if revision is None else ():
+                warn(warning, stacklevel=2)
         if digest(network) != record["digest"]:
             warn(
                 f"The graph differs from revision {record['number']}: it was edited or has just been amended.",
@@ -254,14 +304,15 @@ class Client(Connections):
             revision: Report the jobs that held the labels of this earlier revision.
         """
         from bagehot.client.series_report import write_series_report
-        from bagehot.client.stored_report import gather
+        from bagehot.client.stored_report import gather, source_of
         from bagehot.report import html
 
         if periods := networks.periods(self.database, name):
             if revision is not None:
                 raise InputError(f"--revision is for one network. Name a period, such as {periods[-1]['name']}.")
             return write_series_report(self, periods, path, labels, title, brief)
-        return html.write_report(path, title or name, *gather(self, name, labels, revision), brief)
+        stored = gather(self, name, labels, revision)
+        return html.write_report(path, title or name, *stored, brief, source=source_of(self, name, revision))
 
     def submit(
         self,

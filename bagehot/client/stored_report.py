@@ -13,6 +13,8 @@ from bagehot.queries import jobs, revisions
 from bagehot.queries.database import Row
 from bagehot.queries.labels import checked as checked_label
 from bagehot.report import html, recipe
+from bagehot.report.policies import Source
+from bagehot.workers.inputs import read_revision
 
 _MADE = ("by", "by"), ("with Bagehot", "release")  # a word, and the key that follows it
 
@@ -21,6 +23,8 @@ def _data_in_words(client: Connections, revision: Row) -> dict[str, str]:
     """The revision, and each one since the last whole load, with its files."""
     name, history = revision["network"], revisions.listed(client.database, revision["network"])
     found = {"network": f"{name}, revision {revision['number']}, with the digest {revision['digest']}"}
+    for source in (revision["derived_from"] or ())[:1]:
+        found["network"] += f", derived from revision {source['revision']} of {source['network']}"
     for row in (row for row in history if revision["base"] <= row["revision"] <= revision["number"]):
         made = f"made {row['made'][:19]}" + "".join(f" {word} {row[key]}" for word, key in _MADE if row[key])
         files = (f"{table}: {file}" for table, file in html.sources_in_words(row["sources"] or ()).items())
@@ -72,3 +76,12 @@ def gather(client: Connections, name: str, labels: Sequence[str] | None, number:
     ]
     reading = stored["report"] if is_latest else packing.report_in(revisions.read(client.database, revision, ["head"]))
     return Stored(results, inputs, reading, recipes)
+
+
+def source_of(client: Connections, name: str, number: int | None) -> Source | None:
+    """That of a derived network, as it was then."""
+    stored = drafts.described(client.database, name)
+    revision = revisions.get(client.database, name, stored["revision"] if number is None else number)
+    if (source := revisions.source_of(client.database, revision)) is None:
+        return None
+    return Source(f"{source['network']}, revision {source['number']}", read_revision(client.database, source)[0])

@@ -14,7 +14,7 @@ from bagehot.errors import InputError, Locked
 from bagehot.ingest.options import InputOptions
 from bagehot.ingest.reading.parameters import check_early
 from bagehot.options import Topic, pairs, read_toml, spelt
-from bagehot.queries import jobs, labels, networks
+from bagehot.queries import derivation, jobs, labels, networks
 from bagehot.queries.database import Row
 from bagehot.queries.selection import Selection
 
@@ -94,7 +94,7 @@ def run_study(client: Connections, study: str | os.PathLike | Mapping[str, Any],
         planned = list(_plan(client, requests, names, source))
     except InputError as error:
         raise InputError(f"{error}\nNothing was submitted.") from None
-    rows, warnings = [row for row, _ in planned], list[str]()
+    rows, warnings = [row for row, _ in planned], derivation.staleness(client.database, name)
     for row, prepared in planned:
         if prepared is not None:
             row |= {"job": submission.queue(client, prepared).id, "state": "queued"}

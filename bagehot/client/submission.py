@@ -19,7 +19,7 @@ from bagehot.ingest.options import InputOptions
 from bagehot.ingest.reading.parameters import check_early, in_bank_order, series_among
 from bagehot.local import stack
 from bagehot.options import spelt
-from bagehot.queries import jobs, labels, locks, networks, revisions, series
+from bagehot.queries import derivation, jobs, labels, locks, networks, revisions, series
 from bagehot.queries.database import Database, Row, Transaction
 from bagehot.queries.selection import Selection
 from bagehot.version import VERSION
@@ -61,6 +61,8 @@ def plan_of(job: Job, analysis: str, options: Mapping[str, Any]) -> dict[str, An
         found["inject"] = {bank: cash for bank, cash in result.banks.select("bank", "injection").rows() if cash}
     if "forgiven" in result.exposures.columns:
         found["forgive"] = result.exposures.filter("forgiven").select("borrower", "lender").rows()
+    if "haircut" in result.exposures.columns:
+        found["haircut"] = [row for row in result.exposures.select("borrower", "lender", "haircut").rows() if row[2]]
     if not found or result.summary.get("status") in ("infeasible", "unknown"):
         raise InputError(f"Job {job.id}, a {result.analysis}, has no plan. Name a job that found one.")
     for option in found:
@@ -178,8 +180,10 @@ class Preparation:
         banks = target.checked_size(
             request.selection, self._parameters, bool(request.reading and request.reading.strict)
         )
-        if stack.has_outdated_worker(self._client.settings):
-            fields = fields | {"warnings": [*fields["warnings"], stack.OUTDATED_WORKER]}
+        said = [stack.OUTDATED_WORKER] if stack.has_outdated_worker(self._client.settings) else []
+        if target.stored["derived_from"] and target.is_latest:
+            said += derivation.staleness(self._client.database, request.network)
+        fields = fields | {"warnings": [*fields["warnings"], *said]}
         return Prepared(fields, analyses.chunk_count(self._analysis, self._parameters, banks), self._read)
 
 

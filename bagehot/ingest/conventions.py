@@ -35,6 +35,8 @@ class Conventions:
     delimiter: str = ""
     has_plain_points: bool = False
     strict: bool = False
+    averaged: Sequence[str] = ()  # the properties that merging took for shares
+    policies: Sequence[Mapping[str, Any]] = field(default=(), hash=False)  # see `Network.policies`
 
     @classmethod
     def of_network(cls, network: Network) -> "Conventions":
@@ -80,6 +82,11 @@ class Conventions:
         """A further column as shares or as amounts, by the path of every table; and any warnings."""
         if key in self.unclear:
             raise InputError(self.unclear[key])
+        if key in self.averaged and not is_share:
+            raise InputError(
+                f"The column {key!r} looked like shares, so merging took its mean, and it cannot be read as amounts. "
+                "Give it in a smaller unit, so that it has values above 1."
+            )
         audit = Audit(InputOptions(units={BANKS.name: self.given} if self.given else {}, strict=self.strict))
         self.start(audit)
         columns = [cells]

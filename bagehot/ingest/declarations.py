@@ -1,4 +1,4 @@
-"""The eight tables that users give: the roles of their columns, and what kind of value each role holds."""
+"""The ten tables that users give: the roles of their columns, and what kind of value each role holds."""
 
 from enum import Enum
 from typing import NamedTuple
@@ -55,7 +55,8 @@ ROLES = {
     "safe_assets": Role(Kind.AMOUNT, ()),  # these three are never guessed
     "risk_weighted_assets": Role(Kind.AMOUNT, ()),
     "capital": Role(Kind.AMOUNT, ()),
-    "raised": Role(Kind.AMOUNT, ()),  # only an export has this and the next
+    "raised": Role(Kind.AMOUNT, ()),  # only an export has this and the next two
+    "bail_in": Role(Kind.AMOUNT, ()),
     "secured_liabilities": Role(Kind.AMOUNT, ()),
     "asset": Role(Kind.ID, ("asset", "(asset|security|instrument|bond|market)(id|name|class|code)?|isin")),
     "depth": Role(Kind.AMOUNT, ("(market)?depth",)),
@@ -66,6 +67,9 @@ ROLES = {
     "probability": Role(Kind.SHARE, (f"(scenario)?(probability|prob|likelihood){_IN_PERCENT}",), "weight"),
     "injection": Role(Kind.AMOUNT, ("injection", "(cash|capital)?injections?|cash", "amount")),
     "forgiven": Role(Kind.FLAG, ("forgiven", "forgive|writeoff|waived?")),
+    "haircut": Role(Kind.AMOUNT, (f"(haircut|writedown){_IN_PERCENT}",)),  # or a percentage
+    "member": Role(Kind.ID, (f"member{_ID}", f"(subsidiary|entity){_ID}", "bank")),
+    "group": Role(Kind.ID, (f"group{_ID}", f"parent{_ID}")),
     "protected": Role(Kind.FLAG, ("protected", "protect")),
     "item": Role(Kind.ID, ()),  # of a bank file with a row for each bank and item, as is the next
     "value": Role(Kind.AMOUNT, ()),
@@ -93,8 +97,12 @@ INJECT = Declaration("inject", ("bank", "injection"), ("inject", "banks"))
 FORGIVE = Declaration("forgive", ("borrower", "lender", "forgiven"), ("forgive", "exposures"))
 PROTECTED = Declaration("protected", ("borrower", "lender", "protected", "forgiven"), ("protected", "exposures"))
 
+HAIRCUT = Declaration("haircut", ("borrower", "lender", "haircut"), ("haircut", "exposures"))
+GROUPS = Declaration("groups", ("member", "group"), ("groups",))
 OF_THE_NETWORK = (DEBTS, BANKS, HOLDINGS)
-TABLES = {table.name: table for table in (*OF_THE_NETWORK, MARKETS, SHOCKS, INJECT, FORGIVE, PROTECTED)}
+TABLES = {
+    table.name: table for table in (*OF_THE_NETWORK, MARKETS, SHOCKS, INJECT, FORGIVE, PROTECTED, HAIRCUT, GROUPS)
+}
 
 
 def holds_figures(role: str) -> bool:

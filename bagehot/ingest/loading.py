@@ -4,9 +4,12 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+import polars as pl
+
 from bagehot.analyses.options import Options
 from bagehot.analyses.study import Run
 from bagehot.analytics.network import Network
+from bagehot.analytics.stated_terms import column_named
 from bagehot.errors import InputError
 from bagehot.ingest.assembly.balance import check_stated
 from bagehot.ingest.assembly.holdings import with_holdings
@@ -16,10 +19,11 @@ from bagehot.ingest.conventions import Conventions, with_units
 from bagehot.ingest.declarations import OF_THE_NETWORK, TABLES
 from bagehot.ingest.formats.paths import paths_of
 from bagehot.ingest.options import InputOptions, table_in
+from bagehot.ingest.policies.applying import SHOWN, apply_policies
 from bagehot.ingest.reading.network import read_holdings_of, read_tables
-from bagehot.ingest.reading.parameters import check_early, in_bank_order, read_parameters
+from bagehot.ingest.reading.parameters import check_early, in_bank_order, read_groups, read_parameters
 from bagehot.ingest.tables import further, measures
-from bagehot.ingest.typed_tables import TypedTables
+from bagehot.ingest.typed_tables import TypedTables, tables_of
 from bagehot.options import Topic
 
 _OF_OPTIONS = [name for name, table in TABLES.items() if table not in OF_THE_NETWORK]
@@ -51,6 +55,7 @@ class Contents(NamedTuple):
     tables: TypedTables | None  # None if the network came assembled
     reading: Reading
     sources: list[dict[str, Any]]
+    before_policies: Network | None = None  # if there were any; a revision does not keep this
 
 
 def assembled(tables: TypedTables, audit: Audit) -> tuple[Network, set[str]]:
@@ -58,6 +63,14 @@ def assembled(tables: TypedTables, audit: Audit) -> tuple[Network, set[str]]:
     before = {*audit.notes, *audit.warnings}
     network = assemble(tables, audit)
     return network, {*audit.notes, *audit.warnings} - before
+
+
+def under_policies(network: Network, groups: pl.DataFrame | None, audit: Audit, remarks: set[str]) -> Network:
+    """All that is said of them joins the `remarks`."""
+    before = {*audit.notes, *audit.warnings}
+    network = apply_policies(network, groups, audit)
+    remarks |= {*audit.notes, *audit.warnings} - before
+    return network
 
 
 def _given_network(network: Network, banks: Any, holdings: Any, audit: Audit) -> tuple[Network, set[str]]:
@@ -72,7 +85,11 @@ def _given_network(network: Network, banks: Any, holdings: Any, audit: Audit) ->
 
 def report_of(network: Network, audit: Audit) -> dict[str, Any]:
     """The reconciliation report."""
-    size = {"banks": network.size, "exposures": len(network.amount), "interbank_total": float(network.amount.sum())}
+    size: dict[str, Any] = {
+        "banks": network.size,
+        "exposures": len(network.amount),
+        "interbank_total": float(network.amount.sum()),
+    }
     if held := network.holdings:
         size |= {"assets": len(held.assets), "holdings": len(held.amount), "holdings_total": float(held.amount.sum())}
     if network.reconstructed:
@@ -80,6 +97,8 @@ def report_of(network: Network, audit: Audit) -> dict[str, Any]:
             size |= {f"{kind}_exposures": int(debts.sum()), f"{kind}_total": float(network.amount[debts].sum())}
         size["known_share"] = network.known_share
     conventions = Conventions.of_network(network)
+    if conventions.policies:
+        size["policies"] = [{key: one[key] for key in SHOWN} for one in conventions.policies]
     unit = {"unit": str(conventions.unit)} if conventions.unit.scale else {}
     return (
         size | {"reconstructed": network.reconstructed, "conventions": conventions.to_dict()} | unit | audit.to_dict()
@@ -138,6 +157,9 @@ def load_under(
     network, remarks = assembled(tables, audit) if tables else _given_network(exposures, banks, holdings, audit)
     network = network.written_by(conventions := with_units(Conventions.of_network(network), audit))
     converted = {one.table for one in audit.measures if one.unit.scale not in (None, conventions.unit.scale)}
+    source, named = network, audit.options.groups
+    groups = read_groups(named, audit) if named and not column_named(named) else None
+    network = under_policies(source, groups, audit, remarks)
     audit.is_bank = network.knows
     parameters = [read_parameters(analysis, in_bank_order(analysis, own, network), audit) for analysis, own in runs]
     refuse_unused_options(audit)
@@ -149,10 +171,15 @@ def load_under(
     if tables:  # one file may hold several tables
         has = {"debts": tables.debts is not None, "banks": tables.figures, "holdings": tables.holdings is not None}
         given = {table: exposures if source is None else source for table, source in given.items() if has[table]}
-        tables = replace(tables, conventions=conventions)
+        tables = replace(tables, conventions=conventions, groups=groups)
+    elif network is not source:  # an amendment applies the policies again
+        tables = replace(tables_of(source, "a Network"), groups=groups)
+    given["groups"] = None if groups is None else named
     period = audit.period and (audit.period.header, str(audit.period.period))
     reading = Reading(audit.options, audit.headers, sorted(converted), said_in_reading(report, remarks), period or None)
-    return Contents(network, report, tables, reading, sources_of(given, audit)), parameters
+    return Contents(
+        network, report, tables, reading, sources_of(given, audit), None if network is source else source
+    ), parameters
 
 
 def read_for_stored(

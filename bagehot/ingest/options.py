@@ -18,7 +18,7 @@ ACCEPTABLE = ("repeats", "lookalikes", "direction", "layout", "order", "gaps")
 
 MAX_DENSE_LINKS = 25_000_000
 FILE = "{file}"
-_RETURNS = Topic.RETURNS
+_RETURNS, _POLICIES = Topic.RETURNS, Topic.POLICIES
 _ABOUT_TABLE = f"TABLE is one of {', '.join(TABLES)}, or left out for all that it fits"
 
 
@@ -47,6 +47,19 @@ def _as_number(share: object) -> float:
         return float(as_share(share))
     except (TypeError, ValueError):
         return math.nan
+
+
+def _names_column(stated: object) -> bool:
+    return str(stated).startswith(("column:", "share:"))
+
+
+def _as_storable(table: Any) -> Any:
+    """A path as text, and a data frame or a mapping of members to groups as records, which a revision can keep."""
+    if isinstance(table, Mapping):
+        return [{"member": str(member), "group": str(group)} for member, group in table.items()]
+    if hasattr(table, "columns"):
+        return table.to_dicts() if hasattr(table, "to_dicts") else table.to_dict("records")
+    return os.fspath(table) if isinstance(table, os.PathLike) else table
 
 
 def _is_positive(number: object) -> bool:
@@ -152,6 +165,23 @@ class InputOptions:
     layout_units: Mapping[str, str] = declare(
         "--layout-unit", "of a saved reading: the unit that a table states", "TABLE=UNIT", Form.PAIRS, topic=Topic.DATA
     )
+    groups: Any = declare("--groups", "make each group one bank: member,group", "FILE|column:NAME", topic=_POLICIES)
+    consolidated: bool = declare(
+        "--consolidated", "a group's own balance sheet covers its members", form=Form.SWITCH, topic=_POLICIES
+    )
+    merge: Mapping[str, str] = declare(
+        "--merge", "one bank takes over another", "BANK=INTO", Form.PAIRS, topic=_POLICIES
+    )
+    net: str | None = declare("--net", "offset two banks' debts to each other", choices=("mutual",), topic=_POLICIES)
+    cap: float | str | None = declare(
+        "--cap", "no claim passes this share of its lender's capital", "SHARE|column:NAME", topic=_POLICIES
+    )
+    reinvest: bool = declare(
+        "--reinvest", "under --cap, lenders buy external assets, and repay nothing", form=Form.SWITCH, topic=_POLICIES
+    )
+    bail_in: str | None = declare(
+        "--bail-in", "the external liabilities that can be written down", "column:NAME", topic=_POLICIES
+    )
 
     @classmethod
     def declared(cls) -> dict[str, Option]:
@@ -182,13 +212,19 @@ class InputOptions:
 
     def by_flag(self) -> dict[str, Any]:
         """Those that are set, as a file of options has them."""
-        return {option.flag: value for name, option in self.declared().items() if (value := getattr(self, name))}
+        return {self.declared()[name].flag: getattr(self, name) for name in self.given()}
+
+    def given(self, topic: Topic | None = None) -> list[str]:
+        """The names of those that are set, of one topic or of all."""
+        values = {name: getattr(self, name) for name, one in self.declared().items() if topic in (None, one.topic)}
+        return [name for name, value in values.items() if value or (value == 0 and value is not False)]
+
+    def without(self, topic: Topic) -> Self:
+        return replace(self, **{name: getattr(type(self)(), name) for name in self.given(topic)})
 
     def refuse_any(self, topic: Topic, why: str) -> None:
-        for option in (
-            option for name, option in self.declared().items() if option.topic is topic and getattr(self, name)
-        ):
-            raise InputError(f"{option.flag} {why}. Leave it out.")
+        for name in self.given(topic):
+            raise InputError(f"{self.declared()[name].flag} {why}. Leave it out.")
 
     def adding(self, more: Mapping[str, Any]) -> Self:
         """With further entries in the options that have several, and these values for the others."""
@@ -215,6 +251,7 @@ class InputOptions:
         if self.items is not None and not all(self.items.rpartition("=")):
             raise InputError(f"--items takes ITEM_COLUMN=VALUE_COLUMN, but got {self.items!r}.")
         self._check_estimation()
+        self._check_policies()
         for name in ("max_cells", "max_text"):
             if (stated := getattr(self, name)) is not None:
                 if not _is_positive(limit := _as_number(as_amount(stated))):
@@ -249,13 +286,26 @@ class InputOptions:
                     f"--unit {table}= takes a unit such as 'EUR m', 'INR 1e5', ones, % or share, but got {unit!r}."
                 )
 
+    def _check_policies(self) -> None:
+        object.__setattr__(self, "groups", _as_storable(self.groups))
+        for flag, is_idle in (("--consolidated", not self.groups), ("--reinvest", self.cap is None)):
+            if getattr(self, flag[2:]) and is_idle:
+                needed = "--groups" if flag == "--consolidated" else "--cap"
+                raise InputError(f"{flag} is about {needed}. Add that, or leave it out.")
+        if self.bail_in is not None and not _names_column(self.bail_in):
+            raise InputError(f"--bail-in must be column:NAME or share:NAME, but is {self.bail_in!r}.")
+        if self.cap is not None and not _names_column(self.cap):
+            most = math.inf if str(self.cap).strip().endswith("%") else 1
+            if not 0 <= _as_number(self.cap) <= most:
+                raise InputError(f"--cap must be a share of capital, such as 15%, or column:NAME, but is {self.cap!r}.")
+
     def _check_estimation(self) -> None:
         stated = {"--reported-above": self.reported_above, "--links-per-bank": self.links_per_bank}
         for option in (option for option, value in stated.items() if value is not None and not self.reconstruct):
             raise InputError(f"{option} is about estimated debts. Add --reconstruct METHOD, or leave it out.")
         if self.links_per_bank is not None and not _is_positive(self.links_per_bank):
             raise InputError(f"--links-per-bank must be a number above 0, but is {self.links_per_bank!r}.")
-        is_column = str(self.reported_above).startswith(("column:", "share:"))
+        is_column = _names_column(self.reported_above)
         if self.reported_above is not None and not is_column and not _is_positive(_as_number(self.reported_above)):
             raise InputError(
                 f"--reported-above must be a share of equity above 0, such as 10%, or column:NAME or share:NAME, "

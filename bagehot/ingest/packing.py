@@ -23,6 +23,7 @@ from bagehot.ingest.typed_tables import TypedTables, tables_of
 
 SLICE_ROWS = 16_384
 OF_THE_NETWORK = ("head", "banks", "columns", "debts", "layers", "assets", "holdings")
+_OPTIONAL_TYPED = ("typed_debts", "typed_holdings", "typed_groups")
 _PLAIN, _AS_JSON = "p", "j"  # how a column's name starts
 
 Packed = dict[str, list[bytes]]  # by table, its slices
@@ -73,11 +74,12 @@ def pack(contents: Contents) -> Packed:
         "typed_columns": _as_table(typed.properties),
         "typed_debts": typed.debts,
         "typed_holdings": typed.holdings,
+        "typed_groups": typed.groups,
     }
     reading = contents.reading._asdict() | {"options": asdict(contents.reading.options)}
-    head = {"report": contents.report, "reading": reading}
+    head = {"report": contents.report, "reading": reading, "conventions": typed.conventions.to_dict()}
     packed = {name: _sliced(table) for name, table in tables.items() if table is not None}
-    return packed | {"head": [json.dumps(head).encode()]}
+    return packed | {"head": [json.dumps(head, default=str).encode()]}
 
 
 def report_in(packed: Packed) -> dict[str, Any]:
@@ -111,7 +113,7 @@ def network_in(packed: Packed) -> Network:
 
 def tables_in(packed: Packed) -> tuple[TypedTables, Reading]:
     head = json.loads(packed["head"][0])
-    debts, holdings = (_joined(packed[name]) if name in packed else None for name in ("typed_debts", "typed_holdings"))
-    columns, conventions = _as_columns(packed.get("typed_columns")), Conventions.of_report(head["report"])
+    debts, holdings, groups = (_joined(packed[key]) if key in packed else None for key in _OPTIONAL_TYPED)
+    columns, conventions = _as_columns(packed.get("typed_columns")), Conventions.of_report(head["report"] | head)
     reading = Reading(**head["reading"] | {"options": InputOptions(**head["reading"]["options"])})
-    return TypedTables(_joined(packed["typed_banks"]), debts, holdings, columns, conventions), reading
+    return TypedTables(_joined(packed["typed_banks"]), debts, holdings, columns, conventions, groups), reading

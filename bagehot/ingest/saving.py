@@ -12,7 +12,7 @@ from bagehot.ingest.audit import Audit
 from bagehot.ingest.loading import load_under
 from bagehot.ingest.options import InputOptions, table_in
 from bagehot.ingest.tables.saved import Use
-from bagehot.options import as_file
+from bagehot.options import Topic, as_file
 
 MOST_ROUNDS = 4  # settling one warning may bring on another
 WIDTH = 118
@@ -78,7 +78,7 @@ def saved_reading(sources: tuple[Any, Any, Any], options: InputOptions) -> Saved
     """The tables are read again under what is saved, which must give the same figures and no doubt."""
     if isinstance(sources[0], Network):
         raise InputError("A Network has been read already, so there is no reading to save. Give its files.")
-    network, audit, settled = _settled(sources, options)
+    network, audit, settled = _settled(sources, options.without(Topic.POLICIES))
     saved = _with_layout(audit)
     again, _ = load_under(check := Audit(saved), (), *sources)
     if check.doubts or not all(map(np.array_equal, _figures(network), _figures(again.network))):

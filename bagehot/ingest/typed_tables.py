@@ -29,6 +29,7 @@ class TypedTables:
         holdings: `bank`, which is an id; `asset`; and `amount`. None if there was no such table.
         properties: The bank file's further columns, as it has them.
         conventions: How those are to be read, if an option names one.
+        groups: `member` and `group`, if --groups gave a table.
     """
 
     banks: pl.DataFrame
@@ -36,6 +37,7 @@ class TypedTables:
     holdings: pl.DataFrame | None
     properties: Mapping[str, Sequence[Any]]
     conventions: Conventions
+    groups: pl.DataFrame | None = None
 
     @property
     def names(self) -> pl.Series:

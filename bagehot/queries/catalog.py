@@ -13,7 +13,7 @@ from importlib import resources
 from typing import Any, NamedTuple
 
 from bagehot.errors import BagehotError, InputError
-from bagehot.queries import jobs, labels, networks, over_time, provenance
+from bagehot.queries import derivation, jobs, labels, networks, over_time, provenance
 from bagehot.queries.database import Database, Row
 from bagehot.queries.read_only import read
 
@@ -139,7 +139,7 @@ def run_named(database: Database, query: NamedQuery, given: Mapping[str, Any], t
     if _sources(database, query, bound) != sources:
         raise BagehotError(_REWRITTEN)
     origins = [provenance.of_label(database, name, label["job"]) for name, label in sources.labels.items()]
-    warnings = list(provenance.cautions(origins)) if origins else []
+    warnings = [*derivation.staleness(database, bound["network"]), *(provenance.cautions(origins) if origins else ())]
     for name, label in sources.labels.items():
         if later := jobs.last_unwritten(database, sources.load, name, label["number"]):
             warnings.append(

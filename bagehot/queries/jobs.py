@@ -11,7 +11,7 @@ import uuid
 from dataclasses import dataclass
 
 from bagehot.errors import BagehotError, InputError
-from bagehot.queries import locks
+from bagehot.queries import derivation, locks
 from bagehot.queries.blobs import RESULTS
 from bagehot.queries.database import Database, Row, Transaction
 
@@ -93,13 +93,17 @@ def _unknown(job: str) -> InputError:
 
 
 def _with_staleness(database: Database, records: list[Row]) -> list[Row]:
-    """A job is `stale` unless each network that it read still has the digest that it read.
+    """A job is `stale` unless each network that it read still has the digest that it read, and is not stale itself.
 
     A job of an earlier format has no digest. It is stale once its network has been laid out again.
     """
     names = {one["network"] for record in records for one in (record, *(record["others"] or ()))}
-    cypher = "MATCH (n:Network) WHERE n.name IN $names RETURN n.name AS name, n.digest AS digest, n.load AS load"
+    cypher = """MATCH (n:Network) WHERE n.name IN $names
+    RETURN n.name AS name, n.digest AS digest, n.load AS load, n.derived_from AS derived_from"""
     latest = {row["name"]: row for row in database.run(cypher, names=list(names))}
+    if derived := [name for name, row in latest.items() if row["derived_from"]]:
+        stale = derivation.changed_sources(database, derived)
+        latest = {name: row for name, row in latest.items() if name not in stale}
 
     def is_current(read: Row) -> bool:
         key = "digest" if read["digest"] else "load"

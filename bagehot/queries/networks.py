@@ -3,7 +3,7 @@
 import json
 
 from bagehot.errors import BagehotError, InputError
-from bagehot.queries import jobs
+from bagehot.queries import derivation, jobs
 from bagehot.queries.database import Database, Row
 
 BANKS_OF = "MATCH (b:Bank {network: $network}) USING INDEX b:Bank(network)"
@@ -30,6 +30,7 @@ def _described(row: Row) -> Row:
         | {"revision": None, "digest": None, "locked": False, "series": None, "period": None, "layers": []}
         | row["network"]
         | {"report": json.loads(row["network"]["report"]), "labels": row["labels"]}
+        | {"derived_from": derivation.sources_in(row["network"])}
     )
 
 
@@ -42,7 +43,9 @@ ORDER BY n.name"""
 
 
 def listed(database: Database) -> list[Row]:
-    return [_described(row) for row in database.run("MATCH (n:Network)" + _DESCRIBE)]
+    stored = [_described(row) for row in database.run("MATCH (n:Network)" + _DESCRIBE)]
+    stale = derivation.changed_sources(database, [one["name"] for one in stored if one["derived_from"]])
+    return [one | {"stale": one["name"] in stale} for one in stored]
 
 
 def find(database: Database, name: str) -> Row | None:

@@ -20,7 +20,7 @@ def _revisions_of(database: Database, network: str) -> list[int]:
         idle = run(
             """MATCH (n:Network {name: $name}) SET n.name = n.name
             WITH n MATCH (r:Revision)-[:OF]->(n) WHERE r.number < n.revision AND n.locked IS NULL SET r.id = r.id
-            WITH r WHERE NOT EXISTS { (:Job)-[:RAN_ON]->(r) } RETURN r.number AS number ORDER BY number""",
+            WITH r WHERE NOT EXISTS { ()-[:RAN_ON|DERIVED_FROM]->(r) } RETURN r.number AS number ORDER BY number""",
             name=network,
         )
         numbers = [row["number"] for row in idle]

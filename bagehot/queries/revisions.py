@@ -12,8 +12,8 @@ from bagehot.errors import BagehotError, InputError
 from bagehot.queries import blobs
 from bagehot.queries.database import Database, Row, Transaction
 
-SHOWN = ("made", "by", "note", "release", "digest", "sources")
-_JSON_FIELDS = ("sources", "tables", "labels")
+SHOWN = ("made", "by", "note", "release", "digest", "sources", "derived_from")
+_JSON_FIELDS = ("sources", "tables", "labels", "derived_from")
 
 
 def _record(node: Row) -> Row:
@@ -23,7 +23,7 @@ def _record(node: Row) -> Row:
 
 def listed(database: Database, network: str) -> list[Row]:
     cypher = """MATCH (r:Revision)-[:OF]->(:Network {name: $name})
-    RETURN r {.number, .made, .by, .note, .release, .digest, .sources} AS revision ORDER BY r.number"""
+    RETURN r {.number, .made, .by, .note, .release, .digest, .sources, .derived_from} AS revision ORDER BY r.number"""
     records = (_record(row["revision"] | {"tables": None}) for row in database.run(cypher, name=network))
     return [{"revision": record["number"]} | {key: record[key] for key in SHOWN} for record in records]
 
@@ -40,6 +40,12 @@ def read_by(database: Database, job: str) -> dict[str, Row]:
     """The revisions that a job ran on, by network. One whose network was deleted is not among them."""
     cypher = "MATCH (:Job {id: $job})-[:RAN_ON]->(r) RETURN properties(r) AS revision"
     return {row["revision"]["network"]: _record(row["revision"]) for row in database.run(cypher, job=job)}
+
+
+def source_of(database: Database, revision: Row) -> Row | None:
+    """The revision that this one is derived from. None if there is none, or it has been deleted."""
+    cypher = "MATCH (:Revision {id: $id})-[:DERIVED_FROM]->(s) RETURN properties(s) AS revision"
+    return next((_record(row["revision"]) for row in database.run(cypher, id=revision["id"])), None)
 
 
 def key_of(revision: str, content: bytes) -> str:

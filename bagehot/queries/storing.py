@@ -76,10 +76,26 @@ def _record_of(network: Network) -> tuple[Row, Row]:
     return record, {**network.properties, **of_estimate, **stated}
 
 
+def _sources(report: Row) -> str | None:
+    return json.dumps(report["derived_from"]) if "derived_from" in report else None
+
+
+def _link_to_source(run: Transaction, revision: str, source: Row) -> None:
+    cypher = """MATCH (r:Revision {id: $id}), (s:Revision {network: $source.network, number: $source.revision})
+    WHERE s.digest = $source.digest CREATE (r)-[:DERIVED_FROM]->(s) RETURN 1"""
+    if not run(cypher, id=revision, source=source):
+        raise networks.NetworkChanged
+
+
 def _reported(report: Row) -> Row:
     """The reconciliation report, and those of its figures that queries over a series ask for."""
     coverage = report.get("coverage", {}).get("interbank_assets")
-    return {"report": json.dumps(report), "coverage": coverage, "unit": report.get("unit")}
+    return {
+        "report": json.dumps(report),
+        "coverage": coverage,
+        "unit": report.get("unit"),
+        "derived_from": _sources(report),
+    }
 
 
 def _keyed(load: str, draft: Draft, previous: Row | None) -> tuple[dict[str, list[str]], dict[str, blobs.Parts]]:
@@ -149,6 +165,7 @@ def store(
         "base": draft.record.get("base", last + 1),
         "tables": json.dumps(keys),
         "sources": json.dumps(draft.record["sources"]),
+        "derived_from": _sources(draft.report),
     }
     # An earlier format's network gets its first revision so. That changes nothing, and no lock forbids it.
     is_adoption = stored is not None and not last and layout is Layout.KEPT
@@ -165,6 +182,8 @@ def store(
             locks.refuse_for_network(run, name)
         loads.lock_loading(run, load)
         _add_revision(run, name, stored, draft.record | own)
+        if own["derived_from"]:
+            _link_to_source(run, load, draft.report["derived_from"][0])
         run("MATCH (n:Network {name: $name}) SET n += $reported", name=name, reported=_reported(draft.report))
         if layout is Layout.KEPT:
             run("MATCH (l:Load {id: $load}) DELETE l", load=load)

@@ -29,8 +29,10 @@ def action(plan: PlanResult, *, with_leaders: bool = True) -> str:
         if with_leaders or count <= LEADERS:
             joint = ", led by" if count > LEADERS else ":" if with_leaders else ", namely"
             steps[-1] += f"{joint} {largest(plan.banks, pl.col('injection'), cash_text)}"
-    if plan.forgiven:
-        steps.append(f"forgive {counted(plan.forgiven_debts.height, 'debt')}, worth {money(plan.forgiven)}")
+    if whole := plan.forgiven_debts.height:
+        steps.append(f"forgive {counted(whole, 'debt')}, worth {money(float(plan.forgiven_debts['amount'].sum()))}")
+    if cut := plan.debts_with_haircut.height:
+        steps.append(f"write {money(float(plan.debts_with_haircut['haircut'].sum()))} off {counted(cut, 'debt')}")
     return "; and ".join(steps)
 
 

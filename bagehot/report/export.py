@@ -70,7 +70,7 @@ def _to_load_back(network: Network) -> Tables:
     """Further columns are written as their file had them. So their units go with them, as do the stated totals."""
     tables = network_tables(network)
     conventions = Conventions.of_network(network)
-    has_units = bool(network.properties) and conventions.affect_properties
+    has_units = bool(conventions.policies or (network.properties and conventions.affect_properties))
     own: dict[str, Any] = {
         STATED[role]: pl.Series(values, nan_to_null=True)
         for role, values in network.stated.items()

@@ -18,7 +18,7 @@ from bagehot.analyses.result import Result
 from bagehot.analytics.notation.names import some
 from bagehot.crisis import EDITED
 from bagehot.errors import InputError
-from bagehot.report import brief, capital, charts, estimates, objectives, series, story, sweeps
+from bagehot.report import brief, capital, charts, estimates, objectives, policies, series, story, sweeps
 from bagehot.report.banks import bank_data
 from bagehot.report.export import write_whole
 from bagehot.report.focus import Focus, focus_of, unplanned
@@ -142,10 +142,12 @@ def write_report(
     recipes: Sequence[Recipe] = (),
     is_brief: bool = False,
     over_time: series.OverTime | None = None,
+    source: policies.Source | None = None,
 ) -> Path:
     """`results` are by label; `inputs` say where they came from, and `reading` is the reconciliation report.
 
     With `over_time`, they are those of the last period of a series, whose report is always for a committee.
+    If policies have made the network, it is set beside its `source`.
     """
     cleared = with_clearing(results)
     focus = focus_of(cleared)
@@ -182,6 +184,12 @@ def write_report(
             "recipes": recipes,
             "warnings": list(_warnings(results, reading)),
         }
+    if reading.get("policies"):
+        said, rows = policies.beside_source(source, focus.main) if source else ([], [])
+        section = policies.section(reading, rows)
+        own["answer"] = {"Policy": [*policies.in_words(reading), *said]} | own["answer"]
+        plain = replace(section, paragraphs=list(map(brief.plainly, section.paragraphs)))
+        own["sections"] = [plain if is_brief or over_time else section, *own["sections"]]
     page = environment.get_template("report.html.jinja").render(
         title=title,
         made=f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC by Bagehot {VERSION}",

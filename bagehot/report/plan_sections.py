@@ -60,6 +60,9 @@ def steps(
     if result.forgiven:
         forgiven = named_debts(result).filter("forgiven")
         tables |= top("Debts forgiven", forgiven, "amount", "borrower", "lender", "amount", most=most)
+    if result.debts_with_haircut.height:
+        cut = named_debts(result).filter(pl.col("haircut") > 0)
+        tables |= top("Haircuts", cut, "haircut", "borrower", "lender", "amount", "haircut", most=most)
     return tables
 
 

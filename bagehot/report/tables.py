@@ -88,6 +88,9 @@ def print_result(result: Result) -> None:
     if "forgiven" in result.exposures.columns:
         debts = named_debts(result).filter("forgiven").sort("amount", descending=True, maintain_order=True)
         _print_frame(with_names(debts, "borrower", "lender", "amount"), "Debts forgiven")
+    if "haircut" in result.exposures.columns:
+        debts = named_debts(result).filter(pl.col("haircut") > 0).sort("haircut", descending=True, maintain_order=True)
+        _print_frame(with_names(debts, "borrower", "lender", "amount", "haircut"), "Haircuts")
     if "equity_change" in banks.columns:
         moved = banks.filter(EQUITY_HAS_CHANGED)
         moved = moved.sort(pl.col("equity_change").abs(), descending=True, maintain_order=True)

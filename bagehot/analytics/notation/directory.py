@@ -50,11 +50,16 @@ def as_group(name: str, available: Iterable[str]) -> Iterator[tuple[str, str]]:
 
 
 class Directory:
-    """An id wins over a name of the same spelling, and that over a group."""
+    """An id wins over a name of the same spelling, and that over a group. `if_absent` is added to that error."""
 
     def __init__(
-        self, ids: Sequence[str], names: Sequence[str | None] | None, properties: Mapping[str, Sequence[Any]]
+        self,
+        ids: Sequence[str],
+        names: Sequence[str | None] | None,
+        properties: Mapping[str, Sequence[Any]],
+        if_absent: str = "",
     ) -> None:
+        self._if_absent = if_absent
         self._ids = ids
         self._names = names or ()
         self._properties = properties
@@ -103,7 +108,7 @@ class Directory:
         hint = f"Ids look like {self._ids[0]!r}." if meant is None else f"Did you mean {meant!r}?"
         if ":" in str(name):
             hint += f" Nor has the bank file a column {name.partition(':')[0]!r}, for a group."
-        raise InputError(f"There is no bank {name!r} in the network. {hint}")
+        raise InputError(f"There is no bank {name!r} in the network. {hint}{self._if_absent}")
 
     def position(self, bank: str) -> int:
         if len(rows := self.members(bank)) > 1:

@@ -52,7 +52,7 @@ class Path:
     @classmethod
     def of(cls, network: Network, terms: Terms, plan: Plan, along: Floats | str | None) -> "Path":
         """`along` is an asset's id, or each bank's factor on the shock."""
-        remaining = network.forgiving(plan.forgiven) if plan.forgiven.any() else network
+        remaining = plan.debts_left(network) if plan.written_off(network).any() else network
 
         def shocked(shock: float) -> Network:
             if isinstance(along, str):

@@ -49,7 +49,7 @@ def answers(
     """For the first draws: at least one, and then as many as there is time for."""
     count = most or draws.count
     values, are_proven = [], True
-    for done, drawn in enumerate(islice(draws.networks(network.forgiving(plan.forgiven)), count)):
+    for done, drawn in enumerate(islice(draws.networks(plan.debts_left(network)), count)):
         checkpoint(f"drawn network {done + 1:,} of {count:,}")
         with watching(silence()):
             value, is_proven = ask(drawn, plan.injection, deadline.share(1 / (count - done)).at_least(LEAST_SECONDS))

@@ -21,6 +21,7 @@ from bagehot.ingest.loading import (
     report_of,
     said_in_reading,
     sources_of,
+    under_policies,
 )
 from bagehot.ingest.options import InputOptions
 from bagehot.ingest.reading.amendments import Reader
@@ -52,9 +53,9 @@ def _check(amendment: Amendment) -> None:
         raise InputError("amend needs something to change: --debts, --banks or --holdings FILE, or --remove BANK.")
     if amendment.reporter is not None and amendment.debts is None:
         raise InputError("--reporter replaces a bank's debts by those in a file. Add --debts FILE.")
-    for name, declared in InputOptions.declared().items():
-        if declared.topic is not Topic.TABLES and getattr(amendment.options, name):
-            raise InputError(f"An amendment cannot take {declared.flag}. Leave it out, or use ingest --replace.")
+    for name in (name for name in amendment.options.given() if name not in amendment.options.given(Topic.TABLES)):
+        flag = InputOptions.declared()[name].flag
+        raise InputError(f"An amendment cannot take {flag}. Leave it out, or use ingest --replace.")
 
 
 def _directory(tables: TypedTables) -> Network:
@@ -144,7 +145,8 @@ def amend(tables: TypedTables, reading: Reading, amendment: Amendment) -> Conten
     measures.question_units(audit, expects_none=())
     accepted = (*reading.options.accept, *amendment.options.accept)
     audit.options = replace(reading.options, accept=accepted, strict=audit.options.strict)
-    network, remarks = assembled(amended, audit)
+    source, remarks = assembled(amended, audit)
+    network = under_policies(source, amended.groups, audit, remarks)
     audit.finish()
     report = report_of(network, audit)
     for key, earlier in reading.said.items():

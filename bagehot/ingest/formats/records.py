@@ -24,6 +24,8 @@ def as_column(values: list[Any]) -> pl.Series:
         return pl.Series([value if value is None else float(value) for value in values], dtype=pl.Float64)
     if kinds == {bool}:
         return pl.Series(values, dtype=pl.Boolean)
+    if kinds == {str} and "".join(filter(None, values)).isascii():
+        return pl.Series(values, dtype=pl.String)
     return pl.Series([None if value is None else _text(value) for value in values], dtype=pl.String)
 
 

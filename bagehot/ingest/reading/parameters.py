@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Callable, Mapping
+from decimal import Decimal
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -20,11 +21,12 @@ from bagehot.analytics.notation.numbers import as_amount, in_figures
 from bagehot.analytics.scenarios import ASSET, holding_key
 from bagehot.errors import InputError
 from bagehot.ingest.audit import Audit
-from bagehot.ingest.declarations import FORGIVE, INJECT, MARKETS, PROTECTED, SHOCKS, Declaration
+from bagehot.ingest.declarations import FORGIVE, GROUPS, HAIRCUT, INJECT, MARKETS, PROTECTED, SHOCKS, Declaration, Kind
 from bagehot.ingest.formats.sources import open_source
 from bagehot.ingest.tables import further, measures, sheets, sums, totals
-from bagehot.ingest.tables.cells import is_missing, warn_of_twins
+from bagehot.ingest.tables.cells import is_missing, shifted, warn_of_twins
 from bagehot.ingest.tables.table import Table
+from bagehot.ingest.typed_tables import typed_table
 from bagehot.options import spelt
 
 
@@ -82,9 +84,56 @@ def _debts(declared: Declaration, source: Any, audit: Audit, must_be_marked: boo
     elif must_be_marked and is_export:  # the result of an analysis that forgives nothing
         table.set_aside(table.live, "not marked")
     table.refuse("missing borrower or lender", "Enter both banks.", (borrower.is_null() | lender.is_null()).to_numpy())
-    rows = _close(table, is_own_export=is_export, remark="Each debt listed counts whole, and never in part. ")
+    if is_export and "haircut" in table.header:
+        audit.warnings.append(f"{table.name} has haircuts too, which count only if you give it to --haircut.")
+    remark = "Each debt listed counts whole. For a part of a debt, evaluate has --haircut. "
+    rows = _close(table, is_own_export=is_export, remark=remark)
     debts = [(borrower[row], lender[row]) for row in rows]
     return Contents(debts, {debt: _place(table, row) for row, debt in zip(rows, debts, strict=True)})
+
+
+def _haircuts(source: Any, audit: Audit) -> Contents:
+    """A cell is a percentage if it has the sign, or if its column is declared so. Otherwise it is an amount."""
+    table = _open(HAIRCUT, source, audit)
+    table.require(*HAIRCUT.roles)
+    borrower, lender, at = table.ids("borrower"), table.ids("lender"), table.roles["haircut"]
+    _set_aside_closing_totals(table, borrower, lender)
+    (written,), (has_sign,), _ = table.numbers([at], shares=[at])
+    is_share = has_sign | table.units.are_shares(table.header[at])
+    values = written
+    if not is_share.all():
+        values = table.converted(at, Kind.AMOUNT, written)
+    if is_share.any():
+        shares = (
+            shifted(written, 0.01)
+            if np.array_equal(has_sign, is_share)
+            else table.converted(at, Kind.SHARE, written, has_sign)
+        )
+        values = np.where(is_share, shares, values)
+    is_export = "payment" in table.header
+    table.set_aside((values == 0) & is_export, "no haircut")
+    table.refuse_unusable("haircut", values)
+    table.refuse("haircut above 100%", "Enter up to 100%.", is_share & (values > 1))
+    table.refuse("missing borrower or lender", "Enter both banks.", (borrower.is_null() | lender.is_null()).to_numpy())
+    table.refuse("a debt is repeated", "Keep one row, with all its haircut.", _is_repeated(table, borrower, lender))
+    rows = _close(table, is_own_export=is_export)
+    haircuts = [f"{Decimal(str(values[row])).scaleb(2):f}%" if is_share[row] else float(values[row]) for row in rows]
+    debts = [(borrower[row], lender[row]) for row in rows]
+    places: Places = {debt: _place(table, row) for row, debt in zip(rows, debts, strict=True)}
+    return Contents([(*debt, haircut) for debt, haircut in zip(debts, haircuts, strict=True)], places)
+
+
+def read_groups(source: Any, audit: Audit) -> pl.DataFrame:
+    """The typed table of `member` and `group`. A bank whose group is empty stands alone."""
+    table = _open(GROUPS, source, audit)
+    table.require(*GROUPS.roles)
+    member, group = table.ids("member"), table.ids("group")
+    table.set_aside(group.is_null().to_numpy(), "in no group")
+    table.refuse("missing member", "Enter its id.", member.is_null().to_numpy())
+    table.set_aside(_is_repeated(table, member, group), "repeated")
+    table.refuse("a member is in two groups", "Keep one row for it.", _is_repeated(table, member))
+    rows = _close(table)
+    return typed_table({"member": member.gather(rows), "group": group.gather(rows)}, *table.grid.sources(rows))
 
 
 def _cash(source: Any, audit: Audit) -> Contents:
@@ -185,6 +234,7 @@ _READERS: dict[str, Callable[[Any, Audit], Contents]] = {
     "markets": _markets,
     "shocks": _scenarios,
     "inject": _cash,
+    "haircut": _haircuts,
     "forgive": partial(_debts, FORGIVE, must_be_marked=True),
     "removed": partial(_debts, FORGIVE),
     "protected": partial(_debts, PROTECTED),

@@ -132,6 +132,13 @@ class Declared:
         prose = [line for line in self._grid.titles if not units.of_line(line)]
         return prose + [line for line in self._grid.footnotes if not units.of_line(line, is_footnote=True)]
 
+    def are_shares(self, heading: str) -> bool:
+        """Whether a column that may hold either is declared to hold shares, and not amounts."""
+        if any(self._given):
+            return self._given.is_share
+        own = units.share_in(f"{heading} {self._grid.units.get(heading, '')}")
+        return own.is_share or (not any(units.of_header(heading)) and self._of_margins(is_share=True).is_share)
+
     def of_shares(self, heading: str, where: str) -> Floats | float:
         """What makes shares of a column's numbers, where no cell has a percent sign of its own."""
         own = self._given if self._given.is_share else units.share_in(f"{heading} {self._grid.units.get(heading, '')}")

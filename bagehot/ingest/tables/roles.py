@@ -31,7 +31,7 @@ def simplify(header: str) -> str:
 def why_not(role: str, header: str) -> str | None:
     """Why a header that looks like a role's is not, if it is not."""
     remarks = " ".join(re.findall(r"[(\[](.*?)[)\]]", header))
-    if ROLES[role].kind != Kind.AMOUNT:
+    if ROLES[role].kind != Kind.AMOUNT or role == "haircut":
         return None
     if is_percentage(header):
         return "is a percentage"

@@ -42,10 +42,16 @@ def in_words(result: Result) -> Iterator[str]:
     """Any warning that the data moved, and then a sentence for each figure."""
     for warning in (warning for warning in result.warnings if warning.startswith(DATA_MOVED)):
         yield warning.partition(" The parts of")[0]
+    if result.summary.get("same_data"):
+        yield "Both networks are from the same data, so every part of the change is due to policies."
     for row in result.summary["changes"]:
         title, before, after = TITLES[row["figure"]], money(row["before"]), money(row["after"])
         parts = sorted(PARTS, key=lambda part: -abs(row[part]))[:2]
-        causes = [f"{CAUSES[part]} ({_signed(row[part], row)})" for part in parts if _signed(row[part], row) != "0"]
+        causes = [
+            f"{CAUSES[part]} ({_signed(row[part], row)})"
+            for part in parts
+            if _signed(row[part], row) != "0" and not result.summary.get("same_data")
+        ]
         moved = f"stay at {after}" if before == after else f"went from {before} to {after}"
         yield f"{title} {moved}." + (f" What counts most is {', and then '.join(causes)}." if causes else "")
 
