@@ -199,7 +199,7 @@ def test_the_advice_keeps_the_banks_that_must_be_solvent(show, tmp_path, more):
     advice = page.inner_text("#recommendation")
     assert advice.startswith("Take plan “forgiveness”: forgive 1 debt")
     assert "It keeps a solvent, as was asked. Against no plan, that costs 5 in liquidity." in advice
-    assert ("“bailout” (lets a fail, against --solvent)" in advice) == bool(more)
+    assert ("“bailout” (lets a fail, against the condition on solvency)" in advice) == bool(more)
 
 
 def test_a_fragile_plan_over_scenarios_is_not_advised_and_its_warning_names_it(show, tmp_path):

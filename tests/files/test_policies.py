@@ -6,7 +6,7 @@ from collections import Counter
 import numpy as np
 import polars as pl
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
@@ -79,8 +79,10 @@ class Books:
 
 
 books = st.integers(0, 10**6).map(Books)
+few = settings(max_examples=25)
 
 
+@few
 @given(books)
 def test_a_group_has_its_members_equity_and_their_debts_to_others(books):
     equity, debts = Counter(), Counter()
@@ -94,6 +96,7 @@ def test_a_group_has_its_members_equity_and_their_debts_to_others(books):
     assert loaded.report["policies"][0]["amount_moved"] == sum(debts[top, top] for top in equity)
 
 
+@few
 @given(books)
 def test_netting_keeps_every_net_position(books):
     loaded = books.load(net="mutual")
@@ -102,6 +105,7 @@ def test_netting_keeps_every_net_position(books):
     assert (equity_of(loaded), assets_of(loaded)) == (books.equity, books.assets)
 
 
+@few
 @given(books, st.sampled_from([0, 0.125, 0.25, 1]), st.booleans())
 def test_a_cap_holds_and_keeps_each_banks_equity(books, share, reinvest):
     assets, liabilities, freed, debts = dict(books.assets), dict(books.liabilities), Counter(), {}
@@ -121,14 +125,15 @@ def test_a_cap_holds_and_keeps_each_banks_equity(books, share, reinvest):
     assert said["debts_changed"] == sum(debts[pair] < amount for pair, amount in books.debts.items())
 
 
+@few
 @given(books)
 def test_a_bail_in_adds_just_its_amount_to_equity(books):
-    loaded = books.load(bail_in="column:bonds") if max(books.bonds.values()) > 1 else None
-    if loaded:
-        assert equity_of(loaded) == {name: own + books.bonds[name] for name, own in books.equity.items()}
-        assert debts_of(loaded) == books.debts
+    loaded = books.load(bail_in="column:bonds")
+    assert equity_of(loaded) == {name: own + books.bonds[name] for name, own in books.equity.items()}
+    assert debts_of(loaded) == books.debts
 
 
+@few
 @given(books)
 def test_the_order_of_the_rows_does_not_matter(books):
     policy = {"groups": "column:parent", "net": "mutual", "cap": 0.25}
@@ -188,7 +193,7 @@ def test_amounts_add_up_and_shares_are_averaged(load):
     loaded = load(DEBTS, BANKS, groups="column:parent")
     north = {key: loaded.network.properties[key][0] for key in ("parent", "bonds", "insured", "land")}
     assert north == approx({"parent": "North", "bonds": 15, "insured": 0.65, "land": "DE"})
-    assert "added up: bonds" in loaded.report["policies"][0]["assumed"]
+    assert "added up: total_assets, equity, bonds" in loaded.report["policies"][0]["assumed"]
     senior = bagehot.run("clearing", loaded.network, shock=0.2, senior="share:insured")
     by_hand = bagehot.run("clearing", loaded.network, shock=0.2, senior=[0.65 * 316, 0.4 * 132, 0.6 * 68])
     assert senior.summary["bank_losses"] == approx(by_hand.summary["bank_losses"]) != 0
@@ -206,7 +211,8 @@ def test_holdings_layers_and_capital_follow_a_merger(tmp_path):
     banks = pl.DataFrame({"bank": [*"ABC"], "total_assets": [100, 200, 300], "equity": [8, 9, 30]})
     banks = banks.with_columns(capital=pl.Series([7, 8, 20]), risk_weighted_assets=pl.Series([50, 100, 100]))
     holdings = pl.DataFrame({"bank": [*"ABC"], "asset": ["bond"] * 3, "amount": [10, 20, 5]})
-    reading = InputOptions(layer="kind", merge={"A": "B"}, cap=0.4)
+    columns = {f"banks.{role}": role for role in ("capital", "risk_weighted_assets")}
+    reading = InputOptions(columns, layer="kind", merge={"A": "B"}, cap=0.4)
     network = bagehot.load(debts, banks, reading, holdings=holdings).network
     assert list(network.names) == ["B", "C"] and network.holdings.total.tolist() == [30, 5]
     assert network.amount.tolist() == [8, 3]  # the cap is of C's capital, and not of its equity

@@ -13,6 +13,7 @@ from scipy.stats import norm
 
 import bagehot
 from bagehot import InputError, NamedScenarios, Network
+from bagehot.analytics.clearing.valuation import creeping_at_most
 from bagehot.analytics.kernels import marking
 from bagehot.report.losses import bearers
 
@@ -145,10 +146,9 @@ def test_rounding_alone_starts_no_distress():
     assert bagehot.run("clearing", network, valuation="debtrank", shock=1e-6).summary["defaults"] > 400
 
 
-def test_values_that_never_settle_are_an_error(monkeypatch):
-    monkeypatch.setattr("bagehot.analytics.clearing.valuation.MOST_WORK", 0)
+def test_values_that_never_settle_are_an_error():
     network = Network.from_debts([0, 1], [1, 0], [1e6, 1e6], [0.5, 0], [1, 0])
-    with pytest.raises(bagehot.NotConverged, match="creeping"):
+    with creeping_at_most(0), pytest.raises(bagehot.NotConverged, match="creeping"):
         bagehot.clear(network, valuation="merton", asset_volatility=0.01)
 
 

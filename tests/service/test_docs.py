@@ -36,7 +36,13 @@ def test_the_examples_run(stack, tmp_path, monkeypatch, capfd):
     assert "Alder" in (tmp_path / "woods.html").read_text()
 
 
+def anchors_of(page):
+    headings = re.findall(r"(?m)^#+ (.*)", page.read_text().lower())
+    return [re.sub(r"[^\w -]", "", heading).replace(" ", "-") for heading in headings]
+
+
 def test_links_lead_somewhere():
     for page in PAGES:
-        for target in re.findall(r"\]\(([^)#]+)", page.read_text()):
-            assert (page.parent / target).exists(), f"{page.name}: {target}"
+        for file, heading in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+            assert (target := page.parent / file if file else page).exists(), f"{page.name}: {file}"
+            assert not heading or heading in anchors_of(target), f"{page.name}: {file}#{heading}"

@@ -346,11 +346,11 @@ def test_bulk_statements_seek_and_never_scan(client):
         (batching.BY_ELEMENT + " RETURN b", "NodeByElementIdSeek"),
         (networks.BANKS_OF + " RETURN b", "NodeIndexSeek"),
         (assets.ASSETS_OF + " RETURN a", "NodeIndexSeek"),
-        (pull.Selection(upstream="a", funding=True).cypher()[0] + " RETURN b", "Pruning"),
+        (pull.Selection(upstream="a", funding=True).cypher(["a"])[0] + " RETURN b", "Pruning"),
         (networks.HOLDS, "NodeUniqueIndexSeek"),
         (pull.DEBTS.format(inside="", further=""), "NodeByElementIdSeek"),
-        (pull.Selection(upstream="a").cypher()[0] + " RETURN b", "Pruning"),
-        (pull.Selection(around="a", hops=3).cypher()[0] + " RETURN b", "Pruning"),
+        (pull.Selection(upstream="a").cypher(["a"])[0] + " RETURN b", "Pruning"),
+        (pull.Selection(around="a", hops=3).cypher(["a"])[0] + " RETURN b", "Pruning"),
     ):
         with client.database.session() as session:
             plan = session.run("EXPLAIN " + cypher).consume().plan["args"]["string-representation"]
@@ -372,7 +372,7 @@ def test_a_server_that_is_too_old_is_named(client, monkeypatch):
 def test_a_database_from_a_later_release_is_refused_and_its_workers_stop(stack, client, stored):
     assert client.cypher("MATCH (m:Bagehot) RETURN m.format_version AS version") == [{"version": FORMAT_VERSION}]
     job = client.submit("clearing", name := stored(EXAMPLE))
-    assert job.result().version == job.result().to_dict()["version"] == bagehot.__version__ == "0.3.0"
+    assert job.result().version == job.result().to_dict()["version"] == bagehot.__version__
     before = len(client.broker.workers("long"))
     try:
         with worker(stack) as running:

@@ -119,6 +119,8 @@ def _cap(network: Network, audit: Audit) -> Network:
         else "Lenders repay external liabilities with it, and buy external assets with what is left. With --reinvest "
         "they would buy with all of it, which can change the answer."
     )
+    if "capital" not in network.stated:
+        assumed += " Capital is taken to be the equity."
     if "risk_weighted_assets" in network.stated:
         assumed += " Risk-weighted assets stay as they are."
     return _recorded(network, outcome, option("cap", stated) + " --reinvest" * reinvest, did, assumed, audit)
