@@ -3,13 +3,18 @@ BIN := .venv/bin
 # pip skips compiling, which halves the install, so Python must be free to cache what it imports.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint bench hosts browser
+.PHONY: demo test lint bench hosts browser compiled
 
 demo: .venv/product
 	PATH="$(CURDIR)/$(BIN):$$PATH" sh examples/demo.sh
 
-test: .venv/tools browser
-	$(BIN)/pytest -n 3 --dist loadgroup
+# The tests' tables are tiny, so further threads would only wait for each other.
+test: .venv/tools browser compiled
+	POLARS_MAX_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist loadgroup --no-loadscope-reorder
+
+# Once, so that each process of the tests need not compile the same loops.
+compiled: .venv/tools
+	$(BIN)/python -c 'from bagehot.workers.ahead import compile_ahead; compile_ahead()'
 
 lint: .venv/tools
 	$(BIN)/ruff check .

@@ -8,6 +8,7 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=60, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+LONGEST_FIRST = ("service", "recovery", None)
 
 
 @pytest.fixture(scope="module")
@@ -19,10 +20,16 @@ def browser():
         )
 
 
+def stack_of(item):
+    """Tests that kill and wait have a stack to themselves."""
+    if item.path.name in ("test_recovery.py", "test_mending.py", "test_workers.py"):
+        return "recovery"
+    return "service" if "running_stack" in getattr(item, "fixturenames", ()) else None
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Tests that share a stack run in turn, in one process. Those that kill and wait have a stack to themselves."""
+    """Tests that share a stack run in turn, in one process. They take longest, so they start first."""
+    items.sort(key=lambda item: LONGEST_FIRST.index(stack_of(item)))
     for item in items:
-        group = "service" if "running_stack" in getattr(item, "fixturenames", ()) else "alone"
-        kills = item.path.name in ("test_recovery.py", "test_mending.py", "test_workers.py")
-        item.add_marker(pytest.mark.xdist_group("recovery" if kills else group))
+        item.add_marker(pytest.mark.xdist_group(stack_of(item) or item.path.stem))

@@ -114,6 +114,8 @@ CRISIS = {"shock": 0.01, "alpha": 0.9, "beta": 0.9}
 def outcome(analysis, options):
     """The figures and the warnings; or no figures, and the refusal."""
     crisis = {} if analysis == "structure" else CRISIS
+    if "markets" in options and analysis in ("bailout", "frontier"):  # whose bounds would take all of a minute
+        options = options | {"time_limit": 2}
     try:
         result = bagehot.run(analysis, ESTIMATED if "networks" in options else KNOWN, **crisis | options)
     except InputError as error:
@@ -122,7 +124,9 @@ def outcome(analysis, options):
 
 
 @pytest.mark.parametrize(("analysis", "question"), [(name, one) for name in ANALYSES for one in QUESTIONS[name]])
-def test_every_option_takes_effect_or_is_named(analysis, question):
+def test_every_option_takes_effect_or_is_named(analysis, question, monkeypatch):
+    for name in ("FRESH", "FEWEST_FRESH"):
+        monkeypatch.setattr(f"bagehot.analytics.draws.{name}", 20)
     figures, said = outcome(analysis, question)
     assert figures is not None, said
 

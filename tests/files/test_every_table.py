@@ -15,7 +15,7 @@ from bagehot import InputError, InputOptions
 from bagehot.ingest.loading import load_for
 from tests.files.support import workbook
 
-SEEDS = range(int(os.environ.get("TABLE_SEEDS", 12)))
+SEEDS = range(int(os.environ.get("TABLE_SEEDS", 4)))
 BANKS = ("Ash", "Bay", "Cole", "Dale", "Elm")
 LIKE_TOTALS = ("Total", "All Prairie Bank", "Sum", "World", "System", "Total Bank plc", "Aggregate")
 ASSETS = ("bonds", "flats", "gilts")

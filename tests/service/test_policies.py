@@ -29,7 +29,7 @@ def test_a_derived_network_is_what_the_files_give_under_the_policy(client, sourc
 
     job = client.submit("rescue", name, **CRISIS | {"shock": "9%"})
     expected = bagehot.run("rescue", from_files.network, **CRISIS | {"shock": "9%"})
-    assert job.result().summary == approx(expected.summary) and job.result().warnings == expected.warnings
+    assert job.result().to_dict() == expected.to_dict()
     assert client.reproduce(job.id)["agrees"]
     cypher = "MATCH (b:Bank {network: $name}) RETURN sum(b.rescue_bailed_in) AS used"
     assert client.cypher(cypher, {"name": name})[0]["used"] == approx(expected.summary["bailed_in"]) != 0

@@ -29,7 +29,10 @@ def _recorded(source: Network, outcome: Outcome, policy: str, did: str, assumed:
     audit.notes.append(said)
     changes_debts = not policy.startswith("--bail-in")
     if source.reconstructed and changes_debts:
-        audit.warnings.append(f"{policy} was applied to estimated debts, so what it does rests on that one estimate.")
+        audit.warnings.append(
+            f"{policy} was applied to estimated debts, so what it does rests on that one estimate. "
+            "Other networks can be drawn only without it."
+        )
     figures = dict(zip(SHOWN, (policy, *outcome[1:], assumed), strict=True))
     record = figures | {"said": said, "source": source.outline}
     record |= {"changes_debts": changes_debts, "merges_banks": outcome.network.size < source.size}
