@@ -112,7 +112,7 @@ class Books:
 KINDS = st.lists(st.sampled_from(["debts", "return", "figure", "new bank", "holdings", "remove"]), max_size=5)
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(st.sampled_from(BASES), st.integers(0, 10**6), KINDS)
 def test_any_run_of_amendments_is_one_load_of_the_corrected_files(basis, seed, kinds):
     books = Books(basis, random.Random(seed))

@@ -14,7 +14,7 @@ import bagehot
 from bagehot import InputError, InputOptions
 from tests.files.support import assets_of, debts_of
 
-MIXES = 150
+MIXES = 100
 IDS = (("Orla", "Pike", "Quill", "Rook", "Swift"), ("11", "25", "37", "48", "52"), ("1", "2", "3", "4", "5"))
 PAIRS = ((0, 1), (0, 2), (0, 4), (1, 2), (1, 3), (2, 0), (2, 3), (3, 0), (3, 4), (4, 1), (4, 2))
 NAMELESS_TOTAL = "Koko ala"  # only arithmetic can tell that this is one

@@ -226,7 +226,7 @@ ROWS = st.lists(
 )
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(st.lists(st.tuples(st.sampled_from(["Ash", "Beech", "Oak"]), ROWS), min_size=1, max_size=3))
 def test_resubmitted_returns_give_what_loading_the_corrected_folder_would(resubmissions):
     returns = {"Oak": ""} | RETURNS

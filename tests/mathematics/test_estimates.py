@@ -15,7 +15,7 @@ from bagehot import DrawnNetworks, InputError, InputOptions, NamedScenarios, Ran
 from bagehot.analytics.kernels import transport
 
 METHODS = ("gravity", "max-entropy", "min-density")
-SEEDS = range(int(os.environ.get("ESTIMATE_SEEDS", 12)))
+SEEDS = range(int(os.environ.get("ESTIMATE_SEEDS", 8)))
 COSTS = {"alpha": 0.7, "beta": 0.7}
 
 

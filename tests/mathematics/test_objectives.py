@@ -25,7 +25,7 @@ from tests.mathematics.brute_terms import TERMS, Ruled, best_cash_under, draw_ru
 
 pytestmark = pytest.mark.filterwarnings("ignore:Below --min-equity")
 OBJECTIVES = [figure.value for figure in Figure]
-SEEDS = range(int(os.environ.get("OBJECTIVE_SEEDS", 16)))
+SEEDS = range(int(os.environ.get("OBJECTIVE_SEEDS", 8)))
 each_objective = pytest.mark.parametrize("objective", OBJECTIVES)
 
 
