@@ -258,7 +258,9 @@ def _evaluate(network: Network, parameters: EvaluateParameters) -> Findings:
     evaluation = carry_out(before, plan, parameters.criterion)
     warnings = parameters.scenario_warnings()
     if not plan.injection.any() and not plan.written_off(network).any():
-        warnings.append("The plan gives no cash and forgives no debt. Check the files of --inject and --forgive.")
+        warnings.append(
+            "The plan gives no cash and forgives no debt. Check the files of --inject, --forgive and --haircut."
+        )
     warnings += parameters.doubts_on_haircuts(network)
     found = _judge(parameters, before).findings(evaluation, cost_of(plan, network), warnings)
     return with_banks_by_scenario(found, network, parameters, plan)

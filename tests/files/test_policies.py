@@ -279,6 +279,7 @@ def test_estimates_come_first_and_are_not_drawn_again_under_a_cap(load):
         ("--groups circle.csv", "circle: Ash, Birch, Ash"),
         ("--groups twice.csv", "Ash"),
         ("--groups others.csv", "No member in --groups is a bank"),
+        ("--groups none.csv", "no bank into a group"),
         ("--groups column:owner", "names no further column"),
         ("--groups column:parent --consolidated", "--consolidated changes nothing"),
         ("--consolidated", "--groups"),
@@ -299,5 +300,6 @@ def test_estimates_come_first_and_are_not_drawn_again_under_a_cap(load):
 def test_refusals(command, options, message):
     files = {"d.csv": DEBTS, "b.csv": BANKS, "circle.csv": "member,group\nAsh,Birch\nBirch,Ash\n"}
     files |= {"twice.csv": "member,group\nAsh,N\nAsh,S\nBirch,N\n", "others.csv": "member,group\nYew,N\n"}
+    files["none.csv"] = "member,group\nAsh,\n"
     with pytest.raises(InputError, match=message):
         command(f"check d.csv --banks b.csv {options}", files)

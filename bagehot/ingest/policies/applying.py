@@ -69,6 +69,8 @@ def _groups(network: Network, table: pl.DataFrame | None, audit: Audit) -> Netwo
         if table is None
         else membership.of_table(network, table, audit)
     )
+    if not parents:
+        raise InputError("--groups puts no bank into a group. Give each member's group, or leave the option out.")
     key = find_property(column, network.properties) if column else None
     heads = sorted(set(parents.values()) & set(network.names))
     policy = option("groups", options.groups) if isinstance(options.groups, str) else "--groups"
