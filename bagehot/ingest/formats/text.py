@@ -102,7 +102,7 @@ def read_text(data: bytes, name: str, budget: Budget) -> Grid:
             delimiter = sample[0].strip('"')[4]
             data = data[len(sample[0]) :]
         short_header = sample[0].startswith('"') and _fields(sample[:1], delimiter) == [width - 1]
-        lines = data.count(b"\n") + (not data.endswith(b"\n"))
+        lines = int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n"))) + (not data.endswith(b"\n"))
         if delimiter != " " and len(data) > QUICK_FROM and not short_header and _has_plain_quotes(data, delimiter):
             budget.check(name, cells=lines * width, text=len(data))
             if (cells := _read_quickly(data, delimiter, width)) is not None and cells.height == lines:

@@ -86,10 +86,10 @@ def _needed(table: Table, setting: Setting) -> list[str]:
             raise InputError(f"--reconstruct needs each bank's {role}. {columns} {_column_advice(table, role)}")
     if interbank and not assets and not owed:
         return interbank
-    may_be_assets = [at for at in _further_amounts(table) if at not in table.layout.columns(table.grid)]
-    if not assets and "equity" in roles and (setting.is_beside_matrix or (owed == ["equity"] and not may_be_assets)):
-        return ["equity", *interbank]
     if not assets:
+        may_be_assets = [at for at in _further_amounts(table) if at not in table.layout.columns(table.grid)]
+        if "equity" in roles and (setting.is_beside_matrix or (owed == ["equity"] and not may_be_assets)):
+            return ["equity", *interbank]
         ignoring = " ".join(table.column_option("ignore-column", at) for at in may_be_assets)
         raise InputError(
             f"{table.name} gives neither external_assets nor total_assets. It needs a header and one row a bank. "

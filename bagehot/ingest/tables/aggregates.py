@@ -26,13 +26,15 @@ def _surprise(values: Floats, totals: Floats, sums: Floats, parts: Indices) -> F
     return np.where(np.all(agree, axis=0) & (parts > 1), surprise, 0.0)
 
 
-def of_a_class(values: Floats, classes: Indices) -> Floats:
+def of_a_class(values: Floats, classes: Indices, may_be: Mask) -> Floats:
     """A row may sum all the rows that have one value in a further column, wherever it stands itself."""
     found = np.zeros(values.shape[1])
     sums, parts = np.array([np.bincount(classes, figure) for figure in values], float), np.bincount(classes)
     lead = int(np.argmax((values > 0).sum(axis=1)))
+    candidates = np.flatnonzero(may_be)
     for own in np.flatnonzero(parts > 1):
-        rows = np.flatnonzero(np.isclose(values[lead], sums[lead, own], rtol=NEARLY, atol=0) & (classes != own))
+        is_near = np.isclose(values[lead, candidates], sums[lead, own], rtol=NEARLY, atol=0)
+        rows = candidates[is_near & (classes[candidates] != own)]
         if rows.size:
             surprise = _surprise(values, values[:, rows], sums[:, [own] * len(rows)], np.full(len(rows), parts[own]))
             found[rows] = np.maximum(found[rows], surprise - np.log10(len(parts)))

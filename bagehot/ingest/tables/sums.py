@@ -106,9 +106,9 @@ def _groups_of_rows(values: Floats, groupings: list[Indices]) -> Iterator[tuple[
     between = (ladder[1:] + ladder[:-1]) / 2
     rows = np.arange(count)
     start = np.searchsorted(between, ladder[:-1] - values[lead])
-    yield running[:, rows] - running[:, start], rows - start
+    yield running[:, :-1] - running.take(start, axis=1), rows - start
     stop = np.searchsorted(between, ladder[1:] + values[lead], side="right")
-    yield running[:, stop] - running[:, rows + 1], stop - rows - 1
+    yield running.take(stop, axis=1) - running[:, 1:], stop - rows - 1
 
 
 def independent(values: Floats) -> list[int]:

@@ -52,11 +52,11 @@ def _question(table: Table, name: str, rows: Mask, surety: float) -> None:
 
 def _standing_apart(table: Table, figures: Floats, may_be: Mask) -> Floats:
     """For each live row, how surely it is one of the sums that do not stand beside their parts."""
-    values, may_be = np.nan_to_num(figures[:, table.live]), may_be[table.live]
+    values, may_be = np.nan_to_num(figures.compress(table.live, axis=1)), may_be[table.live]
     found = [aggregates.in_a_block(values, may_be), aggregates.nearly_of_all(values)]
     for column in (table.grid.column(at).filter(table.live) for at in table.others):
         if column.head(2 * aggregates.MOST_CLASSES).n_unique() <= aggregates.MOST_CLASSES >= column.n_unique():
-            found.append(aggregates.of_a_class(values, number(column)[0]))
+            found.append(aggregates.of_a_class(values, number(column)[0], may_be))
     return np.where(may_be, np.max(found, axis=0), 0.0)
 
 
@@ -89,7 +89,7 @@ def among_rows(
         if not may_be[rows].any():
             return
         surety = np.zeros(len(names))
-        surety[rows] = sums.summing_rows(figures[:, rows], named[rows], [group[rows] for group in groupings])
+        surety[rows] = sums.summing_rows(figures.take(rows, axis=1), named[rows], [group[rows] for group in groupings])
         surety[~may_be] = 0.0
         if not np.isinf(surety).any():
             break
