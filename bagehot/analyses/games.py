@@ -188,7 +188,7 @@ def _equilibria(network: Network, parameters: GameParameters) -> Findings:
 def _rejudge(network: Network, parameters: GameParameters, stored: Result) -> Findings:
     """The outcome that was found: the debts forgiven, and the regulator's cash."""
     plan = plan_in(stored, network)
-    state = clear_under(network.forgiving(plan.forgiven).injected(plan.injection), parameters.terms)
+    state = clear_under(plan.applied_to(network), parameters.terms)
     return Findings(state, cost_of(plan, network), {"injection": plan.injection}, {"forgiven": plan.forgiven})
 
 

@@ -271,7 +271,7 @@ def rejudge(network: Network, parameters: Parameters, stored: Result) -> Finding
     options, plan, terms = dict(parameters), plan_in(stored, network), parameters.terms
     parts = instalments(network) if options.get("whole_payments") else None
     before = clear_in_parts(network, terms, parts)
-    after = clear_in_parts(plan.debts_left(network).injected(plan.injection), terms, parts)
+    after = clear_in_parts(plan.applied_to(network), terms, parts)
     is_rescue = isinstance(parameters, RescueParameters)
     targets = _all_or(network, options["solvent"]) if is_rescue else None
     judge = Judge(parameters, before, getattr(parameters, "chosen_scenarios", None), parts, targets)

@@ -171,7 +171,7 @@ def _breaking(network: Network, parameters: ReverseParameters, plan: Plan, deadl
 
 def _worst(network: Network, parameters: ReverseParameters, plan: Plan, deadline: Deadline) -> Findings:
     criterion, terms = parameters.criterion, parameters.terms
-    before: Clearing = clear_under(plan.debts_left(network).injected(plan.injection), terms)
+    before: Clearing = clear_under(plan.applied_to(network), terms)
     search = WorstBanks(before, criterion, parameters.worst or 0)
     search.run(deadline)
     after = search.after(search.best)
@@ -249,7 +249,7 @@ def _rejudge(network: Network, parameters: ReverseParameters, stored: Result) ->
     plan, terms = parameters.plan_for(network), parameters.terms
     if parameters.worst:
         terms = replace(terms, declared=terms.doomed | stored.banks["declared"].to_numpy())
-        state = clear_under(plan.debts_left(network).injected(plan.injection), terms)
+        state = clear_under(plan.applied_to(network), terms)
         return Findings(state, {"objective_value": parameters.criterion.value(state)})
     path, shock = Path.of(network, terms, plan, parameters.direction(network, [])), stored.summary["breaking_shock"]
     state = path.at(shock or 0.0)

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from bagehot.analyses.base import Analysis, Findings, Help, Options, Reported, given_any
 from bagehot.analyses.option_types import Shares
-from bagehot.analytics.capital import capital_of
+from bagehot.analytics.capital import exposure_limit
 from bagehot.analytics.kernels.rule import SOLVENCY_TOLERANCE
 from bagehot.analytics.network import Floats, Network
 from bagehot.analytics.stated_terms import shares
@@ -35,7 +35,7 @@ def _ratio(part: np.ndarray, whole: Floats) -> pl.Series:
 def _structure(network: Network, given: StructureParameters) -> Findings:
     size, links, tiers = network.size, len(network.amount), tiering(network)
     said = [_OF_AN_ESTIMATE] * network.reconstructed + [_UNPROVEN] * (not tiers.is_proven)
-    limit = shares(network, given.limit, "--limit", said) * np.maximum(capital_of(network), 0.0)
+    limit = exposure_limit(network, shares(network, given.limit, "--limit", said))
     over_limit = network.amount > (limit + SOLVENCY_TOLERANCE * network.owed)[network.lender]
     largest_claim = np.zeros(size)
     np.maximum.at(largest_claim, network.lender, network.amount)

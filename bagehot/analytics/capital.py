@@ -15,6 +15,11 @@ def capital_of(network: Network) -> Floats:
     return network.book_equity if stated is None else np.where(np.isnan(stated), network.book_equity, stated)
 
 
+def exposure_limit(network: Network, share: Floats | float) -> Floats:
+    """The most that each bank may lend to another: this share of its capital, or 0 if it has none."""
+    return share * np.maximum(capital_of(network), 0.0)
+
+
 class Capital(NamedTuple):
     """By bank. One without risk-weighted assets has NaN for them, and so has no ratio and no requirement."""
 

@@ -180,7 +180,7 @@ def with_haircut(plan: Plan, network: Network, amounts: Floats) -> Plan:
 
 def carry_out(before: Clearing, plan: Plan, criterion: Criterion = LIQUIDITY) -> Evaluation:
     """`evaluate` on a network that is already cleared."""
-    after = clear_under(plan.debts_left(before.network).injected(plan.injection), before.terms)
+    after = clear_under(plan.applied_to(before.network), before.terms)
     return Evaluation(before, after, *plan, criterion=criterion)
 
 

@@ -66,3 +66,8 @@ def with_own(network: Network, estimated: Mask) -> Network:
     return replace(
         network, properties=without_own(columns), stated=stated, reconstructed=bool(estimate), estimate=estimate
     )
+
+
+def all_columns(network: Network) -> dict[str, Any]:
+    """The banks' further columns, and then Bagehot's own."""
+    return {**network.properties, **estimate_columns(network), **stated_columns(network)}

@@ -41,6 +41,10 @@ class Plan(NamedTuple):
         """The network after the write-offs, and before the cash."""
         return network.writing_off(self.written_off(network))
 
+    def applied_to(self, network: Network) -> Network:
+        """The network after the write-offs and the cash."""
+        return self.debts_left(network).injected(self.injection)
+
     @property
     def debt_columns(self) -> dict[str, Floats | Mask]:
         return {"forgiven": self.forgiven} | ({} if self.haircut is None else {"haircut": self.haircut})

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from bagehot.analytics.capital import capital_of
+from bagehot.analytics.capital import exposure_limit
 from bagehot.analytics.debt_changes import less_stated, lessened
 from bagehot.analytics.holdings import Holdings
 from bagehot.analytics.network import Estimate, Floats, Indices, Mask, Network
@@ -128,7 +128,7 @@ def capped(network: Network, share: Floats | float, *, reinvest: bool = False) -
     The lender repays unsecured external liabilities with it, and buys external assets with what is left.
     If it is to `reinvest`, it buys with all of it.
     """
-    limit = share * np.maximum(capital_of(network), 0.0)
+    limit = exposure_limit(network, share)
     amount = np.minimum(network.amount, limit[network.lender])
     smaller, freed, raised = lessened(network, amount)
     repaid = 0.0 if reinvest else np.minimum(freed, unsecured_liabilities(network) + raised)

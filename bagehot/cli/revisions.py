@@ -14,10 +14,10 @@ from bagehot.cli import options, output
 from bagehot.client.service import Client
 from bagehot.errors import BagehotError, InputError
 from bagehot.options import Topic
+from bagehot.queries.revisions import SHORT_HASH
 from bagehot.report import terminal
 
 SHOWN_CHANGES = 30
-SHORT_HASH = 12  # digits
 _NO_IDS = ("table", "column", "before", "after")  # of a change
 
 

@@ -106,8 +106,7 @@ def derive(client: Connections, name: str, revision: Row, options: InputOptions,
         raise InputError("derive needs a policy: --groups, --merge, --net, --cap or --bail-in.")
     for topic in (Topic.DATA, Topic.ESTIMATES):
         options.refuse_any(topic, "is about reading a network, and derive takes a stored one")
-    sources = [{"network": revision["network"], "revision": revision["number"], "digest": revision["digest"]}]
-    sources += revision["derived_from"] or ()
+    sources = [revisions.reference_to(revision), *(revision["derived_from"] or ())]
     if name in (source["network"] for source in sources):
         raise InputError(f"Network {name!r} cannot be derived from itself. Choose another name.")
     network, earlier = read_revision(client.database, revision)
@@ -126,10 +125,9 @@ def amend(client: Connections, name: str, amendment: amending.Amendment, wishes:
     def attempt() -> Row:
         database = client.database
         stored = drafts.described(database, name)
-        for source in stored["derived_from"][:1]:
-            raise InputError(
-                f"Network {name!r} is derived from {source['network']!r}. Amend that, and then derive it again."
-            )
+        if stored["derived_from"]:
+            source = stored["derived_from"][0]["network"]
+            raise InputError(f"Network {name!r} is derived from {source!r}. Amend that, and then derive it again.")
         locks.refuse_for_any(database, [stored])
         packed = revisions.read(database, latest := revisions.get(database, name, stored["revision"]))
         tables, reading = packing.tables_in(packed)

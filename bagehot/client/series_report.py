@@ -21,8 +21,6 @@ from bagehot.report.focus import focus_of
 from bagehot.report.wording import is_subgraph, of_kind, same_scenario
 from bagehot.workers.inputs import read_revision
 
-SHORT_HASH = 12  # digits
-
 
 def _holders(client: Connections, periods: list[Row]) -> list[dict[str, Row]]:
     """For each period, the job that holds each complete label."""
@@ -91,7 +89,7 @@ def write_series_report(
     is_brief: bool,
 ) -> Path:
     last = periods[-1]
-    results, inputs, reading, _ = gather(client, last["name"], labels)
+    results, inputs, reading, *_ = gather(client, last["name"], labels)
     holders = _holders(client, periods)
     if any(holders[-1].get(label, {}).get("id") != (one.origin or {})["job"] for label, one in results.items()):
         raise BagehotError("The results were rewritten while the report was made. Run it again.")
@@ -111,7 +109,9 @@ def write_series_report(
             said.append(f"The last change cannot be explained for this crisis. {error}")
         else:
             said += [text for text in last_change.warnings if text.startswith(NO_COVERAGE)]
-    earlier = (f"{one['period']} revision {one['revision']} ({one['digest'][:SHORT_HASH]})" for one in periods[:-1])
+    earlier = (
+        f"{one['period']} revision {one['revision']} ({one['digest'][: revisions.SHORT_HASH]})" for one in periods[:-1]
+    )
     inputs["network"] += "".join(f"; {text}" for text in earlier)
     heading = title or f"{last['series']}, {last['period']}"
     over_time = series.OverTime(trend, last_change, said)

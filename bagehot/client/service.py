@@ -215,8 +215,7 @@ class Client(Connections):
     def _revision(self, name: str, number: int | None) -> Row:
         from bagehot.client import drafts
 
-        latest = drafts.described(self.database, name)["revision"]
-        return revisions.get(self.database, name, latest if number is None else number)
+        return drafts.revision_of(self.database, name, number)[1]
 
     def lock(self, name: str, *, label: str | None = None) -> None:
         """Refuse whatever would replace, amend, relabel, prune or delete a network, or only one of its labels."""
@@ -265,12 +264,7 @@ class Client(Connections):
 
         path, record = export.check_format(path), self._revision(name, revision)
         network = self.network(name, revision=revision)
-        origin = {
-            "network": name,
-            "revision": record["number"],
-            "digest": record["digest"],
-            "release": record["release"],
-        }
+        origin = revisions.reference_to(record) | {"release": record["release"]}
         if record["derived_from"]:
             origin["derived_from"] = record["derived_from"][0]
             for warning in derivation.staleness(self.database, name) if revision is None else ():
@@ -311,8 +305,9 @@ class Client(Connections):
             if revision is not None:
                 raise InputError(f"--revision is for one network. Name a period, such as {periods[-1]['name']}.")
             return write_series_report(self, periods, path, labels, title, brief)
-        stored = gather(self, name, labels, revision)
-        return html.write_report(path, title or name, *stored, brief, source=source_of(self, name, revision))
+        results, inputs, reading, recipes, record = gather(self, name, labels, revision)
+        source = source_of(self, record)
+        return html.write_report(path, title or name, results, inputs, reading, recipes, brief, source=source)
 
     def submit(
         self,

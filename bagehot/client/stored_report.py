@@ -41,17 +41,17 @@ def _job_in_words(job: Row) -> str:
 
 
 class Stored(NamedTuple):
-    """What a report says of one stored network: the arguments of `html.write_report`."""
+    """What a report says of one `revision` of a stored network."""
 
     results: dict[str, Result]
     inputs: dict[str, str]
     reading: Row
     recipes: list[recipe.Recipe]
+    revision: Row
 
 
 def gather(client: Connections, name: str, labels: Sequence[str] | None, number: int | None = None) -> Stored:
-    stored = drafts.described(client.database, name)
-    revision = revisions.get(client.database, name, stored["revision"] if number is None else number)
+    stored, revision = drafts.revision_of(client.database, name, number)
     is_latest = revision["number"] == stored["revision"]
     held = {label["name"]: label["job"] for label in stored["labels"] if label["state"] == "complete"}
     held = held if is_latest else revisions.labels_of(client.database, revision)
@@ -75,13 +75,11 @@ def gather(client: Connections, name: str, labels: Sequence[str] | None, number:
         for label, result in results.items()
     ]
     reading = stored["report"] if is_latest else packing.report_in(revisions.read(client.database, revision, ["head"]))
-    return Stored(results, inputs, reading, recipes)
+    return Stored(results, inputs, reading, recipes, revision)
 
 
-def source_of(client: Connections, name: str, number: int | None) -> Source | None:
-    """That of a derived network, as it was then."""
-    stored = drafts.described(client.database, name)
-    revision = revisions.get(client.database, name, stored["revision"] if number is None else number)
+def source_of(client: Connections, revision: Row) -> Source | None:
+    """That of a derived network's revision, as it was then."""
     if (source := revisions.source_of(client.database, revision)) is None:
         return None
     return Source(f"{source['network']}, revision {source['number']}", read_revision(client.database, source)[0])

@@ -76,11 +76,10 @@ class Target:
 
     def __init__(self, database: Database, name: str, number: int | None) -> None:
         self._database = database
-        self.stored = stored = drafts.described(database, name)
-        self.revision = revisions.get(database, name, stored["revision"] if number is None else number)
-        self.is_latest = self.revision["number"] == stored["revision"]
+        self.stored, self.revision = drafts.revision_of(database, name, number)
+        self.is_latest = self.revision["number"] == self.stored["revision"]
         self._earlier: Network | None = None
-        self.report: Row = stored["report"]
+        self.report: Row = self.stored["report"]
         if not self.is_latest:
             self._earlier, self.report = read_revision(database, self.revision)
 
@@ -112,10 +111,6 @@ def _check_label(database: Database, stored: Row, label: str, columns: Sequence[
         labels.check_free(label, keys, stored, labels.of_load(run, stored["load"]))
 
     database.transact(work)
-
-
-def _brief(revision: Row) -> Row:
-    return {"network": revision["network"], "revision": revision["number"], "digest": revision["digest"]}
 
 
 def _other_network(database: Database, network: str, option: str, other: str) -> str:
@@ -160,8 +155,8 @@ class Preparation:
         self._read = [revision["id"] for revision in (target.revision, *others)]
         self.fields: Row = {
             "analysis": analysis.name,
-            **_brief(target.revision),
-            "others": list(map(_brief, others)),
+            **revisions.reference_to(target.revision),
+            "others": list(map(revisions.reference_to, others)),
             "load": target.stored["load"] if target.is_latest else None,
             "label": label,
             "write": request.write if target.is_latest else "none",

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from bagehot.analytics.network import Floats, Indices, Network, id_order
-from bagehot.analytics.own_columns import estimate_columns, stated_columns, storable
+from bagehot.analytics.own_columns import all_columns, storable
 from bagehot.ingest.conventions import Conventions
 
 
@@ -42,7 +42,7 @@ def _parts(network: Network) -> Iterator[bytes]:
     yield from (*parts, network.estimated[debts].tobytes())
     for name, amounts in network.layers.items():
         yield from (_text(name), _amounts(amounts[debts]))
-    columns = {**network.properties, **estimate_columns(network), **stated_columns(network)}
+    columns = all_columns(network)
     for key in sorted(columns):
         yield _text([key, [_cell(storable(columns[key][row])) for row in rows]])
     if held := network.holdings:

@@ -61,11 +61,10 @@ def _as_columns(slices: list[bytes] | None) -> dict[str, list[Any]]:
 def pack(contents: Contents) -> Packed:
     network, held = contents.network, contents.network.holdings
     typed = contents.tables or tables_of(network, contents.sources[0]["file"] if contents.sources else "the graph")
-    own = own_columns.estimate_columns(network) | own_columns.stated_columns(network)
     banks = {key: getattr(network, key) for key in ("names", "external_assets", "external_liabilities")}
     tables = {
         "banks": pl.DataFrame(banks),
-        "columns": _as_table({**network.properties, **own}),
+        "columns": _as_table(own_columns.all_columns(network)),
         "debts": pl.DataFrame({key: getattr(network, key) for key in ("borrower", "lender", "amount", "estimated")}),
         "layers": pl.DataFrame(dict(network.layers)) if network.layers else None,
         "assets": pl.DataFrame({"asset": list(held.assets)}) if held else None,

@@ -66,6 +66,9 @@ def refuse_for_any(database: Database, stored: list[Row], label: str | None = No
 
     def work(run: Transaction) -> None:
         for one in stored:
-            refuse_for_network(run, one["name"]) if label is None else refuse_for_label(run, one["load"], label)
+            if label is None:
+                refuse_for_network(run, one["name"])
+            else:
+                refuse_for_label(run, one["load"], label)
 
     database.transact(work)

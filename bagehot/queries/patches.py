@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bagehot.analytics.network import Network
-from bagehot.analytics.own_columns import estimate_columns, stated_columns, storable
+from bagehot.analytics.own_columns import all_columns, storable
 from bagehot.queries import assets, labels, loads
 from bagehot.queries.batching import BATCH
 from bagehot.queries.database import Database, Row, Transaction
@@ -47,7 +47,7 @@ class Patch(NamedTuple):
 
 def _bank_columns(network: Network) -> dict[str, list]:
     sheets = {key: getattr(network, key).tolist() for key in ("external_assets", "external_liabilities")}
-    columns = {**network.properties, **estimate_columns(network), **stated_columns(network)}
+    columns = all_columns(network)
     return sheets | {key: list(map(storable, values)) for key, values in columns.items()}
 
 

@@ -12,6 +12,8 @@ from bagehot.errors import BagehotError, InputError
 from bagehot.queries import blobs
 from bagehot.queries.database import Database, Row, Transaction
 
+SHORT_HASH = 12  # digits of a digest or a file's hash, where people read it
+
 SHOWN = ("made", "by", "note", "release", "digest", "sources", "derived_from")
 _JSON_FIELDS = ("sources", "tables", "labels", "derived_from")
 
@@ -26,6 +28,11 @@ def listed(database: Database, network: str) -> list[Row]:
     RETURN r {.number, .made, .by, .note, .release, .digest, .sources, .derived_from} AS revision ORDER BY r.number"""
     records = (_record(row["revision"] | {"tables": None}) for row in database.run(cypher, name=network))
     return [{"revision": record["number"]} | {key: record[key] for key in SHOWN} for record in records]
+
+
+def reference_to(revision: Row) -> Row:
+    """How a job, an export or a derived network names it."""
+    return {"network": revision["network"], "revision": revision["number"], "digest": revision["digest"]}
 
 
 def get(database: Database, network: str, number: int) -> Row:

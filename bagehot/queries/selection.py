@@ -11,7 +11,7 @@ from bagehot.analytics.network import Mask, Network
 from bagehot.analytics.notation.directory import as_group, matches, readings
 from bagehot.analytics.notation.names import name_column
 from bagehot.analytics.notation.numbers import in_figures
-from bagehot.analytics.own_columns import estimate_columns, stated_columns
+from bagehot.analytics.own_columns import all_columns
 from bagehot.crisis import SUBGRAPH
 from bagehot.errors import InputError
 from bagehot.queries.database import Database, Row
@@ -59,7 +59,7 @@ class Selection:
             hops = dijkstra(network.matrix.T, is_directed, starts, unweighted=True, limit=limit, min_only=True)
             chosen = np.isfinite(hops)
         own = {key: getattr(network, key).tolist() for key in ("external_assets", "external_liabilities")}
-        columns = {**network.properties, **estimate_columns(network), **stated_columns(network), **own}
+        columns = all_columns(network) | own
         columns |= {"id": network.names, "row": range(network.size)}
         for key, value in self.where.items():
             wanted = readings(value)

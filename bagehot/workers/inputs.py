@@ -6,7 +6,7 @@ import numpy as np
 
 from bagehot.analyses.options import Options
 from bagehot.analytics.network import Network
-from bagehot.analytics.own_columns import estimate_columns, stated_columns
+from bagehot.analytics.own_columns import all_columns
 from bagehot.ingest import packing
 from bagehot.ingest.conventions import Conventions
 from bagehot.queries import revisions
@@ -79,7 +79,7 @@ def is_edited(pulled: Network, revision: Network) -> bool:
         ]
 
     def words(network: Network) -> list[object]:
-        columns = {**network.properties, **estimate_columns(network), **stated_columns(network)}
+        columns = all_columns(network)
         cells = {key: [cell if cell == cell else None for cell in values] for key, values in columns.items()}  # NaN
         return [list(network.names), list(network.layers), cells, network.holdings and list(network.holdings.assets)]
 

@@ -62,6 +62,18 @@ def _merging_in_words(source: Network, outcome: Outcome) -> str:
     )
 
 
+def _grouped(network: Network, parents: membership.Parents, of_groups: str | None) -> tuple[Outcome, str]:
+    return _as_one(network, membership.grouping(network, parents, "--groups"), of_groups)
+
+
+def _consolidated(network: Network, parents: membership.Parents, of_groups: str | None) -> tuple[Outcome, str]:
+    """The groups that have a balance sheet first take in their members. Any other group then adds up."""
+    covered, _ = _as_one(network, membership.grouping(network, parents, "--groups", consolidated=True), of_groups)
+    outcome, of_columns = _grouped(covered.network, parents, of_groups)
+    changed = policies.debts_of_members(network, membership.grouping(network, parents, "--groups"))
+    return Outcome(outcome.network, changed, covered.amount_moved + outcome.amount_moved), of_columns
+
+
 def _groups(network: Network, table: pl.DataFrame | None, audit: Audit) -> Network:
     options, column = audit.options, column_named(audit.options.groups)
     parents = (
@@ -75,11 +87,9 @@ def _groups(network: Network, table: pl.DataFrame | None, audit: Audit) -> Netwo
     heads = sorted(set(parents.values()) & set(network.names))
     policy = option("groups", options.groups) if isinstance(options.groups, str) else "--groups"
     assumed = f"A group stands behind all its members, and fails as one. {_SHOCKED_AS_ONE}"
-    covered = Outcome(network, 0, 0.0)
     if options.consolidated:
         if not heads:
             raise InputError("--consolidated changes nothing, since no group has a balance sheet. Leave it out.")
-        covered, _ = _as_one(network, membership.grouping(network, parents, "--groups", consolidated=True), key)
         policy += " --consolidated"
         assumed += f" The balance sheets of {some(heads)} cover their members, whose debts and claims they take on."
     elif heads:
@@ -87,12 +97,7 @@ def _groups(network: Network, table: pl.DataFrame | None, audit: Audit) -> Netwo
             f"These groups have a balance sheet of their own, which was counted as one more member: {some(heads)}. "
             "If it already covers the others, add --consolidated."
         )
-    grouping = membership.grouping(covered.network, parents, "--groups")
-    outcome, of_columns = _as_one(covered.network, grouping, key)
-    whole = membership.grouping(network, parents, "--groups") if options.consolidated else grouping
-    outcome = Outcome(
-        outcome.network, policies.debts_of_members(network, whole), covered.amount_moved + outcome.amount_moved
-    )
+    outcome, of_columns = (_consolidated if options.consolidated else _grouped)(network, parents, key)
     return _recorded(network, outcome, policy, _merging_in_words(network, outcome), assumed + of_columns, audit)
 
 

@@ -32,16 +32,17 @@ class Use(StrEnum):
     OPTIONAL = "optional"  # beside another use: the column may be missing
 
 
-def _plainly(header: str) -> str:
+def plainly(header: str) -> str:
+    """As headers are compared from file to file: in any case and spacing."""
     return " ".join(header.casefold().split())
 
 
 def keys_of(grid: Grid) -> dict[int, str]:
     """What a layout calls each column: its header as the file has it, or its position if that is not its own."""
     headers = [name.removesuffix(f" ({grid.units.get(name)})") for name in grid.header or ()]
-    count = Counter(map(_plainly, headers))
+    count = Counter(map(plainly, headers))
     return {
-        at: name if name and count[_plainly(name)] == 1 else f"column {at + 1}"
+        at: name if name and count[plainly(name)] == 1 else f"column {at + 1}"
         for at, name in enumerate(headers)
         if name or grid.column(at).null_count() < len(grid)
     }
@@ -83,9 +84,9 @@ class Layout(NamedTuple):
 
     def _keys_by_column(self, grid: Grid) -> dict[int, str | None]:
         """None for a column that the layout lacks."""
-        by_text = {_plainly(key): key for key in self.uses}
+        by_text = {plainly(key): key for key in self.uses}
         by_code = {code_of(key): key for key in self.uses if len(key) >= SHORTEST_CODE and code_of(key) is not None}
-        return {at: by_text.get(_plainly(key), by_code.get(code_of(key))) for at, key in keys_of(grid).items()}
+        return {at: by_text.get(plainly(key), by_code.get(code_of(key))) for at, key in keys_of(grid).items()}
 
     def columns(self, grid: Grid, uses: Collection[str] | None = None) -> set[int]:
         """The grid's columns that the layout has, or that it has with one of these uses."""

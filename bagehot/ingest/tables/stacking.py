@@ -15,6 +15,7 @@ from bagehot.ingest.formats.grid import LINES_A_FILE, Grid, filled_cells
 from bagehot.ingest.tables import cells
 from bagehot.ingest.tables.margins import may_end_a_table
 from bagehot.ingest.tables.roles import SHORTEST_CODE, Roles, code_of
+from bagehot.ingest.tables.saved import plainly
 
 _UNIT = "unit"  # the header of the column that is added if the files state different units
 
@@ -48,7 +49,7 @@ def _located(part: Grid, locate: Locate, audit: Audit) -> Iterator[Located]:
 
 def _keys(grid: Grid) -> list[tuple[object, int]]:
     """What is the same for one column in every file: its header, and how many before it have that too."""
-    names = [" ".join(name.casefold().split()) for name in grid.header or ()]
+    names = list(map(plainly, grid.header or ()))
     plain = [code_of(name) if len(name) >= SHORTEST_CODE and code_of(name) else name for name in names]
     return [(name, plain[:at].count(name)) for at, name in enumerate(plain)]
 
